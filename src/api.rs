@@ -1,0 +1,119 @@
+//! The public face of the library. Whatever is here must keep working in every later release.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::label::Fonts;
+use crate::{encode, map, paint, render};
+
+/// A stylesheet with its data, fonts and symbols opened. One map can draw on many threads at once.
+pub struct Map(map::Map);
+
+impl Map {
+    /// Loads a Mapnik XML stylesheet. The DejaVu fonts are built in.
+    ///
+    /// # Errors
+    /// If the stylesheet, or something that it names, is missing or wrong.
+    pub fn load(style: impl AsRef<Path>) -> Result<Self> {
+        Self::load_with_fonts(style, [] as [&Path; 0])
+    }
+
+    /// The same as [`Map::load`], with the fonts in these folders and the folders inside them.
+    ///
+    /// # Errors
+    /// Also if a folder cannot be read.
+    pub fn load_with_fonts(
+        style: impl AsRef<Path>,
+        font_dirs: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Self> {
+        let options = map::Options { fonts: Fonts::from_folders(font_dirs)? };
+        map::Map::load(style.as_ref(), &options).map(Self)
+    }
+
+    /// What was ignored or guessed while loading.
+    pub fn warnings(&self) -> &[Error] {
+        &self.0.warnings
+    }
+
+    /// Draws the map.
+    ///
+    /// # Errors
+    /// If the view is impossible or a layer cannot be read. There is never a partial picture.
+    pub fn render(&self, view: &View) -> Result<Picture> {
+        render::render(&self.0, &view.resolve(&self.0)?).map(Picture)
+    }
+}
+
+/// Which part of a map to draw, and how large.
+#[derive(Clone, Debug)]
+pub struct View {
+    width: u32,
+    height: u32,
+    bbox: Option<[f64; 4]>,
+    scale_factor: f64,
+}
+
+impl View {
+    /// The extent of all layers, on this many pixels.
+    pub fn new(width: u32, height: u32) -> Self {
+        Self { width, height, bbox: None, scale_factor: 1.0 }
+    }
+
+    /// Draws `[min x, min y, max x, max y]`, in the map's own CRS. The box grows to the shape of the image.
+    #[must_use]
+    pub fn bbox(self, bbox: [f64; 4]) -> Self {
+        Self { bbox: Some(bbox), ..self }
+    }
+
+    /// Draws lines, symbols and text this many times as large, as for a screen of higher density.
+    #[must_use]
+    pub fn scale_factor(self, scale_factor: f64) -> Self {
+        Self { scale_factor, ..self }
+    }
+
+    pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
+        let extent = match self.bbox {
+            Some(bbox) => Rect::from(bbox).ordered(),
+            None => match map.extent(&map.sheet.crs)? {
+                // A map with no data still has a background, and a single point can be shown.
+                extent if extent.is_empty() => Rect::new(-1.0, -1.0, 1.0, 1.0),
+                extent if extent.min == extent.max => extent.padded(1.0),
+                extent => extent,
+            },
+        };
+        let extent = extent.grown_to_ratio(f64::from(self.width) / f64::from(self.height));
+        let view = map::View::new(map.sheet.crs.clone(), extent, self.width, self.height);
+        Ok(map::View { scale_factor: self.scale_factor, ..view })
+    }
+}
+
+/// A drawn map.
+#[derive(Clone, Debug)]
+pub struct Picture(paint::Image);
+
+impl Picture {
+    /// In pixels.
+    pub fn width(&self) -> u32 {
+        self.0.width()
+    }
+
+    /// In pixels.
+    pub fn height(&self) -> u32 {
+        self.0.height()
+    }
+
+    /// Four bytes a pixel, row by row from the top, not premultiplied.
+    pub fn to_rgba(&self) -> Vec<u8> {
+        self.0.pixels().iter().flat_map(|pixel| pixel.to_color().to_array()).collect()
+    }
+
+    /// The content of an image file. `format` is a name as in Mapnik: `png8`, `png32`, `jpeg85` or `webp`, with
+    /// any `:options`.
+    ///
+    /// # Errors
+    /// If there is no such format.
+    pub fn encode(&self, format: &str) -> Result<Vec<u8>> {
+        encode::encode(self.0.whole(), &format.parse()?)
+    }
+}

@@ -1,0 +1,46 @@
+//! `kachel check`.
+
+use std::path::PathBuf;
+
+use crate::error::{Error, Result};
+use crate::output;
+use crate::tiles::Catalog;
+
+/// Load a style or a configuration as the server would, and list what is wrong with it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  kachel check style.xml
+  kachel check config.toml --strict")]
+pub struct Check {
+    /// A Mapnik XML stylesheet, or a config.toml
+    input: PathBuf,
+    /// Fail on warnings too
+    #[arg(long)]
+    strict: bool,
+}
+
+impl Check {
+    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
+        let catalog = Catalog::load(super::configure(std::slice::from_ref(&self.input), font_dirs)?)?;
+        let mut warnings = 0;
+        for published in &catalog.maps {
+            let map = &published.map;
+            map.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+            warnings += map.warnings.len();
+            let rules: usize = map.sheet.styles.iter().map(|style| style.rules.len()).sum();
+            let (layers, styles) = (map.all_layers().len(), map.sheet.styles.len());
+            output::print(format_args!(
+                "{}: {layers} layers, {styles} styles, {rules} rules, in {}",
+                published.name,
+                map.sheet.crs.name()
+            ));
+        }
+        if self.strict && warnings > 0 {
+            return Err(Error::file(
+                &self.input,
+                format_args!("--strict allows no warnings, and there are {warnings}"),
+            ));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! The command line: a file for each command.
+
+mod arguments;
+mod check;
+mod render;
+mod seed;
+mod serve;
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::output;
+
+/// A map tile server that draws Mapnik XML stylesheets.
+#[derive(Parser)]
+#[command(
+    name = "kachel",
+    version,
+    after_help = "Examples:
+  kachel serve style.xml
+  kachel render style.xml -o map.png --size 1600x900
+  kachel seed style.xml --zoom 0-8 --out tiles
+  kachel check style.xml --strict"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// A folder of fonts, beside the built-in DejaVu. May be repeated
+    #[arg(long, global = true, value_name = "DIR")]
+    font_dir: Vec<PathBuf>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(serve::Serve),
+    Render(render::Render),
+    Seed(seed::Seed),
+    Check(check::Check),
+}
+
+/// Runs the `kachel` program with the arguments of this process. The exit code is 0 when the work is done, 1 for
+/// bad input or failed work, and 2 for wrong usage.
+pub fn main() -> ExitCode {
+    let Cli { command, font_dir } = Cli::parse();
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
+    // A program that embeds Kachel may have a log of its own already.
+    let _ = log.with_target(false).try_init();
+    let outcome = match command {
+        Command::Serve(serve) => serve.run(&font_dir),
+        Command::Render(render) => render.run(&font_dir),
+        Command::Seed(seed) => seed.run(&font_dir),
+        Command::Check(check) => check.run(&font_dir),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::tell(format_args!("error: {error}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn configure(inputs: &[PathBuf], font_dirs: &[PathBuf]) -> Result<Config> {
+    let mut config = Config::from_arguments(inputs)?;
+    config.font_dirs.splice(..0, font_dirs.iter().cloned());
+    Ok(config)
+}
+
+/// Shows the first few; `kachel check` shows all.
+fn show_warnings(warnings: &[Error]) {
+    const SHOWN: usize = 5;
+    warnings.iter().take(SHOWN).for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+    if warnings.len() > SHOWN {
+        output::tell(format_args!("warning: there are {} more; `kachel check` lists them all", warnings.len() - SHOWN));
+    }
+}

@@ -1,0 +1,61 @@
+//! `kachel render`.
+
+use std::path::PathBuf;
+
+use super::arguments;
+use crate::encode::{Format, encode};
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::label::Fonts;
+use crate::map::{Map, Options};
+use crate::render::render;
+
+/// Draw one image
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  kachel render style.xml -o map.png
+  kachel render style.xml -o europe.jpg --size 3200x2400 --scale-factor 2 --bbox -1500000,4000000,4000000,8500000")]
+pub struct Render {
+    /// A Mapnik XML stylesheet
+    style: PathBuf,
+    /// The image to write
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+    /// In pixels
+    #[arg(long, value_name = "WxH", default_value = "1024x768", value_parser = size)]
+    size: (u32, u32),
+    /// The area, in the map's own CRS. It grows to the image's shape [default: all layers]
+    #[arg(long, value_name = "MINX,MINY,MAXX,MAXY", value_parser = arguments::bbox, allow_hyphen_values = true)]
+    bbox: Option<Rect>,
+    /// How many times as large lines, symbols and text are drawn
+    #[arg(long, value_name = "F", default_value_t = 1.0)]
+    scale_factor: f64,
+    /// png8, png32, jpeg85 or webp, with any :options [default: by the file's extension]
+    #[arg(long, value_name = "F", value_parser = arguments::format)]
+    format: Option<Format>,
+}
+
+fn size(text: &str) -> Result<(u32, u32), String> {
+    let sides = text.split_once(['x', 'X']).and_then(|(width, height)| width.parse().ok().zip(height.parse().ok()));
+    sides.ok_or_else(|| "expected a width and a height, such as 1024x768".to_owned())
+}
+
+impl Render {
+    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
+        let by_name = || match self.out.extension() {
+            Some(extension) => {
+                extension.to_string_lossy().parse().map_err(|error: Error| error.context(self.out.display()))
+            }
+            None => Ok(Format::PNG32),
+        };
+        let format = self.format.map_or_else(by_name, Ok)?;
+        let map = Map::load(&self.style, &Options { fonts: Fonts::from_folders(font_dirs)? })?;
+        super::show_warnings(&map.warnings);
+        let mut view = crate::View::new(self.size.0, self.size.1).scale_factor(self.scale_factor);
+        if let Some(bbox) = self.bbox {
+            view = view.bbox(bbox.to_array());
+        }
+        let image = render(&map, &view.resolve(&map)?).map_err(|error| error.context(self.style.display()))?;
+        std::fs::write(&self.out, encode(image.whole(), &format)?).map_err(|cause| Error::file(&self.out, cause))
+    }
+}

@@ -1,0 +1,35 @@
+//! `kachel serve`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::http::{self, App};
+use crate::tiles::{Catalog, Tiles};
+
+/// Serve maps as tiles, with a viewer
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  kachel serve                      reads ./config.toml
+  kachel serve day.xml night.xml    publishes the maps \"day\" and \"night\"
+  kachel serve config.toml --listen 0.0.0.0:80")]
+pub struct Serve {
+    /// A config.toml, or Mapnik XML stylesheets
+    inputs: Vec<PathBuf>,
+    /// The address and port [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+}
+
+impl Serve {
+    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
+        let mut config = super::configure(&self.inputs, font_dirs)?;
+        config.server.listen = self.listen.unwrap_or(config.server.listen);
+        let catalog = Arc::new(Catalog::load(config)?);
+        catalog.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));
+        let app = Arc::new(App { tiles: Tiles::new(&catalog.config)?, catalog: catalog.clone() });
+        let runtime =
+            tokio::runtime::Runtime::new().map_err(|cause| Error::new(format!("the server cannot start: {cause}")))?;
+        runtime.block_on(http::serve(app, &catalog.config.server))
+    }
+}

@@ -1,0 +1,76 @@
+//! Reading `config.toml`.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::Config;
+use crate::error::{Error, Result};
+use crate::text_file;
+
+const MAX_SIZE: u64 = 16 << 20;
+
+pub(super) fn read(path: &Path) -> Result<Config> {
+    let text = text_file::read(path, MAX_SIZE)?;
+    let explain = |cause: toml::de::Error| {
+        let error = reworded(cause.message());
+        match cause.span() {
+            Some(span) => error.at(path, &text, span),
+            None => error.context(path.display()),
+        }
+    };
+    let mut table = DeTable::parse(&text).map_err(explain)?;
+    table.get_mut().iter_mut().try_for_each(|(_, value)| substitute(value, path, &text))?;
+    let mut config = Config::deserialize(toml::de::Deserializer::from(table)).map_err(explain)?;
+    let folder = path.parent().unwrap_or(Path::new(""));
+    let styles = config.maps.values_mut().map(|map| &mut map.style).filter(|style| !style.as_os_str().is_empty());
+    for written in styles.chain(&mut config.font_dirs) {
+        *written = text_file::locate(folder, &written.to_string_lossy());
+    }
+    Ok(Config { path: Some(path.to_owned()), ..config })
+}
+
+/// Turns serde's "unknown field" into a message with a suggestion.
+fn reworded(message: &str) -> Error {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    match quoted.next().filter(|_| message.starts_with("unknown field")) {
+        Some(key) => {
+            let known: Vec<&str> = quoted.collect();
+            Error::new(format!("there is no setting \"{key}\" here"))
+                .help(format!("the settings here are: {}", known.join(", ")))
+                .suggest(key, known)
+        }
+        None if message.contains("escape") || message.contains("unicode") => {
+            Error::new(message).help("write a path with backslashes in single quotes: 'styles\\world.xml'")
+        }
+        None => Error::new(message),
+    }
+}
+
+/// Replaces `${NAME}` and `${NAME:-default}` in every string with the environment's value.
+fn substitute(value: &mut Spanned<DeValue<'_>>, path: &Path, source: &str) -> Result<()> {
+    let span = value.span();
+    match value.get_mut() {
+        DeValue::Array(items) => items.iter_mut().try_for_each(|item| substitute(item, path, source)),
+        DeValue::Table(table) => table.iter_mut().try_for_each(|(_, item)| substitute(item, path, source)),
+        DeValue::String(text) => {
+            let (mut done, mut rest) = (String::new(), &**text);
+            while let Some((before, (inside, after))) =
+                rest.split_once("${").and_then(|(a, b)| Some((a, b.split_once('}')?)))
+            {
+                let (name, default) =
+                    inside.split_once(":-").map_or((inside, None), |(name, default)| (name, Some(default)));
+                let unset =
+                    || Error::new(format!("the environment variable {name} is not set")).at(path, source, span.clone());
+                let found = std::env::var(name).ok().filter(|found| default.is_none() || !found.is_empty());
+                done = done + before + &found.or(default.map(str::to_owned)).ok_or_else(unset)?;
+                rest = after;
+            }
+            *text = (done + rest).into();
+            Ok(())
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,255 @@
+//! Settings: what `config.toml` can say, and the defaults for a style that is given directly.
+
+mod file;
+mod units;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+
+pub use units::{Parsed, Seconds, Size, Within};
+
+use crate::crs::Crs;
+use crate::encode::Format;
+use crate::error::{Error, Result, bail};
+use crate::grid::{Grid, MAX_ZOOM, Origin};
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub server: Server,
+    pub cache: Cache,
+    pub tiles: Tiles,
+    pub font_dirs: Vec<PathBuf>,
+    pub grids: BTreeMap<String, GridSettings>,
+    pub maps: BTreeMap<String, MapSettings>,
+    /// The file that this was read from.
+    #[serde(skip)]
+    pub path: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    pub listen: String,
+    /// Where clients reach the server, when its requests do not say.
+    pub public_url: Option<String>,
+    pub title: String,
+    /// How many threads draw. By default, one for each core.
+    pub threads: Option<Within<1, 1024>>,
+    /// How many renders may wait for each thread.
+    pub queue: Within<1, 100_000>,
+    pub render_timeout: Seconds,
+    pub max_connections: Within<1, 1_000_000>,
+    pub idle_timeout: Seconds,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        Self {
+            listen: "127.0.0.1:8080".to_owned(),
+            public_url: None,
+            title: "Kachel".to_owned(),
+            threads: None,
+            queue: Within(32),
+            render_timeout: Seconds::new(60),
+            max_connections: Within(10_000),
+            idle_timeout: Seconds::new(30),
+        }
+    }
+}
+
+impl Server {
+    pub fn threads(&self) -> usize {
+        self.threads
+            .map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |threads| threads.0 as usize)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cache {
+    pub memory: Size,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { memory: Size(256 << 20) }
+    }
+}
+
+/// How tiles are made. What a map does not set comes from `[tiles]`.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Tiles {
+    pub metatile: Option<Within<1, 32>>,
+    pub buffer: Option<Within<0, 4096>>,
+    pub min_zoom: Option<Within<0, { MAX_ZOOM as u32 }>>,
+    pub max_zoom: Option<Within<0, { MAX_ZOOM as u32 }>>,
+    pub png: Option<Parsed<Format>>,
+    pub jpeg: Option<Parsed<Format>>,
+    pub webp: Option<Parsed<Format>>,
+}
+
+impl Tiles {
+    pub fn or(&self, other: &Self) -> Self {
+        Self {
+            metatile: self.metatile.or(other.metatile),
+            buffer: self.buffer.or(other.buffer),
+            min_zoom: self.min_zoom.or(other.min_zoom),
+            max_zoom: self.max_zoom.or(other.max_zoom),
+            png: self.png.or(other.png),
+            jpeg: self.jpeg.or(other.jpeg),
+            webp: self.webp.or(other.webp),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GridSettings {
+    crs: Parsed<Crs>,
+    extent: [f64; 4],
+    #[serde(default)]
+    origin: Origin,
+    tile_size: Option<u32>,
+    resolutions: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MapSettings {
+    pub style: PathBuf,
+    pub title: Option<String>,
+    pub description: Option<String>,
+    pub attribution: Option<String>,
+    /// West, south, east and north, in degrees.
+    pub bounds: Option<[f64; 4]>,
+    /// Longitude, latitude and zoom.
+    pub center: Option<[f64; 3]>,
+    pub grids: Option<Vec<String>>,
+    pub tiles: Tiles,
+}
+
+impl Config {
+    /// From a command's arguments: one configuration, any number of styles, or nothing for `./config.toml`.
+    pub fn from_arguments(paths: &[PathBuf]) -> Result<Self> {
+        let mut config = match paths {
+            [] if !Path::new("config.toml").exists() => {
+                return Err(
+                    Error::new("there is no config.toml here").help("name a stylesheet: kachel serve style.xml")
+                );
+            }
+            [] => file::read(Path::new("config.toml"))?,
+            [path] if Self::is_configuration(path) => file::read(path)?,
+            styles => Self::from_styles(styles)?,
+        };
+        config.check().map_err(|error| match &config.path {
+            Some(path) => error.context(path.display()),
+            None => error,
+        })?;
+        Ok(config)
+    }
+
+    pub fn is_configuration(path: &Path) -> bool {
+        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+    }
+
+    fn from_styles(styles: &[PathBuf]) -> Result<Self> {
+        let mut config = Self::default();
+        for style in styles {
+            if Self::is_configuration(style) {
+                return Err(Error::file(style, "a configuration cannot be given together with other files"));
+            }
+            let stem = style.file_stem().unwrap_or_default().to_string_lossy().replace(is_reserved, "_");
+            if let Some(earlier) =
+                config.maps.insert(stem.clone(), MapSettings { style: style.clone(), ..Default::default() })
+            {
+                let error =
+                    Error::file(style, format_args!("{} is published as \"{stem}\" already", earlier.style.display()));
+                return Err(error.help("give the maps their names in a config.toml"));
+            }
+        }
+        Ok(config)
+    }
+
+    fn check(&mut self) -> Result<()> {
+        if self.maps.is_empty() {
+            return Err(Error::new("it has no map").help("add one:\n    [maps.world]\n    style = \"world.xml\""));
+        }
+        if let Some(name) =
+            self.maps.keys().chain(self.grids.keys()).find(|name| name.is_empty() || name.contains(is_reserved))
+        {
+            bail!("\"{name}\" cannot be a name, as URLs give a meaning to / @ : and ,");
+        }
+        if self
+            .server
+            .public_url
+            .as_ref()
+            .is_some_and(|url| !(url.starts_with("http://") || url.starts_with("https://")))
+        {
+            bail!("public_url must start with http:// or https://");
+        }
+        self.all_grids()?;
+        for (name, map) in &mut self.maps {
+            map.tiles = map.tiles.or(&self.tiles);
+            map.check().map_err(|error| error.context(format_args!("[maps.{name}]")))?;
+        }
+        Ok(())
+    }
+
+    /// The two built-in grids, then those of the configuration.
+    pub fn all_grids(&self) -> Result<Vec<Grid>> {
+        let mut grids = vec![Grid::web_mercator(), Grid::geodetic()];
+        for (name, grid) in &self.grids {
+            if grids.iter().any(|known| known.name == *name) {
+                bail!("the grid \"{name}\" is built in; give yours another name");
+            }
+            let (crs, size) = (grid.crs.0.clone(), grid.tile_size.unwrap_or(256));
+            let made = Grid::custom(name, crs, grid.extent.into(), grid.origin, size, grid.resolutions.clone());
+            grids.push(made.map_err(|error| error.context(format_args!("[grids.{name}]")))?);
+        }
+        Ok(grids)
+    }
+
+    /// Keeps only the map that `--map` names, or the only one.
+    pub fn select(&mut self, name: Option<&str>) -> Result<()> {
+        let names = || self.maps.keys().map(String::as_str);
+        let listed = format!("the maps are: {}", names().collect::<Vec<_>>().join(", "));
+        match name {
+            None if self.maps.len() > 1 => return Err(Error::new("say which map with --map").help(listed)),
+            Some(name) if !self.maps.contains_key(name) => {
+                return Err(Error::new(format!("there is no map \"{name}\"")).help(listed).suggest(name, names()));
+            }
+            _ => self.maps.retain(|known, _| name.is_none_or(|name| name == known)),
+        }
+        Ok(())
+    }
+}
+
+fn is_reserved(character: char) -> bool {
+    matches!(character, '/' | '\\' | '@' | ':' | ',') || character.is_control()
+}
+
+impl MapSettings {
+    fn check(&self) -> Result<()> {
+        if self.style.as_os_str().is_empty() {
+            bail!("it needs a style");
+        }
+        if self.tiles.min_zoom.zip(self.tiles.max_zoom).is_some_and(|(min, max)| min.0 > max.0) {
+            bail!("min_zoom is above max_zoom");
+        }
+        if self.bounds.is_some_and(|bounds| {
+            !(crate::geometry::Rect::from(bounds).has_area() && crate::crs::GLOBE.covers(&bounds.into()))
+        }) {
+            bail!("bounds must be [west, south, east, north] in degrees");
+        }
+        for (extension, format) in [("png", self.tiles.png), ("jpg", self.tiles.jpeg), ("webp", self.tiles.webp)] {
+            if format.is_some_and(|format| format.0.extension() != extension) {
+                bail!("the format for .{extension} tiles is of another kind");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,226 @@
+//! Coordinate reference systems, and transforms between them. Coordinates are always east first, north second.
+
+mod mercator;
+mod proj;
+mod transform;
+
+use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+
+use foldhash::HashMap;
+
+pub use mercator::HALF_WORLD;
+pub use transform::Transform;
+
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+
+/// The length of a degree on the equator, which Mapnik and the OGC use for scale denominators.
+pub const METRES_PER_DEGREE: f64 = HALF_WORLD / 180.0;
+/// The side of the standard pixel that scale denominators refer to, in metres.
+pub const PIXEL_SIZE: f64 = 0.000_28;
+/// The whole globe in degrees.
+pub const GLOBE: Rect = Rect::new(-180.0, -90.0, 180.0, 90.0);
+
+/// A checked coordinate reference system. Cheap to clone and to compare.
+#[derive(Clone, Debug)]
+pub struct Crs(Arc<Definition>);
+
+#[derive(Debug)]
+struct Definition {
+    /// `EPSG:n` when there is a code, else what PROJ was given.
+    text: String,
+    facts: Facts,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Facts {
+    geographic: bool,
+    north_first: bool,
+    metres_per_unit: f64,
+}
+
+static WGS84: LazyLock<Crs> = LazyLock::new(|| {
+    Crs::known("EPSG:4326", Facts { geographic: true, north_first: true, metres_per_unit: METRES_PER_DEGREE })
+});
+static WEB_MERCATOR: LazyLock<Crs> =
+    LazyLock::new(|| Crs::known("EPSG:3857", Facts { geographic: false, north_first: false, metres_per_unit: 1.0 }));
+static PARSED: LazyLock<Mutex<HashMap<String, Crs>>> = LazyLock::new(Mutex::default);
+
+impl Crs {
+    fn known(text: &str, facts: Facts) -> Self {
+        Self(Arc::new(Definition { text: text.to_owned(), facts }))
+    }
+
+    pub fn wgs84() -> Self {
+        WGS84.clone()
+    }
+
+    pub fn web_mercator() -> Self {
+        WEB_MERCATOR.clone()
+    }
+
+    /// Takes an EPSG code in any usual spelling, a proj string or WKT.
+    pub fn parse(given: &str) -> Result<Self> {
+        let text = canonical(given);
+        match text.as_str() {
+            "EPSG:4326" => return Ok(Self::wgs84()),
+            "EPSG:3857" => return Ok(Self::web_mercator()),
+            _ => {}
+        }
+        let mut parsed = PARSED.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(crs) = parsed.get(&text) {
+            return Ok(crs.clone());
+        }
+        let facts = proj::inspect(&text).map_err(|cause| {
+            Error::new(format!("unknown CRS \"{given}\": {cause}"))
+                .help("give an EPSG code such as \"epsg:3857\", or a proj string such as \"+proj=utm +zone=32\"")
+        })?;
+        Ok(parsed.entry(text.clone()).or_insert_with(|| Self::known(&text, facts)).clone())
+    }
+
+    /// The CRS that a .prj file or a dataset states, if PROJ can make sense of it.
+    pub fn from_wkt(wkt: &str) -> Option<Self> {
+        let wkt = wkt.trim();
+        // The usual cases are told at a glance, which saves opening PROJ's database.
+        let greenwich_degrees = wkt.contains("Greenwich") && wkt.contains("0.01745329");
+        if greenwich_degrees
+            && ["GEOGCS[\"GCS_WGS_1984\"", "GEOGCS[\"WGS 84\""].iter().any(|name| wkt.starts_with(name))
+        {
+            return Some(Self::wgs84());
+        }
+        Self::parse(wkt).ok()
+    }
+
+    pub fn definition(&self) -> &str {
+        &self.0.text
+    }
+
+    /// A short name for people to read.
+    pub fn name(&self) -> &str {
+        self.0.text.split('"').nth(1).unwrap_or(&self.0.text)
+    }
+
+    /// The number of the EPSG code, if the CRS was given as one.
+    pub fn epsg(&self) -> Option<u32> {
+        self.0.text.strip_prefix("EPSG:")?.parse().ok()
+    }
+
+    pub fn is_geographic(&self) -> bool {
+        self.0.facts.geographic
+    }
+
+    /// Whether the authority lists the northing first, as WMS 1.3.0 and WMTS then do.
+    pub fn is_north_first(&self) -> bool {
+        self.0.facts.north_first
+    }
+
+    pub fn metres_per_unit(&self) -> f64 {
+        self.0.facts.metres_per_unit
+    }
+
+    /// The scale denominator that styles see. Mapnik quirk: every projected unit counts as a metre.
+    pub fn scale_denominator(&self, units_per_pixel: f64) -> f64 {
+        units_per_pixel * if self.is_geographic() { METRES_PER_DEGREE } else { 1.0 } / PIXEL_SIZE
+    }
+
+    pub fn to(&self, target: &Self) -> Transform {
+        Transform::new(self, target)
+    }
+}
+
+impl std::str::FromStr for Crs {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text)
+    }
+}
+
+impl PartialEq for Crs {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+/// One spelling for each of the many that mean the same, so that the two usual systems need no PROJ.
+fn canonical(given: &str) -> String {
+    let given = given.trim();
+    let lower = given.to_ascii_lowercase();
+    let bare = lower.trim_end_matches("+no_defs").trim_end().trim_end_matches("+over").trim_end();
+    let bare = bare.strip_prefix("+init=").unwrap_or(bare);
+    if matches!(bare, "crs:84" | "ogc:crs84" | "wgs84") || (bare.ends_with("crs84") && bare.contains("ogc")) {
+        return "EPSG:4326".to_owned();
+    }
+    let prefixes = ["epsg:", "osgeo:", "urn:ogc:def:crs:epsg:", "urn:x-ogc:def:crs:epsg:", "http://www.opengis.net/"];
+    let code = bare.rsplit([':', '/', '#']).next().and_then(|code| code.trim().parse::<u32>().ok());
+    match code.filter(|_| prefixes.iter().any(|prefix| bare.starts_with(prefix))) {
+        Some(900_913 | 3785 | 102_100 | 102_113 | 41_001) => "EPSG:3857".to_owned(),
+        Some(code) => format!("EPSG:{code}"),
+        None if lower.starts_with('+') || lower.starts_with("proj=") => match well_known(&lower) {
+            Some(code) => code.to_owned(),
+            None if lower.contains("type=crs") => given.to_owned(),
+            None => format!("{} +type=crs", given.replace("+init=EPSG:", "+init=epsg:")),
+        },
+        None => given.to_owned(),
+    }
+}
+
+fn well_known(proj_string: &str) -> Option<&'static str> {
+    let mut telling: Vec<String> = Vec::new();
+    for word in proj_string.split_whitespace() {
+        let (key, value) = word.trim_start_matches('+').split_once('=').unwrap_or((word.trim_start_matches('+'), ""));
+        let number = value.parse::<f64>().ok();
+        let default = match key {
+            "no_defs" | "wktext" | "over" | "type" => true,
+            "lat_ts" | "lon_0" | "x_0" | "y_0" => number == Some(0.0),
+            "k" | "k_0" => number == Some(1.0),
+            "units" => value == "m",
+            "nadgrids" => value == "@null",
+            "towgs84" => value.split(',').all(|shift| shift.parse() == Ok(0.0)),
+            _ => false,
+        };
+        if !default {
+            telling.push(format!("{key}={}", number.map_or(value.to_owned(), |number| number.to_string())));
+        }
+    }
+    telling.sort();
+    match telling.join(" ").replace("latlong", "longlat").as_str() {
+        "a=6378137 b=6378137 proj=merc" | "proj=merc r=6378137" => Some("EPSG:3857"),
+        "datum=wgs84 proj=longlat" | "datum=wgs84 ellps=wgs84 proj=longlat" | "ellps=wgs84 proj=longlat" => {
+            Some("EPSG:4326")
+        }
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn old_spellings_name_the_usual_systems() {
+        let google = "+proj=merc +a=6378137 +b=6378137 +lat_ts=0.0 +lon_0=0.0 +x_0=0.0 +y_0=0 +k=1.0 +units=m \
+                      +nadgrids=@null +wktext +no_defs +over";
+        for text in [google, "+init=epsg:3857", "EPSG:900913", "urn:ogc:def:crs:EPSG::3857", " Epsg:3857 "] {
+            assert_eq!(Crs::parse(text).unwrap(), Crs::web_mercator(), "{text}");
+        }
+        for text in ["+proj=latlong +datum=WGS84", "+INIT=EPSG:4326", "CRS:84", "urn:ogc:def:crs:OGC:1.3:CRS84"] {
+            assert_eq!(Crs::parse(text).unwrap(), Crs::wgs84(), "{text}");
+        }
+        assert_ne!(Crs::parse("+proj=merc +datum=WGS84").unwrap(), Crs::web_mercator());
+    }
+
+    #[test]
+    fn axis_order_is_the_authority_s() {
+        for (code, north_first) in [(3035, true), (31467, true), (4258, true), (32632, false), (3413, false)] {
+            assert_eq!(Crs::parse(&format!("EPSG:{code}")).unwrap().is_north_first(), north_first, "{code}");
+        }
+    }
+
+    #[test]
+    fn nonsense_is_refused_by_name() {
+        for text in ["epsg:99999", "+init=nothing", "", "a\0b", "moon"] {
+            assert!(Crs::parse(text).unwrap_err().message().contains(text));
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The names of output formats, as Mapnik writes them.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use crate::error::{Error, Result, bail};
+use crate::paint::Pixel;
+use crate::style::Color;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Format {
+    /// `level` is deflate's; the default suits the image.
+    Png8 {
+        colors: u16,
+        level: Option<u8>,
+        transparency: Transparency,
+    },
+    Png32 {
+        level: Option<u8>,
+        transparency: Transparency,
+    },
+    Jpeg {
+        quality: u8,
+    },
+    Webp {
+        quality: u8,
+        lossless: bool,
+        method: u8,
+        transparency: Transparency,
+    },
+    /// Mapbox Vector Tiles.
+    Pbf,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Transparency {
+    None,
+    /// Each pixel is clear or opaque.
+    Binary,
+    Full,
+}
+
+impl Transparency {
+    #[inline]
+    pub(super) fn apply(self, pixel: Pixel) -> Color {
+        let color = pixel.to_color();
+        match self {
+            Self::Full => color,
+            Self::Binary if color.alpha < 128 => Color::CLEAR,
+            Self::Binary | Self::None => Color { alpha: 255, ..color },
+        }
+    }
+}
+
+impl Format {
+    pub const PNG8: Self = Self::Png8 { colors: 256, level: None, transparency: Transparency::Full };
+    pub const PNG32: Self = Self::Png32 { level: None, transparency: Transparency::Full };
+    pub const JPEG: Self = Self::Jpeg { quality: 85 };
+    pub const WEBP: Self = Self::Webp { quality: 75, lossless: false, method: 4, transparency: Transparency::Full };
+
+    pub fn extension(&self) -> &'static str {
+        match self {
+            Self::Png8 { .. } | Self::Png32 { .. } => "png",
+            Self::Jpeg { .. } => "jpg",
+            Self::Webp { .. } => "webp",
+            Self::Pbf => "pbf",
+        }
+    }
+
+    pub fn media_type(&self) -> &'static str {
+        match self {
+            Self::Png8 { .. } | Self::Png32 { .. } => "image/png",
+            Self::Jpeg { .. } => "image/jpeg",
+            Self::Webp { .. } => "image/webp",
+            Self::Pbf => "application/vnd.mapbox-vector-tile",
+        }
+    }
+
+    fn set(&mut self, key: &str, value: &str) -> Result<()> {
+        let number = |range: RangeInclusive<u16>| {
+            let given = value.parse::<f64>().ok().filter(|given| *given >= 0.0).map(|given| given.round() as u16);
+            let wrong = || Error::new(format!("{key} must be from {} to {}", range.start(), range.end()));
+            given.filter(|given| range.contains(given)).ok_or_else(wrong)
+        };
+        let flag =
+            || <bool as crate::style::Literal>::parse(value).ok_or_else(|| Error::new(format!("{key} must be 0 or 1")));
+        match (self, key) {
+            (Self::Png8 { colors, .. }, "c") => *colors = number(1..=256)?,
+            (Self::Png8 { level, .. } | Self::Png32 { level, .. }, "z") => {
+                *level = if value == "-1" { None } else { Some(number(0..=12)? as u8) };
+            }
+            (Self::Png8 { transparency, .. } | Self::Png32 { transparency, .. }, "t") => {
+                *transparency =
+                    [Transparency::None, Transparency::Binary, Transparency::Full][usize::from(number(0..=2)?)];
+            }
+            // As in Mapnik, naming a quantizer asks for a palette.
+            (format @ Self::Png32 { .. }, "m" | "c") => {
+                if let Self::Png32 { level, transparency } = *format {
+                    *format = Self::Png8 { colors: 256, level, transparency };
+                }
+                return format.set(key, value);
+            }
+            // These choose among Mapnik's ways to the same picture: quantizer, its gamma, strategy, engine, filter.
+            (Self::Png8 { .. } | Self::Png32 { .. }, "m" | "g" | "s" | "e" | "f") => {}
+            (Self::Jpeg { quality } | Self::Webp { quality, .. }, "quality") => *quality = number(0..=100)? as u8,
+            (Self::Webp { lossless, .. }, "lossless") => *lossless = flag()?,
+            (Self::Webp { method, .. }, "method") => *method = number(0..=6)? as u8,
+            (Self::Webp { transparency, .. }, "alpha") => {
+                *transparency = if flag()? { Transparency::Full } else { Transparency::None };
+            }
+            _ => bail!("it has no option \"{key}\""),
+        }
+        Ok(())
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let lower = text.trim().to_ascii_lowercase();
+        let (name, options) = lower.split_once(':').unwrap_or((&lower, ""));
+        let quality = name.strip_prefix("jpeg").or(name.strip_prefix("jpg"));
+        let mut format = match name {
+            "png8" | "png256" => Self::PNG8,
+            "png" | "png32" | "png24" => Self::PNG32,
+            "webp" => Self::WEBP,
+            "pbf" | "mvt" => Self::Pbf,
+            _ if quality.is_some() => Self::JPEG,
+            _ => {
+                let error = Error::new(format!("there is no format \"{text}\""));
+                return Err(error.help("the formats are png8, png32, jpeg85, webp and pbf"));
+            }
+        };
+        let options = options.split(':').filter(|option| !option.is_empty());
+        let options = options.map(|option| option.split_once('=').unwrap_or((option, "")));
+        for (key, value) in
+            quality.filter(|digits| !digits.is_empty()).map(|digits| ("quality", digits)).into_iter().chain(options)
+        {
+            format.set(key, value).map_err(|error| error.context(format_args!("the format \"{text}\" is wrong")))?;
+        }
+        Ok(format)
+    }
+}

@@ -1,0 +1,106 @@
+//! Images to bytes: PNG with and without a palette, JPEG and WebP.
+
+mod format;
+mod histogram;
+mod palette;
+mod png;
+
+pub use format::{Format, Transparency};
+
+use crate::error::{Error, Result, bail};
+use crate::paint::{Pixel, Window};
+
+pub fn encode(window: Window<'_>, format: &Format) -> Result<Vec<u8>> {
+    match *format {
+        Format::Png8 { colors, level, transparency } => png::indexed(window, colors.into(), level, transparency),
+        Format::Png32 { level, transparency } => png::full_color(window, level, transparency),
+        Format::Jpeg { quality } => jpeg(window, quality),
+        Format::Webp { quality, lossless, method, transparency } => {
+            webp(window, quality, lossless, method, transparency)
+        }
+        Format::Pbf => bail!("pbf is a format for vector tiles, not for images"),
+    }
+}
+
+fn straight_rgba(window: Window<'_>, transparency: Transparency) -> Vec<u8> {
+    let mut rgba = Vec::with_capacity(window.width as usize * window.height as usize);
+    window.rows().for_each(|row| rgba.extend(row.iter().map(|&pixel| transparency.apply(pixel).to_array())));
+    rgba.into_flattened()
+}
+
+/// JPEG has no transparency, so the image is laid on white.
+fn jpeg(window: Window<'_>, quality: u8) -> Result<Vec<u8>> {
+    let mut pixels = Vec::with_capacity(window.width as usize * window.height as usize);
+    window.rows().for_each(|row| pixels.extend(row.iter().map(|pixel| pixel.over(Pixel(u32::MAX)).channels())));
+    let mut bytes = Vec::new();
+    jpeg_encoder::Encoder::new(&mut bytes, quality.max(1))
+        .encode(pixels.as_flattened(), window.width as u16, window.height as u16, jpeg_encoder::ColorType::Rgba)
+        .map_err(|cause| Error::new(format!("the image cannot be written as JPEG: {cause}")))?;
+    Ok(bytes)
+}
+
+fn webp(window: Window<'_>, quality: u8, lossless: bool, method: u8, transparency: Transparency) -> Result<Vec<u8>> {
+    let fail = |cause: &dyn std::fmt::Debug| Error::new(format!("the image cannot be written as WebP: {cause:?}"));
+    let mut config = webp::WebPConfig::new().map_err(|cause| fail(&cause))?;
+    (config.quality, config.lossless, config.method) = (quality.into(), lossless.into(), method.into());
+    let rgba = straight_rgba(window, transparency);
+    let encoded = webp::Encoder::from_rgba(&rgba, window.width, window.height).encode_advanced(&config);
+    Ok(encoded.map_err(|cause| fail(&cause))?.to_vec())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::paint::Image;
+
+    fn round_trip(image: &Image, format: &str) -> Image {
+        Image::decode(&encode(image.whole(), &format.parse().unwrap()).unwrap()).unwrap().unwrap()
+    }
+
+    fn ramp(colors: u32) -> Image {
+        let color = |at: u32| [(at % 256) as u8, (at / 256) as u8, (at % 7 * 9) as u8, if at == 1 { 0 } else { 255 }];
+        Image::from_rgba(253, 256, (0..253 * 256).map(|at| color(at % colors)))
+    }
+
+    fn worst_difference(first: &Image, second: &Image) -> u8 {
+        let channels = |image: &Image| image.pixels().iter().flat_map(|pixel| pixel.channels()).collect::<Vec<_>>();
+        channels(first).into_iter().zip(channels(second)).map(|(a, b)| a.abs_diff(b)).max().unwrap()
+    }
+
+    #[test]
+    fn a_palette_is_exact_up_to_256_colours_at_every_bit_depth() {
+        for colors in [1, 2, 3, 5, 16, 17, 256] {
+            assert_eq!(round_trip(&ramp(colors), "png8"), ramp(colors), "{colors}");
+        }
+    }
+
+    #[test]
+    fn full_colour_formats_lose_nothing() {
+        for format in ["png32", "png", "webp:lossless=1"] {
+            assert_eq!(round_trip(&ramp(60_000), format), ramp(60_000), "{format}");
+        }
+    }
+
+    #[test]
+    fn many_colours_are_approached_and_clear_stays_clear() {
+        let (image, reduced) = (ramp(60_000), round_trip(&ramp(60_000), "png8"));
+        assert!(worst_difference(&image, &reduced) < 40);
+        assert!(image.pixels().iter().zip(reduced.pixels()).all(|(a, b)| a.alpha() == b.alpha()));
+    }
+
+    #[test]
+    fn the_colour_of_a_flat_area_survives_so_that_tiles_join() {
+        let mut image = ramp(60_000);
+        let flat = Pixel::from_channels([101, 57, 23, 255]);
+        image.pixels_mut()[5000..5600].fill(flat);
+        assert_eq!(round_trip(&image, "png8").pixels()[5300], flat);
+    }
+
+    #[test]
+    fn lossy_formats_keep_a_plain_colour() {
+        let image = Image::new(40, 30, Pixel::from_channels([200, 100, 50, 255]));
+        for format in ["jpeg85", "webp"] {
+            assert!(worst_difference(&image, &round_trip(&image, format)) <= 3, "{format}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Choosing a palette: the group of colours with the most error is split in two, again and again.
+
+use std::collections::BinaryHeap;
+
+use super::histogram::Entry;
+use crate::paint::Pixel;
+
+/// A group whose squared errors add up to less than this is left whole: more colours would only add bytes.
+const UNSEEN_ERROR: u64 = 600;
+
+/// A colour of the image, while groups are formed.
+#[derive(Clone, Copy)]
+struct Member {
+    channels: [u8; 4],
+    count: u32,
+    place: u32,
+}
+
+/// The sums that give a group's mean and its spread on each channel.
+#[derive(Clone, Copy, Default)]
+struct Moments {
+    count: f64,
+    sums: [f64; 4],
+    squares: [f64; 4],
+}
+
+impl Moments {
+    fn of(members: &[Member]) -> Self {
+        let (mut count, mut sums, mut squares) = (0_u64, [0_u64; 4], [0_u64; 4]);
+        for member in members {
+            count += u64::from(member.count);
+            for (channel, value) in member.channels.map(u64::from).into_iter().enumerate() {
+                sums[channel] += value * u64::from(member.count);
+                squares[channel] += value * value * u64::from(member.count);
+            }
+        }
+        Self { count: count as f64, sums: sums.map(|sum| sum as f64), squares: squares.map(|sum| sum as f64) }
+    }
+
+    fn without(self, part: Self) -> Self {
+        let less = |whole: [f64; 4], part: [f64; 4]| [0, 1, 2, 3].map(|channel| whole[channel] - part[channel]);
+        Self {
+            count: self.count - part.count,
+            sums: less(self.sums, part.sums),
+            squares: less(self.squares, part.squares),
+        }
+    }
+
+    fn errors(&self) -> [f64; 4] {
+        [0, 1, 2, 3].map(|channel| self.squares[channel] - self.sums[channel] * self.sums[channel] / self.count)
+    }
+
+    fn mean(&self) -> Pixel {
+        Pixel::from_channels(self.sums.map(|sum| (sum / self.count + 0.5) as u8))
+    }
+}
+
+struct Group {
+    members: std::ops::Range<usize>,
+    moments: Moments,
+}
+
+/// At most `size` colours, and for each entry the index of the one that stands for it.
+pub fn choose(entries: &[Entry], size: usize) -> (Vec<Pixel>, Vec<u8>) {
+    if entries.len() <= size {
+        return (entries.iter().map(|entry| entry.color).collect(), (0..=255).take(entries.len()).collect());
+    }
+    let mut indices = vec![0; entries.len()];
+    let mut palette = Vec::with_capacity(size);
+    let kept = exact_colors(entries, size / 4);
+    for &place in &kept {
+        indices[place] = palette.len() as u8;
+        palette.push(entries[place].color);
+    }
+    let member = |(place, entry): (usize, &Entry)| Member {
+        channels: entry.color.channels(),
+        count: entry.count,
+        place: place as u32,
+    };
+    let mut members: Vec<Member> = entries.iter().enumerate().map(member).collect();
+    for &place in kept.iter().rev() {
+        members.swap_remove(place);
+    }
+    for group in split(&mut members, size - palette.len()) {
+        members[group.members].iter().for_each(|member| indices[member.place as usize] = palette.len() as u8);
+        palette.push(group.moments.mean());
+    }
+    (palette, indices)
+}
+
+/// The places, in order, of the commonest flat colours. A shift of one step in these would show as a seam
+/// between two tiles.
+fn exact_colors(entries: &[Entry], most: usize) -> Vec<usize> {
+    let wanted = |entry: &Entry| (entry.flat && entry.count >= 64) || entry.color == Pixel::CLEAR;
+    let mut places: Vec<usize> = (0..entries.len()).filter(|&place| wanted(&entries[place])).collect();
+    places.sort_by_key(|&place| (entries[place].color != Pixel::CLEAR, std::cmp::Reverse(entries[place].count)));
+    places.truncate(most);
+    places.sort_unstable();
+    places
+}
+
+fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
+    let mut groups = vec![Group { members: 0..members.len(), moments: Moments::of(members) }];
+    let mut queue = BinaryHeap::from([(u64::MAX, 0)]);
+    while groups.len() < wanted
+        && let Some((_, index)) = queue.pop().filter(|next| next.0 > UNSEEN_ERROR)
+    {
+        let Group { members: range, moments } = &groups[index];
+        let (range, moments) = (range.clone(), *moments);
+        let errors = moments.errors();
+        // Opaque colours are parted from the others first, so that they stay opaque.
+        let (channel, limit) = if groups.len() == 1 && errors[3] > 0.5 && members.iter().any(|m| m.channels[3] == 255) {
+            (3, 254)
+        } else {
+            let channel = (0..4).max_by(|&a, &b| errors[a].total_cmp(&errors[b])).unwrap_or(0);
+            (channel, (moments.sums[channel] / moments.count) as u8)
+        };
+        let middle = range.start + partition(&mut members[range.clone()], channel, limit);
+        if middle == range.start || middle == range.end {
+            continue;
+        }
+        let (mut smaller, mut larger) = (range.start..middle, middle..range.end);
+        if smaller.len() > larger.len() {
+            std::mem::swap(&mut smaller, &mut larger);
+        }
+        let counted = Moments::of(&members[smaller.clone()]);
+        groups[index] = Group { members: larger, moments: moments.without(counted) };
+        groups.push(Group { members: smaller, moments: counted });
+        for index in [index, groups.len() - 1] {
+            if groups[index].members.len() > 1 {
+                queue.push((groups[index].moments.errors().iter().sum::<f64>() as u64, index));
+            }
+        }
+    }
+    groups
+}
+
+/// Moves the members whose `channel` is at most `limit` to the front, with no branch to mispredict.
+fn partition(members: &mut [Member], channel: usize, limit: u8) -> usize {
+    let mut low = 0;
+    for index in 0..members.len() {
+        let is_low = members[index].channels[channel] <= limit;
+        members.swap(low, index);
+        low += usize::from(is_low);
+    }
+    low
+}

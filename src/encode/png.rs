@@ -1,0 +1,142 @@
+//! Writing PNG. Rows are not filtered: maps are mostly runs and repeats, which deflate best as they are.
+
+use std::cell::RefCell;
+
+use libdeflater::{CompressionLvl, Compressor};
+
+use super::histogram::Histogram;
+use super::{Transparency, palette};
+use crate::error::{Error, Result};
+use crate::paint::Window;
+use crate::style::Color;
+
+const DEFAULT_LEVEL: u8 = 3;
+
+#[derive(Default)]
+struct Scratch {
+    histogram: Histogram,
+    rows: Vec<u8>,
+    deflater: Deflater,
+}
+
+#[derive(Default)]
+struct Deflater {
+    compressors: [Option<Compressor>; 13],
+    packed: Vec<u8>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
+    SCRATCH.with_borrow_mut(|Scratch { histogram, rows, deflater }| {
+        histogram.count(window);
+        let (palette, mut indices) = palette::choose(&histogram.entries, colors);
+        let mut palette: Vec<(Color, usize)> =
+            palette.into_iter().map(|pixel| transparency.apply(pixel)).zip(0..).collect();
+        // With the translucent colours first, the list of opacities can stop early.
+        palette.sort_by_key(|entry| entry.0.alpha == 255);
+        let mut moved = [0; 256];
+        palette.iter().zip(0..=255).for_each(|(entry, index)| moved[entry.1] = index);
+        indices.iter_mut().for_each(|index| *index = moved[usize::from(*index)]);
+
+        let width = window.width as usize;
+        write_indices(histogram, &indices, window, rows);
+        let depth = [1, 2, 4].into_iter().find(|depth| palette.len() <= 1 << depth).unwrap_or(8);
+        if depth < 8 {
+            pack(rows, width, depth);
+        }
+        let mut png = start(window, depth, 3);
+        let colors: Vec<u8> = palette.iter().flat_map(|(color, _)| [color.red, color.green, color.blue]).collect();
+        chunk(&mut png, b"PLTE", &colors);
+        let opacities: Vec<u8> = palette.iter().map(|entry| entry.0.alpha).take_while(|&alpha| alpha < 255).collect();
+        if !opacities.is_empty() {
+            chunk(&mut png, b"tRNS", &opacities);
+        }
+        deflater.finish(png, rows, level)
+    })
+}
+
+/// One byte a pixel, and before each row a zero for "no filter".
+fn write_indices(histogram: &Histogram, indices: &[u8], window: Window<'_>, rows: &mut Vec<u8>) {
+    const BLOCK: usize = 16;
+    let (stride, mut at) = (window.width as usize + 1, 0);
+    rows.resize(stride * window.height as usize + BLOCK, 0);
+    let mut row_end = 0;
+    for &(place, length) in &histogram.runs {
+        if at == row_end {
+            rows[at] = 0;
+            (at, row_end) = (at + 1, at + stride);
+        }
+        // A short run is written as a whole block; the next run overwrites the excess.
+        match length as usize {
+            ..=BLOCK => rows[at..at + BLOCK].copy_from_slice(&[indices[place as usize]; BLOCK]),
+            length => rows[at..at + length].fill(indices[place as usize]),
+        }
+        at += length as usize;
+    }
+    rows.truncate(at);
+}
+
+fn pack(rows: &mut Vec<u8>, width: usize, depth: u8) {
+    let per_byte = usize::from(8 / depth);
+    let mut packed = Vec::with_capacity(rows.len() / per_byte * 2);
+    for row in rows.chunks(width + 1) {
+        packed.push(0);
+        packed.extend(row[1..].chunks(per_byte).map(|indices| {
+            indices.iter().fold(0, |byte, index| byte << depth | index) << (depth * (per_byte - indices.len()) as u8)
+        }));
+    }
+    *rows = packed;
+}
+
+pub fn full_color(window: Window<'_>, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
+    SCRATCH.with_borrow_mut(|Scratch { rows, deflater, .. }| {
+        rows.clear();
+        for row in window.rows() {
+            rows.push(0);
+            if transparency == Transparency::None {
+                row.iter().for_each(|pixel| rows.extend_from_slice(&pixel.to_color().to_array()[..3]));
+            } else if cfg!(target_endian = "little") && row.iter().fold(255, |all, pixel| all & pixel.alpha()) == 255 {
+                rows.extend_from_slice(bytemuck::cast_slice(row));
+            } else {
+                row.iter().for_each(|&pixel| rows.extend_from_slice(&transparency.apply(pixel).to_array()));
+            }
+        }
+        deflater.finish(start(window, 8, if transparency == Transparency::None { 2 } else { 6 }), rows, level)
+    })
+}
+
+fn start(window: Window<'_>, depth: u8, color_type: u8) -> Vec<u8> {
+    let mut png = b"\x89PNG\r\n\x1a\n".to_vec();
+    let header =
+        [&window.width.to_be_bytes()[..], &window.height.to_be_bytes(), &[depth, color_type, 0, 0, 0]].concat();
+    chunk(&mut png, b"IHDR", &header);
+    png
+}
+
+fn chunk(png: &mut Vec<u8>, name: &[u8; 4], data: &[u8]) {
+    png.extend((data.len() as u32).to_be_bytes());
+    let start = png.len();
+    png.extend(name);
+    png.extend(data);
+    png.extend(libdeflater::crc32(&png[start..]).to_be_bytes());
+}
+
+impl Deflater {
+    fn finish(&mut self, mut png: Vec<u8>, rows: &[u8], level: Option<u8>) -> Result<Vec<u8>> {
+        let level = level.unwrap_or(DEFAULT_LEVEL).min(12);
+        let compressor = self.compressors[usize::from(level)]
+            .get_or_insert_with(|| Compressor::new(CompressionLvl::new(level.into()).unwrap_or_default()));
+        let room = compressor.zlib_compress_bound(rows.len()).max(self.packed.len());
+        self.packed.resize(room, 0);
+        let length = compressor
+            .zlib_compress(rows, &mut self.packed)
+            .map_err(|cause| Error::new(format!("the image cannot be compressed: {cause}")))?;
+        png.reserve_exact(length + 24);
+        chunk(&mut png, b"IDAT", &self.packed[..length]);
+        chunk(&mut png, b"IEND", &[]);
+        Ok(png)
+    }
+}

@@ -1,0 +1,187 @@
+//! The one error type: what went wrong, where in which file, and what to do about it.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+
+/// The result of anything in Kachel that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure or a warning. Its `Display` form is written for the person who must mend the input.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Detail>);
+
+#[derive(Clone, Debug)]
+struct Detail {
+    kind: Kind,
+    message: String,
+    place: Option<Place>,
+    help: Option<String>,
+}
+
+/// What a caller can do about an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// The input is wrong: trying again gives the same error.
+    Invalid,
+    /// Something that Kachel depends on is down, busy or slow: trying again may work.
+    Unavailable,
+}
+
+/// A stretch of one line in a text file.
+#[derive(Clone, Debug)]
+struct Place {
+    file: String,
+    line: usize,
+    column: usize,
+    before: String,
+    marked: String,
+    after: String,
+}
+
+/// How many characters of a long line are shown on each side of the mark.
+const CONTEXT: usize = 70;
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self(Box::new(Detail { kind: Kind::Invalid, message: message.into(), place: None, help: None }))
+    }
+
+    pub(crate) fn unavailable(message: impl Into<String>) -> Self {
+        let mut error = Self::new(message);
+        error.0.kind = Kind::Unavailable;
+        error
+    }
+
+    /// An error about a whole file.
+    pub(crate) fn file(path: &Path, cause: impl fmt::Display) -> Self {
+        Self::new(format!("{}: {cause}", path.display()))
+    }
+
+    /// Marks the bytes `span` of `text`, unless the error already has a place.
+    pub(crate) fn at(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
+        self.0.place.get_or_insert_with(|| Place::new(file, text, span));
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// Adds "did you mean" when one of `known` is close to `given`.
+    pub(crate) fn suggest<'a>(self, given: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let given = given.to_lowercase();
+        let scored = known.into_iter().map(|name| (strsim::damerau_levenshtein(&given, &name.to_lowercase()), name));
+        match scored.min() {
+            Some((distance, name)) if distance <= (given.len() / 3).max(1) => {
+                self.help(format!("did you mean \"{name}\"?"))
+            }
+            _ => self,
+        }
+    }
+
+    /// Says what was being worked on, in front of the message.
+    pub(crate) fn context(mut self, context: impl fmt::Display) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.0.kind
+    }
+
+    /// What went wrong, without the quoted line and the hint.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+}
+
+impl Place {
+    fn new(file: &Path, text: &str, span: Range<usize>) -> Self {
+        let start = text.floor_char_boundary(span.start);
+        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
+        let line_end = text[start..].find(['\n', '\r']).map_or(text.len(), |at| start + at);
+        let end = text.floor_char_boundary(span.end.clamp(start, line_end));
+        let line = hide_secrets(&text[line_start..line_end]).replace(char::is_control, " ");
+        let column = text[line_start..start].chars().count();
+        let width = text[start..end].chars().count();
+        let part = |from: usize, count: usize| line.chars().skip(from).take(count).collect::<String>();
+        Self {
+            file: file.display().to_string(),
+            line: text[..start].matches('\n').count() + 1,
+            column: column + 1,
+            before: part(column.saturating_sub(CONTEXT), column.min(CONTEXT)),
+            marked: part(column, width.min(2 * CONTEXT)),
+            after: part(column + width.min(2 * CONTEXT), CONTEXT),
+        }
+    }
+}
+
+/// Stars out what may be a credential in a line of XML, TOML or a URL, keeping the number of characters.
+pub(crate) fn hide_secrets(line: &str) -> String {
+    let lower = line.to_ascii_lowercase();
+    let mut hidden: Vec<Range<usize>> = Vec::new();
+    for word in ["password", "secret", "token"] {
+        for (at, _) in lower.match_indices(word) {
+            let rest = &lower[at..];
+            let Some(opens) = rest.find(['=', '>']).filter(|&opens| opens < word.len() + 16) else { continue };
+            let closes = rest[opens..].find("</").map_or(rest.len(), |closes| opens + closes);
+            hidden.push(at + opens + 1..at + closes);
+        }
+    }
+    for (at, _) in lower.match_indices("://") {
+        let rest = &lower[at + 3..];
+        let rest = &rest[..rest.find(char::is_whitespace).unwrap_or(rest.len())];
+        if let (Some(colon), Some(sign)) = (rest.find(':'), rest.rfind('@')) {
+            hidden.push(at + 4 + colon..at + 3 + sign);
+        }
+    }
+    line.char_indices().map(|(at, c)| if hidden.iter().any(|range| range.contains(&at)) { '*' } else { c }).collect()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}", self.0.message)?;
+        let mut gutter = "  ".to_owned();
+        if let Some(Place { file, line, column, before, marked, after }) = &self.0.place {
+            let number = format!("{line:>2}");
+            gutter = " ".repeat(number.len());
+            let (indent, marks) = (" ".repeat(before.chars().count()), "^".repeat(marked.chars().count().max(1)));
+            write!(out, "\n{gutter}┌─ {file}:{line}:{column}\n{number}│ {before}{marked}{after}")?;
+            write!(out, "\n{gutter}│ {indent}{marks}")?;
+        }
+        match &self.0.help {
+            Some(help) => write!(out, "\n{gutter}help: {help}"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Returns an [`Error`] built from a format string.
+macro_rules! bail {
+    ($($words:tt)*) => { return Err($crate::error::Error::new(format!($($words)*))) };
+}
+pub(crate) use bail;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_error_quotes_its_line_and_marks_the_text() {
+        let error = Error::new("no column").at(Path::new("a.xml"), "one\né [nme] two\n", 8..11);
+        let shown = error.suggest("nme", ["id", "name"]).to_string();
+        assert_eq!(shown, "no column\n  ┌─ a.xml:2:4\n 2│ é [nme] two\n  │    ^^^\n  help: did you mean \"name\"?");
+    }
+
+    #[test]
+    fn credentials_are_starred_out() {
+        assert_eq!(hide_secrets(r#"<P name="password">hunter2</P>"#), r#"<P name="password">*******</P>"#);
+        assert_eq!(hide_secrets("redis://me:p@ss@host:1/0"), "redis://me:****@host:1/0");
+        assert_eq!(hide_secrets("password = 'x'"), "password =****");
+        assert_eq!(hide_secrets("http://host:80/a"), "http://host:80/a");
+    }
+}

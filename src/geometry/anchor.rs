@@ -1,0 +1,184 @@
+//! Where on a shape a label or a marker goes.
+
+use std::collections::BinaryHeap;
+use std::f64::consts::SQRT_2;
+
+use super::{GeometryKind, Parts, Point, Rect, Role, rings};
+
+/// The centre of mass: of the area if there is one, else of the lines, else of the points.
+pub fn centroid(parts: Parts<'_>) -> Option<Point> {
+    let origin = *parts.points().first()?;
+    let (mut area, mut area_moment) = (0.0, Point::ZERO);
+    let (mut length, mut length_moment) = (0.0, Point::ZERO);
+    for (role, points) in parts.iter() {
+        let sign = match role {
+            Role::Outer => rings::area(points).signum(),
+            Role::Hole => -rings::area(points).signum(),
+            Role::Point | Role::Line => 0.0,
+        };
+        for pair in points.windows(2) {
+            let (from, to) = (pair[0] - origin, pair[1] - origin);
+            let (triangle, step) = (sign * from.cross(to), (to - from).length());
+            (area, area_moment) = (area + triangle, area_moment + (from + to) * (triangle / 3.0));
+            (length, length_moment) = (length + step, length_moment + (from + to) * (step / 2.0));
+        }
+    }
+    let count = parts.points().len() as f64;
+    let sum = || parts.points().iter().fold(Point::ZERO, |sum, &point| sum + (point - origin));
+    let (moment, mass) = match () {
+        () if area != 0.0 => (area_moment, area),
+        () if length > 0.0 => (length_moment, length),
+        () => (sum(), count),
+    };
+    Some(origin + moment * (1.0 / mass))
+}
+
+/// The point halfway along a line, and the line's direction there.
+pub fn midway(line: &[Point]) -> Option<(Point, f64)> {
+    let mut left = line.windows(2).map(|pair| (pair[1] - pair[0]).length()).sum::<f64>() / 2.0;
+    for pair in line.windows(2) {
+        let step = pair[1] - pair[0];
+        if step.length() >= left && step.length() > 0.0 {
+            return Some((pair[0].lerp(pair[1], left / step.length()), step.angle()));
+        }
+        left -= step.length();
+    }
+    line.first().map(|&point| (point, 0.0))
+}
+
+/// The middle of a line, or the centroid of anything else.
+pub fn middle(element: Parts<'_>) -> Option<Point> {
+    match element.kind() {
+        GeometryKind::Line => midway(element.points()).map(|(point, _)| point),
+        _ => centroid(element),
+    }
+}
+
+/// Mapnik's `interior`: a point far from the outline, drawn towards the centroid.
+pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
+    let (bounds, centre) = (polygon.bounds(), centroid(polygon)?);
+    let size = bounds.width().max(bounds.height());
+    let merit = |point: Point, depth: f64| {
+        if depth > 0.0 { depth * (1.0 - (point - centre).length() / size) } else { depth }
+    };
+    Some(search(polygon, centre, size / 100.0 * scale_factor, merit))
+}
+
+/// The point farthest from the outline.
+pub fn polylabel(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
+    let bounds = polygon.bounds();
+    let precision = bounds.width().max(bounds.height()) / 100.0 * scale_factor;
+    Some(search(polygon, centroid(polygon)?, precision, |_, depth| depth))
+}
+
+/// The distance to the outline: negative outside.
+fn depth(polygon: Parts<'_>, point: Point) -> f64 {
+    let segments = polygon.iter().flat_map(|(_, ring)| ring.windows(2));
+    let distance = segments.map(|pair| point.distance2_to(pair[0], pair[1])).fold(f64::INFINITY, f64::min).sqrt();
+    if rings::contain(polygon, point) { distance } else { -distance }
+}
+
+/// A square that may hold a better point, ordered by the most that it can offer.
+#[derive(PartialEq)]
+struct Square {
+    promise: f64,
+    merit: f64,
+    centre: Point,
+    half: f64,
+}
+
+impl Eq for Square {}
+
+impl Ord for Square {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.promise.total_cmp(&other.promise)
+    }
+}
+
+impl PartialOrd for Square {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// Branch and bound over squares, until none can beat the best point by more than `precision`.
+fn search(polygon: Parts<'_>, guess: Point, precision: f64, merit: impl Fn(Point, f64) -> f64) -> Point {
+    let bounds = polygon.bounds();
+    if !bounds.has_area() {
+        return bounds.min;
+    }
+    let square = |centre: Point, half: f64| {
+        let depth = depth(polygon, centre);
+        Square { promise: merit(centre, depth + half * SQRT_2), merit: merit(centre, depth), centre, half }
+    };
+    // The lower bound keeps a sliver from being covered with millions of squares.
+    let side = bounds.width().min(bounds.height()).max(bounds.width().max(bounds.height()) / 1000.0);
+    let (columns, rows) = ((bounds.width() / side).ceil() as u32, (bounds.height() / side).ceil() as u32);
+    let cells = (0..columns).flat_map(|x| (0..rows).map(move |y| Point::new(f64::from(x) + 0.5, f64::from(y) + 0.5)));
+    let mut open: BinaryHeap<Square> = cells.map(|cell| square(bounds.min + cell * side, side / 2.0)).collect();
+    let mut best = (square(guess, 0.0).merit, guess);
+    while let Some(next) = open.pop() {
+        if next.merit > best.0 {
+            best = (next.merit, next.centre);
+        }
+        if next.promise - best.0 > precision {
+            let quarters = Rect::centred(next.centre, next.half, next.half).corners();
+            open.extend(quarters.map(|centre| square(centre, next.half / 2.0)));
+        }
+    }
+    best.1
+}
+
+/// The points of a grid that are inside both `polygon` and `window`, in a spiral out from the interior point.
+/// With `alternating`, every second row is shifted by half a cell.
+pub fn grid(polygon: Parts<'_>, cell: Point, alternating: bool, window: Rect, scale_factor: f64) -> Vec<Point> {
+    let area = polygon.bounds().intersection(window);
+    let usable = cell.x >= 1.0 && cell.y >= 1.0 && !area.is_empty();
+    let Some(origin) = interior(polygon, scale_factor).filter(|_| usable) else { return Vec::new() };
+    let steps = |from: f64, to: f64, size: f64| (from / size).floor() as i64 - 1..=(to / size).ceil() as i64;
+    let mut found = Vec::new();
+    for row in steps(origin.y - area.max.y, origin.y - area.min.y, cell.y) {
+        for column in steps(area.min.x - origin.x, area.max.x - origin.x, cell.x) {
+            let shift = if alternating && row % 2 != 0 { 0.5 } else { 0.0 };
+            let point = origin + Point::new((column as f64 + shift) * cell.x, -(row as f64) * cell.y);
+            if area.contains(point) && rings::contain(polygon, point) {
+                found.push((spiral_rank(column, row), point));
+            }
+        }
+    }
+    found.sort_by_key(|entry| entry.0);
+    found.into_iter().map(|entry| entry.1).collect()
+}
+
+/// Each ring of the spiral starts on its right side and runs towards lower rows first.
+fn spiral_rank(column: i64, row: i64) -> (i64, u8, i64) {
+    let ring = column.abs().max(row.abs());
+    match () {
+        () if column == ring && row < ring => (ring, 0, -row),
+        () if row == -ring => (ring, 1, -column),
+        () if column == -ring => (ring, 2, row),
+        () => (ring, 3, column),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::part;
+    use super::*;
+
+    #[test]
+    fn a_hole_moves_the_centroid_away() {
+        let mut polygon = part(Role::Outer, &[(0.0, 0.0), (4.0, 0.0), (4.0, 2.0), (0.0, 2.0)]);
+        polygon.add(Role::Hole, Rect::new(0.0, 0.0, 2.0, 2.0).corners());
+        assert!((centroid(polygon.parts()).unwrap() - Point::new(3.0, 1.0)).length() < 1e-12);
+    }
+
+    #[test]
+    fn the_interior_of_a_horseshoe_is_inside_it_though_its_centroid_is_not() {
+        let outline = [(0., 0.), (9., 0.), (9., 9.), (8., 9.), (8., 1.), (1., 1.), (1., 9.), (0., 9.)];
+        let shoe = part(Role::Outer, &outline);
+        assert!(!rings::contain(shoe.parts(), centroid(shoe.parts()).unwrap()));
+        assert!(depth(shoe.parts(), interior(shoe.parts(), 1.0).unwrap()) > 0.35);
+        assert!(depth(shoe.parts(), polylabel(shoe.parts(), 1.0).unwrap()) > 0.49);
+    }
+}

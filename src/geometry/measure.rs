@@ -1,0 +1,108 @@
+//! Finding places on a line by their distance along it.
+
+use super::Point;
+
+/// A line with no repeated points, and the distance from its start to each of them.
+#[derive(Debug, Default)]
+pub struct Measured {
+    points: Vec<Point>,
+    distances: Vec<f64>,
+}
+
+/// A place on a [`Measured`] line.
+#[derive(Clone, Copy, Debug)]
+pub struct Station {
+    pub distance: f64,
+    pub point: Point,
+    segment: usize,
+}
+
+impl Measured {
+    pub fn new(line: &[Point]) -> Self {
+        let mut points = line.to_vec();
+        points.dedup();
+        let mut total = 0.0;
+        let steps = points.windows(2).map(|pair| {
+            total += (pair[1] - pair[0]).length();
+            total
+        });
+        Self { distances: std::iter::once(0.0).chain(steps).collect(), points }
+    }
+
+    pub fn points(&self) -> &[Point] {
+        &self.points
+    }
+
+    pub fn length(&self) -> f64 {
+        self.distances.last().copied().unwrap_or(0.0)
+    }
+
+    /// Each segment's ends, and its distance from the start.
+    pub fn segments(&self) -> impl Iterator<Item = (Point, Point, f64)> {
+        self.points.windows(2).zip(&self.distances).map(|(pair, &distance)| (pair[0], pair[1], distance))
+    }
+
+    /// The place at `distance`. As in Mapnik, the very end of the line is not on it.
+    pub fn at(&self, distance: f64) -> Option<Station> {
+        if !(0.0..self.length()).contains(&distance) {
+            return None;
+        }
+        let segment = self.distances.partition_point(|&start| start <= distance) - 1;
+        let (from, to) = (self.distances[segment], self.distances[segment + 1]);
+        let point = self.points[segment].lerp(self.points[segment + 1], (distance - from) / (to - from));
+        Some(Station { distance, point, segment })
+    }
+
+    /// The direction of the segment that `station` is on, not scaled to unit length.
+    pub fn direction(&self, station: Station) -> Point {
+        self.points[station.segment + 1] - self.points[station.segment]
+    }
+
+    /// The direction from `station` to the place `reach` further along, or back if that is negative.
+    pub fn chord(&self, station: Station, reach: f64) -> Point {
+        let target = station.distance + reach;
+        let on_segment = (self.distances[station.segment]..=self.distances[station.segment + 1]).contains(&target);
+        match if on_segment { None } else { self.at(target) } {
+            Some(end) => end.point - station.point,
+            None if reach >= 0.0 => self.direction(station),
+            None => -self.direction(station),
+        }
+    }
+
+    /// The first place that is `reach` from `station` as the crow flies: forwards, or back if that is negative.
+    pub fn leap(&self, station: Station, reach: f64) -> Option<Station> {
+        let mut segment = station.segment;
+        let target = station.distance + reach;
+        if (self.distances[segment]..self.distances[segment + 1]).contains(&target) {
+            return self.at(target);
+        }
+        let (near, far) = loop {
+            segment = if reach > 0.0 { segment + 1 } else { segment.checked_sub(1)? };
+            let (start, end) = (self.points[segment], *self.points.get(segment + 1)?);
+            let (near, far) = if reach > 0.0 { (start, end) } else { (end, start) };
+            if (far - station.point).length() >= reach.abs() {
+                break (near, far);
+            }
+        };
+        // Where the segment leaves the circle of radius `reach`.
+        let direction = (far - near) * (1.0 / (far - near).length());
+        let to_centre = station.point - near;
+        let half_chord = (reach * reach - direction.cross(to_centre).powi(2)).max(0.0).sqrt();
+        let point = near + direction * (direction.dot(to_centre) + half_chord);
+        Some(Station { distance: self.distances[segment] + (point - self.points[segment]).length(), point, segment })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::points;
+    use super::*;
+
+    #[test]
+    fn a_leap_cuts_the_corner() {
+        let line = Measured::new(&points(&[(0.0, 0.0), (3.0, 0.0), (3.0, 0.0), (3.0, 10.0)]));
+        let landed = line.leap(line.at(0.0).unwrap(), 5.0).unwrap();
+        assert_eq!((landed.point, landed.distance), (Point::new(3.0, 4.0), 7.0));
+        assert!(line.leap(landed, 7.0).is_none());
+    }
+}

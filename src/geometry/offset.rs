@@ -1,0 +1,123 @@
+//! Lines that run parallel to another, and lines made longer at their ends.
+
+use std::f64::consts::PI;
+
+use super::Point;
+
+/// Corners on the outside are rounded with this many segments to a half turn.
+const HALF_TURN_SEGMENTS: f64 = 16.0;
+/// Loops are looked for within this many offsets of a point.
+pub const LOOP_REACH: f64 = 5.0;
+
+/// The line `distance` to the side of `line`: towards positive y when the line runs along the x axis.
+pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
+    let mut points = line.to_vec();
+    points.dedup();
+    let count = points.len();
+    if count < 2 || distance == 0.0 {
+        return points;
+    }
+    let direction = |from: usize| {
+        let step = points[from + 1] - points[from];
+        step * (1.0 / step.length())
+    };
+    let mut raw = Vec::with_capacity(count * 2);
+    if closed && count > 2 {
+        corner([points[count - 2], points[0], points[1]], distance, &mut raw);
+        raw.drain(..raw.len() - 1);
+    } else {
+        raw.push(points[0] + direction(0).normal() * distance);
+    }
+    for around in points.windows(3) {
+        corner([around[0], around[1], around[2]], distance, &mut raw);
+    }
+    if closed && count > 2 {
+        corner([points[count - 2], points[0], points[1]], distance, &mut raw);
+        return without_loops(&raw, raw[0], distance);
+    }
+    raw.push(points[count - 1] + direction(count - 2).normal() * distance);
+    // A lead-in lets a curl at the very start be cut off like any other loop.
+    without_loops(&raw, raw[0] - direction(0) * (2.0 * distance.abs()), distance)
+}
+
+fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) {
+    let (incoming, outgoing) = (at - before, after - at);
+    let turn = incoming.cross(outgoing).atan2(incoming.dot(outgoing));
+    let forward = incoming * (1.0 / incoming.length());
+    let side = forward.normal() * distance;
+    if turn * distance < 0.0 {
+        let steps = 1.0 + (HALF_TURN_SEGMENTS * turn.abs() / PI).floor();
+        out.extend((0..=steps as u32).map(|step| at + side.rotated(Point::towards(turn * f64::from(step) / steps))));
+        return;
+    }
+    // On the inside the two parallels meet, unless that is beyond the corner's own triangle.
+    let slope = (turn / 2.0).tan();
+    let back = forward * (-distance * slope);
+    let chord = after - before;
+    let overshoots = chord.cross(at + side + back - before) * chord.cross(at - before) < 0.0 || slope.abs() >= 10.0;
+    let whole = side + back;
+    out.push(match overshoots {
+        false => at + whole,
+        true if incoming.dot(incoming) + chord.dot(chord) > distance * distance => {
+            at + whole * (distance.abs() / back.x.abs().max(back.y.abs())).min(1.0)
+        }
+        true => at + whole * (distance * distance / whole.dot(whole)).min(1.0),
+    });
+}
+
+/// Takes the short cut wherever the line soon crosses itself.
+fn without_loops(raw: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
+    let reach = (distance * LOOP_REACH).powi(2);
+    let mut kept = Vec::with_capacity(raw.len());
+    let (mut from, mut index) = (lead_in, 0);
+    while let Some(&to) = raw.get(index) {
+        let ahead = raw[index + 1..].windows(2).take_while(|pair| (pair[0] - to).dot(pair[0] - to) <= reach);
+        let (mut share, mut next) = (1.0, index + 1);
+        // The bound keeps a dense knot of points from taking quadratic time.
+        for (skipped, pair) in ahead.enumerate().take(1000) {
+            let (ours, theirs, gap) = (to - from, pair[1] - pair[0], pair[0] - from);
+            let skew = ours.cross(theirs);
+            let (along_ours, along_theirs) = (gap.cross(theirs) / skew, gap.cross(ours) / skew);
+            let meets_own_start = kept.len() <= 1 && pair[1] == raw[0];
+            if skew.abs() > 1e-6
+                && (0.0..=share).contains(&along_ours)
+                && (0.0..=1.0).contains(&along_theirs)
+                && !meets_own_start
+            {
+                (share, next) = (along_ours, index + skipped + 2);
+            }
+        }
+        from = from.lerp(to, share);
+        kept.push(from);
+        index = next;
+    }
+    kept
+}
+
+/// Moves both ends of a line outwards by `distance`.
+pub fn extend(line: &[Point], distance: f64) -> Vec<Point> {
+    let mut points = line.to_vec();
+    points.dedup();
+    if let (&[first, second, ..], &[.., before, last]) = (&points[..], &points[..]) {
+        let end = points.len() - 1;
+        points[0] = first.lerp(second, -distance / (second - first).length());
+        points[end] = last.lerp(before, -distance / (before - last).length());
+    }
+    points
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Rect, points};
+    use super::*;
+
+    #[test]
+    fn a_square_shrinks_with_sharp_corners_and_grows_with_round_ones() {
+        let square = points(&[(0.0, 0.0), (10.0, 0.0), (10.0, 10.0), (0.0, 10.0), (0.0, 0.0)]);
+        let inner = offset(&square, true, 1.0);
+        assert_eq!(inner.len(), 5);
+        assert!((Rect::around(&inner).area() - 64.0).abs() < 1e-9);
+        let area = super::super::rings::area(&offset(&square, true, -1.0));
+        assert!((area - (140.0 + PI)).abs() < 0.03, "{area}");
+    }
+}

@@ -1,0 +1,244 @@
+//! Points and rectangles.
+
+use std::ops::{Add, Mul, Neg, Sub};
+
+/// A position or a vector.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+}
+
+impl Point {
+    pub const ZERO: Self = Self::new(0.0, 0.0);
+
+    pub const fn new(x: f64, y: f64) -> Self {
+        Self { x, y }
+    }
+
+    /// The unit vector at `angle` radians from the x axis.
+    pub fn towards(angle: f64) -> Self {
+        let (y, x) = angle.sin_cos();
+        Self { x, y }
+    }
+
+    pub fn dot(self, other: Self) -> f64 {
+        self.x * other.x + self.y * other.y
+    }
+
+    pub fn cross(self, other: Self) -> f64 {
+        self.x * other.y - self.y * other.x
+    }
+
+    pub fn length(self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
+    pub fn angle(self) -> f64 {
+        self.y.atan2(self.x)
+    }
+
+    /// A quarter turn from the x axis towards the y axis.
+    pub fn normal(self) -> Self {
+        Self::new(-self.y, self.x)
+    }
+
+    /// Turns by the angle of the unit vector `turn`.
+    pub fn rotated(self, turn: Self) -> Self {
+        turn * self.x + turn.normal() * self.y
+    }
+
+    pub fn lerp(self, other: Self, share: f64) -> Self {
+        self + (other - self) * share
+    }
+
+    pub fn floor(self) -> Self {
+        Self::new(self.x.floor(), self.y.floor())
+    }
+
+    /// To the nearest whole numbers; halves go up.
+    pub fn round(self) -> Self {
+        (self + Self::new(0.5, 0.5)).floor()
+    }
+
+    /// The column and row of a point with whole coordinates.
+    pub fn to_pixel(self) -> (i64, i64) {
+        (self.x as i64, self.y as i64)
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.x.is_finite() && self.y.is_finite()
+    }
+
+    /// The squared distance to the segment from `start` to `end`.
+    pub fn distance2_to(self, start: Self, end: Self) -> f64 {
+        let along = end - start;
+        let length2 = along.dot(along);
+        let share = if length2 > 0.0 { ((self - start).dot(along) / length2).clamp(0.0, 1.0) } else { 0.0 };
+        let gap = self - start.lerp(end, share);
+        gap.dot(gap)
+    }
+}
+
+impl Add for Point {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self::new(self.x + other.x, self.y + other.y)
+    }
+}
+
+impl Sub for Point {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self::new(self.x - other.x, self.y - other.y)
+    }
+}
+
+impl Mul<f64> for Point {
+    type Output = Self;
+    fn mul(self, factor: f64) -> Self {
+        Self::new(self.x * factor, self.y * factor)
+    }
+}
+
+impl Neg for Point {
+    type Output = Self;
+    fn neg(self) -> Self {
+        Self::new(-self.x, -self.y)
+    }
+}
+
+/// An upright rectangle that includes its edges.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rect {
+    pub min: Point,
+    pub max: Point,
+}
+
+impl Rect {
+    /// Contains nothing, and is neutral in [`Self::union`].
+    pub const EMPTY: Self = Self::new(f64::INFINITY, f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY);
+    /// Beyond any coordinate, yet small enough to calculate with and to send to a database.
+    pub const EVERYTHING: Self = Self::new(-1e30, -1e30, 1e30, 1e30);
+
+    pub const fn new(min_x: f64, min_y: f64, max_x: f64, max_y: f64) -> Self {
+        Self { min: Point::new(min_x, min_y), max: Point::new(max_x, max_y) }
+    }
+
+    pub fn around(points: &[Point]) -> Self {
+        points.iter().fold(Self::EMPTY, |bounds, &point| bounds.with(point))
+    }
+
+    pub fn centred(centre: Point, width: f64, height: f64) -> Self {
+        let half = Point::new(width.abs(), height.abs()) * 0.5;
+        Self { min: centre - half, max: centre + half }
+    }
+
+    /// Reads four finite numbers, apart by commas or spaces, in the order given.
+    pub fn parse(text: &str) -> Option<Self> {
+        let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
+        let numbers: Option<Vec<f64>> = words.map(|word| word.parse().ok().filter(|n: &f64| n.is_finite())).collect();
+        <[f64; 4]>::try_from(numbers?).ok().map(Self::from)
+    }
+
+    pub fn to_array(self) -> [f64; 4] {
+        [self.min.x, self.min.y, self.max.x, self.max.y]
+    }
+
+    /// Swaps the bounds that are the wrong way round.
+    pub fn ordered(self) -> Self {
+        Self::around(&[self.min, self.max])
+    }
+
+    #[inline]
+    pub fn with(self, point: Point) -> Self {
+        self.union(Self { min: point, max: point })
+    }
+
+    #[inline]
+    pub fn union(self, other: Self) -> Self {
+        // Plain comparisons compile to one instruction each, and pass over NaN in `other`.
+        let (low, high) = (|a: f64, b: f64| if b < a { b } else { a }, |a: f64, b: f64| if b > a { b } else { a });
+        let (min, max) = (self.min, self.max);
+        Self::new(low(min.x, other.min.x), low(min.y, other.min.y), high(max.x, other.max.x), high(max.y, other.max.y))
+    }
+
+    pub fn intersection(self, other: Self) -> Self {
+        let (min, max) = (self.min, self.max);
+        Self::new(min.x.max(other.min.x), min.y.max(other.min.y), max.x.min(other.max.x), max.y.min(other.max.y))
+    }
+
+    #[inline]
+    pub fn intersects(&self, other: &Self) -> bool {
+        (self.min.x <= other.max.x)
+            & (other.min.x <= self.max.x)
+            & (self.min.y <= other.max.y)
+            & (other.min.y <= self.max.y)
+    }
+
+    #[inline]
+    pub fn contains(&self, point: Point) -> bool {
+        (self.min.x <= point.x) & (point.x <= self.max.x) & (self.min.y <= point.y) & (point.y <= self.max.y)
+    }
+
+    pub fn covers(&self, other: &Self) -> bool {
+        self.contains(other.min) && self.contains(other.max)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        !(self.min.x <= self.max.x && self.min.y <= self.max.y)
+    }
+
+    /// Whether both sides have a positive, finite length.
+    pub fn has_area(&self) -> bool {
+        self.width() > 0.0 && self.height() > 0.0 && (self.max - self.min).is_finite()
+    }
+
+    pub fn width(&self) -> f64 {
+        self.max.x - self.min.x
+    }
+
+    pub fn height(&self) -> f64 {
+        self.max.y - self.min.y
+    }
+
+    pub fn area(&self) -> f64 {
+        self.width() * self.height()
+    }
+
+    pub fn centre(&self) -> Point {
+        (self.min + self.max) * 0.5
+    }
+
+    pub fn corners(&self) -> [Point; 4] {
+        [self.min, Point::new(self.max.x, self.min.y), self.max, Point::new(self.min.x, self.max.y)]
+    }
+
+    pub fn padded(self, by: f64) -> Self {
+        self.grown(Point::new(by, by))
+    }
+
+    pub fn grown(self, by: Point) -> Self {
+        Self { min: self.min - by, max: self.max + by }
+    }
+
+    pub fn moved(self, by: Point) -> Self {
+        Self { min: self.min + by, max: self.max + by }
+    }
+
+    /// Grows about the centre until width over height is `ratio`.
+    pub fn grown_to_ratio(self, ratio: f64) -> Self {
+        let (width, height) = (self.width(), self.height());
+        if width == height * ratio {
+            return self;
+        }
+        Self::centred(self.centre(), width.max(height * ratio), height.max(width / ratio))
+    }
+}
+
+impl From<[f64; 4]> for Rect {
+    fn from([min_x, min_y, max_x, max_y]: [f64; 4]) -> Self {
+        Self::new(min_x, min_y, max_x, max_y)
+    }
+}

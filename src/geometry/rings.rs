@@ -1,0 +1,90 @@
+//! Rings: their area, what they contain, and which are holes of which.
+
+use super::{Geometry, Parts, Point, Rect, Role};
+
+/// The area of a closed ring: positive when it turns from the x axis towards the y axis.
+pub fn area(ring: &[Point]) -> f64 {
+    let Some(&origin) = ring.first() else { return 0.0 };
+    ring.windows(2).map(|pair| (pair[0] - origin).cross(pair[1] - origin)).sum::<f64>() / 2.0
+}
+
+/// Whether a ray from `point` along the x axis crosses the line an odd number of times.
+fn crosses_oddly(line: &[Point], point: Point) -> bool {
+    line.windows(2).fold(false, |odd, pair| {
+        let (from, to) = (pair[0], pair[1]);
+        let straddles = (from.y > point.y) != (to.y > point.y);
+        odd ^ (straddles && point.x < from.x + (to.x - from.x) * (point.y - from.y) / (to.y - from.y))
+    })
+}
+
+/// Whether `point` is inside the polygons among `parts`, by the even-odd rule.
+pub fn contain(parts: Parts<'_>, point: Point) -> bool {
+    parts.iter().filter(|(role, _)| role.is_ring()).fold(false, |odd, (_, ring)| odd ^ crosses_oddly(ring, point))
+}
+
+/// A ring with boxes around its stretches, for many tests of containment.
+struct Boxed<'a> {
+    ring: &'a [Point],
+    bounds: Rect,
+    stretches: Vec<Rect>,
+}
+
+const STRETCH: usize = 64;
+
+impl<'a> Boxed<'a> {
+    fn new(ring: &'a [Point]) -> Self {
+        let stretches: Vec<Rect> =
+            (0..ring.len().div_ceil(STRETCH)).map(|index| Rect::around(Self::stretch(ring, index))).collect();
+        Self { ring, bounds: stretches.iter().fold(Rect::EMPTY, |all, &next| all.union(next)), stretches }
+    }
+
+    fn stretch(ring: &[Point], index: usize) -> &[Point] {
+        &ring[index * STRETCH..ring.len().min((index + 1) * STRETCH + 1)]
+    }
+
+    fn contains(&self, point: Point) -> bool {
+        let level = self.stretches.iter().enumerate().filter(|(_, b)| b.min.y <= point.y && point.y <= b.max.y);
+        level.fold(false, |odd, (index, _)| odd ^ crosses_oddly(Self::stretch(self.ring, index), point))
+    }
+
+    /// A hole may touch its outer ring, so three of its points vote.
+    fn encloses(&self, other: &Self) -> bool {
+        let sample = |third: usize| other.ring[(other.ring.len() - 1) * third / 3];
+        self.bounds.covers(&other.bounds) && (0..3).filter(|&third| self.contains(sample(third))).count() >= 2
+    }
+}
+
+/// Builds polygons from loose rings by what lies inside what, whichever way the rings are wound.
+pub fn assemble(loose: Parts<'_>) -> Geometry {
+    let rings: Vec<Boxed<'_>> = loose.iter().map(|(_, ring)| Boxed::new(ring)).collect();
+    let mut by_size: Vec<usize> = (0..rings.len()).collect();
+    by_size.sort_by(|&a, &b| rings[b].bounds.area().total_cmp(&rings[a].bounds.area()));
+    let mut owner: Vec<Option<usize>> = vec![None; rings.len()];
+    for (rank, &index) in by_size.iter().enumerate() {
+        let tightest = by_size[..rank].iter().rev().find(|&&larger| rings[larger].encloses(&rings[index]));
+        owner[index] = tightest.copied().filter(|&parent| owner[parent].is_none());
+    }
+    let mut order: Vec<usize> = (0..rings.len()).collect();
+    order.sort_by_key(|&index| (owner[index].unwrap_or(index), owner[index].is_some()));
+    let mut polygons = Geometry::default();
+    for index in order {
+        let role = if owner[index].is_some() { Role::Hole } else { Role::Outer };
+        polygons.add(role, rings[index].ring.iter().copied());
+    }
+    polygons
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn holes_are_found_by_containment_in_any_order_and_winding() {
+        let mut loose = Geometry::default();
+        for (min, max) in [(2.0, 8.0), (20.0, 30.0), (0.0, 10.0), (4.0, 6.0)] {
+            loose.add(Role::Outer, Rect::new(min, min, max, max).corners());
+        }
+        let found: Vec<_> = assemble(loose.parts()).parts().iter().map(|(role, ring)| (role, ring[0].x)).collect();
+        assert_eq!(found, [(Role::Outer, 20.0), (Role::Outer, 0.0), (Role::Hole, 2.0), (Role::Outer, 4.0)]);
+    }
+}

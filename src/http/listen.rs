@@ -1,0 +1,68 @@
+//! Accepting connections, within limits, until the process is told to stop.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::server::graceful::GracefulShutdown;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::Semaphore;
+
+use super::App;
+use crate::config::Server;
+use crate::error::{Error, Result};
+
+/// The most bytes of a request's line and headers.
+const MAX_HEAD: usize = 32 << 10;
+/// How long requests that are under way may take after a signal to stop.
+const GRACE: Duration = Duration::from_secs(20);
+
+/// Prints the server's URL, and serves until SIGTERM or SIGINT.
+pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
+    let port = settings.listen.trim_start_matches(':').parse::<u16>();
+    let address = port.map_or(settings.listen.clone(), |port| format!("127.0.0.1:{port}"));
+    let fail =
+        |cause| Error::new(format!("cannot listen on {address}: {cause}")).help("choose another address with --listen");
+    let listener = TcpListener::bind(&address).await.map_err(fail)?;
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate()).map_err(fail)?, signal(SignalKind::interrupt()).map_err(fail)?);
+    crate::output::print(format_args!("Kachel is serving at http://{}/", listener.local_addr().map_err(fail)?));
+
+    let mut protocol = http1::Builder::new();
+    protocol.timer(TokioTimer::new()).header_read_timeout(settings.idle_timeout.0).max_buf_size(MAX_HEAD);
+    let (places, connections) =
+        (Arc::new(Semaphore::new(settings.max_connections.0 as usize)), GracefulShutdown::new());
+    loop {
+        let next = async { (places.clone().acquire_owned().await, listener.accept().await) };
+        let (place, accepted) = tokio::select! {
+            next = next => next,
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        };
+        let Ok((stream, _)) = accepted.inspect_err(|cause| tracing::warn!("a connection cannot be accepted: {cause}"))
+        else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        // Without it, replies are only slower.
+        let _ = stream.set_nodelay(true);
+        let app = app.clone();
+        let service = service_fn(move |request: hyper::Request<_>| {
+            let app = app.clone();
+            async move { Ok::<_, Infallible>(app.answer(request.into_parts().0).await) }
+        });
+        let connection = connections.watch(protocol.serve_connection(TokioIo::new(stream), service));
+        // A connection's error is the client's doing: it left, was idle, or did not speak HTTP.
+        tokio::spawn(async move { drop((connection.await, place)) });
+    }
+    drop(listener);
+    tracing::info!("stopping");
+    if tokio::time::timeout(GRACE, connections.shutdown()).await.is_err() {
+        tracing::warn!("some requests were still under way after {GRACE:?}");
+    }
+    Ok(())
+}

@@ -1,0 +1,97 @@
+//! Building replies, and refusals that each protocol can word in its own way.
+
+use bytes::Bytes;
+use http_body_util::Full;
+use hyper::StatusCode;
+use hyper::header::{self, HeaderName, HeaderValue};
+
+use super::Request;
+use crate::error::{Error, Kind};
+use crate::grid::TileId;
+use crate::tiles::{Served, TileSet};
+
+pub type Reply = hyper::Response<Full<Bytes>>;
+
+const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
+
+/// Why a request is not answered.
+#[derive(Debug)]
+pub struct Refusal {
+    pub status: StatusCode,
+    pub message: String,
+}
+
+impl Refusal {
+    pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+
+    pub fn not_found(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, message)
+    }
+
+    pub fn into_text(self) -> Reply {
+        self.with_body("text/plain; charset=utf-8", format!("{}\n", self.message))
+    }
+
+    pub fn with_body(&self, media_type: &'static str, body: impl Into<Bytes>) -> Reply {
+        let mut reply = document(media_type, body);
+        *reply.status_mut() = self.status;
+        reply.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        if self.status == StatusCode::SERVICE_UNAVAILABLE {
+            reply.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("2"));
+        }
+        reply
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        let status = match error.kind() {
+            Kind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Kind::Invalid => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        Self::new(status, error.message())
+    }
+}
+
+/// A reply that a client should ask for anew each time.
+pub fn document(media_type: &'static str, body: impl Into<Bytes>) -> Reply {
+    let mut reply = Reply::new(Full::new(body.into()));
+    let headers = reply.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
+    headers.insert(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    reply
+}
+
+pub fn json(value: &serde_json::Value) -> Reply {
+    document("application/json", value.to_string())
+}
+
+pub fn preflight() -> Reply {
+    let mut reply = Reply::default();
+    *reply.status_mut() = StatusCode::NO_CONTENT;
+    let headers = reply.headers_mut();
+    headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, HeaderValue::from_static("GET, HEAD, OPTIONS"));
+    headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, HeaderValue::from_static("*"));
+    headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("86400"));
+    reply
+}
+
+/// A tile, for any protocol.
+pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
+    if !set.contains(id) {
+        let (first, last) = set.zooms().into_inner();
+        return Err(Refusal::not_found(format!(
+            "the tile {id} is outside the grid, or the map's levels {first} to {last}"
+        )));
+    }
+    let (tile, served) = request.tiles.get(set, id).await?;
+    let mut reply = Reply::new(Full::new(tile.body));
+    let headers = reply.headers_mut();
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(set.format.media_type()));
+    headers.insert(X_CACHE, HeaderValue::from_static(if served == Served::Hit { "HIT" } else { "MISS" }));
+    headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("X-Cache"));
+    Ok(reply)
+}

@@ -1,0 +1,40 @@
+//! Tiles as slippy maps ask for them: `/tiles/{map}/{z}/{x}/{y}@2x.png`.
+
+use hyper::StatusCode;
+
+use super::{Refusal, Reply, Request, reply};
+use crate::grid::TileId;
+use crate::tiles::TileSet;
+
+pub async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<Reply, Refusal> {
+    let (set, id) = locate(request, map, z, x, file)?;
+    reply::tile(request, &set, id).await
+}
+
+/// Reads `{map}[@{grid}]` and `{y}[@2x].{extension}`.
+pub fn locate(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<(TileSet, TileId), Refusal> {
+    let (stem, extension) = file.rsplit_once('.').unwrap_or((file, ""));
+    let (y, density) = match stem.split_once('@') {
+        None => (stem, 1),
+        Some((y, "1x")) => (y, 1),
+        Some((y, "2x")) => (y, 2),
+        Some((y, "3x")) => (y, 3),
+        Some(_) => return Err(Refusal::not_found("the densities are @2x and @3x")),
+    };
+    let set = tile_set(request, map, extension, density)?;
+    let malformed = || Refusal::new(StatusCode::BAD_REQUEST, "a tile's z, x and y are whole numbers from 0");
+    Ok((set, TileId::from_parts(z, x, y).ok_or_else(malformed)?))
+}
+
+/// Without a grid's name, Web Mercator.
+pub fn tile_set(request: &Request<'_>, map: &str, extension: &str, density: u32) -> Result<TileSet, Refusal> {
+    let (name, grid) = map.split_once('@').unwrap_or((map, "webmercator"));
+    let published = request.map(name)?;
+    let grid = published
+        .grid_named(grid)
+        .ok_or_else(|| Refusal::not_found(format!("\"{name}\" is not published on the grid \"{grid}\"")))?;
+    let format = published
+        .format(extension)
+        .ok_or_else(|| Refusal::not_found(format!("\"{name}\" has no .{extension} tiles")))?;
+    Ok(TileSet::new(published, grid, format, density))
+}

@@ -1,0 +1,128 @@
+//! One font face: its measures and the shapes of its glyphs.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use skrifa::instance::{LocationRef, Size};
+use skrifa::outline::{DrawSettings, OutlinePen};
+use skrifa::{FontRef, GlyphId, MetadataProvider};
+
+use crate::geometry::{Geometry, Point, Role, smooth};
+
+/// Mapnik quirk: heights are measured in steps of this many font units.
+const STEP: f64 = 64.0;
+
+fn next_id() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_add(1, Ordering::Relaxed)
+}
+
+pub struct Face {
+    /// Unique in the process, for caches to go by.
+    pub id: u64,
+    /// `None` for a built-in face.
+    pub path: Option<PathBuf>,
+    pub(super) shaping: harfrust::Font,
+    pub(super) units_per_em: f64,
+    /// In ems.
+    pub(super) line_height: f64,
+    bytes: Arc<dyn AsRef<[u8]> + Send + Sync>,
+    index: u32,
+}
+
+/// The faces that a run of text tries in turn. Never empty.
+pub struct FaceStack {
+    pub(super) id: u64,
+    pub faces: Vec<Arc<Face>>,
+}
+
+impl FaceStack {
+    pub fn new(faces: Vec<Arc<Face>>) -> Option<Self> {
+        (!faces.is_empty()).then(|| Self { id: next_id(), faces })
+    }
+}
+
+impl Face {
+    pub(super) fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, path: Option<PathBuf>) -> Option<Self> {
+        let metrics =
+            FontRef::from_index((*bytes).as_ref(), index).ok()?.metrics(Size::unscaled(), LocationRef::default());
+        let units_per_em = f64::from(metrics.units_per_em.max(1));
+        let height = f64::from(metrics.ascent - metrics.descent + metrics.leading);
+        let (shaping, line_height) =
+            (harfrust::Font::new(bytes.clone(), index)?, (height / STEP).round() * STEP / units_per_em);
+        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, bytes, index })
+    }
+
+    fn font(&self) -> Option<FontRef<'_>> {
+        FontRef::from_index((*self.bytes).as_ref(), self.index).ok()
+    }
+
+    fn trace(&self, glyph: u32, scale: f64, tolerance: f64) -> Tracer {
+        let mut tracer = Tracer { scale, tolerance, ..Tracer::default() };
+        if let Some(outline) = self.font().and_then(|font| font.outline_glyphs().get(GlyphId::new(glyph))) {
+            // A damaged glyph is drawn as far as it can be read.
+            let _ = outline.draw(DrawSettings::unhinted(Size::unscaled(), LocationRef::default()), &mut tracer);
+        }
+        tracer.rings.finish(Role::Outer);
+        tracer
+    }
+
+    /// The glyph's rings at `size` pixels to the em, with the y axis pointing down.
+    pub fn outline(&self, glyph: u32, size: f64) -> Geometry {
+        self.trace(glyph, size / self.units_per_em, 0.04).rings
+    }
+
+    /// How far the glyph reaches below and above the baseline, in ems, with the y axis pointing up.
+    pub(super) fn extent(&self, glyph: u32) -> (f64, f64) {
+        let (low, high) = self.trace(glyph, 1.0, f64::INFINITY).heights.unwrap_or_default();
+        let stepped = |height: f32| (f64::from(height) / STEP).floor() * STEP / self.units_per_em;
+        (stepped(low), stepped(high))
+    }
+}
+
+#[derive(Default)]
+struct Tracer {
+    rings: Geometry,
+    at: Point,
+    scale: f64,
+    tolerance: f64,
+    /// The lowest and highest of all points, control points too.
+    heights: Option<(f32, f32)>,
+}
+
+impl Tracer {
+    fn point(&mut self, x: f32, y: f32) -> Point {
+        self.heights = Some(self.heights.map_or((y, y), |(low, high)| (low.min(y), high.max(y))));
+        Point::new(x.into(), (-y).into()) * self.scale
+    }
+
+    fn curve(&mut self, controls: [Point; 4]) {
+        smooth::flatten(controls, self.tolerance, |point| self.rings.push(point));
+        self.at = controls[3];
+    }
+}
+
+impl OutlinePen for Tracer {
+    fn move_to(&mut self, x: f32, y: f32) {
+        self.rings.finish(Role::Outer);
+        self.line_to(x, y);
+    }
+
+    fn line_to(&mut self, x: f32, y: f32) {
+        self.at = self.point(x, y);
+        self.rings.push(self.at);
+    }
+
+    fn quad_to(&mut self, cx: f32, cy: f32, x: f32, y: f32) {
+        let controls = smooth::cubic([self.at, self.point(cx, cy), self.point(x, y)]);
+        self.curve(controls);
+    }
+
+    fn curve_to(&mut self, cx0: f32, cy0: f32, cx1: f32, cy1: f32, x: f32, y: f32) {
+        let controls = [self.at, self.point(cx0, cy0), self.point(cx1, cy1), self.point(x, y)];
+        self.curve(controls);
+    }
+
+    fn close(&mut self) {}
+}

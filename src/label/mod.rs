@@ -1,0 +1,46 @@
+//! Text layout, placement and collision. Everything here works in pixel coordinates, but paints nothing.
+
+mod block;
+mod collision;
+mod face;
+mod fonts;
+pub mod markers;
+mod on_line;
+mod on_point;
+mod setting;
+mod shaping;
+
+pub use block::Look;
+pub use collision::{Clearance, Collisions};
+pub use face::{Face, FaceStack};
+pub use fonts::Fonts;
+pub use on_line::{LineRules, place_along, stations};
+pub use on_point::{Badge, place_at};
+pub use setting::{Setting, Settings};
+pub use shaping::Shaper;
+
+use crate::geometry::{Point, Rect};
+
+/// A label that has found its place.
+#[derive(Default)]
+pub struct Placed<'m> {
+    pub glyphs: Vec<PlacedGlyph<'m>>,
+    pub looks: Vec<Look<'m>>,
+    /// What a halo's transform turns about.
+    pub base: Point,
+    /// The centre of the shield's picture.
+    pub badge: Option<Point>,
+    /// The room that it takes.
+    pub boxes: Vec<Rect>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PlacedGlyph<'m> {
+    pub face: &'m Face,
+    pub id: u32,
+    /// An index into the label's looks.
+    pub look: usize,
+    pub origin: Point,
+    /// The direction of the baseline, as a unit vector.
+    pub turn: Point,
+}

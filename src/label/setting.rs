@@ -1,0 +1,223 @@
+//! The ways to set one feature's label, in the order that they are tried.
+
+use std::borrow::Cow;
+use std::rc::Rc;
+
+use super::block::{Block, Wrap};
+use super::{FaceStack, Look, Shaper};
+use crate::geometry::{Point, Rect};
+use crate::style::expr::Row;
+use crate::style::symbolizer::{
+    Choice, Compass, Features, HorizontalAlignment, Justification, Label, Layout, LayoutOptions, Placement, Positions,
+    TextTransform, VerticalAlignment,
+};
+
+/// The most of a run's text that is set, in bytes. No map has room for more.
+const MAX_TEXT: usize = 10_000;
+/// The largest size of text, in pixels.
+const MAX_SIZE: f64 = 2000.0;
+
+/// A label, laid out around the origin.
+pub struct Setting<'m> {
+    pub placement: &'m Placement,
+    /// All its text, by which repeats are known.
+    pub text: Rc<str>,
+    pub(super) parts: Vec<Part<'m>>,
+}
+
+/// A block, and where it stands.
+pub(super) struct Part<'m> {
+    pub block: Rc<Block<'m>>,
+    /// Of its centre: `dx` and `dy`, and the alignment.
+    pub displacement: Point,
+    /// What of that comes from the alignment.
+    pub alignment: Point,
+    pub turn: Point,
+    pub horizontal: HorizontalAlignment,
+    justification: Justification,
+}
+
+/// Gives each [`Setting`] when the one before has failed. Text is shaped once for all directions.
+pub struct Settings<'m, 'r> {
+    label: &'m Label,
+    row: Row<'r>,
+    stacks: &'m [FaceStack],
+    scale_factor: f64,
+    positions: Option<Positions>,
+    tried: usize,
+    blocks: Vec<Rc<Block<'m>>>,
+    text: Rc<str>,
+}
+
+impl<'m, 'r> Settings<'m, 'r> {
+    pub fn new(label: &'m Label, row: Row<'r>, stacks: &'m [FaceStack], scale_factor: f64) -> Self {
+        let positions = label.positions.get(&row);
+        Self { label, row, stacks, scale_factor, positions, tried: 0, blocks: Vec::new(), text: Rc::default() }
+    }
+
+    pub fn has_more(&self) -> bool {
+        let simple = self.positions.as_ref().map(|simple| simple.directions.len() * (simple.sizes.len() + 1));
+        self.tried < simple.unwrap_or(self.label.choices.len())
+    }
+
+    pub fn next(&mut self, shaper: &mut Shaper) -> Option<Setting<'m>> {
+        if !self.has_more() {
+            return None;
+        }
+        let (mut choice, mut size, mut direction, mut turn) = (self.tried, None, Compass::Exact, 0);
+        if let Some(Positions { directions, sizes }) = &self.positions {
+            (choice, turn) = (0, self.tried % directions.len());
+            (size, direction) =
+                ((self.tried / directions.len()).checked_sub(1).map(|smaller| sizes[smaller]), directions[turn]);
+        }
+        self.tried += 1;
+        let Choice { placement, layouts, size: own_size } = &self.label.choices[choice];
+        if turn == 0 {
+            let size = size.unwrap_or_else(|| own_size.get(&self.row));
+            self.blocks = layouts.iter().map(|layout| Rc::new(self.block(layout, size, shaper))).collect();
+            self.text = self.blocks.iter().map(|block| block.text.as_str()).collect::<String>().into();
+        }
+        let parts = layouts
+            .iter()
+            .zip(&self.blocks)
+            .map(|(layout, block)| self.part(&layout.options, block.clone(), direction));
+        Some(Setting { placement, text: self.text.clone(), parts: parts.collect() })
+    }
+
+    fn block(&self, layout: &Layout, size: f64, shaper: &mut Shaper) -> Block<'m> {
+        let (row, scale, options) = (&self.row, self.scale_factor, &layout.options);
+        let mut block = Block::default();
+        block.language = options.language.get(row).filter(|language| !language.is_empty());
+        for (text, faces, format) in &layout.runs {
+            let text = text.evaluate(row).into_text();
+            if text.is_empty() {
+                continue;
+            }
+            let (spacing, mut features) = (format.character_spacing.get(row), format.features.get(row));
+            if spacing > 0.0 && features.0.is_none() {
+                features = Features(Some("-liga".into()));
+            }
+            let look = Look {
+                faces: &self.stacks[faces.0],
+                size: (format.size.as_ref().map_or(size, |size| size.get(row)) * scale).clamp(0.0, MAX_SIZE),
+                character_spacing: spacing * scale,
+                line_spacing: format.line_spacing.get(row) * scale,
+                features,
+                fill: format.fill.get(row).faded(format.opacity.get(row)),
+                halo_fill: format.halo_fill.get(row).faded(format.halo_opacity.get(row)),
+                halo_radius: format.halo_radius.get(row) * scale,
+            };
+            block.push(&transformed(&text[..text.floor_char_boundary(MAX_TEXT)], format.transform.get(row)), look);
+        }
+        let wrap = Wrap {
+            width: options.wrap_width.get(row) * scale,
+            before: options.wrap_before.get(row),
+            character: options.wrap_character.get(row).and_then(|text| text.chars().next()).filter(|&c| c != ' '),
+            repeat: options.repeat_wrap_character.get(row),
+        };
+        block.lay_out(shaper, &wrap);
+        block
+    }
+
+    fn part(&self, options: &LayoutOptions, block: Rc<Block<'m>>, direction: Compass) -> Part<'m> {
+        let row = &self.row;
+        let (dx, dy) = (options.dx.get(row), options.dy.get(row));
+        let (east, south) = (dx.abs(), dy.abs());
+        let (dx, dy) = match direction {
+            Compass::Exact => (dx, dy),
+            Compass::Centre => (0.0, 0.0),
+            Compass::North => (0.0, -south),
+            Compass::East => (east, 0.0),
+            Compass::South => (0.0, south),
+            Compass::West => (-east, 0.0),
+            Compass::NorthEast => (east, -south),
+            Compass::SouthEast => (east, south),
+            Compass::NorthWest => (-east, -south),
+            Compass::SouthWest => (-east, south),
+        };
+        let horizontal = match options.horizontal.get(row) {
+            HorizontalAlignment::Auto => {
+                by_sign(dx, [HorizontalAlignment::Left, HorizontalAlignment::Middle, HorizontalAlignment::Right])
+            }
+            given => given,
+        };
+        let justification = match options.justification.get(row) {
+            Justification::Auto => by_sign(dx, [Justification::Right, Justification::Center, Justification::Left]),
+            given => given,
+        };
+        let across = match horizontal {
+            HorizontalAlignment::Left => -0.5,
+            HorizontalAlignment::Right => 0.5,
+            _ => 0.0,
+        };
+        let down = match options.vertical.get(row) {
+            VerticalAlignment::Auto => by_sign(dy, [-0.5, 0.0, 0.5]),
+            VerticalAlignment::Top => -0.5,
+            VerticalAlignment::Middle => 0.0,
+            VerticalAlignment::Bottom => 0.5,
+        };
+        let alignment = Point::new(across * block.width, down * block.height);
+        let turn = Point::towards(-options.orientation.get(row).to_radians());
+        let displacement = Point::new(dx, dy) * self.scale_factor + alignment;
+        let displacement = if options.rotate_displacement.get(row) { displacement.rotated(turn) } else { displacement };
+        Part { block, displacement, alignment, turn, horizontal, justification }
+    }
+}
+
+fn by_sign<T: Copy>(number: f64, choices: [T; 3]) -> T {
+    choices[usize::from(number >= 0.0) + usize::from(number > 0.0)]
+}
+
+fn transformed(text: &str, transform: TextTransform) -> Cow<'_, str> {
+    match transform {
+        TextTransform::None => text.into(),
+        TextTransform::Uppercase => text.to_uppercase().into(),
+        TextTransform::Lowercase => text.to_lowercase().into(),
+        TextTransform::Reverse => text.chars().rev().collect(),
+        TextTransform::Capitalize => {
+            let (mut capitalized, mut in_word) = (String::new(), false);
+            for character in text.chars() {
+                if in_word {
+                    capitalized.extend(character.to_lowercase());
+                } else {
+                    capitalized.extend(character.to_uppercase());
+                }
+                in_word = character.is_alphanumeric()
+                    || (in_word && matches!(character, '\'' | '’' | '.' | '_' | '\u{300}'..='\u{36f}'));
+            }
+            capitalized.into()
+        }
+    }
+}
+
+impl Setting<'_> {
+    /// The box around all its blocks.
+    pub fn bounds(&self) -> Rect {
+        self.parts.iter().fold(Rect::EMPTY, |all, part| all.union(part.bounds()))
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.parts.iter().all(Part::is_blank)
+    }
+}
+
+impl Part<'_> {
+    /// Mapnik quirk: this is too small for text that is turned by a negative angle, or by more than a quarter turn.
+    pub fn bounds(&self) -> Rect {
+        let (Block { width, height, .. }, cosine, sine) = (&*self.block, self.turn.x, -self.turn.y);
+        Rect::centred(self.displacement, width * cosine + height * sine, width * sine + height * cosine)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.block.lines.iter().all(|line| line.glyphs.is_empty())
+    }
+
+    /// Where a line of this width starts, from the block's centre.
+    pub fn line_start(&self, width: f64) -> f64 {
+        match self.justification {
+            Justification::Left => -self.block.width / 2.0,
+            Justification::Right => self.block.width / 2.0 - width,
+            Justification::Center | Justification::Auto => -width / 2.0,
+        }
+    }
+}

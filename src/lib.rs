@@ -1,0 +1,40 @@
+//! Kachel draws maps from Mapnik XML stylesheets, and serves them as tiles.
+//!
+//! The library does what `kachel render` does: load a [`Map`], describe a [`View`], and get a [`Picture`].
+//!
+//! ```
+//! use kachel::{Map, View};
+//!
+//! let map = Map::load("styles/world.xml")?;
+//! let europe = View::new(800, 600).bbox([-1_500_000.0, 4_000_000.0, 4_000_000.0, 8_500_000.0]);
+//! let png = map.render(&europe)?.encode("png8")?;
+//! assert!(png.starts_with(b"\x89PNG"));
+//! # Ok::<(), kachel::Error>(())
+//! ```
+
+mod api;
+mod cli;
+mod config;
+mod crs;
+mod encode;
+mod error;
+mod geometry;
+mod grid;
+mod http;
+mod label;
+mod map;
+mod mapped;
+mod output;
+mod paint;
+mod patience;
+mod render;
+mod seed;
+mod source;
+mod style;
+mod text_file;
+mod tiles;
+mod value;
+
+pub use api::{Map, Picture, View};
+pub use cli::main as run_command_line;
+pub use error::{Error, Result};

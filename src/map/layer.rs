@@ -1,0 +1,107 @@
+//! A layer with its source, and what it asks of the source for a view.
+
+use std::sync::{Arc, OnceLock};
+
+use super::{Map, Plan, View};
+use crate::crs::{Crs, Transform};
+use crate::error::Result;
+use crate::geometry::{Point, Rect};
+use crate::source::{Features, Query, Source};
+use crate::style::{self, ScaleRange, Stylesheet};
+
+pub struct Layer {
+    /// Its place among [`Map::all_layers`].
+    pub number: usize,
+    /// Its children have moved to `children`.
+    pub model: style::Layer,
+    pub source: Option<Arc<dyn Source>>,
+    pub children: Vec<Layer>,
+    /// The scales at which a rule starts or stops, and the plan for each band that they part.
+    edges: Vec<f64>,
+    plans: Vec<OnceLock<Plan>>,
+}
+
+/// The part of a layer's data that a view needs.
+pub struct Scope {
+    /// From the layer's CRS to the view's.
+    pub transform: Transform,
+    /// In the layer's CRS, with and without the buffer.
+    pub buffered: Rect,
+    pub unbuffered: Rect,
+    /// What `clip="true"` cuts to, in the view's CRS.
+    pub clip: Rect,
+    pixel: Point,
+}
+
+impl Layer {
+    pub(super) fn new(number: usize, model: style::Layer, source: Option<Arc<dyn Source>>, sheet: &Stylesheet) -> Self {
+        let rules = model.styles.iter().flat_map(|&style| &sheet.styles[style].rules);
+        let mut edges: Vec<f64> = rules.flat_map(|rule| rule.scales.edges()).collect();
+        edges.sort_by(f64::total_cmp);
+        edges.dedup();
+        let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
+        Self { number, model, source, children: Vec::new(), edges, plans }
+    }
+
+    pub fn plan(&self, sheet: &Stylesheet, scale: f64) -> &Plan {
+        self.plans[self.edges.partition_point(|&edge| edge <= scale)]
+            .get_or_init(|| Plan::new(&self.model, sheet, scale))
+    }
+
+    /// The scales at which the layer has something to draw. Without a style, its own range.
+    pub fn scales(&self, sheet: &Stylesheet) -> ScaleRange {
+        let rules = self.model.styles.iter().flat_map(|&style| &sheet.styles[style].rules).map(|rule| rule.scales);
+        let drawn = rules.chain(self.children.iter().map(|child| child.scales(sheet))).reduce(ScaleRange::union);
+        drawn.unwrap_or(ScaleRange::ALL).intersection(self.model.scales)
+    }
+
+    /// The box around the layer's data. Empty if it has none there.
+    pub fn extent(&self, crs: &Crs) -> Result<Rect> {
+        let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
+        Ok(self.model.crs.to(crs).bounds(source.extent().map_err(|error| self.blame(error))?))
+    }
+
+    pub fn blame(&self, error: crate::Error) -> crate::Error {
+        error.context(format_args!("layer \"{}\"", self.model.name))
+    }
+
+    /// `None` if the layer has no data within `buffer` pixels of the view.
+    pub fn scope(&self, map: &Map, view: &View, buffer: f64) -> Result<Option<Scope>> {
+        let Some(source) = &self.source else { return Ok(None) };
+        let transform = self.model.crs.to(&view.crs);
+        transform.check().map_err(|error| self.blame(error))?;
+        let maximum = map.maximum_extent(&view.crs).unwrap_or(Rect::EVERYTHING);
+        let known = source.known_extent().unwrap_or(Rect::EVERYTHING);
+        let (visible, back) = (view.extent.intersection(maximum), transform.inverse());
+        let buffered = back.cover(view.padded(buffer).intersection(maximum)).intersection(known);
+        if buffered.is_empty() {
+            return Ok(None);
+        }
+        let limit = self.model.maximum_extent.unwrap_or(Rect::EVERYTHING);
+        let clip =
+            if transform.is_rectilinear() { transform.bounds(known.intersection(limit)) } else { Rect::EVERYTHING };
+        let clip = Some(clip.intersection(visible)).filter(|clip| !clip.is_empty()).unwrap_or(visible);
+        let unbuffered = back.bounds(view.extent);
+        let pixel =
+            Point::new(unbuffered.width() / f64::from(view.width), unbuffered.height() / f64::from(view.height));
+        Ok(Some(Scope { transform, buffered, unbuffered, clip, pixel }))
+    }
+
+    pub fn features(&self, scope: &Scope, view: &View, columns: &[String]) -> Result<Features> {
+        let Some(source) = &self.source else { return Ok(Features::default()) };
+        source.features(&scope.query(view, columns)).map_err(|error| self.blame(error))
+    }
+}
+
+impl Scope {
+    pub fn query<'a>(&self, view: &'a View, columns: &'a [String]) -> Query<'a> {
+        Query {
+            extent: self.buffered,
+            unbuffered: self.unbuffered,
+            pixel: self.pixel,
+            scale_denominator: view.scale_denominator(),
+            columns,
+            variables: &view.variables,
+        }
+    }
+}

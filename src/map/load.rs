@@ -1,0 +1,183 @@
+//! Opening all that a stylesheet names, and checking the one against the other.
+
+use std::path::{Path, PathBuf};
+
+use foldhash::HashMap;
+
+use super::symbols::Symbols;
+use super::{Layer, Map};
+use crate::crs::GLOBE;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::label::{FaceStack, Fonts};
+use crate::source::{self, Opened, Parameters, Schema};
+use crate::style::{self, Datasource, FaceList, Stylesheet};
+
+/// What a map is loaded with, beside its stylesheet.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub fonts: Fonts,
+}
+
+struct Loader<'a> {
+    sheet: &'a Stylesheet,
+    warnings: Vec<Error>,
+    files: Vec<PathBuf>,
+    /// Layers with the same parameters share a source.
+    opened: HashMap<Vec<(String, String)>, Opened>,
+    count: usize,
+}
+
+impl Map {
+    pub fn load(path: &Path, options: &Options) -> Result<Self> {
+        Self::open(Stylesheet::read(path, None)?, options)
+    }
+
+    pub fn open(mut sheet: Stylesheet, options: &Options) -> Result<Self> {
+        let (models, warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
+        let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
+        let mut loader = Loader { sheet: &sheet, warnings, files, opened: HashMap::default(), count: 0 };
+        let stacks = loader.stacks(options.fonts.clone())?;
+        let symbols = Symbols::load(&sheet, &mut loader.warnings, &mut loader.files)?;
+        let layers = loader.layers(models)?;
+        let Loader { warnings, mut files, .. } = loader;
+        let mut seen = foldhash::HashSet::default();
+        files.retain(|file| seen.insert(file.clone()));
+        Ok(Self { sheet, layers, stacks, symbols, warnings, files })
+    }
+}
+
+impl Loader<'_> {
+    fn stacks(&mut self, mut fonts: Fonts) -> Result<Vec<FaceStack>> {
+        if let Some(Err(warning)) = self.sheet.font_directory.as_ref().map(|folder| fonts.add_folder(folder)) {
+            self.warnings.push(warning);
+        }
+        let mut missing = Vec::new();
+        self.sheet.face_lists.iter().map(|list| self.stack(list, &fonts, &mut missing)).collect()
+    }
+
+    /// Like Mapnik, goes on without a font of a set as long as the set has another.
+    fn stack<'l>(&mut self, list: &'l FaceList, fonts: &Fonts, missing: &mut Vec<&'l str>) -> Result<FaceStack> {
+        let (mut faces, mut complaints) = (Vec::new(), Vec::new());
+        for name in &list.faces {
+            match fonts.face(&name.value) {
+                Some(face) => faces.push(face),
+                None if list.set_name.is_some() && missing.contains(&name.value.as_str()) => {}
+                None => {
+                    missing.push(&name.value);
+                    let error = Error::new(format!("there is no font \"{}\"", name.value))
+                        .help("name the folder that has it with --font-dir, such as --font-dir /usr/share/fonts")
+                        .suggest(&name.value, fonts.names());
+                    complaints.push(self.sheet.files.mark(error, name.span));
+                }
+            }
+        }
+        self.files.extend(faces.iter().filter_map(|face| face.path.clone()));
+        let stack = FaceStack::new(faces).ok_or_else(|| match &list.set_name {
+            Some(name) => {
+                let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
+                self.sheet.files.mark(error, name.span).help("name the folder that has them with --font-dir")
+            }
+            None => complaints.swap_remove(0),
+        })?;
+        self.warnings.append(&mut complaints);
+        Ok(stack)
+    }
+
+    fn layers(&mut self, models: Vec<style::Layer>) -> Result<Vec<Layer>> {
+        models.into_iter().map(|model| self.layer(model)).collect()
+    }
+
+    fn layer(&mut self, mut model: style::Layer) -> Result<Layer> {
+        let children = std::mem::take(&mut model.children);
+        let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
+        model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
+        let source = model.datasource.as_ref().map(|datasource| self.source(datasource)).transpose().map_err(blame)?;
+        let source = source.map(|opened| opened.source);
+        match source.as_ref().map(|source| source.schema()).transpose().map_err(blame)? {
+            Some(schema) => {
+                self.check_columns(&model, schema)?;
+                self.check_crs(&model, schema);
+            }
+            None if children.is_empty() => {
+                self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model)
+            }
+            None => {}
+        }
+        self.count += 1;
+        let mut layer = Layer::new(self.count - 1, model, source, self.sheet);
+        layer.children = self.layers(children)?;
+        Ok(layer)
+    }
+
+    fn source(&mut self, datasource: &Datasource) -> Result<Opened> {
+        let mut key: Vec<_> =
+            datasource.parameters.iter().map(|given| (given.name.clone(), given.text.value.clone())).collect();
+        key.sort();
+        if let Some(opened) = self.opened.get(&key) {
+            return Ok(opened.clone());
+        }
+        let opened = source::open(&mut Parameters::new(datasource, self.sheet, &mut self.warnings))?;
+        self.files.extend_from_slice(&opened.files);
+        Ok(self.opened.entry(key).or_insert(opened).clone())
+    }
+
+    fn warn(&mut self, message: String, help: &str, layer: &style::Layer) {
+        self.warnings.push(self.sheet.files.mark(Error::new(message).help(help), layer.span));
+    }
+
+    fn check_columns(&mut self, layer: &style::Layer, schema: &Schema) -> Result<()> {
+        let rules = layer.styles.iter().flat_map(|&style| &self.sheet.styles[style].rules);
+        let mut checked = vec![false; self.sheet.columns.len()];
+        for &(slot, span) in rules.flat_map(|rule| &rule.columns).chain(&layer.group_by) {
+            let name = &self.sheet.columns[slot.0 as usize];
+            let names = || schema.columns.iter().map(|column| column.name.as_str());
+            if std::mem::replace(&mut checked[slot.0 as usize], true) || names().any(|known| known == name) {
+                continue;
+            }
+            let error = Error::new(format!("no column \"{name}\" in layer \"{}\"", layer.name))
+                .help(format!("its columns are: {}", names().take(30).collect::<Vec<_>>().join(", ")))
+                .suggest(name, names());
+            if !schema.open_ended && layer.enabled {
+                return Err(self.sheet.files.mark(error, span));
+            }
+            self.warnings.push(self.sheet.files.mark(error, span));
+        }
+        Ok(())
+    }
+
+    /// A layer in the wrong CRS draws nothing, or a dot, and Mapnik does not say why.
+    fn check_crs(&mut self, layer: &style::Layer, schema: &Schema) {
+        let (name, extent, assumed) = (&layer.name, schema.extent, layer.crs.definition());
+        if extent.is_empty() || extent == Rect::EVERYTHING {
+            return;
+        }
+        let disagrees = schema.crs.as_ref().filter(|stated| {
+            let moved = stated.to(&layer.crs).point(extent.centre());
+            moved.is_none_or(|moved| (moved - extent.centre()).length() * layer.crs.metres_per_unit() > 1000.0)
+        });
+        if let Some(stated) = disagrees {
+            let taken =
+                if layer.crs_given { "its srs is" } else { "it has no srs, and so is taken to be in the map's" };
+            let message =
+                format!("the data of layer \"{name}\" says that it is in {}, but {taken} {assumed}", stated.name());
+            self.warn(message, "give the <Layer> the srs of its data", layer);
+        } else if layer.crs.is_geographic() && !GLOBE.grown(GLOBE.max * 3.0).covers(&extent) {
+            let message = format!(
+                "layer \"{name}\" is taken to be in degrees ({assumed}), but its data spans {:?}",
+                extent.to_array()
+            );
+            self.warn(message, "give the <Layer> the srs of its data", layer);
+        } else if !layer.crs_given
+            && !layer.crs.is_geographic()
+            && schema.crs.is_none()
+            && GLOBE.covers(&extent)
+            && extent.has_area()
+        {
+            let message = format!(
+                "layer \"{name}\" has no srs, and so is taken to be in {assumed}, but its data looks like degrees"
+            );
+            self.warn(message, "if it is, give the <Layer> srs=\"epsg:4326\"", layer);
+        }
+    }
+}

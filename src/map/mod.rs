@@ -1,0 +1,65 @@
+//! A stylesheet with its data, fonts and symbols opened: immutable, and shared by all threads.
+
+mod layer;
+mod load;
+mod plan;
+mod symbols;
+mod view;
+
+use std::path::PathBuf;
+
+pub use layer::{Layer, Scope};
+pub use load::Options;
+pub use plan::{Plan, StylePlan};
+pub use view::View;
+
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::label::FaceStack;
+use crate::style::Stylesheet;
+use symbols::Symbols;
+
+pub struct Map {
+    /// Its layers have moved to `layers`.
+    pub sheet: Stylesheet,
+    pub layers: Vec<Layer>,
+    /// One for each of the sheet's face lists.
+    pub stacks: Vec<FaceStack>,
+    pub symbols: Symbols,
+    pub warnings: Vec<Error>,
+    /// Every file that the picture depends on.
+    pub files: Vec<PathBuf>,
+}
+
+impl Map {
+    /// All layers, each before those nested in it.
+    pub fn all_layers(&self) -> Vec<&Layer> {
+        fn gather<'m>(layers: &'m [Layer], all: &mut Vec<&'m Layer>) {
+            for layer in layers {
+                all.push(layer);
+                gather(&layer.children, all);
+            }
+        }
+        let mut all = Vec::new();
+        gather(&self.layers, &mut all);
+        all
+    }
+
+    /// The box around the data of all layers that are switched on, within the map's `maximum-extent`.
+    pub fn extent(&self, crs: &Crs) -> Result<Rect> {
+        let mut extent = Rect::EMPTY;
+        for layer in self.all_layers().into_iter().filter(|layer| layer.model.enabled) {
+            extent = extent.union(layer.extent(crs)?);
+        }
+        Ok(match self.maximum_extent(crs) {
+            Some(maximum) if extent.is_empty() => maximum,
+            Some(maximum) => extent.intersection(maximum),
+            None => extent,
+        })
+    }
+
+    pub fn maximum_extent(&self, crs: &Crs) -> Option<Rect> {
+        self.sheet.maximum_extent.map(|maximum| self.sheet.crs.to(crs).cover(maximum))
+    }
+}

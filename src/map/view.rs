@@ -1,0 +1,87 @@
+//! Which part of a map is drawn, and how large.
+
+use std::sync::Arc;
+
+use crate::crs::Crs;
+use crate::error::{Result, bail};
+use crate::geometry::{Affine, Point, Rect};
+use crate::paint::MAX_SIDE;
+use crate::patience::Patience;
+use crate::style::Color;
+use crate::style::expr::Variables;
+
+#[derive(Clone, Debug)]
+pub struct View {
+    pub crs: Crs,
+    pub extent: Rect,
+    pub width: u32,
+    pub height: u32,
+    /// How much larger than written all widths and sizes are drawn.
+    pub scale_factor: f64,
+    /// How far outside the image features are still placed, in pixels before the scale factor. Else the style's.
+    pub buffer: Option<u32>,
+    /// The numbers of the layers to draw, in this order. Else all that are switched on.
+    pub layers: Option<Vec<usize>>,
+    /// In place of the style's background.
+    pub background: Option<Color>,
+    pub variables: Arc<Variables>,
+    pub patience: Patience,
+}
+
+impl View {
+    pub fn new(crs: Crs, extent: Rect, width: u32, height: u32) -> Self {
+        let (variables, patience) = Default::default();
+        Self {
+            crs,
+            extent,
+            width,
+            height,
+            scale_factor: 1.0,
+            buffer: None,
+            layers: None,
+            background: None,
+            variables,
+            patience,
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        if ![self.width, self.height].iter().all(|side| (1..=MAX_SIDE).contains(side)) {
+            bail!(
+                "an image cannot be {} by {} pixels; each side must be from 1 to {MAX_SIDE}",
+                self.width,
+                self.height
+            );
+        }
+        if !(0.01..=100.0).contains(&self.scale_factor) {
+            bail!("the scale factor must be from 0.01 to 100");
+        }
+        if !self.extent.has_area() || !Rect::EVERYTHING.covers(&self.extent) || self.to_pixels().inverse().is_none() {
+            bail!("the extent {:?} cannot be drawn: it has no area, or is too large", self.extent.to_array());
+        }
+        Ok(())
+    }
+
+    /// The image, in pixels.
+    pub fn frame(&self) -> Rect {
+        Rect::new(0.0, 0.0, self.width.into(), self.height.into())
+    }
+
+    pub fn to_pixels(&self) -> Affine {
+        Affine::to_pixels(self.extent, self.width.into(), self.height.into())
+    }
+
+    /// The size of a pixel in map units.
+    pub fn pixel(&self) -> Point {
+        Point::new(self.extent.width() / f64::from(self.width), self.extent.height() / f64::from(self.height))
+    }
+
+    /// The extent with this many pixels more on each side.
+    pub fn padded(&self, pixels: f64) -> Rect {
+        self.extent.grown(self.pixel() * pixels)
+    }
+
+    pub fn scale_denominator(&self) -> f64 {
+        self.crs.scale_denominator(self.pixel().x) * self.scale_factor
+    }
+}

@@ -1,0 +1,123 @@
+//! Files mapped into memory that may be truncated or overwritten while they are read.
+//!
+//! Reading a page that a truncation took away raises SIGBUS, which would end the process. A handler puts a page of
+//! zeros in its place instead, and [`Mapped::check`] then reports the change, so that the result is thrown away.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::time::SystemTime;
+
+use crate::error::{Error, Result};
+
+/// One mapping, as the signal handler sees it. A free entry ends at 0.
+struct Entry {
+    start: AtomicUsize,
+    end: AtomicUsize,
+    damaged: AtomicBool,
+}
+
+/// Fixed in size, because a signal handler can neither lock nor allocate.
+static ENTRIES: [Entry; 8192] =
+    [const { Entry { start: AtomicUsize::new(0), end: AtomicUsize::new(0), damaged: AtomicBool::new(false) } }; 8192];
+/// The handler that was there before, and the size of a page.
+static INSTALLED: OnceLock<(libc::sigaction, usize)> = OnceLock::new();
+
+pub struct Mapped {
+    map: memmap2::Mmap,
+    entry: &'static Entry,
+    file: File,
+    path: PathBuf,
+    modified: Option<SystemTime>,
+}
+
+impl Mapped {
+    pub fn open(path: &Path) -> Result<Self> {
+        let fail = |cause| Error::file(path, cause);
+        let file = File::open(path).map_err(fail)?;
+        let modified = file.metadata().map_err(fail)?.modified().ok();
+        INSTALLED.get_or_init(install);
+        // SAFETY: a mapped file. Readers check every offset and never trust a byte to stay as it was.
+        let map = unsafe { memmap2::Mmap::map(&file) }.map_err(fail)?;
+        let start = map.as_ptr() as usize;
+        let free = ENTRIES.iter().find(|entry| entry.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok());
+        let entry =
+            free.ok_or_else(|| Error::file(path, format_args!("more than {} files are open", ENTRIES.len())))?;
+        entry.damaged.store(false, SeqCst);
+        entry.end.store(start + map.len(), SeqCst);
+        Ok(Self { map, entry, file, path: path.to_owned(), modified })
+    }
+
+    /// Fails if the file was changed in place since it was opened. Call it after reading.
+    pub fn check(&self) -> Result<()> {
+        let same = self
+            .file
+            .metadata()
+            .is_ok_and(|now| now.len() == self.map.len() as u64 && now.modified().ok() == self.modified);
+        if same && !self.entry.damaged.load(SeqCst) {
+            return Ok(());
+        }
+        Err(Error::unavailable(format!("{}: the file was changed while it was in use", self.path.display())))
+    }
+}
+
+impl AsRef<[u8]> for Mapped {
+    fn as_ref(&self) -> &[u8] {
+        &self.map
+    }
+}
+
+impl Drop for Mapped {
+    fn drop(&mut self) {
+        self.entry.end.store(0, SeqCst);
+        self.entry.start.store(0, SeqCst);
+    }
+}
+
+fn install() -> (libc::sigaction, usize) {
+    // SAFETY: FFI. All zeros is a valid `sigaction`, and the handler has the signature that SA_SIGINFO asks for.
+    unsafe {
+        let (mut action, mut previous): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
+        action.sa_sigaction = on_bus_error as *const () as usize;
+        action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
+        libc::sigaction(libc::SIGBUS, &action, &mut previous);
+        (previous, libc::sysconf(libc::_SC_PAGESIZE) as usize)
+    }
+}
+
+extern "C" fn on_bus_error(_: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
+    let Some((previous, page_size)) = INSTALLED.get() else { return };
+    // SAFETY: FFI. The kernel passes a valid `info`. The page that is replaced lies within one of our own mappings,
+    // and both calls are plain system calls, which a signal handler may make.
+    unsafe {
+        let address = (*info).si_addr() as usize;
+        if let Some(entry) =
+            ENTRIES.iter().find(|entry| (entry.start.load(SeqCst)..entry.end.load(SeqCst)).contains(&address))
+        {
+            entry.damaged.store(true, SeqCst);
+            let (page, flags) = (address - address % page_size, libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED);
+            if libc::mmap(page as *mut _, *page_size, libc::PROT_READ, flags, -1, 0) != libc::MAP_FAILED {
+                return;
+            }
+        }
+        // Not ours: the access is repeated, and meets the earlier handler.
+        libc::sigaction(libc::SIGBUS, previous, std::ptr::null_mut());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_truncated_file_reads_as_zeros_and_says_so() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(file.path(), vec![7; 1 << 20]).unwrap();
+        let mapped = Mapped::open(file.path()).unwrap();
+        assert_eq!((mapped.as_ref()[900_000], mapped.check().is_ok()), (7, true));
+        file.as_file().set_len(10).unwrap();
+        assert_eq!(std::hint::black_box(mapped.as_ref())[900_000], 0);
+        assert!(mapped.check().unwrap_err().message().contains("was changed"));
+    }
+}

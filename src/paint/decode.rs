@@ -1,0 +1,67 @@
+//! Reading PNG, JPEG and WebP files.
+
+use std::io::Cursor;
+
+use super::Image;
+
+/// The most pixels that a symbol or pattern may have: 8192 a side.
+const MAX_PIXELS: u64 = 1 << 26;
+
+type Decoded = Result<Image, Box<dyn std::error::Error>>;
+
+impl Image {
+    /// Tells the format by the content. `None` if it is none of the three.
+    pub fn decode(bytes: &[u8]) -> Option<Result<Self, String>> {
+        let decoded = match bytes {
+            [0x89, b'P', b'N', b'G', ..] => png(bytes),
+            [0xff, 0xd8, ..] => jpeg(bytes),
+            [b'R', b'I', b'F', b'F', ..] => webp(bytes),
+            _ => return None,
+        };
+        Some(decoded.map_err(|cause| format!("the image cannot be read: {cause}")))
+    }
+}
+
+fn check_size(width: u32, height: u32) -> Result<(), String> {
+    match u64::from(width) * u64::from(height) {
+        1..=MAX_PIXELS => Ok(()),
+        _ => Err(format!("it is {width} by {height} pixels; the limit is {MAX_PIXELS} in all")),
+    }
+}
+
+fn from_samples(width: u32, height: u32, samples: &[u8]) -> Decoded {
+    let channels = (samples.len() / (width as usize * height as usize)).max(1);
+    let pixels = samples.chunks_exact(channels).map(|pixel| match *pixel {
+        [red, green, blue, alpha, ..] => [red, green, blue, alpha],
+        [red, green, blue] => [red, green, blue, 255],
+        [grey, alpha] => [grey, grey, grey, alpha],
+        _ => [pixel[0], pixel[0], pixel[0], 255],
+    });
+    Ok(Image::from_rgba(width, height, pixels))
+}
+
+fn png(bytes: &[u8]) -> Decoded {
+    let mut decoder = png::Decoder::new(Cursor::new(bytes));
+    decoder.set_transformations(png::Transformations::normalize_to_color8());
+    let (width, height) = decoder.read_header_info()?.size();
+    check_size(width, height)?;
+    let mut reader = decoder.read_info()?;
+    let mut samples = vec![0; reader.output_buffer_size().ok_or("it is too large")?];
+    reader.next_frame(&mut samples)?;
+    from_samples(width, height, &samples)
+}
+
+fn jpeg(bytes: &[u8]) -> Decoded {
+    let mut decoder = zune_jpeg::JpegDecoder::new(Cursor::new(bytes));
+    decoder.decode_headers()?;
+    let (width, height) = decoder.dimensions().ok_or("it has no size")?;
+    check_size(width as u32, height as u32)?;
+    from_samples(width as u32, height as u32, &decoder.decode()?)
+}
+
+fn webp(bytes: &[u8]) -> Decoded {
+    let features = webp::BitstreamFeatures::new(bytes).ok_or("it is not WebP")?;
+    check_size(features.width(), features.height())?;
+    let image = webp::Decoder::new(bytes).decode().ok_or("it is damaged or animated")?;
+    from_samples(image.width(), image.height(), &image)
+}

@@ -1,0 +1,23 @@
+//! Pixels: turning outlines into coverage, and blending. No other module names a drawing library.
+
+mod blend;
+mod canvas;
+mod comp_op;
+mod decode;
+mod drawing;
+mod gradient;
+mod image;
+mod mask;
+mod outline;
+mod stroke;
+mod svg;
+mod symbol;
+
+pub use blend::Pixel;
+pub use canvas::{Brush, Canvas, Coverage, FillRule};
+pub use drawing::{Drawing, Recolor};
+pub use image::{Image, MAX_SIDE, Window};
+pub use mask::Mask;
+pub use outline::Outline;
+pub use stroke::Pen;
+pub use symbol::{Sprites, Symbol};

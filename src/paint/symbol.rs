@@ -1,0 +1,178 @@
+//! Symbols of either kind, and drawing them: a vector symbol that repeats is drawn once and then copied.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use foldhash::HashMap;
+
+use super::{Brush, Canvas, Drawing, FillRule, Image, Pixel, Recolor, svg};
+use crate::error::{Error, Result};
+use crate::geometry::{Affine, Point, Rect};
+use crate::style::{Color, CompOp};
+use crate::text_file;
+
+const MAX_FILE_SIZE: u64 = 64 << 20;
+/// A kept symbol is placed to within this share of a pixel.
+const SUBPIXELS: f64 = 8.0;
+/// Larger symbols are drawn afresh each time.
+const MAX_SPRITE_PIXELS: f64 = 256.0 * 256.0;
+/// When a thread's sprites have more pixels than this, they are dropped.
+const MAX_KEPT_PIXELS: usize = 2 << 20;
+
+#[derive(Debug)]
+pub struct Symbol {
+    id: u64,
+    art: Art,
+}
+
+#[derive(Debug)]
+enum Art {
+    Vector(Drawing),
+    Bitmap(Image),
+}
+
+impl From<Drawing> for Symbol {
+    fn from(drawing: Drawing) -> Self {
+        Self::new(Art::Vector(drawing))
+    }
+}
+
+impl From<Image> for Symbol {
+    fn from(image: Image) -> Self {
+        Self::new(Art::Bitmap(image))
+    }
+}
+
+impl Symbol {
+    fn new(art: Art) -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self { id: NEXT.fetch_add(1, Ordering::Relaxed), art }
+    }
+
+    /// The symbol, and the names of the SVG features in it that are not drawn.
+    pub fn read(path: &Path) -> Result<(Self, Vec<&'static str>)> {
+        let bytes = text_file::read_bytes(path, MAX_FILE_SIZE)?;
+        if let Some(image) = Image::decode(&bytes) {
+            return Ok((image.map_err(|cause| Error::file(path, cause))?.into(), Vec::new()));
+        }
+        let (drawing, left_out) = svg::read(&text_file::decode(bytes, None).0)
+            .map_err(|cause| Error::file(path, format_args!("this is not PNG, JPEG or WebP, and as SVG: {cause}")))?;
+        Ok((drawing.into(), left_out))
+    }
+
+    pub fn id(&self) -> u64 {
+        self.id
+    }
+
+    pub fn bounds(&self) -> Rect {
+        match &self.art {
+            Art::Vector(drawing) => drawing.bounds,
+            Art::Bitmap(image) => Rect { min: Point::ZERO, max: image.size() },
+        }
+    }
+
+    /// The size that the file states.
+    pub fn size(&self) -> Point {
+        match &self.art {
+            Art::Vector(drawing) => drawing.size,
+            Art::Bitmap(image) => image.size(),
+        }
+    }
+
+    pub fn bitmap(&self) -> Option<&Image> {
+        match &self.art {
+            Art::Vector(_) => None,
+            Art::Bitmap(image) => Some(image),
+        }
+    }
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct Key {
+    symbol: u64,
+    placement: [u64; 6],
+    colors: [Option<Color>; 2],
+    numbers: [Option<u64>; 3],
+}
+
+/// One thread's ready-drawn symbols, each with the offset of its corner.
+#[derive(Default)]
+pub struct Sprites {
+    kept: HashMap<Key, (Image, Point)>,
+    pixels: usize,
+    workbench: Canvas,
+}
+
+impl Sprites {
+    pub fn draw(
+        &mut self,
+        canvas: &mut Canvas,
+        symbol: &Symbol,
+        placement: Affine,
+        recolor: &Recolor,
+        opacity: f64,
+        op: CompOp,
+    ) {
+        let drawing = match &symbol.art {
+            Art::Bitmap(image) => return draw_bitmap(canvas, image, placement, opacity, op),
+            Art::Vector(drawing) => drawing,
+        };
+        let own_bounds = drawing.painted_bounds(recolor);
+        let bounds = placement.apply_rect(own_bounds);
+        if !bounds.intersects(&canvas.bounds()) {
+            return;
+        }
+        let repeats = placement.x.y == 0.0 && placement.y.x == 0.0 && op == CompOp::SrcOver;
+        if repeats && bounds.padded(1.0).area() <= MAX_SPRITE_PIXELS {
+            let snapped = (placement.origin * SUBPIXELS).round() * (1.0 / SUBPIXELS);
+            let local = Affine { origin: snapped - snapped.floor(), ..placement };
+            let key = Key {
+                symbol: symbol.id,
+                placement: local.to_array().map(f64::to_bits),
+                colors: [recolor.fill, recolor.stroke],
+                numbers: [recolor.fill_opacity, recolor.stroke_width, recolor.stroke_opacity]
+                    .map(|n| n.map(f64::to_bits)),
+            };
+            if self.pixels > MAX_KEPT_PIXELS {
+                (self.kept, self.pixels) = Default::default();
+            }
+            let (sprite, corner) = self.kept.entry(key).or_insert_with(|| {
+                let sprite = sprite(&mut self.workbench, drawing, local, recolor, local.apply_rect(own_bounds));
+                self.pixels += sprite.0.pixels().len() + 64;
+                sprite
+            });
+            canvas.image(sprite, (snapped.floor() + *corner).to_pixel(), opacity, op);
+        } else if opacity < 1.0 || drawing.has_groups() {
+            let (sprite, corner) =
+                sprite(&mut self.workbench, drawing, placement, recolor, bounds.intersection(canvas.bounds()));
+            canvas.image(&sprite, corner.to_pixel(), opacity, op);
+        } else {
+            drawing.draw(canvas, placement, recolor, op);
+        }
+    }
+}
+
+fn sprite(
+    workbench: &mut Canvas,
+    drawing: &Drawing,
+    placement: Affine,
+    recolor: &Recolor,
+    bounds: Rect,
+) -> (Image, Point) {
+    let corner = bounds.min.floor();
+    let size = bounds.max - corner;
+    workbench.begin(Image::new(size.x.ceil().max(1.0) as u32, size.y.ceil().max(1.0) as u32, Pixel::CLEAR));
+    drawing.draw(workbench, placement.moved(-corner), recolor, CompOp::SrcOver);
+    (workbench.finish().unwrap_or_default(), corner)
+}
+
+fn draw_bitmap(canvas: &mut Canvas, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
+    if placement.is_translation() && placement.origin == placement.origin.floor() {
+        return canvas.image(image, placement.origin.to_pixel(), opacity, op);
+    }
+    let Some(back) = placement.inverse() else { return };
+    let share = (opacity.clamp(0.0, 1.0) * 255.0) as u32;
+    let shader = |pixel| image.bilinear(back.apply(pixel), |index, count| index.clamp(0, count - 1)).scaled(share);
+    let corners = Rect { min: Point::ZERO, max: image.size() }.corners().map(|corner| placement.apply(corner));
+    canvas.fill(FillRule::NonZero.into(), Brush::Shader(&shader), op, |outline| outline.ring(&corners));
+}

@@ -1,0 +1,129 @@
+//! Painting placed glyphs and their halos. A glyph that stands upright is drawn once for each subpixel position.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::geometry::{Affine, Geometry, Point, Rect};
+use crate::label::{Placed, PlacedGlyph};
+use crate::paint::{Canvas, Mask, Outline, Pen, Pixel};
+use crate::style::CompOp;
+use crate::style::symbolizer::{Cap, HaloRasterizer, Join};
+
+/// An upright glyph is placed to within this share of a pixel.
+const SUBPIXELS: f64 = 4.0;
+/// When a thread's masks and outlines take more bytes than this, they are dropped.
+const MAX_KEPT: usize = 8 << 20;
+/// Mapnik draws no halo that is wider than this.
+const MAX_HALO: f64 = 1024.0;
+
+pub struct Ink {
+    pub op: CompOp,
+    pub halo_op: CompOp,
+    pub halo_rasterizer: HaloRasterizer,
+    /// With the y axis pointing up.
+    pub halo_transform: Affine,
+}
+
+/// A face, a glyph in it, and the bits of its size.
+type Sized = (u64, u32, u64);
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Layer {
+    Body,
+    /// The bits of the radius.
+    Halo(u64, HaloRasterizer),
+}
+
+#[derive(Default)]
+pub struct Glyphs {
+    outlines: HashMap<Sized, Rc<Geometry>>,
+    masks: HashMap<(Sized, Layer, (i64, i64)), Mask>,
+    bytes: usize,
+    outline: Outline,
+    turned: Geometry,
+}
+
+impl Glyphs {
+    /// All halos go below all letters.
+    pub fn paint(&mut self, canvas: &mut Canvas, label: &Placed<'_>, ink: &Ink) {
+        if self.bytes > MAX_KEPT {
+            *self = Self::default();
+        }
+        let flip = Affine::scale(1.0, -1.0);
+        let halo_transform =
+            Affine::translate(-label.base).then(flip).then(ink.halo_transform).then(flip).moved(label.base);
+        let halo_transform = if ink.halo_transform == Affine::IDENTITY { Affine::IDENTITY } else { halo_transform };
+        for glyph in &label.glyphs {
+            let look = &label.looks[glyph.look];
+            if look.halo_radius > 0.0 && look.halo_radius <= MAX_HALO {
+                let layer = Layer::Halo(look.halo_radius.to_bits(), ink.halo_rasterizer);
+                self.layer(
+                    canvas,
+                    glyph,
+                    look.size,
+                    layer,
+                    halo_transform,
+                    (Pixel::from_color(look.halo_fill), ink.halo_op),
+                );
+            }
+        }
+        for glyph in &label.glyphs {
+            let look = &label.looks[glyph.look];
+            self.layer(canvas, glyph, look.size, Layer::Body, Affine::IDENTITY, (Pixel::from_color(look.fill), ink.op));
+        }
+    }
+
+    fn layer(
+        &mut self,
+        canvas: &mut Canvas,
+        glyph: &PlacedGlyph<'_>,
+        size: f64,
+        layer: Layer,
+        then: Affine,
+        (color, op): (Pixel, CompOp),
+    ) {
+        let placement = Affine { x: glyph.turn, y: glyph.turn.normal(), origin: glyph.origin }.then(then);
+        let radius = if let Layer::Halo(radius, _) = layer { f64::from_bits(radius) } else { 0.0 };
+        if !canvas.bounds().padded(size * 4.0 * placement.mean_scale() + radius).contains(placement.origin) {
+            return;
+        }
+        let sized = (glyph.face.id, glyph.id, size.to_bits());
+        if !placement.is_translation() {
+            let whole = placement.origin.floor();
+            let mask = self.mask(glyph, sized, layer, placement.moved(-whole));
+            return canvas.mask(&mask, whole.to_pixel(), color, op);
+        }
+        let snapped = (placement.origin * SUBPIXELS).round() * (1.0 / SUBPIXELS);
+        let (whole, fraction) = (snapped.floor(), snapped - snapped.floor());
+        let key = (sized, layer, (fraction * SUBPIXELS).to_pixel());
+        if let Some(mask) = self.masks.get(&key) {
+            return canvas.mask(mask, whole.to_pixel(), color, op);
+        }
+        let mask = self.mask(glyph, sized, layer, Affine::translate(fraction));
+        self.bytes += mask.bytes() + 128;
+        canvas.mask(self.masks.entry(key).or_insert(mask), whole.to_pixel(), color, op);
+    }
+
+    fn mask(&mut self, glyph: &PlacedGlyph<'_>, sized: Sized, layer: Layer, placement: Affine) -> Mask {
+        let rings = self.outlines.entry(sized).or_insert_with(|| {
+            let rings = glyph.face.outline(glyph.id, f64::from_bits(sized.2));
+            self.bytes += size_of_val(rings.points()) + 128;
+            Rc::new(rings)
+        });
+        self.turned.clone_from(rings);
+        self.turned.points_mut().iter_mut().for_each(|point: &mut Point| *point = placement.apply(*point));
+        let (rings, bounds): (_, Rect) = (self.turned.parts(), self.turned.parts().bounds());
+        let mut body =
+            || Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_polygons(rings, &shift));
+        match layer {
+            Layer::Body => body(),
+            Layer::Halo(radius, HaloRasterizer::Fast) => body().smeared(f64::from_bits(radius)),
+            Layer::Halo(radius, HaloRasterizer::Full) => {
+                let pen = Pen::new(f64::from_bits(radius) * 2.0, Cap::Round, Join::Round, 4.0, 2.0);
+                let bounds = bounds.padded(f64::from_bits(radius) * 1.05);
+                Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_strokes(rings, &pen, &shift))
+            }
+        }
+    }
+}

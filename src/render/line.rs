@@ -1,0 +1,46 @@
+//! `LineSymbolizer`.
+
+use super::painter::{Cut, Painter, Scratch};
+use super::polygon::coverage;
+use crate::geometry::dash::dash;
+use crate::geometry::offset::LOOP_REACH;
+use crate::paint::{Brush, FillRule, Pen, Pixel};
+use crate::source::Shape;
+use crate::style::expr::Row;
+use crate::style::symbolizer::{Common, Line, Stroke};
+
+impl Painter<'_> {
+    pub fn line(&mut self, line: &Line, shape: &Shape, row: &Row<'_>) {
+        let pen = self.trace_stroke(&line.common, &line.stroke, shape, row);
+        let Scratch { canvas, path, .. } = &mut *self.scratch;
+        let brush = Brush::Solid(Pixel::from_color(line.color.get(row).faded(line.opacity.get(row))));
+        let coverage = coverage(FillRule::NonZero, &line.gamma, row);
+        canvas.fill(coverage, brush, line.common.comp_op.get(row), |outline| outline.strokes(path.parts(), &pen));
+    }
+
+    /// Puts the lines or dashes into the scratch path, and returns the pen for them.
+    pub fn trace_stroke(&mut self, common: &Common, stroke: &Stroke, shape: &Shape, row: &Row<'_>) -> Pen {
+        let (width, scale) = (stroke.width.get(row), self.scale_factor);
+        let pen = Pen::new(width * scale, stroke.cap.get(row), stroke.join.get(row), stroke.miter_limit.get(row), 1.0);
+        let cut = self.cut_for_line(width, common.offset.get(row));
+        let Some(dashes) = stroke.dashes.get(row).0 else {
+            self.trace_visible(common, shape, row, pen.reach(), cut);
+            return pen;
+        };
+        self.trace(common, shape, shape.parts(), row, cut);
+        let Scratch { canvas, path, spare, .. } = &mut *self.scratch;
+        let pattern: smallvec::SmallVec<[f64; 8]> = dashes.iter().map(|length| length * scale).collect();
+        let (phase, window) =
+            (stroke.dash_offset.get(row) * scale, canvas.bounds().padded(pen.reach().min(1000.0) + 1.0));
+        spare.clear();
+        path.parts().iter().for_each(|(_, points)| dash(points, &pattern, phase, &window, spare));
+        std::mem::swap(path, spare);
+        pen
+    }
+
+    /// Mapnik's margin around the image for a clipped line. It decides where the line's dashes start.
+    pub fn cut_for_line(&self, width: f64, offset: f64) -> Cut {
+        let pixels = (width / 2.0 + offset.abs()).max(offset.abs() * LOOP_REACH).ceil();
+        Cut::Area(pixels * self.scale_factor * self.clip.width() / f64::from(self.view.width))
+    }
+}

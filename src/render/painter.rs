@@ -1,0 +1,140 @@
+//! What all symbolizers draw with, and the way from a feature's geometry to pixels.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::glyphs::Glyphs;
+use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
+use crate::label::{Collisions, Shaper};
+use crate::map::{Map, Scope, View};
+use crate::paint::{Canvas, Sprites, Symbol};
+use crate::source::{Projector, Shape};
+use crate::style::SymbolId;
+use crate::style::expr::Row;
+use crate::style::symbolizer::Common;
+
+/// How far outside the image, in pixels before the scale factor, geometry is kept as it is.
+const REACH: f64 = 48.0;
+/// Points that lie this near to the line through their neighbours, in pixels, are not drawn.
+const INVISIBLE: f64 = 0.1;
+
+/// What a thread keeps from one render to the next.
+#[derive(Default)]
+pub struct Scratch {
+    pub canvas: Canvas,
+    pub sprites: Sprites,
+    pub shaper: Shaper,
+    pub glyphs: Glyphs,
+    /// Built-in ellipses, by the bits of their width and height.
+    pub ellipses: HashMap<[u64; 2], Arc<Symbol>>,
+    /// The feature that is being drawn, in pixels.
+    pub path: Geometry,
+    pub spare: Geometry,
+}
+
+/// Draws the features of one style.
+pub struct Painter<'a> {
+    pub map: &'a Map,
+    pub view: &'a View,
+    pub scale_factor: f64,
+    pub projector: &'a mut Projector,
+    pub collisions: &'a mut Collisions,
+    pub scratch: &'a mut Scratch,
+    /// What `clip="true"` cuts to, in pixels.
+    pub clip: Rect,
+}
+
+/// What `clip="true"` makes of a polygon.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cut {
+    /// A polygon, this many pixels larger than the image.
+    Area(f64),
+    /// The stretches of its outline.
+    Outline,
+}
+
+pub fn projector(scope: &Scope, view: &View) -> Projector {
+    Projector::new(scope.transform.clone(), view.to_pixels(), view.padded(REACH * view.scale_factor + 2.0))
+}
+
+impl<'a> Painter<'a> {
+    pub fn new(
+        map: &'a Map,
+        view: &'a View,
+        scope: &Scope,
+        projector: &'a mut Projector,
+        collisions: &'a mut Collisions,
+        scratch: &'a mut Scratch,
+    ) -> Self {
+        let clip = view.to_pixels().apply_rect(scope.clip);
+        Self { map, view, scale_factor: view.scale_factor, projector, collisions, scratch, clip }
+    }
+
+    pub fn symbol(&self, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {
+        self.map.symbols.get(&self.map.sheet, id, row)
+    }
+
+    /// Puts into the scratch path what shows of `shape`, for paint that reaches `reach` pixels from it. This is the
+    /// fast way, which does not keep lengths.
+    pub fn trace_visible(&mut self, common: &Common, shape: &Shape, row: &Row<'_>, reach: f64, cut: Cut) {
+        let reshaped = [&common.simplify, &common.smooth, &common.offset].iter().any(|amount| amount.get(row) != 0.0);
+        if reshaped || !common.transform.is_empty() || reach > REACH * self.scale_factor {
+            return self.trace(common, shape, shape.parts(), row, cut);
+        }
+        self.scratch.path.clear();
+        self.projector.visible(shape, INVISIBLE, &mut self.scratch.path);
+        self.reshape(common, row, cut);
+    }
+
+    /// Puts all of `parts` into the scratch path.
+    pub fn trace(&mut self, common: &Common, shape: &Shape, parts: Parts<'_>, row: &Row<'_>, cut: Cut) {
+        self.scratch.path.clear();
+        self.projector.whole(shape, parts, &mut self.scratch.path);
+        self.reshape(common, row, cut);
+    }
+
+    /// Applies the symbolizer's changes to the scratch path, in Mapnik's order.
+    pub fn reshape(&mut self, common: &Common, row: &Row<'_>, cut: Cut) {
+        let Scratch { path, spare, .. } = &mut *self.scratch;
+        if common.clip.get(row) {
+            // The slack keeps rounding from cutting what lies on the edge of the layer's own extent.
+            let window = self.clip.padded(if let Cut::Area(padding) = cut { padding } else { 0.0 } + 1e-6);
+            spare.clear();
+            for element in path.parts().elements() {
+                if cut == Cut::Outline && !window.covers(&element.bounds()) {
+                    element.iter().for_each(|(_, points)| clip::line(points, &window, spare));
+                } else {
+                    clip::clip(element, &window, spare);
+                }
+            }
+            std::mem::swap(path, spare);
+        }
+        if !common.transform.is_empty() {
+            let transform: Affine = common.transform.get(row, self.scale_factor);
+            path.points_mut().iter_mut().for_each(|point| *point = transform.apply(*point));
+        }
+        let mut change = |amount: f64, change: &dyn Fn(&[Point], Role) -> Vec<Point>| {
+            if amount != 0.0 {
+                spare.clear();
+                for (role, points) in path.parts().iter() {
+                    spare.add(role, if role == Role::Point { points.to_vec() } else { change(points, role) });
+                }
+                std::mem::swap(path, spare);
+            }
+        };
+        let extend = common.extend.get(row).max(0.0) * self.scale_factor;
+        change(extend, &|points, role| if role.is_ring() { points.to_vec() } else { offset::extend(points, extend) });
+        let tolerance = common.simplify.get(row).max(0.0);
+        change(tolerance, &|points, _| simplify::simplify(points, common.simplify_algorithm.get(row), tolerance));
+        let amount = common.smooth.get(row).max(0.0);
+        change(amount, &|points, role| {
+            smooth::smooth(points, role.is_ring(), common.smooth_algorithm.get(row), amount)
+        });
+        let distance = common.offset.get(row) * self.scale_factor;
+        change(distance, &|points, role| offset::offset(points, role.is_ring(), distance));
+        if !Rect::EVERYTHING.covers(&path.parts().bounds()) {
+            path.clear();
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! `PolygonSymbolizer`.
+
+use super::painter::{Cut, Painter, Scratch};
+use crate::paint::{Brush, Coverage, FillRule, Pixel};
+use crate::source::Shape;
+use crate::style::expr::Row;
+use crate::style::symbolizer::{Gamma, Polygon};
+
+pub fn coverage(rule: FillRule, gamma: &Gamma, row: &Row<'_>) -> Coverage {
+    Coverage { rule, gamma: gamma.value.get(row), method: gamma.method.get(row) }
+}
+
+impl Painter<'_> {
+    pub fn polygon(&mut self, polygon: &Polygon, shape: &Shape, row: &Row<'_>) {
+        self.trace_visible(&polygon.common, shape, row, 0.0, Cut::Area(0.0));
+        let Scratch { canvas, path, .. } = &mut *self.scratch;
+        let brush = Brush::Solid(Pixel::from_color(polygon.fill.get(row).faded(polygon.opacity.get(row))));
+        let coverage = coverage(FillRule::EvenOdd, &polygon.gamma, row);
+        canvas.fill(coverage, brush, polygon.common.comp_op.get(row), |outline| outline.polygons(path.parts()));
+    }
+}

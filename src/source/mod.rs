@@ -1,0 +1,127 @@
+//! Datasources: an extent and columns in, features out.
+
+mod index;
+mod parameters;
+mod projector;
+mod shape;
+mod shapefile;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use parameters::Parameters;
+pub use projector::Projector;
+pub use shape::Shape;
+
+use crate::crs::Crs;
+use crate::error::Result;
+use crate::geometry::{Geometry, Point, Rect};
+use crate::style::expr::Variables;
+use crate::value::Value;
+
+/// Where a layer's features come from. One is shared by all threads.
+pub trait Source: Send + Sync {
+    /// What the source holds.
+    fn schema(&self) -> Result<&Schema>;
+
+    /// The box around all its data.
+    fn extent(&self) -> Result<Rect> {
+        Ok(self.schema()?.extent)
+    }
+
+    /// The same, if it is known without a search.
+    fn known_extent(&self) -> Option<Rect> {
+        self.extent().ok()
+    }
+
+    /// The features whose bounds meet the query's extent, in drawing order.
+    fn features(&self, query: &Query<'_>) -> Result<Features>;
+}
+
+pub type Features = Arc<[Feature]>;
+
+#[derive(Clone, Debug)]
+pub struct Feature {
+    pub id: i64,
+    pub shape: Arc<Shape>,
+    /// One for each of the query's columns.
+    pub values: Box<[Value<'static>]>,
+}
+
+impl Feature {
+    pub fn new(id: i64, geometry: Geometry, values: Box<[Value<'static>]>) -> Self {
+        Self { id, shape: Arc::new(Shape::new(geometry)), values }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Query<'a> {
+    /// In the source's CRS, with the buffer.
+    pub extent: Rect,
+    /// The same without the buffer.
+    pub unbuffered: Rect,
+    /// The size of a pixel in the source's units.
+    pub pixel: Point,
+    pub scale_denominator: f64,
+    pub columns: &'a [String],
+    pub variables: &'a Variables,
+}
+
+#[derive(Clone, Debug)]
+pub struct Schema {
+    pub extent: Rect,
+    pub columns: Vec<Column>,
+    /// Whether features may have columns beyond those listed, so that naming another is no mistake.
+    pub open_ended: bool,
+    /// The CRS that the data itself states.
+    pub crs: Option<Crs>,
+}
+
+impl Schema {
+    pub fn new(extent: Rect, columns: Vec<Column>) -> Self {
+        Self { extent, columns, open_ended: false, crs: None }
+    }
+
+    /// For each of `names`, which column it is.
+    pub fn positions(&self, names: &[String]) -> Vec<Option<usize>> {
+        names.iter().map(|name| self.columns.iter().position(|column| column.name == *name)).collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub name: String,
+    pub kind: ColumnKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ColumnKind {
+    Text,
+    Number,
+    Boolean,
+}
+
+type Open = fn(&mut Parameters<'_>) -> Result<Arc<dyn Source>>;
+
+/// The values of a datasource's `type`.
+const TYPES: &[(&str, Open)] = &[("shape", shapefile::open)];
+
+/// A source, and the files that it was read from.
+#[derive(Clone)]
+pub struct Opened {
+    pub source: Arc<dyn Source>,
+    pub files: Vec<PathBuf>,
+}
+
+pub fn open(parameters: &mut Parameters<'_>) -> Result<Opened> {
+    let kind = parameters.required("type")?;
+    let Some((_, open)) = TYPES.iter().find(|known| known.0 == kind) else {
+        let names = TYPES.iter().map(|known| known.0);
+        let error = parameters.error("type", format!("there is no datasource of type \"{kind}\""));
+        return Err(error
+            .help(format!("the types are {}", names.clone().collect::<Vec<_>>().join(", ")))
+            .suggest(kind, names));
+    };
+    let source = open(parameters).map_err(|error| parameters.mark("file", error))?;
+    Ok(Opened { source, files: parameters.finish() })
+}

@@ -1,0 +1,101 @@
+//! The `<Parameter>` elements of one datasource, as a source reads them.
+
+use std::path::{Path, PathBuf};
+
+use encoding_rs::Encoding;
+
+use crate::error::{Error, Result};
+use crate::style::{Datasource, Literal, Stylesheet};
+use crate::text_file;
+
+/// What CartoCSS projects put into every datasource, and Mapnik passes over.
+const BOOKKEEPING: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];
+
+pub struct Parameters<'a> {
+    datasource: &'a Datasource,
+    sheet: &'a Stylesheet,
+    warnings: &'a mut Vec<Error>,
+    asked: Vec<&'static str>,
+    files: Vec<PathBuf>,
+}
+
+impl<'a> Parameters<'a> {
+    pub fn new(datasource: &'a Datasource, sheet: &'a Stylesheet, warnings: &'a mut Vec<Error>) -> Self {
+        Self { datasource, sheet, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new() }
+    }
+
+    /// An empty parameter counts as absent.
+    pub fn text(&mut self, name: &'static str) -> Option<&'a str> {
+        self.asked.push(name);
+        self.datasource.get(name).map(|text| text.value.as_str()).filter(|value| !value.is_empty())
+    }
+
+    pub fn required(&mut self, name: &'static str) -> Result<&'a str> {
+        self.text(name).ok_or_else(|| self.error(name, format!("the datasource needs the parameter \"{name}\"")))
+    }
+
+    pub fn get<T: Literal>(&mut self, name: &'static str) -> Result<Option<T>> {
+        let Some(text) = self.text(name) else { return Ok(None) };
+        let wrong =
+            || self.error(name, format!("{name} cannot be \"{text}\"")).help(format!("expected {}", T::EXPECTED));
+        T::parse(text).map(Some).ok_or_else(wrong)
+    }
+
+    /// Accepts parameters that only tune how Mapnik gets the same features.
+    pub fn accept(&mut self, names: &[&'static str]) {
+        self.asked.extend(names);
+    }
+
+    pub fn row_limit(&mut self) -> Result<usize> {
+        Ok(self.get::<u32>("row_limit")?.filter(|&limit| limit > 0).map_or(usize::MAX, |limit| limit as usize))
+    }
+
+    pub fn encoding(&mut self) -> Result<Option<&'static Encoding>> {
+        let Some(label) = self.text("encoding") else { return Ok(None) };
+        let unknown = || self.error("encoding", format!("the encoding \"{label}\" is not known"));
+        text_file::encoding(label).map(Some).ok_or_else(unknown)
+    }
+
+    /// Where `written` is, below the `base` parameter. It need not exist.
+    pub fn locate(&mut self, written: &str) -> PathBuf {
+        let base = self.text("base").map(|base| text_file::locate(&self.sheet.folder, base));
+        text_file::locate(base.as_deref().unwrap_or(&self.sheet.folder), written)
+    }
+
+    /// The `file` parameter, as a file that exists.
+    pub fn file(&mut self) -> Result<PathBuf> {
+        let written = self.required("file")?;
+        let path = self.locate(written);
+        std::fs::metadata(&path).map_err(|cause| Error::file(&path, cause))?;
+        self.depend_on(&path);
+        Ok(path)
+    }
+
+    /// Notes that the map changes when this file does.
+    pub fn depend_on(&mut self, path: &Path) {
+        self.files.push(path.to_owned());
+    }
+
+    /// Points an error at the parameter `name`, or at the datasource if it has none such.
+    pub fn mark(&self, name: &str, error: Error) -> Error {
+        self.sheet.files.mark(error, self.datasource.get(name).map_or(self.datasource.span, |text| text.span))
+    }
+
+    pub fn error(&self, name: &str, message: impl Into<String>) -> Error {
+        self.mark(name, Error::new(message))
+    }
+
+    pub fn warn(&mut self, warning: Error) {
+        self.warnings.push(self.mark("file", warning));
+    }
+
+    /// Warns of the parameters that were not asked for, and returns the files that were.
+    pub(super) fn finish(&mut self) -> Vec<PathBuf> {
+        for parameter in self.datasource.parameters.iter().filter(|given| !self.asked.contains(&given.name.as_str())) {
+            let warning = Error::new(format!("this datasource has no parameter \"{}\"; it is ignored", parameter.name));
+            let warning = warning.suggest(&parameter.name, self.asked.iter().copied());
+            self.warnings.push(self.sheet.files.mark(warning, parameter.name_span));
+        }
+        std::mem::take(&mut self.files)
+    }
+}

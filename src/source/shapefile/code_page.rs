@@ -1,0 +1,107 @@
+//! The encoding of a shapefile's text: from the style, else the .cpg file, else the table's language byte.
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
+use oem_cp::code_table_type::TableType;
+
+use super::files::Part;
+use crate::error::Result;
+use crate::source::Parameters;
+use crate::text_file;
+
+#[derive(Clone, Copy)]
+pub enum CodePage {
+    /// UTF-8, and Windows-1252 for a value that is not.
+    Unicode,
+    /// The same without a doubt: writers put the mark for Windows-1252 on UTF-8 too.
+    Western,
+    Standard(&'static Encoding),
+    Dos(&'static TableType),
+}
+
+fn from_label(label: &str) -> Option<CodePage> {
+    match text_file::encoding(label) {
+        Some(encoding) if encoding == UTF_8 => Some(CodePage::Unicode),
+        Some(encoding) => Some(CodePage::Standard(encoding)),
+        None if ["ansi", "system"].iter().any(|word| label.trim().eq_ignore_ascii_case(word)) => {
+            Some(CodePage::Western)
+        }
+        None => {
+            let number = label.trim_matches(|c: char| !c.is_ascii_digit()).parse().ok()?;
+            DECODING_TABLE_CP_MAP.get(&number).map(CodePage::Dos)
+        }
+    }
+}
+
+pub fn stated(parameters: &mut Parameters<'_>, cpg: Option<&Part>) -> Result<Option<CodePage>> {
+    if let Some(label) = parameters.text("encoding") {
+        let unknown = || parameters.error("encoding", format!("the encoding \"{label}\" is not known"));
+        return from_label(label).map(Some).ok_or_else(unknown);
+    }
+    let Some(cpg) = cpg.filter(|cpg| !cpg.bytes().trim_ascii().is_empty()) else { return Ok(None) };
+    let label = String::from_utf8_lossy(cpg.bytes());
+    let unknown = || cpg.error(format!("the encoding \"{}\" is not known", label.trim()));
+    from_label(&label).map(Some).ok_or_else(|| unknown().help("name the encoding in an \"encoding\" parameter"))
+}
+
+/// dBASE's language driver numbers.
+pub fn from_language(byte: u8) -> CodePage {
+    let page = match byte {
+        0x03 | 0x57..=0x59 => return CodePage::Western,
+        0x01 | 0x09 | 0x0b | 0x0d | 0x0f | 0x11 | 0x15 | 0x18 | 0x19 | 0x1b => "437",
+        0x02 | 0x0a | 0x0e | 0x10 | 0x12 | 0x14 | 0x16 | 0x1a | 0x1d | 0x25 | 0x37 => "850",
+        0x1f | 0x22 | 0x23 | 0x40 | 0x64 | 0x87 => "852",
+        0x08 | 0x17 | 0x66 => "865",
+        0x1c | 0x6c => "863",
+        0x24 => "860",
+        0x26 | 0x65 => "866",
+        0x67 => "861",
+        0x6a | 0x86 => "737",
+        0x6b | 0x88 => "857",
+        0x13 | 0x7b => "932",
+        0x4d | 0x7a => "936",
+        0x4e | 0x79 => "949",
+        0x4f | 0x78 => "950",
+        0x50 | 0x7c => "874",
+        0x04 => "macintosh",
+        0x96 => "x-mac-cyrillic",
+        0x7d => "1255",
+        0x7e => "1256",
+        0xc8 => "1250",
+        0xc9 => "1251",
+        0xca => "1254",
+        0xcb => "1253",
+        0xcc => "1257",
+        _ => "utf-8",
+    };
+    from_label(page).unwrap_or(CodePage::Unicode)
+}
+
+/// The text, if the bytes are UTF-8. A character that the column's width cut in two is left out.
+fn unicode(bytes: &[u8]) -> Option<&str> {
+    match std::str::from_utf8(bytes) {
+        Ok(text) => Some(text),
+        Err(error) => {
+            let whole = std::str::from_utf8(&bytes[..error.valid_up_to()]).ok()?;
+            (error.error_len().is_none() && !whole.is_ascii()).then_some(whole)
+        }
+    }
+}
+
+impl CodePage {
+    pub fn decode(self, bytes: &[u8]) -> String {
+        let encoding = match self {
+            Self::Dos(table) => return table.decode_string_lossy(bytes),
+            Self::Standard(encoding) => encoding,
+            Self::Unicode | Self::Western => match unicode(bytes) {
+                Some(text) => return text.to_owned(),
+                None => WINDOWS_1252,
+            },
+        };
+        encoding.decode_without_bom_handling(bytes).0.into_owned()
+    }
+
+    pub fn is_guess_for(self, bytes: &[u8]) -> bool {
+        matches!(self, Self::Unicode) && unicode(bytes.trim_ascii()).is_none()
+    }
+}

@@ -1,0 +1,96 @@
+//! The .dbf file, which holds a row of attributes for each shape.
+
+use super::code_page::{self, CodePage};
+use crate::source::{Column, ColumnKind};
+use crate::value::Value;
+
+/// How many rows are looked at for signs of a wrong encoding.
+const SAMPLED_ROWS: usize = 200;
+
+pub struct Table {
+    fields: Vec<Field>,
+    first_row: usize,
+    row_length: usize,
+    code_page: CodePage,
+}
+
+struct Field {
+    name: String,
+    kind: u8,
+    offset: usize,
+    length: usize,
+    decimals: u8,
+}
+
+impl Table {
+    pub fn read(dbf: &[u8], stated: Option<CodePage>, shapes: usize) -> Result<Self, String> {
+        let header: &[u8; 32] = dbf.first_chunk().ok_or("this is not a dBASE table")?;
+        let rows = u32::from_le_bytes([header[4], header[5], header[6], header[7]]) as usize;
+        let [first_row, row_length] = [8, 10].map(|at| usize::from(u16::from_le_bytes([header[at], header[at + 1]])));
+        if rows < shapes {
+            return Err(format!("the table has {rows} rows for {shapes} shapes"));
+        }
+        if dbf.len() < first_row + shapes * row_length {
+            return Err(format!(
+                "the file is truncated: it has {} of its {} bytes",
+                dbf.len(),
+                first_row + rows * row_length
+            ));
+        }
+        let code_page = stated.unwrap_or_else(|| code_page::from_language(header[29]));
+        let (mut fields, mut offset) = (Vec::new(), 1);
+        let descriptors = dbf.get(32..first_row).ok_or("the table's header is damaged")?.as_chunks::<32>().0;
+        for descriptor in descriptors.iter().take_while(|descriptor| descriptor[0] != b'\r') {
+            let name = code_page.decode(descriptor[..11].split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii());
+            let length = usize::from(descriptor[16]);
+            fields.push(Field { name, kind: descriptor[11], offset, length, decimals: descriptor[17] });
+            offset += length;
+        }
+        if offset > row_length {
+            return Err("the table's columns are wider than its rows".to_owned());
+        }
+        Ok(Self { fields, first_row, row_length, code_page })
+    }
+
+    pub fn columns(&self) -> Vec<Column> {
+        let kind = |field: &Field| match field.kind {
+            b'N' | b'F' | b'O' | b'I' => ColumnKind::Number,
+            b'L' => ColumnKind::Boolean,
+            _ => ColumnKind::Text,
+        };
+        self.fields.iter().map(|field| Column { name: field.name.clone(), kind: kind(field) }).collect()
+    }
+
+    pub fn is_deleted(&self, dbf: &[u8], row: usize) -> bool {
+        dbf.get(self.first_row + row * self.row_length) == Some(&b'*')
+    }
+
+    fn cell<'a>(&self, dbf: &'a [u8], row: usize, field: &Field) -> &'a [u8] {
+        let start = self.first_row + row * self.row_length + field.offset;
+        dbf.get(start..start + field.length).unwrap_or(&[])
+    }
+
+    pub fn value(&self, dbf: &[u8], row: usize, field: usize) -> Value<'static> {
+        let field = &self.fields[field];
+        let raw = self.cell(dbf, row, field);
+        let cell = raw.split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii();
+        match field.kind {
+            b'N' | b'F' | b'O' => {
+                let text = std::str::from_utf8(cell).unwrap_or("");
+                let whole = text.parse().ok().filter(|_| field.decimals == 0).map(Value::Int);
+                whole.or_else(|| text.parse().ok().map(Value::Float)).unwrap_or(Value::Null)
+            }
+            b'I' => raw.first_chunk().map_or(Value::Null, |&word| Value::Int(i32::from_le_bytes(word).into())),
+            b'L' => Value::Bool(matches!(cell.first(), Some(b'T' | b't' | b'Y' | b'y' | b'1'))),
+            _ => Value::text(self.code_page.decode(cell)),
+        }
+    }
+
+    /// Says so if the text is not in the encoding that it is read in.
+    pub fn doubt(&self, dbf: &[u8]) -> Option<String> {
+        let cells = (0..SAMPLED_ROWS).flat_map(|row| self.fields.iter().map(move |field| (row, field)));
+        let mut texts = cells.filter(|(_, field)| field.kind == b'C');
+        let (row, field) = texts.find(|&(row, field)| self.code_page.is_guess_for(self.cell(dbf, row, field)))?;
+        Some(format!("\"{}\" in row {} is not UTF-8; such text is read as Windows-1252", field.name, row + 1))
+    }
+}

@@ -1,0 +1,162 @@
+//! Mapnik's expression language, compiled to a tree in which columns are slots and constants are folded.
+
+mod parse;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Ordering;
+
+pub use parse::{Names, SyntaxError, parse, parse_list};
+
+use crate::geometry::GeometryKind;
+use crate::value::{Arithmetic, Value};
+
+/// The number that a stylesheet gives to one column name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Slot(pub u32);
+
+/// The `@variables` of one render, sorted by name.
+pub type Variables = std::collections::BTreeMap<String, Value<'static>>;
+
+/// What an expression can see of one feature.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub values: &'a [Value<'static>],
+    /// For each slot, where its value is in `values`.
+    pub positions: &'a [u32],
+    pub geometry: GeometryKind,
+    pub variables: &'a Variables,
+}
+
+static NO_VARIABLES: Variables = Variables::new();
+
+impl<'a> Row<'a> {
+    pub const EMPTY: Row<'static> =
+        Row { values: &[], positions: &[], geometry: GeometryKind::Empty, variables: &NO_VARIABLES };
+
+    #[inline]
+    pub fn get(&self, slot: Slot) -> &'a Value<'static> {
+        let position = self.positions.get(slot.0 as usize);
+        position.and_then(|&position| self.values.get(position as usize)).unwrap_or(&Value::Null)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Debug)]
+pub enum Expr {
+    Constant(Value<'static>),
+    Column(Slot),
+    Variable(Box<str>),
+    GeometryType,
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    All(Vec<Expr>),
+    Any(Vec<Expr>),
+    Compare(Comparison, Box<[Expr; 2]>),
+    /// The first operand, then each further one with its operator, from left to right.
+    Calculate(Box<Expr>, Vec<(Arithmetic, Expr)>),
+    Unary(fn(Value<'_>) -> Value<'static>, Box<Expr>),
+    Binary(fn(f64, f64) -> f64, Box<[Expr; 2]>),
+    Match(Box<Expr>, Box<fancy_regex::Regex>),
+    Replace(Box<Expr>, Box<(fancy_regex::Regex, String)>),
+}
+
+impl Expr {
+    pub fn evaluate<'a>(&'a self, row: &Row<'a>) -> Value<'a> {
+        match self {
+            Self::Constant(value) => value.borrowed(),
+            Self::Column(slot) => row.get(*slot).borrowed(),
+            Self::Variable(name) => row.variables.get(&**name).map_or(Value::Null, Value::borrowed),
+            Self::GeometryType => Value::Int(row.geometry as i64),
+            Self::Negate(operand) => operand.evaluate(row).negate(),
+            Self::Not(_) | Self::All(_) | Self::Any(_) | Self::Compare(..) => Value::Bool(self.holds(row)),
+            Self::Calculate(first, rest) => rest
+                .iter()
+                .fold(first.evaluate(row), |left, (operator, right)| left.calculate(*operator, right.evaluate(row))),
+            Self::Unary(function, operand) => function(operand.evaluate(row)),
+            Self::Binary(function, operands) => {
+                Value::Float(function(operands[0].evaluate(row).to_f64(), operands[1].evaluate(row).to_f64()))
+            }
+            Self::Match(subject, pattern) => {
+                Value::Bool(pattern.is_match(&*subject.evaluate(row).into_text()).unwrap_or(false))
+            }
+            Self::Replace(subject, replacing) => {
+                let text = subject.evaluate(row).into_text();
+                Value::text(replacing.0.try_replacen(&text, 0, replacing.1.as_str()).unwrap_or(text.clone()))
+            }
+        }
+    }
+
+    /// The truth of the expression, as a filter.
+    pub fn holds(&self, row: &Row<'_>) -> bool {
+        match self {
+            Self::Not(operand) => !operand.holds(row),
+            Self::All(terms) => terms.iter().all(|term| term.holds(row)),
+            Self::Any(terms) => terms.iter().any(|term| term.holds(row)),
+            Self::Compare(comparison, operands) => match &**operands {
+                [Self::Column(slot), Self::Constant(value)] => comparison.holds(row.get(*slot), value),
+                [left, right] => comparison.holds(&left.evaluate(row), &right.evaluate(row)),
+            },
+            other => other.evaluate(row).is_true(),
+        }
+    }
+
+    /// Replaces the node with its value, if its operands are constants.
+    fn folded(self) -> Self {
+        let constant = |operand: &Self| matches!(operand, Self::Constant(_));
+        let foldable = match &self {
+            Self::Constant(_) | Self::Column(_) | Self::Variable(_) | Self::GeometryType => false,
+            Self::Negate(one) | Self::Not(one) | Self::Unary(_, one) | Self::Match(one, _) | Self::Replace(one, _) => {
+                constant(one)
+            }
+            Self::All(terms) | Self::Any(terms) => terms.iter().all(constant),
+            Self::Compare(_, pair) | Self::Binary(_, pair) => pair.iter().all(constant),
+            Self::Calculate(first, rest) => constant(first) && rest.iter().all(|(_, operand)| constant(operand)),
+        };
+        if foldable { Self::Constant(self.evaluate(&Row::EMPTY).into_owned()) } else { self }
+    }
+
+    /// Columns that must hold one of some texts for the filter to be true.
+    pub fn required_texts(&self) -> Vec<(Slot, Vec<&str>)> {
+        match self {
+            Self::Compare(Comparison::Equal, operands) => match &**operands {
+                [Self::Column(slot), Self::Constant(Value::Text(text))] => vec![(*slot, vec![text])],
+                _ => Vec::new(),
+            },
+            Self::All(terms) => terms.iter().flat_map(Self::required_texts).collect(),
+            Self::Any(terms) => {
+                let merged = terms.iter().map(Self::required_texts).reduce(|mut shared, next| {
+                    shared.retain_mut(|(slot, texts)| {
+                        next.iter().find(|other| other.0 == *slot).map(|other| texts.extend(&other.1)).is_some()
+                    });
+                    shared
+                });
+                merged.unwrap_or_default()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+impl Comparison {
+    #[inline]
+    fn holds(self, left: &Value<'_>, right: &Value<'_>) -> bool {
+        match self {
+            Self::Equal => left.compare(right) == Some(Ordering::Equal),
+            Self::NotEqual => left.differs(right),
+            Self::Less => left.compare(right).is_some_and(Ordering::is_lt),
+            Self::LessOrEqual => left.compare(right).is_some_and(Ordering::is_le),
+            Self::Greater => left.compare(right).is_some_and(Ordering::is_gt),
+            Self::GreaterOrEqual => left.compare(right).is_some_and(Ordering::is_ge),
+        }
+    }
+}

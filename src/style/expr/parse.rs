@@ -1,0 +1,389 @@
+//! The grammar of expressions, by recursive descent.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use super::{Comparison, Expr};
+use crate::style::Color;
+use crate::value::{Arithmetic, Value};
+
+const MAX_DEPTH: usize = 200;
+
+/// Turns a column's name, which stood at the given bytes of the text, into the expression that reads it.
+pub type Names<'a> = &'a mut dyn FnMut(&str, Range<usize>) -> Expr;
+
+#[derive(Debug)]
+pub struct SyntaxError {
+    pub message: String,
+    pub range: Range<usize>,
+}
+
+type Parsed<T = Expr> = Result<T, SyntaxError>;
+
+pub fn parse(text: &str, names: Names<'_>) -> Parsed {
+    let mut parser = Parser { text, at: 0, depth: 0, names };
+    let expression = parser.logic()?;
+    if parser.rest().is_empty() { Ok(expression) } else { parser.fail("expected an operator or the end") }
+}
+
+/// Reads the arguments that start at byte `at`, up to and with their closing bracket. Returns where they end.
+pub fn parse_list(text: &str, at: usize, names: Names<'_>) -> Parsed<(Vec<Expr>, usize)> {
+    let mut parser = Parser { text, at, depth: 0, names };
+    Ok((parser.arguments()?, parser.at))
+}
+
+struct Parser<'a, 'n> {
+    text: &'a str,
+    at: usize,
+    depth: usize,
+    names: Names<'n>,
+}
+
+fn is_word(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
+impl<'a> Parser<'a, '_> {
+    fn rest(&mut self) -> &'a str {
+        let rest = self.text[self.at..].trim_start();
+        self.at = self.text.len() - rest.len();
+        rest
+    }
+
+    fn fail<T>(&mut self, message: &str) -> Parsed<T> {
+        let length = self.rest().split(char::is_whitespace).next().map_or(0, str::len);
+        Err(SyntaxError { message: message.to_owned(), range: self.at..self.at + length })
+    }
+
+    fn eat(&mut self, token: &str) -> bool {
+        let after = self.rest().strip_prefix(token);
+        let found = after.is_some_and(|after| !(token.ends_with(is_word) && after.starts_with(is_word)));
+        self.at += if found { token.len() } else { 0 };
+        found
+    }
+
+    fn expect(&mut self, token: &str) -> Parsed<()> {
+        if self.eat(token) { Ok(()) } else { self.fail(&format!("expected \"{token}\"")) }
+    }
+
+    fn operator<T: Copy>(&mut self, choices: &[(&str, T)]) -> Option<T> {
+        choices.iter().find(|(token, _)| self.eat(token)).map(|choice| choice.1)
+    }
+
+    /// Counts one more level of the tree. Levels are given back when the enclosing `logic` ends.
+    fn descend(&mut self) -> Parsed<()> {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH { self.fail(&format!("nested more than {MAX_DEPTH} deep")) } else { Ok(()) }
+    }
+
+    /// Mapnik quirk: `and` binds no tighter than `or`.
+    fn logic(&mut self) -> Parsed {
+        let outer = self.depth;
+        self.descend()?;
+        let mut left = self.scoped(Self::negation)?;
+        while let Some(all) = self.operator(&[("and", true), ("&&", true), ("or", false), ("||", false)]) {
+            let right = self.scoped(Self::negation)?;
+            match (&mut left, all) {
+                (Expr::All(terms), true) | (Expr::Any(terms), false) => terms.push(right),
+                _ => {
+                    self.descend()?;
+                    left = if all { Expr::All(vec![left, right]) } else { Expr::Any(vec![left, right]) }.folded();
+                }
+            }
+        }
+        self.depth = outer;
+        Ok(left)
+    }
+
+    /// Parses one of several siblings, whose depths do not add up.
+    fn scoped(&mut self, rule: fn(&mut Self) -> Parsed) -> Parsed {
+        let depth = self.depth;
+        let parsed = rule(self);
+        self.depth = depth;
+        parsed
+    }
+
+    fn negation(&mut self) -> Parsed {
+        if self.eat("not") || self.eat("!") {
+            self.descend()?;
+            return Ok(Expr::Not(Box::new(self.negation()?)).folded());
+        }
+        use Comparison::{Equal, NotEqual};
+        let operators = [
+            ("==", Equal),
+            ("=", Equal),
+            ("eq", Equal),
+            ("is", Equal),
+            ("!=", NotEqual),
+            ("<>", NotEqual),
+            ("neq", NotEqual),
+        ];
+        self.comparisons(&operators, Self::relation)
+    }
+
+    fn relation(&mut self) -> Parsed {
+        use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+        let operators = [
+            ("<=", LessOrEqual),
+            ("le", LessOrEqual),
+            ("<", Less),
+            ("lt", Less),
+            (">=", GreaterOrEqual),
+            ("ge", GreaterOrEqual),
+            (">", Greater),
+            ("gt", Greater),
+        ];
+        self.comparisons(&operators, Self::sum)
+    }
+
+    fn comparisons(&mut self, operators: &[(&str, Comparison)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let mut left = operand(self)?;
+        while !(operators[0].0 == "<=" && self.rest().starts_with("<>"))
+            && let Some(comparison) = self.operator(operators)
+        {
+            self.descend()?;
+            left = Expr::Compare(comparison, Box::new([left, operand(self)?])).folded();
+        }
+        Ok(left)
+    }
+
+    fn sum(&mut self) -> Parsed {
+        self.calculation(&[("+", Arithmetic::Add), ("-", Arithmetic::Subtract)], Self::product)
+    }
+
+    fn product(&mut self) -> Parsed {
+        let operators = [("*", Arithmetic::Multiply), ("/", Arithmetic::Divide), ("%", Arithmetic::Remainder)];
+        self.calculation(&operators, Self::signed)
+    }
+
+    fn calculation(&mut self, operators: &[(&str, Arithmetic)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let first = self.scoped(operand)?;
+        let mut rest = Vec::new();
+        while let Some(operator) = self.operator(operators) {
+            rest.push((operator, self.scoped(operand)?));
+        }
+        Ok(if rest.is_empty() { first } else { Expr::Calculate(Box::new(first), rest).folded() })
+    }
+
+    fn signed(&mut self) -> Parsed {
+        if let Some(negative) = self.operator(&[("-", true), ("+", false)]) {
+            self.descend()?;
+            let operand = self.signed()?;
+            return Ok(if negative { Expr::Negate(Box::new(operand)).folded() } else { operand });
+        }
+        let mut subject = self.primary()?;
+        while let Some(replace) = self.operator(&[(".match", false), (".replace", true)]) {
+            self.descend()?;
+            self.expect("(")?;
+            subject = if replace {
+                let pattern = self.regex(false)?;
+                self.expect(",")?;
+                Expr::Replace(Box::new(subject), Box::new((pattern, replacement(&self.string()?))))
+            } else {
+                Expr::Match(Box::new(subject), Box::new(self.regex(true)?))
+            }
+            .folded();
+            self.expect(")")?;
+        }
+        Ok(subject)
+    }
+
+    fn regex(&mut self, whole: bool) -> Parsed<fancy_regex::Regex> {
+        let start = self.text.len() - self.rest().len();
+        let pattern = self.string()?;
+        fancy_regex::Regex::new(&if whole { format!("(?s)\\A(?:{pattern})\\z") } else { format!("(?s){pattern}") })
+            .map_err(|cause| SyntaxError {
+                message: format!("a broken regular expression: {cause}"),
+                range: start..self.at,
+            })
+    }
+
+    fn primary(&mut self) -> Parsed {
+        let rest = self.rest();
+        match rest.chars().next() {
+            Some('(') => {
+                self.at += 1;
+                let inner = self.logic()?;
+                self.expect(")").map(|()| inner)
+            }
+            Some('[') => {
+                let Some(end) = rest.find(']') else { return self.fail("this column name has no closing \"]\"") };
+                self.at += end + 1;
+                Ok(match &rest[1..end] {
+                    "mapnik::geometry_type" => Expr::GeometryType,
+                    name => (self.names)(name, self.at - end..self.at - 1),
+                })
+            }
+            Some('\'' | '"') => self.string().map(|text| Expr::Constant(Value::text(text))),
+            Some('@') => {
+                self.at += 1;
+                Ok(Expr::Variable(self.run(|c| is_word(c) || c == '-').into()))
+            }
+            Some('0'..='9' | '.') => self.number(),
+            Some(first) if first.is_alphabetic() || first == '#' => self.word(),
+            _ => self.fail("expected a value, such as [column], 'text' or a number"),
+        }
+    }
+
+    fn run(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
+        let rest = &self.text[self.at..];
+        let run = &rest[..rest.find(|c| !belongs(c)).unwrap_or(rest.len())];
+        self.at += run.len();
+        run
+    }
+
+    fn number(&mut self) -> Parsed {
+        let start = self.at;
+        self.run(|c| c.is_ascii_digit() || c == '.');
+        if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] =
+            self.text.as_bytes()[self.at..]
+        {
+            self.at += 2;
+            self.run(|c| c.is_ascii_digit());
+        }
+        let text = &self.text[start..self.at];
+        let value = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float));
+        value.map(Expr::Constant).map_err(|_| SyntaxError { message: "not a number".to_owned(), range: start..self.at })
+    }
+
+    fn word(&mut self) -> Parsed {
+        let start = self.at;
+        let word = self.run(|c| is_word(c) || c == '#');
+        if self.text[self.at..].trim_start().starts_with('(') {
+            return self.call(word, start);
+        }
+        let value = match word.to_ascii_lowercase().as_str() {
+            _ if self.text[self.at..].starts_with('-') && !word.eq_ignore_ascii_case("pi") => None,
+            "true" => Some(Value::Bool(true)),
+            "false" => Some(Value::Bool(false)),
+            "null" => Some(Value::Null),
+            "point" => Some(Value::Int(1)),
+            "linestring" => Some(Value::Int(2)),
+            "polygon" => Some(Value::Int(3)),
+            "collection" => Some(Value::Int(4)),
+            "pi" => Some(Value::Float(PI)),
+            "deg_to_rad" => Some(Value::Float(PI / 180.0)),
+            "rad_to_deg" => Some(Value::Float(180.0 / PI)),
+            _ => None,
+        };
+        Ok(Expr::Constant(value.unwrap_or_else(|| {
+            // Mapnik reads any other word as text.
+            self.run(|c| !c.is_whitespace() && c != ')');
+            Value::text(&self.text[start..self.at])
+        })))
+    }
+
+    fn call(&mut self, name: &str, start: usize) -> Parsed {
+        if let Some(end) = self.text[start..].find(')').map(|end| start + end + 1)
+            && Color::parse(&self.text[start..end]).is_some()
+        {
+            self.at = end;
+            return Ok(Expr::Constant(Value::text(&self.text[start..end])));
+        }
+        self.expect("(")?;
+        let arguments = self.arguments()?;
+        let unary: Option<fn(Value<'_>) -> Value<'static>> = match name {
+            "sin" => Some(|value| Value::Float(value.to_f64().sin())),
+            "cos" => Some(|value| Value::Float(value.to_f64().cos())),
+            "tan" => Some(|value| Value::Float(value.to_f64().tan())),
+            "atan" => Some(|value| Value::Float(value.to_f64().atan())),
+            "exp" => Some(|value| Value::Float(value.to_f64().exp())),
+            "log" => Some(|value| Value::Float(value.to_f64().ln())),
+            "abs" => Some(|value| Value::Float(value.to_f64().abs())),
+            "length" => Some(|value| Value::Int(value.into_text().encode_utf16().count() as i64)),
+            "int" => Some(|value| {
+                Value::Int(if let Value::Int(whole) = value { whole } else { value.to_f64().round_ties_even() as i64 })
+            }),
+            "float" => Some(|value| Value::Float(value.to_f64())),
+            "bool" => Some(|value| Value::Bool(value.is_true())),
+            "str" => Some(|value| Value::text(value.into_text())),
+            _ => None,
+        };
+        let binary: Option<fn(f64, f64) -> f64> = match name {
+            "min" => Some(f64::min),
+            "max" => Some(f64::max),
+            "pow" => Some(f64::powf),
+            _ => None,
+        };
+        let mut arguments = arguments.into_iter();
+        let message = match (unary, binary, arguments.next(), arguments.next(), arguments.next()) {
+            (Some(function), _, Some(only), None, _) => return Ok(Expr::Unary(function, Box::new(only)).folded()),
+            (_, Some(function), Some(a), Some(b), None) => return Ok(Expr::Binary(function, Box::new([a, b])).folded()),
+            (Some(_), ..) => format!("{name} takes one argument"),
+            (_, Some(_), ..) => format!("{name} takes two arguments"),
+            _ => format!("there is no function \"{name}\""),
+        };
+        Err(SyntaxError { message, range: start..start + name.len() })
+    }
+
+    fn arguments(&mut self) -> Parsed<Vec<Expr>> {
+        let mut arguments = vec![self.logic()?];
+        while !self.eat(")") {
+            if !self.eat(",") && self.rest().is_empty() {
+                return self.fail("expected \")\"");
+            }
+            arguments.push(self.logic()?);
+        }
+        Ok(arguments)
+    }
+
+    fn string(&mut self) -> Parsed<String> {
+        let rest = self.rest();
+        let Some(quote) = rest.chars().next().filter(|c| matches!(c, '\'' | '"')) else {
+            return self.fail("expected text in quotes");
+        };
+        let (mut text, mut rest) = (String::new(), &rest[1..]);
+        while let Some(at) = rest.find([quote, '\\']) {
+            text.push_str(&rest[..at]);
+            if rest[at..].starts_with(quote) {
+                self.at = self.text.len() - rest.len() + at + 1;
+                return Ok(text);
+            }
+            let (character, length) = escape(&rest[at + 1..]).unwrap_or(('\\', 0));
+            text.push(character);
+            rest = &rest[at + 1 + length..];
+        }
+        self.fail("this text has no closing quote")
+    }
+}
+
+/// The character that the text after a backslash stands for, and its length. Others, such as `\d`, stay as written.
+fn escape(text: &str) -> Option<(char, usize)> {
+    let hex = |digits: usize| Some((char::from_u32(u32::from_str_radix(text.get(1..=digits)?, 16).ok()?)?, digits + 1));
+    let simple = match text.chars().next()? {
+        'x' => return hex(2),
+        'u' => return hex(4),
+        'U' => return hex(8),
+        'n' => '\n',
+        't' => '\t',
+        'r' => '\r',
+        'f' => '\x0c',
+        'v' => '\x0b',
+        'a' => '\x07',
+        'b' => '\x08',
+        same @ ('\\' | '\'' | '"' | '/') => same,
+        _ => return None,
+    };
+    Some((simple, 1))
+}
+
+/// Rewrites Perl's `$1`, `\1` and `$&` so that a letter after them is not taken for part of a group's name.
+fn replacement(perl: &str) -> String {
+    let mut out = String::new();
+    let mut characters = perl.chars().peekable();
+    while let Some(character) = characters.next() {
+        match (character, characters.peek().copied()) {
+            ('$' | '\\', Some('0'..='9')) => {
+                let digits: String = std::iter::from_fn(|| characters.next_if(char::is_ascii_digit)).collect();
+                out.push_str(&format!("${{{digits}}}"));
+            }
+            ('$', Some(next @ ('&' | '$'))) => {
+                characters.next();
+                out.push_str(if next == '&' { "${0}" } else { "$$" });
+            }
+            ('$', next) if next != Some('{') => out.push_str("$$"),
+            _ => out.push(character),
+        }
+    }
+    out
+}

@@ -1,0 +1,143 @@
+//! The `Layer` and `Datasource` elements.
+
+use foldhash::HashMap;
+
+use super::expr::Slot;
+use super::map::read_crs;
+use super::reader::Attributes;
+use super::xml::{Span, Text};
+use super::{Compositing, ScaleRange, Style};
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+
+/// The named `Datasource` elements that others can build on.
+pub(super) type Templates = HashMap<String, Datasource>;
+
+#[derive(Debug)]
+pub struct Layer {
+    pub name: String,
+    pub title: Option<String>,
+    pub description: Option<String>,
+    pub crs: Crs,
+    /// Whether the layer named its CRS, rather than taking the map's.
+    pub crs_given: bool,
+    pub enabled: bool,
+    pub queryable: Option<bool>,
+    pub scales: ScaleRange,
+    pub clear_label_cache: bool,
+    pub group_by: Option<(Slot, Span)>,
+    pub buffer_size: Option<f64>,
+    pub maximum_extent: Option<Rect>,
+    pub compositing: Compositing,
+    /// Indices into the stylesheet's styles.
+    pub styles: Vec<usize>,
+    pub datasource: Option<Datasource>,
+    pub children: Vec<Layer>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Datasource {
+    pub parameters: Vec<Parameter>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    pub name: String,
+    pub name_span: Span,
+    pub text: Text,
+}
+
+impl Layer {
+    pub(super) fn read(
+        element: &mut Attributes<'_, '_>,
+        map_crs: &Crs,
+        styles: &[Style],
+        templates: &Templates,
+    ) -> Result<Self> {
+        let crs = read_crs(element)?;
+        // Features are always fetched once for all of a layer's styles.
+        element.fixed::<bool>("cache-features")?;
+        let mut layer = Self {
+            name: element.text("name").map_or("Unnamed", |name| &name.value).to_owned(),
+            title: element.text("title").map(|text| text.value.clone()),
+            description: element.text("abstract").map(|text| text.value.clone()),
+            crs_given: crs.is_some(),
+            crs: crs.unwrap_or_else(|| map_crs.clone()),
+            enabled: element.fixed("status")?.unwrap_or(true),
+            queryable: element.fixed("queryable")?,
+            scales: ScaleRange {
+                min: element.fixed("minimum-scale-denominator")?.unwrap_or(0.0),
+                max: element.fixed("maximum-scale-denominator")?.unwrap_or(f64::INFINITY),
+            },
+            clear_label_cache: element.fixed("clear-label-cache")?.unwrap_or(false),
+            group_by: (element.text("group-by").filter(|text| !text.value.is_empty()))
+                .map(|text| (element.reader.slot(&text.value), text.span)),
+            buffer_size: element.fixed("buffer-size")?,
+            maximum_extent: element.fixed("maximum-extent")?,
+            compositing: Compositing::read(element)?,
+            styles: Vec::new(),
+            datasource: None,
+            children: Vec::new(),
+            span: element.element.span,
+        };
+        for child in element.children(&["StyleName", "Datasource", "Layer"]) {
+            element.reader.element(child, |element| {
+                match child.name.as_str() {
+                    "StyleName" => layer.styles.extend(find_style(element, styles)),
+                    "Datasource" => layer.datasource = Some(Datasource::read(element, templates)?),
+                    _ => layer.children.push(Self::read(element, map_crs, styles, templates)?),
+                }
+                Ok(())
+            })?;
+        }
+        Ok(layer)
+    }
+}
+
+fn find_style(element: &mut Attributes<'_, '_>, styles: &[Style]) -> Option<usize> {
+    let name = element.content();
+    let found = styles.iter().position(|style| style.name == name.value);
+    if found.is_none() {
+        let warning = Error::new(format!("there is no style \"{}\"; the layer is drawn without it", name.value));
+        element.reader.warn(warning.suggest(&name.value, styles.iter().map(|style| style.name.as_str())), name.span);
+    }
+    found
+}
+
+impl Datasource {
+    pub(super) fn read(element: &mut Attributes<'_, '_>, templates: &Templates) -> Result<Self> {
+        let mut source = match element.text("base") {
+            Some(base) => templates.get(&base.value).cloned().ok_or_else(|| {
+                let error = element.reader.error(format!("there is no Datasource named \"{}\"", base.value), base.span);
+                error.suggest(&base.value, templates.keys().map(String::as_str))
+            })?,
+            None => Self::default(),
+        };
+        source.span = element.element.span;
+        for parameter in Self::read_parameters(element)? {
+            source.set(parameter);
+        }
+        Ok(source)
+    }
+
+    pub(super) fn read_parameters(element: &mut Attributes<'_, '_>) -> Result<Vec<Parameter>> {
+        let read = |parameter: &mut Attributes<'_, '_>| {
+            parameter.text("type");
+            let name = parameter.required("name")?;
+            Ok(Parameter { name: name.value.clone(), name_span: name.span, text: parameter.content() })
+        };
+        element.children(&["Parameter"]).into_iter().map(|child| element.reader.element(child, read)).collect()
+    }
+
+    pub fn get(&self, name: &str) -> Option<&Text> {
+        self.parameters.iter().find(|parameter| parameter.name == name).map(|parameter| &parameter.text)
+    }
+
+    pub fn set(&mut self, parameter: Parameter) {
+        self.parameters.retain(|earlier| earlier.name != parameter.name);
+        self.parameters.push(parameter);
+    }
+}

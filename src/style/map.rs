@@ -1,0 +1,161 @@
+//! The `Map` element: the whole stylesheet.
+
+use std::path::{Path, PathBuf};
+
+use super::layer::Templates;
+use super::reader::{Attributes, Reader};
+use super::xml::{self, Element, Files, Text};
+use super::{Color, CompOp, Datasource, FaceList, Layer, Style, SymbolFile, SymbolId};
+use crate::crs::Crs;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::text_file;
+
+/// The newest Mapnik whose styles Kachel is checked against.
+const MAPNIK_VERSION: [u32; 3] = [4, 3, 2];
+
+#[derive(Debug)]
+pub struct Stylesheet {
+    pub crs: Crs,
+    pub background: Option<Color>,
+    pub background_image: Option<BackgroundImage>,
+    pub buffer_size: Option<u32>,
+    pub maximum_extent: Option<Rect>,
+    pub font_directory: Option<PathBuf>,
+    /// What `<Parameters>` says of the map, such as its `name`, `bounds` and `attribution`.
+    pub parameters: Vec<(String, String)>,
+    pub styles: Vec<Style>,
+    pub layers: Vec<Layer>,
+    /// The names of the slots.
+    pub columns: Vec<String>,
+    pub symbols: Vec<SymbolFile>,
+    pub face_lists: Vec<FaceList>,
+    /// What data files are relative to.
+    pub folder: PathBuf,
+    pub files: Files,
+    pub warnings: Vec<Error>,
+}
+
+#[derive(Debug)]
+pub struct BackgroundImage {
+    pub file: SymbolId,
+    pub comp_op: CompOp,
+    pub opacity: f64,
+}
+
+impl Stylesheet {
+    /// Reads the file at `path`; or `text`, if given, as though it were that file.
+    pub fn read(path: &Path, text: Option<&str>) -> Result<Self> {
+        let (root, files) = xml::read(path, text)?;
+        let mut reader = Reader::new(&files, path.parent().unwrap_or(Path::new("")));
+        if root.name != "Map" {
+            return Err(reader.error(format!("a Mapnik style starts with <Map>, not <{}>", root.name), root.span));
+        }
+        let sheet = reader.element(&root, read_map)?;
+        let Reader { columns, symbols, face_lists, folder, warnings, .. } = reader;
+        Ok(Self { columns, symbols, face_lists, folder, warnings, files, ..sheet })
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        self.parameters.iter().find(|parameter| parameter.0 == name).map(|parameter| parameter.1.as_str())
+    }
+}
+
+pub(super) fn read_crs(attributes: &mut Attributes<'_, '_>) -> Result<Option<Crs>> {
+    let Some(text) = attributes.text("srs") else { return Ok(None) };
+    Crs::parse(&text.value).map(Some).map_err(|error| attributes.reader.files.mark(error, text.span))
+}
+
+fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
+    if map.fixed("paths-from-xml")? == Some(false) {
+        map.reader.folder = PathBuf::new();
+    }
+    if let Some(base) = map.text("base") {
+        map.reader.folder = text_file::locate(&map.reader.folder, &base.value);
+    }
+    if let Some(version) = map.text("minimum-version") {
+        check_version(map.reader, version);
+    }
+    let (comp_op, opacity) = (map.fixed("background-image-comp-op")?, map.fixed("background-image-opacity")?);
+    let (comp_op, opacity) = (comp_op.unwrap_or_default(), opacity.unwrap_or(1.0));
+    // On a map, `base` names a folder and not a FileSource.
+    let base = map.text("base").map(|base| (base.value.clone(), String::new()));
+    map.reader.file_sources.extend(base);
+    let mut sheet = Stylesheet {
+        crs: read_crs(map)?.unwrap_or_else(Crs::wgs84),
+        background: map.fixed("background-color")?,
+        background_image: map.symbol("background-image")?.map(|file| BackgroundImage { file, comp_op, opacity }),
+        buffer_size: map.fixed("buffer-size")?,
+        maximum_extent: map.fixed("maximum-extent")?,
+        font_directory: map.text("font-directory").map(|text| text_file::locate(&map.reader.folder, &text.value)),
+        parameters: Vec::new(),
+        styles: Vec::new(),
+        layers: Vec::new(),
+        columns: Vec::new(),
+        symbols: Vec::new(),
+        face_lists: Vec::new(),
+        folder: PathBuf::new(),
+        files: Files::default(),
+        warnings: Vec::new(),
+    };
+    let mut children = map.children(&["Parameters", "FileSource", "FontSet", "Datasource", "Style", "Layer"]);
+    // Whatever can be referred to is read before whatever can refer to it.
+    children.sort_by_key(|child| ["Style", "Layer"].iter().position(|&name| name == child.name));
+    let mut templates = Templates::default();
+    for child in children {
+        read_child(map.reader, child, &mut sheet, &mut templates)?;
+    }
+    Ok(sheet)
+}
+
+fn read_child(
+    reader: &mut Reader<'_>,
+    child: &Element,
+    sheet: &mut Stylesheet,
+    templates: &mut Templates,
+) -> Result<()> {
+    reader.element(child, |element| {
+        match child.name.as_str() {
+            "Parameters" => {
+                let parameters = Datasource::read_parameters(element)?;
+                sheet.parameters.extend(parameters.into_iter().map(|parameter| (parameter.name, parameter.text.value)));
+            }
+            "FileSource" => {
+                let entry = (element.required("name")?.value.clone(), element.content().value);
+                element.reader.file_sources.extend([entry]);
+            }
+            "FontSet" => {
+                let set_name = Some(element.required("name")?.clone());
+                let fonts = element.children(&["Font"]).into_iter();
+                let faces = fonts.map(|font| element.reader.element(font, |font| font.required("face-name").cloned()));
+                let faces = faces.collect::<Result<_>>()?;
+                element.reader.face_lists.push(FaceList { set_name, faces });
+            }
+            "Datasource" => {
+                let name = element.text("name").map_or("Unnamed", |name| &name.value).to_owned();
+                let template = Datasource::read(element, templates)?;
+                templates.insert(name, template);
+            }
+            "Style" => {
+                let style = Style::read(element)?;
+                if sheet.styles.iter().any(|earlier| earlier.name == style.name) {
+                    let message = format!("there is already a style \"{}\"; this one is ignored", style.name);
+                    element.reader.warn(Error::new(message), child.span);
+                }
+                sheet.styles.push(style);
+            }
+            _ => sheet.layers.push(Layer::read(element, &sheet.crs, &sheet.styles, templates)?),
+        }
+        Ok(())
+    })
+}
+
+fn check_version(reader: &mut Reader<'_>, version: &Text) {
+    let wanted: Vec<u32> = version.value.split('.').map(|part| part.trim().parse().unwrap_or(0)).collect();
+    if wanted[..] > MAPNIK_VERSION[..] {
+        let [major, minor, _] = MAPNIK_VERSION;
+        let message =
+            format!("the style asks for Mapnik {}; Kachel draws as Mapnik {major}.{minor} does", version.value);
+        reader.warn(Error::new(message), version.span);
+    }
+}

@@ -1,0 +1,203 @@
+//! Typed properties, each a constant or an expression that is evaluated for every feature.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::Color;
+use super::expr::{Expr, Row};
+use crate::geometry::{Rect, simplify, smooth};
+use crate::value::Value;
+
+/// A type that a property can have.
+pub trait Literal: Clone {
+    /// What the type looks like, for error messages.
+    const EXPECTED: &'static str;
+    /// The words that it can be, if it is one of a few.
+    const WORDS: &'static [&'static str] = &[];
+
+    fn parse(text: &str) -> Option<Self>;
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        Self::parse(&value.into_text())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Property<T> {
+    /// The constant; or the default, for a feature whose expression gives nothing usable.
+    value: T,
+    computed: Option<Arc<Computed>>,
+}
+
+#[derive(Debug)]
+struct Computed {
+    name: &'static str,
+    expression: Expr,
+    warned: AtomicBool,
+}
+
+impl<T: Literal> Property<T> {
+    pub fn computed(name: &'static str, expression: Expr, fallback: T) -> Self {
+        Self {
+            value: fallback,
+            computed: Some(Arc::new(Computed { name, expression, warned: AtomicBool::new(false) })),
+        }
+    }
+
+    #[inline]
+    pub fn get(&self, row: &Row<'_>) -> T {
+        match &self.computed {
+            None => self.value.clone(),
+            Some(computed) => computed.evaluate(row).unwrap_or_else(|| self.value.clone()),
+        }
+    }
+}
+
+impl Computed {
+    fn evaluate<T: Literal>(&self, row: &Row<'_>) -> Option<T> {
+        let value = self.expression.evaluate(row);
+        let converted = T::from_value(value.borrowed());
+        if converted.is_none() && value.is_true() && !self.warned.swap(true, Ordering::Relaxed) {
+            let text = value.into_text();
+            tracing::warn!(
+                "a feature gives {} the value {text:?}, which is not {}; using the default",
+                self.name,
+                T::EXPECTED
+            );
+        }
+        converted
+    }
+}
+
+impl<T> From<T> for Property<T> {
+    fn from(value: T) -> Self {
+        Self { value, computed: None }
+    }
+}
+
+impl<T: Default> Default for Property<T> {
+    fn default() -> Self {
+        T::default().into()
+    }
+}
+
+impl Literal for f64 {
+    const EXPECTED: &'static str = "a number";
+
+    fn parse(text: &str) -> Option<Self> {
+        text.trim().parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        Some(value.to_f64()).filter(|number| number.is_finite())
+    }
+}
+
+impl Literal for u32 {
+    const EXPECTED: &'static str = "a whole number that is not negative";
+
+    fn parse(text: &str) -> Option<Self> {
+        text.trim().parse().ok()
+    }
+}
+
+impl Literal for bool {
+    const EXPECTED: &'static str = "true or false";
+
+    fn parse(text: &str) -> Option<Self> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "true" | "yes" | "on" | "1" => Some(true),
+            "false" | "no" | "off" | "0" => Some(false),
+            _ => None,
+        }
+    }
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        Some(value.is_true())
+    }
+}
+
+impl Literal for Arc<str> {
+    const EXPECTED: &'static str = "text";
+
+    /// Text that names a column or a variable, or is quoted, is left to be read as an expression.
+    fn parse(text: &str) -> Option<Self> {
+        (text.len() < 2 || !text.starts_with(['[', '@', '\''])).then(|| text.into())
+    }
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        Some(value.into_text().into())
+    }
+}
+
+impl Literal for Color {
+    const EXPECTED: &'static str = "a colour, such as \"#3388ff\", \"teal\" or \"rgba(0, 0, 0, 0.5)\"";
+
+    fn parse(text: &str) -> Option<Self> {
+        Color::parse(text)
+    }
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        if value == Value::Null { Some(Color::CLEAR) } else { Color::parse(&value.into_text()) }
+    }
+}
+
+impl Literal for Rect {
+    const EXPECTED: &'static str = "four numbers: min x, min y, max x, max y";
+
+    fn parse(text: &str) -> Option<Self> {
+        Rect::parse(text).map(Rect::ordered)
+    }
+}
+
+/// A property whose absence means something else than any value does.
+impl<T: Literal> Literal for Option<T> {
+    const EXPECTED: &'static str = T::EXPECTED;
+    const WORDS: &'static [&'static str] = T::WORDS;
+
+    fn parse(text: &str) -> Option<Self> {
+        T::parse(text).map(Some)
+    }
+
+    fn from_value(value: Value<'_>) -> Option<Self> {
+        T::from_value(value).map(Some)
+    }
+}
+
+/// Declares an enum whose values are words in a style, or gives the words of an existing one.
+/// The first word of a declared enum is its default.
+macro_rules! keywords {
+    ($(#[$meta:meta])* pub enum $name:ident { $first:ident = $first_word:literal $(, $variant:ident = $word:literal)* $(,)? }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        pub enum $name { #[default] $first, $($variant),* }
+        $crate::style::property::keywords!(impl $name { $first = $first_word $(, $variant = $word)* });
+    };
+    (impl $name:ty { $($variant:ident = $word:literal),+ $(,)? }) => {
+        impl $crate::style::Literal for $name {
+            const EXPECTED: &'static str = concat!("one of" $(, " \"", $word, "\"")+);
+            const WORDS: &'static [&'static str] = &[$($word),+];
+
+            fn parse(text: &str) -> Option<Self> {
+                let text = text.trim();
+                $(if $crate::style::same_word(text, $word) { return Some(Self::$variant); })+
+                None
+            }
+        }
+    };
+}
+pub(crate) use keywords;
+
+/// Mapnik has at times written `_` for `-` in its keywords.
+pub fn same_word(given: &str, word: &str) -> bool {
+    given.len() == word.len() && given.bytes().zip(word.bytes()).all(|(a, b)| a == b || (a, b) == (b'_', b'-'))
+}
+
+keywords!(impl simplify::Algorithm {
+    RadialDistance = "radial-distance",
+    DouglasPeucker = "douglas-peucker",
+    VisvalingamWhyatt = "visvalingam-whyatt",
+    ZhaoSaalfeld = "zhao-saalfeld",
+});
+
+keywords!(impl smooth::Algorithm { Basic = "basic", Adaptive = "adaptive" });

@@ -1,0 +1,315 @@
+//! Taking typed values out of XML elements, and reporting whatever is left over.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::expr::{self, Expr, Names, Row, Slot, SyntaxError};
+use super::xml::{Element, Files, Node, Span, Text};
+use super::{Literal, Property, Transform};
+use crate::error::{Error, Result};
+use crate::text_file;
+use crate::value::Value;
+
+/// Warnings past this many are only counted: each one costs a pass over its file.
+const MAX_WARNINGS: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SymbolId(pub usize);
+
+/// An image or SVG file that a style names. Columns may stand for parts of its path.
+#[derive(Debug)]
+pub struct SymbolFile {
+    folder: PathBuf,
+    parts: Vec<Expr>,
+    pub span: Span,
+}
+
+impl SymbolFile {
+    pub fn is_fixed(&self) -> bool {
+        self.parts.iter().all(|part| matches!(part, Expr::Constant(_)))
+    }
+
+    /// The name as written, with the feature's values filled in.
+    pub fn name(&self, row: &Row<'_>) -> String {
+        self.parts.iter().map(|part| part.evaluate(row).into_text()).collect()
+    }
+
+    /// The files that a name from the data is likely to mean: those in the folder that the path starts with.
+    pub fn candidates(&self) -> Vec<PathBuf> {
+        let start = self.parts[0].evaluate(&Row::EMPTY).into_text();
+        let (folder, _) = start.rsplit_once('/').unwrap_or((".", ""));
+        let entries = std::fs::read_dir(self.locate(folder)).into_iter().flatten().flatten().map(|entry| entry.path());
+        let is_symbol = |extension: &std::ffi::OsStr| {
+            ["svg", "png", "jpg", "jpeg", "webp"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+        };
+        let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(is_symbol)).collect();
+        files.sort();
+        files
+    }
+
+    pub fn locate(&self, name: &str) -> PathBuf {
+        text_file::locate(&self.folder, name)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct FaceListId(pub usize);
+
+/// The faces of a `FontSet` in the order that they are tried, or a single `face-name`.
+#[derive(Debug)]
+pub struct FaceList {
+    pub set_name: Option<Text>,
+    pub faces: Vec<Text>,
+}
+
+/// What reading one stylesheet has gathered so far.
+pub struct Reader<'a> {
+    pub files: &'a Files,
+    pub folder: PathBuf,
+    pub file_sources: HashMap<String, String>,
+    pub columns: Vec<String>,
+    /// The columns named since this was last taken.
+    pub used: Vec<(Slot, Span)>,
+    /// Inside a `GroupSymbolizer`, the number that `%` stands for in column names.
+    pub group_column: Option<u32>,
+    pub symbols: Vec<SymbolFile>,
+    pub face_lists: Vec<FaceList>,
+    pub warnings: Vec<Error>,
+    slots: HashMap<String, Slot>,
+    symbol_ids: HashMap<(PathBuf, String, Option<u32>), SymbolId>,
+    warned: Vec<Span>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(files: &'a Files, folder: &Path) -> Self {
+        Self {
+            files,
+            folder: folder.to_owned(),
+            file_sources: HashMap::default(),
+            columns: Vec::new(),
+            used: Vec::new(),
+            group_column: None,
+            symbols: Vec::new(),
+            face_lists: Vec::new(),
+            warnings: Vec::new(),
+            slots: HashMap::default(),
+            symbol_ids: HashMap::default(),
+            warned: Vec::new(),
+        }
+    }
+
+    pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
+        self.files.mark(Error::new(message), span)
+    }
+
+    pub fn warn(&mut self, warning: Error, span: Span) {
+        if self.warnings.len() == MAX_WARNINGS {
+            self.warnings.push(Error::new(format!("there are more warnings than these {MAX_WARNINGS}")));
+        } else if self.warnings.len() < MAX_WARNINGS && !self.warned.contains(&span) {
+            self.warned.push(span);
+            self.warnings.push(self.files.mark(warning, span));
+        }
+    }
+
+    pub fn slot(&mut self, name: &str) -> Slot {
+        if let Some(&slot) = self.slots.get(name) {
+            return slot;
+        }
+        self.columns.push(name.to_owned());
+        *self.slots.entry(name.to_owned()).or_insert(Slot(self.columns.len() as u32 - 1))
+    }
+
+    fn column(&mut self, name: &str, text: &Text, range: Range<usize>) -> Expr {
+        let slot = match self.group_column {
+            Some(number) if name == "%" => return Expr::Constant(Value::Int(number.into())),
+            Some(number) => self.slot(&name.replace('%', &number.to_string())),
+            None => self.slot(name),
+        };
+        if self.used.iter().all(|used| used.0 != slot) {
+            self.used.push((slot, self.files.within(text, range)));
+        }
+        Expr::Column(slot)
+    }
+
+    fn compile<T>(&mut self, text: &Text, parse: fn(&str, Names<'_>) -> Result<T, SyntaxError>) -> Result<T> {
+        parse(&text.value, &mut |name, range| self.column(name, text, range))
+            .map_err(|error| self.error(error.message, self.files.within(text, error.range)))
+    }
+
+    pub fn expression(&mut self, text: &Text) -> Result<Expr> {
+        self.compile(text, expr::parse).map_err(|error| {
+            error.context("a broken expression").help("columns are written [name], and text 'like this'")
+        })
+    }
+
+    pub fn literal<T: Literal>(&self, name: &str, text: &Text) -> Result<T> {
+        T::parse(&text.value).ok_or_else(|| self.wrong_value::<T>(name, text))
+    }
+
+    fn wrong_value<T: Literal>(&self, name: &str, text: &Text) -> Error {
+        let error = self.error(format!("{name} cannot be \"{}\"", text.value), text.span);
+        error.help(format!("expected {}", T::EXPECTED)).suggest(&text.value, T::WORDS.iter().copied())
+    }
+
+    /// Reads `element` with `read`, then warns of each attribute that was not asked for.
+    pub fn element<T>(
+        &mut self,
+        element: &Element,
+        read: impl FnOnce(&mut Attributes<'_, 'a>) -> Result<T>,
+    ) -> Result<T> {
+        let mut attributes = Attributes { reader: self, element, asked: SmallVec::new(), children_read: false };
+        let value = read(&mut attributes)?;
+        let Attributes { asked, children_read, .. } = attributes;
+        for name in element.attributes.iter().map(|attribute| &attribute.name) {
+            if !asked.contains(&name.value.as_str()) && !name.value.starts_with("xml") {
+                let warning =
+                    Error::new(format!("<{}> has no property \"{}\"; it is ignored", element.name, name.value));
+                self.warn(warning.suggest(&name.value, asked.iter().copied()), name.span);
+            }
+        }
+        if !children_read {
+            element.children.iter().for_each(|child| self.stray(child, element, &[]));
+        }
+        Ok(value)
+    }
+
+    /// Warns of a child that has no meaning in `parent`.
+    pub fn stray(&mut self, child: &Node, parent: &Element, known: &[&str]) {
+        match child {
+            Node::Element(child) => {
+                let warning =
+                    Error::new(format!("<{}> has no meaning in <{}>; it is ignored", child.name, parent.name));
+                self.warn(warning.suggest(&child.name, known.iter().copied()), child.span);
+            }
+            Node::Text(text) => {
+                self.warn(Error::new(format!("text has no meaning in <{}>; it is ignored", parent.name)), text.span);
+            }
+        }
+    }
+}
+
+/// The attributes of one element, while it is read.
+pub struct Attributes<'e, 'a> {
+    pub reader: &'e mut Reader<'a>,
+    pub element: &'e Element,
+    asked: SmallVec<[&'static str; 64]>,
+    children_read: bool,
+}
+
+impl<'e> Attributes<'e, '_> {
+    pub fn text(&mut self, name: &'static str) -> Option<&'e Text> {
+        self.asked.push(name);
+        self.element.attribute(name)
+    }
+
+    pub fn required(&mut self, name: &'static str) -> Result<&'e Text> {
+        let text = self.text(name).filter(|text| !text.value.is_empty());
+        text.ok_or_else(|| self.reader.error(format!("<{}> needs a \"{name}\"", self.element.name), self.element.span))
+    }
+
+    /// A property that cannot depend on the feature.
+    pub fn fixed<T: Literal>(&mut self, name: &'static str) -> Result<Option<T>> {
+        self.text(name).map(|text| self.reader.literal(name, text)).transpose()
+    }
+
+    /// A property that is `otherwise` when it is not given.
+    pub fn or<T: Literal>(&mut self, name: &'static str, otherwise: impl Into<Property<T>>) -> Result<Property<T>> {
+        let otherwise = otherwise.into();
+        let Some(text) = self.text(name) else { return Ok(otherwise) };
+        if let Some(value) = T::parse(&text.value) {
+            return Ok(value.into());
+        }
+        let computed = text.value.contains(['[', '@']);
+        let constant = match self.reader.expression(text) {
+            Ok(Expr::Constant(Value::Text(word))) => T::parse(&word),
+            Ok(Expr::Constant(value)) => T::from_value(value),
+            Ok(expression) => return Ok(Property::computed(name, expression, otherwise.get(&Row::EMPTY))),
+            Err(error) if computed => return Err(error),
+            Err(_) => None,
+        };
+        constant.map(Property::from).ok_or_else(|| self.reader.wrong_value::<T>(name, text))
+    }
+
+    /// A property with its type's default.
+    pub fn get<T: Literal + Default>(&mut self, name: &'static str) -> Result<Property<T>> {
+        self.or(name, T::default())
+    }
+
+    pub fn transform(&mut self, name: &'static str) -> Result<Transform> {
+        let parsed = self.text(name).map(|text| self.reader.compile(text, Transform::parse));
+        parsed.unwrap_or(Ok(Transform::default())).map_err(|error| error.context(format_args!("a broken {name}")))
+    }
+
+    /// Accepts a property that changes nothing in Mapnik either, and says so.
+    pub fn without_effect(&mut self, names: &[&'static str]) {
+        for name in names {
+            if let Some(text) = self.text(name) {
+                let message = format!("\"{name}\" has no effect on <{}>, as in Mapnik", self.element.name);
+                self.reader.warn(Error::new(message), text.span);
+            }
+        }
+    }
+
+    /// The file named by the attribute `name`, below the `FileSource` that `base` names.
+    pub fn symbol(&mut self, name: &'static str) -> Result<Option<SymbolId>> {
+        let mut folder = self.reader.folder.clone();
+        if let Some(base) = self.text("base") {
+            match self.reader.file_sources.get(&base.value) {
+                Some(below) => folder.push(below),
+                None => self.reader.warn(Error::new(format!("there is no FileSource \"{}\"", base.value)), base.span),
+            }
+        }
+        let Some(text) = self.text(name).filter(|text| !text.value.is_empty()) else { return Ok(None) };
+        let (mut parts, mut rest) = (Vec::new(), text.value.as_str());
+        while let Some((before, after)) = rest.split_once('[') {
+            let unclosed = || self.reader.error("this path has a \"[\" without its \"]\"", text.span);
+            let (column, after) = after.split_once(']').ok_or_else(unclosed)?;
+            let end = text.value.len() - after.len() - 1;
+            parts.extend([
+                Expr::Constant(Value::text(before)),
+                self.reader.column(column, text, end - column.len()..end),
+            ]);
+            rest = after;
+        }
+        parts.push(Expr::Constant(Value::text(rest)));
+        let Reader { symbols, symbol_ids, group_column, .. } = &mut *self.reader;
+        Ok(Some(*symbol_ids.entry((folder.clone(), text.value.clone(), *group_column)).or_insert_with(|| {
+            symbols.push(SymbolFile { folder, parts, span: text.span });
+            SymbolId(symbols.len() - 1)
+        })))
+    }
+
+    pub fn required_symbol(&mut self) -> Result<SymbolId> {
+        let missing = |element: &Element| format!("<{}> needs a \"file\"", element.name);
+        self.symbol("file")?.ok_or_else(|| self.reader.error(missing(self.element), self.element.span))
+    }
+
+    /// All children, for the caller to read or report.
+    pub fn nodes(&mut self) -> &'e [Node] {
+        self.children_read = true;
+        &self.element.children
+    }
+
+    /// The child elements with one of the `known` names. Any other child is warned of.
+    pub fn children(&mut self, known: &[&str]) -> Vec<&'e Element> {
+        let mut children = Vec::new();
+        for node in self.nodes() {
+            match node {
+                Node::Element(child) if known.contains(&child.name.as_str()) => children.push(child),
+                other => self.reader.stray(other, self.element, known),
+            }
+        }
+        children
+    }
+
+    /// The text of an element that holds nothing else.
+    pub fn content(&mut self) -> Text {
+        for node in self.nodes().iter().filter(|node| matches!(node, Node::Element(_))) {
+            self.reader.stray(node, self.element, &[]);
+        }
+        self.element.text()
+    }
+}

@@ -1,0 +1,157 @@
+//! The `Style` and `Rule` elements.
+
+use std::sync::LazyLock;
+
+use super::CompOp;
+use super::expr::{Expr, Slot};
+use super::property::keywords;
+use super::reader::Attributes;
+use super::symbolizer::Symbolizer;
+use super::xml::Span;
+use crate::error::Result;
+
+keywords! {
+    /// Whether a feature is drawn by every rule that matches it, or by the first.
+    pub enum FilterMode { All = "all", First = "first" }
+}
+
+/// The scale denominators at which something is drawn: from `min`, and below `max`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ScaleRange {
+    pub min: f64,
+    pub max: f64,
+}
+
+impl ScaleRange {
+    pub const ALL: Self = Self { min: 0.0, max: f64::INFINITY };
+    pub const NONE: Self = Self { min: f64::INFINITY, max: 0.0 };
+
+    /// The bounds as Mapnik applies them: a millionth wider.
+    pub fn edges(self) -> [f64; 2] {
+        [self.min - 1e-6, self.max + 1e-6]
+    }
+
+    pub fn contains(self, scale: f64) -> bool {
+        let [min, max] = self.edges();
+        (min..max).contains(&scale)
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self { min: self.min.min(other.min), max: self.max.max(other.max) }
+    }
+
+    pub fn intersection(self, other: Self) -> Self {
+        Self { min: self.min.max(other.min), max: self.max.min(other.max) }
+    }
+}
+
+/// How a style or layer is drawn as a whole onto what is below it.
+#[derive(Clone, Debug)]
+pub struct Compositing {
+    pub comp_op: Option<CompOp>,
+    pub opacity: f64,
+}
+
+impl Compositing {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        Ok(Self { comp_op: element.fixed("comp-op")?, opacity: element.fixed("opacity")?.unwrap_or(1.0) })
+    }
+
+    /// Whether the drawing must go to an image of its own first.
+    pub fn is_isolated(&self) -> bool {
+        self.comp_op.is_some() || self.opacity < 1.0
+    }
+}
+
+#[derive(Debug)]
+pub struct Style {
+    pub name: String,
+    pub filter_mode: FilterMode,
+    pub compositing: Compositing,
+    pub rules: Vec<Rule>,
+}
+
+#[derive(Debug)]
+pub enum Condition {
+    Always,
+    Filter(Expr),
+    /// When no filter of the style matched.
+    Else,
+    /// When some filter of the style matched.
+    Also,
+}
+
+#[derive(Debug)]
+pub struct Rule {
+    /// What a legend calls the rule: its title or name.
+    pub title: Option<String>,
+    /// The filter as written.
+    pub filter_text: String,
+    pub condition: Condition,
+    pub scales: ScaleRange,
+    pub symbolizers: Vec<Symbolizer>,
+    /// The columns that the rule reads, and where it first names each.
+    pub columns: Vec<(Slot, Span)>,
+}
+
+impl Style {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        let rules = element.children(&["Rule"]).into_iter().map(|rule| element.reader.element(rule, Rule::read));
+        Ok(Self {
+            rules: rules.collect::<Result<_>>()?,
+            name: element.required("name")?.value.clone(),
+            filter_mode: element.fixed("filter-mode")?.unwrap_or_default(),
+            compositing: Compositing::read(element)?,
+        })
+    }
+}
+
+static RULE_CHILDREN: LazyLock<Vec<&str>> = LazyLock::new(|| {
+    let own = ["Filter", "ElseFilter", "AlsoFilter", "MinScaleDenominator", "MaxScaleDenominator"];
+    own.into_iter().chain(Symbolizer::names()).collect()
+});
+
+impl Rule {
+    fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        element.reader.used.clear();
+        let mut rule = Self {
+            title: element.text("title").or(element.text("name")).map(|text| text.value.clone()),
+            filter_text: String::new(),
+            condition: Condition::Always,
+            scales: ScaleRange::ALL,
+            symbolizers: Vec::new(),
+            columns: Vec::new(),
+        };
+        for child in element.children(&RULE_CHILDREN) {
+            element.reader.element(child, |element| rule.read_child(element))?;
+        }
+        rule.symbolizers.shrink_to_fit();
+        rule.columns = element.reader.used.clone();
+        Ok(rule)
+    }
+
+    fn read_child(&mut self, child: &mut Attributes<'_, '_>) -> Result<()> {
+        match child.element.name.as_str() {
+            "Filter" => {
+                let text = child.content();
+                let filter = child.reader.expression(&text)?;
+                // Mapnik heeds a rule's first filter, and none beside an ElseFilter or AlsoFilter.
+                if matches!(self.condition, Condition::Always) {
+                    (self.condition, self.filter_text) = (Condition::Filter(filter), text.value);
+                } else {
+                    let warning = crate::error::Error::new("the rule already has a filter; this one is ignored");
+                    child.reader.warn(warning, child.element.span);
+                }
+            }
+            "ElseFilter" => self.condition = Condition::Else,
+            "AlsoFilter" => self.condition = Condition::Also,
+            name @ ("MinScaleDenominator" | "MaxScaleDenominator") => {
+                let text = child.content();
+                let bound = if name.starts_with("Min") { &mut self.scales.min } else { &mut self.scales.max };
+                *bound = child.reader.literal(name, &text)?;
+            }
+            _ => self.symbolizers.push(Symbolizer::read(child)?),
+        }
+        Ok(())
+    }
+}

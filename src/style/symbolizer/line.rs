@@ -1,0 +1,87 @@
+//! `LineSymbolizer`.
+
+use std::sync::Arc;
+
+use super::{Common, Gamma};
+use crate::error::Result;
+use crate::style::property::keywords;
+use crate::style::reader::Attributes;
+use crate::style::{Color, Literal, Property};
+
+keywords! {
+    pub enum Cap { Butt = "butt", Square = "square", Round = "round" }
+}
+
+keywords! {
+    /// Past the miter limit, `Miter` is cut off at the limit and `MiterRevert` becomes a bevel.
+    pub enum Join { Miter = "miter", MiterRevert = "miter-revert", Round = "round", Bevel = "bevel" }
+}
+
+keywords! {
+    pub enum Rasterizer { Full = "full", Fast = "fast" }
+}
+
+/// Lengths of dashes and gaps in turn. `None` is a solid line.
+#[derive(Clone, Debug, Default)]
+pub struct Dashes(pub Option<Arc<[f64]>>);
+
+impl Literal for Dashes {
+    const EXPECTED: &'static str = "lengths of dashes and gaps, such as \"4, 2\"";
+
+    fn parse(text: &str) -> Option<Self> {
+        let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !matches!(*word, "" | "none"));
+        let mut lengths: Vec<f64> = words.map(|word| f64::parse(word).filter(|&n| n >= 0.0)).collect::<Option<_>>()?;
+        if !lengths.len().is_multiple_of(2) {
+            lengths.extend_from_within(..);
+        }
+        let lengths: Vec<f64> = lengths.chunks(2).filter(|pair| pair != &[0.0, 0.0]).flatten().copied().collect();
+        Some(Self((!lengths.is_empty()).then(|| lengths.into())))
+    }
+}
+
+/// The shape of a stroke.
+#[derive(Debug)]
+pub struct Stroke {
+    pub width: Property<f64>,
+    pub cap: Property<Cap>,
+    pub join: Property<Join>,
+    pub miter_limit: Property<f64>,
+    pub dashes: Property<Dashes>,
+    pub dash_offset: Property<f64>,
+}
+
+impl Stroke {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        Ok(Self {
+            width: element.or("stroke-width", 1.0)?,
+            cap: element.get("stroke-linecap")?,
+            join: element.get("stroke-linejoin")?,
+            miter_limit: element.or("stroke-miterlimit", 4.0)?,
+            dashes: element.get("stroke-dasharray")?,
+            dash_offset: element.get("stroke-dashoffset")?,
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Line {
+    pub common: Common,
+    pub color: Property<Color>,
+    pub opacity: Property<f64>,
+    pub stroke: Stroke,
+    pub gamma: Gamma,
+}
+
+impl Line {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        // Mapnik's fast rasterizer trades looks for speed. Kachel has one, which is exact.
+        element.get::<Rasterizer>("rasterizer")?;
+        Ok(Self {
+            common: Common::with_offset(element)?,
+            color: element.or("stroke", Color::BLACK)?,
+            opacity: element.or("stroke-opacity", 1.0)?,
+            stroke: Stroke::read(element)?,
+            gamma: Gamma::read(element, "stroke-gamma", "stroke-gamma-method")?,
+        })
+    }
+}

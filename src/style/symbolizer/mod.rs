@@ -1,0 +1,83 @@
+//! The symbolizers and their properties, with Mapnik's defaults.
+
+mod line;
+mod markers;
+mod polygon;
+mod text;
+
+pub use line::{Cap, Join, Line, Stroke};
+pub use markers::{Direction, MarkerPlacement, Markers, MultiPolicy, PointPlacement, PointSymbol, Shape};
+pub use polygon::{Gamma, GammaMethod, Polygon};
+pub use text::*;
+
+use super::reader::Attributes;
+use super::{CompOp, Property, Transform};
+use crate::error::Result;
+use crate::geometry::{simplify, smooth};
+
+type Read = fn(&mut Attributes<'_, '_>) -> Result<Symbolizer>;
+
+macro_rules! symbolizers {
+    ($($variant:ident($model:ty) = $element:literal),+ $(,)?) => {
+        #[derive(Debug)]
+        pub enum Symbolizer { $($variant(Box<$model>)),+ }
+
+        const READERS: &[(&str, Read)] =
+            &[$(($element, |element| Ok(Symbolizer::$variant(Box::new(<$model>::read(element)?))))),+];
+    };
+}
+
+symbolizers! {
+    Polygon(Polygon) = "PolygonSymbolizer",
+    Line(Line) = "LineSymbolizer",
+    Markers(Markers) = "MarkersSymbolizer",
+    Point(PointSymbol) = "PointSymbolizer",
+    Text(Label) = "TextSymbolizer",
+}
+
+impl Symbolizer {
+    pub(super) fn names() -> impl Iterator<Item = &'static str> {
+        READERS.iter().map(|reader| reader.0)
+    }
+
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        match READERS.iter().find(|reader| reader.0 == element.element.name) {
+            Some((_, read)) => read(element),
+            None => Err(element.reader.error("this is not a symbolizer", element.element.span)),
+        }
+    }
+}
+
+/// What most symbolizers share: how the geometry is changed before it is drawn, and how the result is blended.
+#[derive(Debug)]
+pub struct Common {
+    pub comp_op: Property<CompOp>,
+    pub clip: Property<bool>,
+    pub transform: Transform,
+    pub extend: Property<f64>,
+    pub simplify: Property<f64>,
+    pub simplify_algorithm: Property<simplify::Algorithm>,
+    pub smooth: Property<f64>,
+    pub smooth_algorithm: Property<smooth::Algorithm>,
+    pub offset: Property<f64>,
+}
+
+impl Common {
+    fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        Ok(Self {
+            comp_op: element.get("comp-op")?,
+            clip: element.get("clip")?,
+            transform: element.transform("geometry-transform")?,
+            extend: Property::default(),
+            simplify: element.get("simplify")?,
+            simplify_algorithm: element.or("simplify-algorithm", simplify::Algorithm::RadialDistance)?,
+            smooth: element.get("smooth")?,
+            smooth_algorithm: element.or("smooth-algorithm", smooth::Algorithm::Basic)?,
+            offset: Property::default(),
+        })
+    }
+
+    fn with_offset(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        Ok(Self { offset: element.get("offset")?, ..Self::read(element)? })
+    }
+}

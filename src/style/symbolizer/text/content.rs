@@ -1,0 +1,224 @@
+//! A label's text: nested `Format` and `Layout` elements, flattened into runs with all inheritance settled.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::style::expr::Expr;
+use crate::style::property::keywords;
+use crate::style::reader::{Attributes, Reader};
+use crate::style::xml::{Element, Node};
+use crate::style::{Color, FaceList, FaceListId, Literal, Property};
+
+keywords! {
+    pub enum HorizontalAlignment { Auto = "auto", Left = "left", Middle = "middle", Right = "right", Adjust = "adjust" }
+}
+
+keywords! {
+    pub enum VerticalAlignment { Auto = "auto", Top = "top", Middle = "middle", Bottom = "bottom" }
+}
+
+keywords! {
+    pub enum Justification { Auto = "auto", Left = "left", Center = "center", Right = "right" }
+}
+
+keywords! {
+    pub enum TextTransform {
+        None = "none", Uppercase = "uppercase", Lowercase = "lowercase", Capitalize = "capitalize", Reverse = "reverse",
+    }
+}
+
+/// OpenType features, as `font-feature-settings` lists them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Features(pub Option<Arc<str>>);
+
+impl Features {
+    pub fn list(&self) -> impl Iterator<Item = Option<harfrust::Feature>> {
+        let words = self.0.as_deref().unwrap_or("").split(',').map(str::trim);
+        words.filter(|word| !word.is_empty()).map(|word| word.parse().ok())
+    }
+}
+
+impl Literal for Features {
+    const EXPECTED: &'static str = "OpenType features, such as \"smcp, -liga\"";
+
+    fn parse(text: &str) -> Option<Self> {
+        let features = Self((!text.trim().is_empty()).then(|| text.into()));
+        let valid = !text.starts_with(['[', '@']) && features.list().all(|feature| feature.is_some());
+        valid.then_some(features)
+    }
+}
+
+/// How a run of text looks.
+#[derive(Clone, Debug)]
+pub struct Format {
+    pub faces: Option<FaceListId>,
+    pub size: Option<Property<f64>>,
+    pub character_spacing: Property<f64>,
+    pub line_spacing: Property<f64>,
+    pub fill: Property<Color>,
+    pub opacity: Property<f64>,
+    pub halo_fill: Property<Color>,
+    pub halo_opacity: Property<f64>,
+    pub halo_radius: Property<f64>,
+    pub transform: Property<TextTransform>,
+    pub features: Property<Features>,
+}
+
+impl Default for Format {
+    fn default() -> Self {
+        Self {
+            faces: None,
+            size: None,
+            character_spacing: Property::default(),
+            line_spacing: Property::default(),
+            fill: Color::BLACK.into(),
+            opacity: 1.0.into(),
+            halo_fill: Color::WHITE.into(),
+            halo_opacity: 1.0.into(),
+            halo_radius: Property::default(),
+            transform: Property::default(),
+            features: Property::default(),
+        }
+    }
+}
+
+impl Format {
+    pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>, opacity: &'static str) -> Result<Self> {
+        let old = self.clone();
+        Ok(Self {
+            faces: read_faces(element)?.or(old.faces),
+            size: if element.text("size").is_some() { Some(element.or("size", 10.0)?) } else { old.size },
+            character_spacing: element.or("character-spacing", old.character_spacing)?,
+            line_spacing: element.or("line-spacing", old.line_spacing)?,
+            fill: element.or("fill", old.fill)?,
+            opacity: element.or(opacity, old.opacity)?,
+            halo_fill: element.or("halo-fill", old.halo_fill)?,
+            halo_opacity: element.or("halo-opacity", old.halo_opacity)?,
+            halo_radius: element.or("halo-radius", old.halo_radius)?,
+            transform: element.or("text-transform", old.transform)?,
+            features: element.or("font-feature-settings", old.features)?,
+        })
+    }
+}
+
+fn read_faces(element: &mut Attributes<'_, '_>) -> Result<Option<FaceListId>> {
+    let (face, set) = (element.text("face-name"), element.text("fontset-name"));
+    let lists = &mut element.reader.face_lists;
+    let index = match (face, set) {
+        (None, None) => return Ok(None),
+        (Some(face), Some(_)) => {
+            return Err(element.reader.error("give face-name or fontset-name, not both", face.span));
+        }
+        (Some(face), None) => {
+            let same = |list: &FaceList| list.set_name.is_none() && list.faces[0].value == face.value;
+            lists.iter().position(same).unwrap_or_else(|| {
+                lists.push(FaceList { set_name: None, faces: vec![face.clone()] });
+                lists.len() - 1
+            })
+        }
+        (None, Some(set)) => {
+            let reader = &*element.reader;
+            let names = || reader.face_lists.iter().map(|list| list.set_name.as_ref().map(|name| name.value.as_str()));
+            names().position(|name| name == Some(&set.value)).ok_or_else(|| {
+                let error = reader.error(format!("there is no FontSet \"{}\"", set.value), set.span);
+                error.suggest(&set.value, names().flatten())
+            })?
+        }
+    };
+    Ok(Some(FaceListId(index)))
+}
+
+/// How a block of text is wrapped, aligned and displaced.
+#[derive(Clone, Debug, Default)]
+pub struct LayoutOptions {
+    pub dx: Property<f64>,
+    pub dy: Property<f64>,
+    pub orientation: Property<f64>,
+    pub rotate_displacement: Property<bool>,
+    pub wrap_width: Property<f64>,
+    pub wrap_before: Property<bool>,
+    pub wrap_character: Property<Option<Arc<str>>>,
+    pub repeat_wrap_character: Property<bool>,
+    pub horizontal: Property<HorizontalAlignment>,
+    pub vertical: Property<VerticalAlignment>,
+    pub justification: Property<Justification>,
+    pub language: Property<Option<Arc<str>>>,
+}
+
+impl LayoutOptions {
+    pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>) -> Result<Self> {
+        let old = self.clone();
+        element.without_effect(&["text-ratio"]);
+        Ok(Self {
+            dx: element.or("dx", old.dx)?,
+            dy: element.or("dy", old.dy)?,
+            orientation: element.or("orientation", old.orientation)?,
+            rotate_displacement: element.or("rotate-displacement", old.rotate_displacement)?,
+            wrap_width: element.or("wrap-width", old.wrap_width)?,
+            wrap_before: element.or("wrap-before", old.wrap_before)?,
+            wrap_character: element.or("wrap-character", old.wrap_character)?,
+            repeat_wrap_character: element.or("repeat-wrap-character", old.repeat_wrap_character)?,
+            horizontal: element.or("horizontal-alignment", old.horizontal)?,
+            vertical: element.or("vertical-alignment", old.vertical)?,
+            justification: element.or("justify-alignment", old.justification)?,
+            language: element.or("lang", old.language)?,
+        })
+    }
+}
+
+/// One block of text.
+#[derive(Debug)]
+pub struct Layout {
+    pub options: LayoutOptions,
+    pub runs: Vec<(Expr, FaceListId, Format)>,
+}
+
+/// The blocks in `holder`: first its own, then the nested ones.
+pub(super) fn read(
+    reader: &mut Reader<'_>,
+    holder: &Element,
+    options: &LayoutOptions,
+    format: &Format,
+) -> Result<Vec<Layout>> {
+    let mut layouts = vec![Layout { options: options.clone(), runs: Vec::with_capacity(1) }];
+    gather(reader, holder, format, 0, &mut layouts)?;
+    Ok(layouts)
+}
+
+fn gather(
+    reader: &mut Reader<'_>,
+    parent: &Element,
+    format: &Format,
+    into: usize,
+    layouts: &mut Vec<Layout>,
+) -> Result<()> {
+    for node in &parent.children {
+        match node {
+            Node::Text(text) => {
+                let faces = format.faces.ok_or_else(|| {
+                    let error = reader.error("this text needs a face-name or a fontset-name", parent.span);
+                    error.help("face-name=\"DejaVu Sans Book\" is built in")
+                })?;
+                layouts[into].runs.push((reader.expression(text)?, faces, format.clone()));
+            }
+            Node::Element(child) if child.name == "Format" => {
+                let format = reader.element(child, |child| {
+                    child.nodes();
+                    format.overridden(child, "opacity")
+                })?;
+                gather(reader, child, &format, into, layouts)?;
+            }
+            Node::Element(child) if child.name == "Layout" => {
+                let options = reader.element(child, |child| {
+                    child.nodes();
+                    layouts[into].options.overridden(child)
+                })?;
+                layouts.push(Layout { options, runs: Vec::new() });
+                gather(reader, child, format, layouts.len() - 1, layouts)?;
+            }
+            Node::Element(child) if child.name == "Placement" && parent.name.ends_with("Symbolizer") => {}
+            Node::Element(_) => reader.stray(node, parent, &["Format", "Layout", "Placement"]),
+        }
+    }
+    Ok(())
+}

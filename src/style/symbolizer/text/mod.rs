@@ -1,0 +1,133 @@
+//! `TextSymbolizer` and `ShieldSymbolizer`: a label, and the choices of how to set it that are tried in turn.
+
+mod content;
+mod placement;
+
+pub use content::{
+    Features, Format, HorizontalAlignment, Justification, Layout, LayoutOptions, TextTransform, VerticalAlignment,
+};
+pub use placement::{Compass, LabelPlacement, Placement, Positions, Upright};
+
+use super::Common;
+use crate::error::Result;
+use crate::style::property::keywords;
+use crate::style::reader::Attributes;
+use crate::style::xml::{Element, Node};
+use crate::style::{CompOp, Property, SymbolId, Transform};
+
+keywords! {
+    pub enum HaloRasterizer { Full = "full", Fast = "fast" }
+}
+
+keywords! {
+    pub enum PlacementType { Dummy = "dummy", Simple = "simple", List = "list" }
+}
+
+#[derive(Debug)]
+pub struct Label {
+    pub common: Common,
+    /// The symbolizer's own settings, then those of each `Placement` in its list.
+    pub choices: Vec<Choice>,
+    /// The directions and sizes of `placement-type="simple"`.
+    pub positions: Property<Option<Positions>>,
+    pub halo_rasterizer: Property<HaloRasterizer>,
+    pub halo_comp_op: Property<CompOp>,
+    pub halo_transform: Transform,
+    pub shield: Option<Shield>,
+}
+
+/// One way to set a label.
+#[derive(Debug)]
+pub struct Choice {
+    pub placement: Placement,
+    /// The size of text whose `Format` gives none.
+    pub size: Property<f64>,
+    /// The label's own text, then each nested `Layout`.
+    pub layouts: Vec<Layout>,
+}
+
+/// The picture behind a label.
+#[derive(Debug)]
+pub struct Shield {
+    pub file: SymbolId,
+    pub transform: Transform,
+    pub opacity: Property<f64>,
+    pub dx: Property<f64>,
+    pub dy: Property<f64>,
+    /// Whether the picture stays on the feature when the text is displaced.
+    pub unlocked: Property<bool>,
+}
+
+/// What a `Placement` element inherits from the one before it.
+struct Inherited<'e> {
+    placement: Placement,
+    options: LayoutOptions,
+    format: Format,
+    text_holder: &'e Element,
+}
+
+impl Label {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        let is_shield = element.element.name == "ShieldSymbolizer";
+        let kind: PlacementType = element.fixed("placement-type")?.unwrap_or_default();
+        let mut inherited = Inherited {
+            placement: Placement::default(),
+            options: LayoutOptions::default(),
+            format: Format::default(),
+            text_holder: element.element,
+        };
+        let mut choices = vec![inherited.choice(element, is_shield)?];
+        for child in element.element.elements().filter(|child| child.name == "Placement") {
+            if kind != PlacementType::List {
+                let warning = crate::error::Error::new("<Placement> is ignored without placement-type=\"list\"");
+                element.reader.warn(warning, child.span);
+                continue;
+            }
+            if child.children.iter().any(|node| !matches!(node, Node::Element(inner) if inner.name == "Placement")) {
+                inherited.text_holder = child;
+            }
+            choices.push(element.reader.element(child, |child| inherited.choice(child, is_shield))?);
+        }
+        choices.shrink_to_fit();
+        if kind != PlacementType::Simple {
+            element.without_effect(&["placements"]);
+        }
+        Ok(Self {
+            common: Common { extend: element.get("extend")?, ..Common::with_offset(element)? },
+            choices,
+            positions: if kind == PlacementType::Simple { element.get("placements")? } else { Property::default() },
+            halo_rasterizer: element.get("halo-rasterizer")?,
+            halo_comp_op: element.get("halo-comp-op")?,
+            halo_transform: element.transform("halo-transform")?,
+            shield: is_shield.then(|| Shield::read(element)).transpose()?,
+        })
+    }
+}
+
+impl Inherited<'_> {
+    fn choice(&mut self, element: &mut Attributes<'_, '_>, is_shield: bool) -> Result<Choice> {
+        self.placement = self.placement.overridden(element)?;
+        self.options = self.options.overridden(element)?;
+        self.format = self.format.overridden(element, if is_shield { "text-opacity" } else { "opacity" })?;
+        element.nodes();
+        let format = Format { size: None, ..self.format.clone() };
+        Ok(Choice {
+            placement: self.placement.clone(),
+            size: self.format.size.clone().unwrap_or(10.0.into()),
+            layouts: content::read(element.reader, self.text_holder, &self.options, &format)?,
+        })
+    }
+}
+
+impl Shield {
+    fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        Ok(Self {
+            file: element.required_symbol()?,
+            transform: element.transform("transform")?,
+            opacity: element.or("opacity", 1.0)?,
+            dx: element.get("shield-dx")?,
+            dy: element.get("shield-dy")?,
+            unlocked: element.get("unlock-image")?,
+        })
+    }
+}

@@ -1,0 +1,94 @@
+//! The threads that draw, and the bounded queue in front of them.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+
+use crate::error::{Error, Result};
+
+/// As much stack as a main thread has: expressions and layers nest.
+pub const STACK_SIZE: usize = 8 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Priority {
+    /// Somebody is waiting.
+    Client = 0,
+}
+
+struct Job {
+    wanted: Box<dyn Fn() -> bool + Send>,
+    work: Box<dyn FnOnce() + Send>,
+}
+
+#[derive(Default)]
+struct Shared {
+    waiting: Mutex<[VecDeque<Job>; 2]>,
+    arrived: Condvar,
+}
+
+pub(super) struct Queue {
+    shared: Arc<Shared>,
+    limit: usize,
+}
+
+impl Shared {
+    fn waiting(&self) -> MutexGuard<'_, [VecDeque<Job>; 2]> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn work(&self) {
+        // With a lower priority for drawing, cached tiles stay quick while every core is busy. Only Linux sets it for
+        // one thread and not the process.
+        #[cfg(target_os = "linux")]
+        // SAFETY: FFI, with no pointers.
+        unsafe {
+            libc::nice(10);
+        }
+        loop {
+            let waiting = self.arrived.wait_while(self.waiting(), |lines| lines.iter().all(VecDeque::is_empty));
+            let job = waiting.unwrap_or_else(PoisonError::into_inner).iter_mut().find_map(VecDeque::pop_front);
+            if let Some(job) = job {
+                (job.work)();
+            }
+        }
+    }
+}
+
+impl Queue {
+    /// `limit` jobs of each priority may wait.
+    pub fn start(threads: usize, limit: usize) -> Result<Self> {
+        let shared = Arc::new(Shared::default());
+        for _ in 0..threads {
+            let (shared, builder) = (shared.clone(), std::thread::Builder::new().name("render".to_owned()));
+            builder
+                .stack_size(STACK_SIZE)
+                .spawn(move || shared.work())
+                .map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))?;
+        }
+        Ok(Self { shared, limit })
+    }
+
+    /// `work` is always run, and must end at once when it is not `wanted`; such jobs do not count against the limit.
+    pub fn push(
+        &self,
+        priority: Priority,
+        wanted: impl Fn() -> bool + Send + 'static,
+        work: impl FnOnce() + Send + 'static,
+    ) -> Result<()> {
+        let line = &mut self.shared.waiting()[priority as usize];
+        if line.len() >= self.limit * 4
+            || (line.len() >= self.limit && line.iter().filter(|job| (job.wanted)()).count() >= self.limit)
+        {
+            return Err(Error::unavailable("the server is busy: too many renders are waiting"));
+        }
+        line.push_back(Job { wanted: Box::new(wanted), work: Box::new(work) });
+        self.shared.arrived.notify_one();
+        Ok(())
+    }
+}
+
+/// Turns a panic into an error, so that a bug fails one piece of work only.
+pub fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Error::new("the render failed through a bug in Kachel; the log says where")))
+}

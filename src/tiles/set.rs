@@ -1,0 +1,66 @@
+//! All tiles of one map that are alike: on one grid, in one format, at one density.
+
+use std::hash::{Hash, Hasher};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::Published;
+use crate::encode::Format;
+use crate::grid::{Grid, Metatile, TileId};
+use crate::map::View;
+
+/// A metatile has fewer tiles where it would else be more pixels a side than this.
+const MAX_METATILE_PIXELS: u32 = 8192;
+
+#[derive(Clone)]
+pub struct TileSet {
+    pub published: Arc<Published>,
+    grid: usize,
+    pub format: Format,
+    /// 2 for `@2x`.
+    pub density: u32,
+    /// Differs whenever the tiles may.
+    pub key: u128,
+}
+
+impl TileSet {
+    /// `grid` is an index into the map's grids.
+    pub fn new(published: &Arc<Published>, grid: usize, format: Format, density: u32) -> Self {
+        let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+        (&published.name, grid, format, density).hash(&mut hasher);
+        Self { published: published.clone(), grid, format, density, key: hasher.finish().into() }
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.published.grids[self.grid]
+    }
+
+    pub fn zooms(&self) -> RangeInclusive<u8> {
+        self.published.zooms(self.grid())
+    }
+
+    pub fn contains(&self, tile: TileId) -> bool {
+        self.zooms().contains(&tile.z) && self.grid().contains(tile)
+    }
+
+    /// In pixels.
+    pub fn tile_size(&self) -> u32 {
+        self.grid().tile_size * self.density
+    }
+
+    /// How many tiles a side of a metatile has.
+    pub fn side(&self) -> u32 {
+        self.published.metatile.min(MAX_METATILE_PIXELS / self.tile_size()).max(1)
+    }
+
+    pub fn metatile(&self, tile: TileId) -> Metatile {
+        self.grid().metatile(tile, self.side())
+    }
+
+    pub fn view(&self, metatile: Metatile) -> View {
+        let (grid, side) = (self.grid(), self.tile_size());
+        let view =
+            View::new(grid.crs.clone(), grid.metatile_extent(metatile), metatile.columns * side, metatile.rows * side);
+        View { scale_factor: self.density.into(), buffer: Some(self.published.buffer), ..view }
+    }
+}

@@ -1,0 +1,131 @@
+//! A `kachel serve` on a free loopback port, and a small HTTP client for it.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use super::{Folder, KACHEL, Picture};
+
+/// A process that is killed when the test is over.
+pub struct Process(pub Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+pub struct Server {
+    pub process: Process,
+    /// With no slash at the end.
+    pub url: String,
+    log: tempfile::NamedTempFile,
+}
+
+pub struct Answer {
+    pub status: u16,
+    head: String,
+    pub body: Vec<u8>,
+}
+
+impl Folder {
+    pub fn serve(&self, words: &str) -> Server {
+        Server::start(self.command(KACHEL).arg("serve").args(words.split_whitespace()))
+    }
+}
+
+impl Server {
+    pub fn start(command: &mut Command) -> Self {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        let command = command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(log.reopen().unwrap());
+        let mut process = Process(command.spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(process.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let url = line.split_whitespace().last().unwrap_or("").trim_end_matches('/').to_owned();
+        let server = Self { process, url, log };
+        assert!(server.url.starts_with("http://127.0.0.1:"), "the server did not start:\n{}", server.log());
+        server
+    }
+
+    pub fn log(&self) -> String {
+        std::fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    pub fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(&self.url["http://".len()..]).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
+        stream
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        self.request("GET", path, &[])
+    }
+
+    /// Sends a request, and leaves the answer to be read from the stream.
+    pub fn send(&self, method: &str, path: &str, headers: &[&str]) -> TcpStream {
+        let mut stream = self.connect();
+        let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
+        let host = if headers.starts_with("Host:") {
+            String::new()
+        } else {
+            format!("Host: {}\r\n", &self.url["http://".len()..])
+        };
+        stream
+            .write_all(format!("{method} {path} HTTP/1.1\r\n{host}{headers}Connection: close\r\n\r\n").as_bytes())
+            .unwrap();
+        stream
+    }
+
+    pub fn request(&self, method: &str, path: &str, headers: &[&str]) -> Answer {
+        Answer::read(self.send(method, path, headers))
+    }
+}
+
+impl Answer {
+    pub fn read(mut stream: TcpStream) -> Self {
+        let mut bytes = Vec::new();
+        // A server that refuses a request may reset the connection after its answer.
+        let _ = stream.read_to_end(&mut bytes);
+        let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
+        let head = String::from_utf8(bytes[..end].to_vec()).unwrap();
+        Self { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() }
+    }
+
+    /// Empty if there is none. The name is in lower case.
+    pub fn header(&self, name: &str) -> &str {
+        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": ")).unwrap_or("")
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> Self {
+        assert_eq!(self.status, 200, "{}", self.text());
+        self
+    }
+
+    #[track_caller]
+    pub fn json(self) -> serde_json::Value {
+        serde_json::from_slice(&self.ok().body).unwrap()
+    }
+
+    #[track_caller]
+    pub fn picture(self) -> Picture {
+        assert_eq!(self.header("content-type"), "image/png", "{}", self.text());
+        Picture::decode(&self.ok().body)
+    }
+}
+
+/// Waits for something that must come about. The limit only keeps a failing test from hanging.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !holds() {
+        assert!(started.elapsed() < Duration::from_secs(90), "it never came about that {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}

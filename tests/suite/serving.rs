@@ -1,0 +1,71 @@
+//! XYZ tiles and TileJSON.
+
+use crate::harness::*;
+
+fn world() -> (Folder, Server) {
+    let folder = Folder::new();
+    let server = folder.serve(&project("styles/world.xml"));
+    (folder, server)
+}
+
+#[test]
+fn a_tile_is_drawn_once_and_its_neighbours_with_it() {
+    let (_folder, server) = world();
+    let [first, second] = [0, 1].map(|_| server.get("/tiles/world/2/1/1.png").ok());
+    assert_eq!(
+        [first.header("x-cache"), second.header("x-cache"), first.header("access-control-allow-origin")],
+        ["MISS", "HIT", "*"]
+    );
+    assert_eq!(first.body, second.body);
+    assert_eq!(server.get("/tiles/world/2/1/1@2x.png").picture().width, 512);
+    assert_eq!(server.get("/tiles/world/0/0/0.jpg").header("content-type"), "image/jpeg");
+    assert_eq!(server.get("/tiles/world/0/0/0.webp").header("content-type"), "image/webp");
+    assert_eq!(server.get("/health").status, 200);
+}
+
+#[test]
+fn tiles_join_into_the_picture_that_one_render_gives() {
+    let folder = Folder::new();
+    let unlabelled = std::fs::read_to_string(project("styles/world.xml")).unwrap().replace("../data", &project("data"));
+    let unlabelled = ["places", "countries", "river-names"]
+        .iter()
+        .fold(unlabelled, |style, name| style.replace(&format!("<StyleName>{name}</StyleName>"), ""));
+    folder
+        .write("w.xml", unlabelled)
+        .write("config.toml", "[tiles]\nmetatile = 1\npng = 'png32'\n[maps.w]\nstyle = 'w.xml'");
+    // The four tiles from 5/16/10.
+    folder
+        .kachel(
+            "render w.xml -o all.png --size 512x512 --bbox 0,5009377.085697311,2504688.5428486555,7514065.628545966",
+        )
+        .ok();
+    let (server, whole) = (folder.serve(""), Picture::decode(&folder.read("all.png")));
+    for (x, y) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+        let tile = server.get(&format!("/tiles/w/5/{}/{}.png", 16 + x, 10 + y)).picture();
+        assert!(tile.differs(&whole.crop(x * 256, y * 256, 256, 256), 24) < 0.001);
+    }
+}
+
+#[test]
+fn what_does_not_exist_is_refused() {
+    let (_folder, server) = world();
+    for (path, status) in [
+        ("wrld/0/0/0.png", 404),
+        ("world/1/2/0.png", 404),
+        ("world/99/0/0.png", 404),
+        ("world/0/0/0.gif", 404),
+        ("world/0/-1/0.png", 400),
+    ] {
+        assert_eq!(server.get(&format!("/tiles/{path}")).status, status, "{path}");
+    }
+    assert_eq!(server.request("DELETE", "/health", &[]).status, 405);
+}
+
+#[test]
+fn tilejson_describes_the_map() {
+    let (_folder, server) = world();
+    let document = server.get("/tiles/world.json").json();
+    assert_eq!(document["tilejson"], "3.0.0");
+    assert_eq!(document["tiles"][0], format!("{}/tiles/world/{{z}}/{{x}}/{{y}}.png", server.url));
+    assert_near([0, 1, 2].map(|at| document["bounds"][at].as_f64().unwrap()), [-180.0, -85.0511, 180.0], 0.001);
+}
