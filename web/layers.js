@@ -40,7 +40,8 @@ export function vectorLayer(map) {
     };
   };
   const source = new ol.source.VectorTile({
-    format: new ol.format.MVT({ layerName: "mvt:layer" }),
+    // Without ids, as OpenLayers takes features of different layers with the same id for one.
+    format: new ol.format.MVT({ layerName: "mvt:layer", idProperty: "mvt:none" }),
     url: `${tiles(map)}.pbf?v=${map.version}`,
     tileSize: 256,
     minZoom: map.minzoom,

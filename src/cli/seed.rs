@@ -27,7 +27,7 @@ pub struct Seed {
     /// The folder to write z/x/y files into
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// png8, png32, jpeg85 or webp, with any :options [default: the map's PNG]
+    /// png8, png32, jpeg85 or webp, with any :options; or pbf for vector tiles [default: the map's PNG]
     #[arg(long, value_name = "F", value_parser = arguments::format)]
     format: Option<Format>,
     /// The grid

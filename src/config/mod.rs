@@ -21,6 +21,7 @@ pub struct Config {
     pub server: Server,
     pub cache: Cache,
     pub tiles: Tiles,
+    pub wms: Wms,
     pub font_dirs: Vec<PathBuf>,
     pub grids: BTreeMap<String, GridSettings>,
     pub maps: BTreeMap<String, MapSettings>,
@@ -79,6 +80,22 @@ impl Default for Cache {
     }
 }
 
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Wms {
+    /// The longest side of an image, in pixels.
+    pub max_size: Within<1, { crate::paint::MAX_SIDE }>,
+    pub max_layers: Within<1, 10_000>,
+    /// Advertised beside the usual ones.
+    pub crs: Vec<Parsed<Crs>>,
+}
+
+impl Default for Wms {
+    fn default() -> Self {
+        Self { max_size: Within(4096), max_layers: Within(256), crs: Vec::new() }
+    }
+}
+
 /// How tiles are made. What a map does not set comes from `[tiles]`.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -129,7 +146,10 @@ pub struct MapSettings {
     /// Longitude, latitude and zoom.
     pub center: Option<[f64; 3]>,
     pub grids: Option<Vec<String>>,
+    /// The layers that answer GetFeatureInfo.
+    pub queryable: Option<Vec<String>>,
     pub tiles: Tiles,
+    pub vector: crate::vector::Options,
 }
 
 impl Config {
@@ -190,6 +210,9 @@ impl Config {
             .is_some_and(|url| !(url.starts_with("http://") || url.starts_with("https://")))
         {
             bail!("public_url must start with http:// or https://");
+        }
+        if let Some(crs) = self.wms.crs.iter().find(|crs| crs.0.epsg().is_none()) {
+            bail!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.0.name());
         }
         self.all_grids()?;
         for (name, map) in &mut self.maps {

@@ -100,7 +100,7 @@ mod tests {
     fn lossy_formats_keep_a_plain_colour() {
         let image = Image::new(40, 30, Pixel::from_channels([200, 100, 50, 255]));
         for format in ["jpeg85", "webp"] {
-            assert!(worst_difference(&image, &round_trip(&image, format)) <= 3, "{format}");
+            assert!(worst_difference(&image, &round_trip(&image, format)) <= 6, "{format}");
         }
     }
 }

@@ -105,6 +105,12 @@ impl Grid {
         Point::new(self.extent.min.x, top)
     }
 
+    /// Whether the tiles of every level end exactly at the bottom of the extent, as TMS and WMS-C need.
+    pub fn starts_at_bottom(&self) -> bool {
+        let bottom = |zoom: u8| self.top_left(zoom).y - f64::from(self.size(zoom).1) * self.span(zoom);
+        (0..=self.max_zoom()).all(|zoom| (bottom(zoom) - self.extent.min.y).abs() < self.resolution(zoom) / 2.0)
+    }
+
     pub fn contains(&self, tile: TileId) -> bool {
         let (columns, rows) = self.size(tile.z);
         tile.z <= self.max_zoom() && tile.x < columns && tile.y < rows

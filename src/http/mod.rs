@@ -1,16 +1,23 @@
 //! The HTTP server: a file or folder for each protocol turns a request into a tile or an image.
 
+mod features;
 mod listen;
+mod parameters;
 mod reply;
 mod request;
 mod tilejson;
+mod tms;
 mod viewer;
+mod wms;
+mod wmts;
+mod xml;
 mod xyz;
 
 use std::sync::Arc;
 
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
+use tokio::task::block_in_place;
 
 pub use listen::serve;
 
@@ -47,10 +54,13 @@ async fn route(request: &Request<'_>) -> Result<Reply, Refusal> {
     let segments: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
     match segments[..] {
         ["tiles", map, z, x, file] => xyz::tile(request, map, z, x, file).await,
-        ["tiles", file] => tilejson::describe(request, file),
+        ["tiles", file] => block_in_place(|| tilejson::describe(request, file)),
+        ["tms", ref rest @ ..] => Ok(tms::answer(request, rest).await),
+        ["wms"] => Ok(wms::answer(request).await),
+        ["wmts", ref rest @ ..] => Ok(wmts::answer(request, rest).await),
         [] => viewer::file(request, "index.html"),
         ["viewer", name] => viewer::file(request, name),
-        ["maps.json"] => Ok(viewer::maps(request)),
+        ["maps.json"] => Ok(block_in_place(|| viewer::maps(request))),
         ["health"] => Ok(reply::document("text/plain; charset=utf-8", "ok\n")),
         _ => Err(Refusal::not_found("there is nothing at this address")),
     }

@@ -6,8 +6,10 @@ use hyper::StatusCode;
 use hyper::header::{self, HeaderName, HeaderValue};
 
 use super::Request;
+use crate::encode::Format;
 use crate::error::{Error, Kind};
 use crate::grid::TileId;
+use crate::gzip;
 use crate::tiles::{Served, TileSet};
 
 pub type Reply = hyper::Response<Full<Bytes>>;
@@ -19,11 +21,23 @@ const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
 pub struct Refusal {
     pub status: StatusCode,
     pub message: String,
+    /// For the OGC's protocols: the exception's code, and the parameter at fault.
+    pub code: &'static str,
+    pub parameter: Option<&'static str>,
 }
 
 impl Refusal {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
+        Self { status, message: message.into(), code: "NoApplicableCode", parameter: None }
+    }
+
+    /// The message follows the parameter's name.
+    pub fn parameter(code: &'static str, name: &'static str, message: impl std::fmt::Display) -> Self {
+        Self { code, parameter: Some(name), ..Self::new(StatusCode::BAD_REQUEST, format!("{name} {message}")) }
+    }
+
+    pub fn invalid(name: &'static str, message: impl std::fmt::Display) -> Self {
+        Self::parameter("InvalidParameterValue", name, message)
     }
 
     pub fn not_found(message: impl Into<String>) -> Self {
@@ -88,10 +102,26 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
         )));
     }
     let (tile, served) = request.tiles.get(set, id).await?;
-    let mut reply = Reply::new(Full::new(tile.body));
+    let mut reply =
+        if set.format == Format::Pbf { negotiated(request, tile.body)? } else { Reply::new(Full::new(tile.body)) };
     let headers = reply.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(set.format.media_type()));
     headers.insert(X_CACHE, HeaderValue::from_static(if served == Served::Hit { "HIT" } else { "MISS" }));
     headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("X-Cache"));
+    Ok(reply)
+}
+
+/// A vector tile is kept in gzip, and unpacked for a client that does not take that.
+fn negotiated(request: &Request<'_>, body: Bytes) -> Result<Reply, Refusal> {
+    let mut reply = Reply::default();
+    reply.headers_mut().insert(header::VARY, HeaderValue::from_static("Accept-Encoding"));
+    if body.is_empty() {
+        *reply.status_mut() = StatusCode::NO_CONTENT;
+    } else if request.accepts_gzip() && gzip::is_packed(&body) {
+        reply.headers_mut().insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+        *reply.body_mut() = Full::new(body);
+    } else {
+        *reply.body_mut() = Full::from(gzip::unpack(&body).ok_or_else(|| Error::new("the tile is damaged"))?);
+    }
     Ok(reply)
 }

@@ -30,6 +30,18 @@ impl<'a> Request<'a> {
         self.head.headers.get(name)?.to_str().ok()
     }
 
+    pub fn accepts_gzip(&self) -> bool {
+        let weight = |wanted: &str| {
+            let offers = self
+                .header(header::ACCEPT_ENCODING)?
+                .split(',')
+                .map(|offer| offer.split_once(';').unwrap_or((offer, "")));
+            let (_, weight) = offers.into_iter().find(|offer| offer.0.trim().eq_ignore_ascii_case(wanted))?;
+            Some(weight.split_once('=').and_then(|(_, weight)| weight.trim().parse().ok()).unwrap_or(1.0))
+        };
+        weight("gzip").or_else(|| weight("*")).is_some_and(|weight: f32| weight > 0.0)
+    }
+
     /// The decoded parts of the path. A proxy may or may not have taken off the prefix of `public_url`.
     pub fn segments(&self) -> SmallVec<[Cow<'a, str>; 10]> {
         let path = self.head.uri.path();

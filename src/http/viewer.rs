@@ -43,6 +43,8 @@ pub fn maps(request: &Request<'_>) -> Reply {
                 "version": "1",
                 "extension": "png",
                 "drawn": true,
+            "vector": published.format("pbf").is_some(),
+            "queryable": !published.queryable_layers().is_empty(),
             })
         },
     );

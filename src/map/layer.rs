@@ -6,7 +6,7 @@ use super::{Map, Plan, View};
 use crate::crs::{Crs, Transform};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::source::{Features, Query, Source};
+use crate::source::{Column, Features, Query, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
 pub struct Layer {
@@ -59,6 +59,25 @@ impl Layer {
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
         let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
         Ok(self.model.crs.to(crs).bounds(source.extent().map_err(|error| self.blame(error))?))
+    }
+
+    pub fn title(&self) -> &str {
+        self.model.title.as_deref().unwrap_or(&self.model.name)
+    }
+
+    pub fn has_features(&self) -> bool {
+        self.source.is_some()
+    }
+
+    pub fn columns(&self) -> Result<Vec<Column>> {
+        let Some(source) = &self.source else { return Ok(Vec::new()) };
+        source.schema().map(|schema| schema.columns.clone()).map_err(|error| self.blame(error))
+    }
+
+    /// The layer, and all below it that are switched on.
+    pub fn family(&self) -> Vec<&Self> {
+        let children = self.children.iter().filter(|child| child.model.enabled);
+        std::iter::once(self).chain(children.flat_map(Self::family)).collect()
     }
 
     pub fn blame(&self, error: crate::Error) -> crate::Error {

@@ -89,7 +89,7 @@ impl Loader<'_> {
     }
 
     fn layer(&mut self, mut model: style::Layer) -> Result<Layer> {
-        let children = std::mem::take(&mut model.children);
+        let mut children = std::mem::take(&mut model.children);
         let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
         model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
         let source = model.datasource.as_ref().map(|datasource| self.source(datasource)).transpose().map_err(blame)?;
@@ -106,6 +106,9 @@ impl Loader<'_> {
         }
         self.count += 1;
         let mut layer = Layer::new(self.count - 1, model, source, self.sheet);
+        for child in &mut children {
+            child.scales = child.scales.intersection(layer.model.scales);
+        }
         layer.children = self.layers(children)?;
         Ok(layer)
     }

@@ -46,10 +46,30 @@ impl Map {
         all
     }
 
+    /// The same without those that are switched off.
+    pub fn shown_layers(&self) -> Vec<&Layer> {
+        self.layers.iter().filter(|layer| layer.model.enabled).flat_map(Layer::family).collect()
+    }
+
+    /// The layers that a view draws, each with those nested in it.
+    pub fn chosen_layers(&self, view: &View) -> Vec<&Layer> {
+        let Some(numbers) = &view.layers else {
+            return self.layers.iter().filter(|layer| layer.model.enabled).collect();
+        };
+        let all = self.all_layers();
+        numbers.iter().filter_map(|&number| all.get(number).copied()).collect()
+    }
+
+    /// Whether the scale is within the layer's range and, if it has styles, within that of one of their rules.
+    pub fn is_in_scale(&self, layer: &Layer, scale: f64) -> bool {
+        layer.model.scales.contains(scale)
+            && (layer.model.styles.is_empty() || !layer.plan(&self.sheet, scale).styles.is_empty())
+    }
+
     /// The box around the data of all layers that are switched on, within the map's `maximum-extent`.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
         let mut extent = Rect::EMPTY;
-        for layer in self.all_layers().into_iter().filter(|layer| layer.model.enabled) {
+        for layer in self.shown_layers() {
             extent = extent.union(layer.extent(crs)?);
         }
         Ok(match self.maximum_extent(crs) {

@@ -78,6 +78,11 @@ impl Image {
         &mut self.pixels[y * self.width as usize..][..self.width as usize]
     }
 
+    /// Draws an image of the same size over this one.
+    pub fn lay(&mut self, above: &Self) {
+        super::blend::over_span(&mut self.pixels, &above.pixels, 255);
+    }
+
     /// The window must lie inside the image.
     pub fn window(&self, x: u32, y: u32, width: u32, height: u32) -> Window<'_> {
         let stride = self.width as usize;

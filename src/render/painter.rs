@@ -1,21 +1,23 @@
 //! What all symbolizers draw with, and the way from a feature's geometry to pixels.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
 use super::glyphs::Glyphs;
+use crate::error::{Error, Result};
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
-use crate::map::{Map, Scope, View};
-use crate::paint::{Canvas, Sprites, Symbol};
+use crate::map::{Map, View};
+use crate::paint::{Canvas, Image, Sprites, Symbol};
 use crate::source::{Projector, Shape};
 use crate::style::SymbolId;
 use crate::style::expr::Row;
 use crate::style::symbolizer::Common;
 
 /// How far outside the image, in pixels before the scale factor, geometry is kept as it is.
-const REACH: f64 = 48.0;
+pub const REACH: f64 = 48.0;
 /// Points that lie this near to the line through their neighbours, in pixels, are not drawn.
 const INVISIBLE: f64 = 0.1;
 
@@ -54,20 +56,29 @@ pub enum Cut {
     Outline,
 }
 
-pub fn projector(scope: &Scope, view: &View) -> Projector {
-    Projector::new(scope.transform.clone(), view.to_pixels(), view.padded(REACH * view.scale_factor + 2.0))
+impl Scratch {
+    /// Lets `draw` paint on `image` with this thread's scratch.
+    pub fn draw_on(image: Image, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<Image> {
+        thread_local! {
+            static SCRATCH: RefCell<Scratch> = RefCell::default();
+        }
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.canvas.begin(image);
+            draw(scratch)?;
+            scratch.canvas.finish().ok_or_else(|| Error::new("a feature has too many points or dashes to be drawn"))
+        })
+    }
 }
 
 impl<'a> Painter<'a> {
     pub fn new(
         map: &'a Map,
         view: &'a View,
-        scope: &Scope,
+        clip: Rect,
         projector: &'a mut Projector,
         collisions: &'a mut Collisions,
         scratch: &'a mut Scratch,
     ) -> Self {
-        let clip = view.to_pixels().apply_rect(scope.clip);
         Self { map, view, scale_factor: view.scale_factor, projector, collisions, scratch, clip }
     }
 

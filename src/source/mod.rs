@@ -42,14 +42,15 @@ pub type Features = Arc<[Feature]>;
 
 #[derive(Clone, Debug)]
 pub struct Feature {
-    pub id: i64,
+    /// `None` where the source has nothing that names the same feature from one query to the next.
+    pub id: Option<i64>,
     pub shape: Arc<Shape>,
     /// One for each of the query's columns.
     pub values: Box<[Value<'static>]>,
 }
 
 impl Feature {
-    pub fn new(id: i64, geometry: Geometry, values: Box<[Value<'static>]>) -> Self {
+    pub fn new(id: Option<i64>, geometry: Geometry, values: Box<[Value<'static>]>) -> Self {
         Self { id, shape: Arc::new(Shape::new(geometry)), values }
     }
 }

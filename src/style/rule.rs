@@ -24,7 +24,6 @@ pub struct ScaleRange {
 
 impl ScaleRange {
     pub const ALL: Self = Self { min: 0.0, max: f64::INFINITY };
-    pub const NONE: Self = Self { min: f64::INFINITY, max: 0.0 };
 
     /// The bounds as Mapnik applies them: a millionth wider.
     pub fn edges(self) -> [f64; 2] {

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
-use crate::map::{Map, Options};
+use crate::map::{Layer, Map, Options};
 
 const DEFAULT_METATILE: u32 = 8;
 /// The same as renderd's.
@@ -29,6 +29,7 @@ pub struct Published {
     pub grids: Vec<Grid>,
     pub metatile: u32,
     pub buffer: u32,
+    has_vector_tiles: bool,
 }
 
 impl Catalog {
@@ -54,7 +55,9 @@ impl Published {
         let grids =
             settings.grids.as_ref().map_or_else(|| Ok(grids.to_vec()), |names| names.iter().map(find).collect())?;
         let map = Map::load(&settings.style, &Options { fonts: fonts.clone() })?;
+        check_layer_names(settings, &map).map_err(|error| error.context(format_args!("[maps.{name}]")))?;
         Ok(Self {
+            has_vector_tiles: !settings.vector.layers(&map).is_empty(),
             name: name.to_owned(),
             settings: settings.clone(),
             grids,
@@ -101,6 +104,22 @@ impl Published {
         })
     }
 
+    /// As the configuration says; else as the layer says; else yes, unless the style marks other layers as queryable.
+    pub fn is_queryable(&self, layer: &Layer) -> bool {
+        let configured = self.settings.queryable.as_ref().map(|names| names.contains(&layer.model.name));
+        let by_default = || self.map.all_layers().iter().all(|other| other.model.queryable != Some(true));
+        layer.source.is_some() && configured.or(layer.model.queryable).unwrap_or_else(by_default)
+    }
+
+    pub fn queryable_layers(&self) -> Vec<usize> {
+        self.map.shown_layers().into_iter().filter(|layer| self.is_queryable(layer)).map(|layer| layer.number).collect()
+    }
+
+    /// Whether its images have no transparent pixels, unless a layer erases some.
+    pub fn is_opaque(&self) -> bool {
+        self.map.sheet.background.is_some_and(|color| color.alpha == 255)
+    }
+
     pub fn zooms(&self, grid: &Grid) -> RangeInclusive<u8> {
         let (min, max) =
             (self.settings.tiles.min_zoom.map_or(0, |zoom| zoom.0), self.settings.tiles.max_zoom.map(|zoom| zoom.0));
@@ -119,8 +138,26 @@ impl Published {
             "png" => (tiles.png, Format::PNG8),
             "jpg" | "jpeg" => (tiles.jpeg, Format::JPEG),
             "webp" => (tiles.webp, Format::WEBP),
+            "pbf" | "mvt" => return self.has_vector_tiles.then_some(Format::Pbf),
             _ => return None,
         };
         Some(configured.map_or(default, |format| format.0))
     }
+}
+
+fn check_layer_names(settings: &MapSettings, map: &Map) -> Result<()> {
+    let (layers, vector) = (map.all_layers(), &settings.vector);
+    for name in settings.queryable.iter().chain(&vector.layers).flatten().chain(vector.attributes.keys()) {
+        let Some(layer) = layers.iter().find(|layer| layer.model.name == *name) else {
+            let error = Error::new(format!("the style has no layer \"{name}\""));
+            return Err(error.suggest(name, layers.iter().map(|layer| layer.model.name.as_str())));
+        };
+        // A source that is down cannot be asked now.
+        let (Some(listed), Ok(columns)) = (vector.attributes.get(name), layer.columns()) else { continue };
+        if let Some(missing) = listed.iter().find(|&listed| columns.iter().all(|column| column.name != *listed)) {
+            let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
+            return Err(error.suggest(missing, columns.iter().map(|column| column.name.as_str())));
+        }
+    }
+    Ok(())
 }

@@ -1,6 +1,7 @@
 //! The one way to get a tile: from memory, or else from one render of its metatile, through a bounded queue.
 
 mod catalog;
+mod describe;
 mod flight;
 mod metatile;
 mod queue;

@@ -26,6 +26,8 @@ pub struct TileSet {
 impl TileSet {
     /// `grid` is an index into the map's grids.
     pub fn new(published: &Arc<Published>, grid: usize, format: Format, density: u32) -> Self {
+        // Vector tiles have no pixels.
+        let density = if format == Format::Pbf { 1 } else { density };
         let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
         (&published.name, grid, format, density).hash(&mut hasher);
         Self { published: published.clone(), grid, format, density, key: hasher.finish().into() }

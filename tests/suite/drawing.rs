@@ -88,11 +88,10 @@ fn markers_and_points_sit_on_their_feature_and_keep_apart() {
 
 #[test]
 fn text_is_centred_and_its_halo_surrounds_it() {
-    // Mapnik draws the same labels within these boxes.
-    assert_eq!(draw(&format!("<TextSymbolizer {TEXT}>[name]</TextSymbolizer>"), POINT).inked_box(), [36, 46, 64, 55]);
+    draw(&format!("<TextSymbolizer {TEXT}>[name]</TextSymbolizer>"), POINT).assert_like_mapnik([36, 45, 65, 55], 80.9);
     let haloed =
         draw(&format!("<TextSymbolizer {TEXT} halo-radius='3' halo-fill='red'>[name]</TextSymbolizer>"), POINT);
-    assert_eq!(haloed.inked_box(), [33, 43, 67, 58]);
+    haloed.assert_like_mapnik([33, 42, 68, 58], 438.6);
 }
 
 #[test]

@@ -86,7 +86,7 @@ impl Shapefile {
                     .collect(),
                 None => fields.iter().map(|_| Value::Null).collect(),
             };
-            features.push(Feature { id: row as i64 + 1, shape: self.shape(position)?, values });
+            features.push(Feature { id: Some(row as i64 + 1), shape: self.shape(position)?, values });
         }
         Ok(features.into())
     }

@@ -36,6 +36,14 @@ symbolizers! {
 }
 
 impl Symbolizer {
+    pub fn fills_area(&self) -> bool {
+        matches!(self, Self::Polygon(_))
+    }
+
+    pub fn strokes_line(&self) -> bool {
+        matches!(self, Self::Line(_))
+    }
+
     pub(super) fn names() -> impl Iterator<Item = &'static str> {
         READERS.iter().map(|reader| reader.0)
     }

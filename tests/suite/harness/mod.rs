@@ -2,12 +2,14 @@
 
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
+mod bonn;
 mod picture;
 mod server;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+pub use bonn::*;
 pub use picture::*;
 pub use server::*;
 

@@ -53,6 +53,13 @@ impl Picture {
         })
     }
 
+    /// Compares with the box and the ink that Mapnik 4.3 gives for the same style: to a pixel, and to 4%.
+    #[track_caller]
+    pub fn assert_like_mapnik(&self, inked_box: [u32; 4], ink: f64) {
+        assert_near(self.inked_box().map(|edge| edge as u32), inked_box, 1.0);
+        assert_near([self.ink()], [ink], ink * 0.04);
+    }
+
     /// Counted from the top left, as tiles are.
     pub fn crop(&self, left: usize, top: usize, width: usize, height: usize) -> Self {
         let rows = self.pixels.chunks(self.width).skip(top).take(height);

@@ -1,0 +1,57 @@
+//! WMS 1.1.1 and 1.3.0, with WMS-C.
+
+mod capabilities;
+mod exception;
+mod layers;
+mod operations;
+mod query;
+
+use tokio::task::block_in_place;
+
+use super::parameters::Parameters;
+use super::{Refusal, Reply, Request};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Version {
+    V111,
+    V130,
+}
+
+impl Version {
+    /// The highest that is not above the one asked for, or else the lowest.
+    fn negotiate(parameters: &Parameters) -> Self {
+        let asked = parameters.get("VERSION").or(parameters.get("WMTVER"));
+        let numbers: Option<Vec<u32>> = asked.and_then(|text| text.split('.').map(|part| part.parse().ok()).collect());
+        if numbers.is_some_and(|numbers| numbers[..] < [1, 3][..]) { Self::V111 } else { Self::V130 }
+    }
+
+    /// Of something that the two versions call differently.
+    fn pick<T>(self, older: T, newer: T) -> T {
+        if self == Self::V111 { older } else { newer }
+    }
+}
+
+pub async fn answer(request: &Request<'_>) -> Reply {
+    let parameters = Parameters::parse(request.head.uri.query());
+    let version = Version::negotiate(&parameters);
+    match operate(request, &parameters, version).await {
+        Ok(reply) => reply,
+        Err(refusal) => exception::report(request, &parameters, version, refusal).await,
+    }
+}
+
+async fn operate(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, Refusal> {
+    parameters.check_service("WMS")?;
+    // The bare address, as somebody pastes it into a browser, describes the service.
+    let bare = request.head.uri.query().is_none_or(str::is_empty);
+    match if bare { "capabilities" } else { parameters.required("REQUEST")? }.to_ascii_lowercase().as_str() {
+        "getcapabilities" | "capabilities" => Ok(block_in_place(|| capabilities::document(request, version))),
+        "getmap" | "map" => operations::get_map(request, parameters, version).await,
+        "getfeatureinfo" | "feature_info" => operations::get_feature_info(request, parameters, version).await,
+        "getlegendgraphic" => operations::get_legend(request, parameters).await,
+        _ => {
+            let message = "must be GetCapabilities, GetMap, GetFeatureInfo or GetLegendGraphic";
+            Err(Refusal::parameter("OperationNotSupported", "REQUEST", message))
+        }
+    }
+}

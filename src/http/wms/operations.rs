@@ -1,0 +1,140 @@
+//! GetMap, GetFeatureInfo and GetLegendGraphic.
+
+use std::sync::Arc;
+
+use super::query::{MapQuery, Output, read_scale_factor};
+use super::{Version, layers};
+use crate::encode::encode;
+use crate::grid::TileId;
+use crate::http::parameters::Parameters;
+use crate::http::{Refusal, Reply, Request, features, reply};
+use crate::map::View;
+use crate::render::{Legend, render};
+use crate::style::Color;
+use crate::tiles::TileSet;
+
+const MAX_FEATURE_COUNT: usize = 1000;
+
+pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, Refusal> {
+    let query = MapQuery::read(request, parameters, version)?;
+    let output = Output::read(parameters, parameters.required("FORMAT")?)?;
+    if let Some((set, tile)) = as_tile(&query, &output, parameters.flag("TILED")? == Some(true)) {
+        return reply::tile(request, &set, tile).await;
+    }
+    let draw = move |patience: crate::patience::Patience| {
+        let mut image = output.blank(query.view.width, query.view.height);
+        for part in &query.parts {
+            let background = (part.layers.is_some() || output.overrides_background()).then_some(Color::CLEAR);
+            image.lay(&render(
+                &part.published.map,
+                &View { background, patience: patience.clone(), ..query.view_of(part) },
+            )?);
+        }
+        encode(image.whole(), &output.format)
+    };
+    Ok(reply::document(output.format.media_type(), request.tiles.run(draw).await?))
+}
+
+/// The cached tile that is the picture asked for, if there is one.
+fn as_tile(query: &MapQuery, output: &Output, tiled: bool) -> Option<(TileSet, TileId)> {
+    let ([part], view) = (&query.parts[..], &query.view) else { return None };
+    let published = &part.published;
+    let format = published.format(output.format.extension())?;
+    let same_ground = tiled || output.transparent || published.is_opaque() || format.extension() == "jpg";
+    if part.layers.is_some()
+        || !same_ground
+        || output.overrides_background()
+        || ![1.0, 2.0, 3.0].contains(&view.scale_factor)
+    {
+        return None;
+    }
+    (0..published.grids.len()).filter(|&grid| published.grids[grid].crs == view.crs).find_map(|grid| {
+        let set = TileSet::new(published, grid, format, view.scale_factor as u32);
+        let tile = set.grid().tile_at(view.extent)?;
+        ([view.width, view.height] == [set.tile_size(); 2] && set.contains(tile)).then_some((set, tile))
+    })
+}
+
+pub async fn get_feature_info(
+    request: &Request<'_>,
+    parameters: &Parameters,
+    version: Version,
+) -> Result<Reply, Refusal> {
+    let query = MapQuery::read(request, parameters, version)?;
+    let names = parameters.required("QUERY_LAYERS")?;
+    let mut wanted = vec![Vec::new(); query.parts.len()];
+    for (asked, name) in layers::list(request, "QUERY_LAYERS", names)?.iter().zip(names.split(',')) {
+        let queryable: Vec<usize> = asked
+            .members()
+            .into_iter()
+            .filter(|layer| asked.published.is_queryable(layer))
+            .map(|layer| layer.number)
+            .collect();
+        if queryable.is_empty() {
+            return Err(Refusal::parameter(
+                "LayerNotQueryable",
+                "QUERY_LAYERS",
+                format_args!("names \"{name}\", which is not queryable"),
+            ));
+        }
+        let has = |part: &layers::Part| {
+            Arc::ptr_eq(&part.published, &asked.published)
+                && part.members().iter().any(|layer| queryable.contains(&layer.number))
+        };
+        let absent = || {
+            Refusal::parameter(
+                "LayerNotDefined",
+                "QUERY_LAYERS",
+                format_args!("names \"{name}\", which is not among the LAYERS"),
+            )
+        };
+        let part = query.parts.iter().position(has).ok_or_else(absent)?;
+        wanted[part].extend(queryable);
+    }
+    let coordinate = |[older, newer]: [&'static str; 2], size: u32| {
+        let (name, other) = version.pick((older, newer), (newer, older));
+        let name = if parameters.get(name).is_none() && parameters.get(other).is_some() { other } else { name };
+        parameters.required(name)?;
+        parameters.number(name, 0..=size - 1).map_err(|refusal| Refusal { code: "InvalidPoint", ..refusal })
+    };
+    let pixel = (coordinate(["X", "I"], query.view.width)?, coordinate(["Y", "J"], query.view.height)?);
+    let media_type = features::format("INFO_FORMAT", parameters.get("INFO_FORMAT").unwrap_or("text/plain"))?;
+    // The specification asks for 1 in place of anything that is not a positive number.
+    let count = parameters
+        .get("FEATURE_COUNT")
+        .and_then(|count| count.parse().ok())
+        .unwrap_or(1_usize)
+        .clamp(1, MAX_FEATURE_COUNT);
+    let with_geometry = parameters.flag("WITH_GEOMETRY")?.unwrap_or(true);
+    let find = move |patience: crate::patience::Patience| {
+        let mut items = Vec::new();
+        for (part, wanted) in query.parts.iter().zip(&wanted).rev().filter(|(_, wanted)| !wanted.is_empty()) {
+            items.extend(features::find(
+                &part.published,
+                &View { patience: patience.clone(), ..query.view_of(part) },
+                pixel,
+                wanted,
+                count,
+            )?);
+        }
+        Ok(features::answer(&items, media_type, &query.view.crs, with_geometry))
+    };
+    Ok(request.tiles.run(find).await?)
+}
+
+pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
+    let part =
+        layers::find(request, "LAYER", parameters.get("LAYERS").map_or_else(|| parameters.required("LAYER"), Ok)?)?;
+    let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png"))?;
+    let (scale, scale_factor) =
+        (parameters.optional_number("SCALE", 0.0..=1e15)?, read_scale_factor(parameters)?.min(6.0));
+    let rule = parameters.get("RULE").map(str::to_owned);
+    if rule.is_some() && Legend::new(&part.published.map, &part.members(), None, rule.as_deref()).is_empty() {
+        return Err(Refusal::invalid("RULE", "is not the name of one of the layer's rules"));
+    }
+    let draw = move |_| {
+        let legend = Legend::new(&part.published.map, &part.members(), scale, rule.as_deref());
+        encode(legend.draw(output.ground(), scale_factor)?.whole(), &output.format)
+    };
+    Ok(reply::document(output.format.media_type(), request.tiles.run(draw).await?))
+}

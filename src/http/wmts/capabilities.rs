@@ -1,0 +1,137 @@
+//! The WMTS capabilities.
+
+use super::{MEDIA_TYPE, formats, matrix_set};
+use crate::crs::PIXEL_SIZE;
+use crate::geometry::Point;
+use crate::grid::Grid;
+use crate::http::request::url_encoded;
+use crate::http::xml::Xml;
+use crate::http::{Reply, Request, features, reply};
+use crate::tiles::Published;
+
+pub fn document(request: &Request<'_>) -> Reply {
+    let (url, mut xml) = (format!("{}/wmts", request.base_url()), Xml::new(""));
+    xml.open(
+        "Capabilities",
+        &[
+            ("xmlns", &"http://www.opengis.net/wmts/1.0"),
+            ("xmlns:ows", &"http://www.opengis.net/ows/1.1"),
+            ("xmlns:xlink", &"http://www.w3.org/1999/xlink"),
+            ("xmlns:xsi", &"http://www.w3.org/2001/XMLSchema-instance"),
+            (
+                "xsi:schemaLocation",
+                &"http://www.opengis.net/wmts/1.0 http://schemas.opengis.net/wmts/1.0/wmtsGetCapabilities_response.xsd",
+            ),
+            ("version", &"1.0.0"),
+        ],
+    );
+    xml.open("ows:ServiceIdentification", &[]).text("ows:Title", &request.catalog.config.server.title);
+    xml.text("ows:ServiceType", "OGC WMTS").text("ows:ServiceTypeVersion", "1.0.0").close();
+    xml.open("ows:OperationsMetadata", &[]);
+    for operation in ["GetCapabilities", "GetTile", "GetFeatureInfo"] {
+        xml.open("ows:Operation", &[("name", &operation)]).open("ows:DCP", &[]).open("ows:HTTP", &[]);
+        xml.open("ows:Get", &[("xlink:href", &format!("{url}?"))]).open("ows:Constraint", &[("name", &"GetEncoding")]);
+        xml.open("ows:AllowedValues", &[]).text("ows:Value", "KVP").close().close().close().close().close().close();
+    }
+    xml.close().open("Contents", &[]);
+    // Each grid, down to the deepest level that any map has on it.
+    let mut used: Vec<(&Grid, u8)> = Vec::new();
+    for published in &request.catalog.maps {
+        for grid in grids(published) {
+            let deepest = *published.zooms(grid).end();
+            match used.iter_mut().find(|known| known.0.name == grid.name) {
+                Some(known) => known.1 = known.1.max(deepest),
+                None => used.push((grid, deepest)),
+            }
+        }
+    }
+    for published in request
+        .catalog
+        .maps
+        .iter()
+        .filter(|published| grids(published).next().is_some() && formats(published).next().is_some())
+    {
+        layer(&mut xml, published, &url, &used);
+    }
+    used.iter().for_each(|&(grid, deepest)| tile_matrix_set(&mut xml, grid, deepest));
+    xml.close().empty("ServiceMetadataURL", &[("xlink:href", &format!("{url}/1.0.0/WMTSCapabilities.xml"))]);
+    reply::document(MEDIA_TYPE, xml.finish())
+}
+
+/// WMTS can name a CRS only by its code.
+fn grids(published: &Published) -> impl Iterator<Item = &Grid> {
+    published.grids.iter().filter(|grid| grid.crs.epsg().is_some())
+}
+
+fn pair(point: Point) -> String {
+    format!("{} {}", point.x, point.y)
+}
+
+fn layer(xml: &mut Xml, published: &Published, url: &str, used: &[(&Grid, u8)]) {
+    let bounds = published.bounds();
+    let info_formats = if published.queryable_layers().is_empty() { &[][..] } else { &features::FORMATS };
+    xml.open("Layer", &[]).text("ows:Title", published.title()).each("ows:Abstract", published.description());
+    xml.open("ows:WGS84BoundingBox", &[])
+        .text("ows:LowerCorner", pair(bounds.min))
+        .text("ows:UpperCorner", pair(bounds.max))
+        .close();
+    xml.text("ows:Identifier", &published.name);
+    xml.open("Style", &[("isDefault", &true)]).text("ows:Identifier", "default").close();
+    xml.each("Format", formats(published).map(|format| format.media_type()))
+        .each("InfoFormat", info_formats.iter().map(|format| format.0));
+    for grid in grids(published) {
+        xml.open("TileMatrixSetLink", &[]).text("TileMatrixSet", matrix_set(grid));
+        let zooms = published.zooms(grid);
+        if used.iter().any(|known| known.0.name == grid.name && zooms != (0..=known.1)) {
+            xml.open("TileMatrixSetLimits", &[]);
+            for zoom in zooms {
+                // The schema does not allow a maximum of 0.
+                let (columns, rows) = grid.size(zoom);
+                xml.open("TileMatrixLimits", &[])
+                    .text("TileMatrix", zoom)
+                    .text("MinTileRow", 0)
+                    .text("MaxTileRow", (rows - 1).max(1));
+                xml.text("MinTileCol", 0).text("MaxTileCol", (columns - 1).max(1)).close();
+            }
+            xml.close();
+        }
+        xml.close();
+    }
+    let tile = format!(
+        "{url}/1.0.0/{}/{{Style}}/{{TileMatrixSet}}/{{TileMatrix}}/{{TileRow}}/{{TileCol}}",
+        url_encoded(&published.name)
+    );
+    let tiles =
+        formats(published).map(|format| (format.media_type(), "tile", format!("{tile}.{}", format.extension())));
+    let infos = info_formats.iter().map(|format| (format.0, "FeatureInfo", format!("{tile}/{{J}}/{{I}}.{}", format.1)));
+    for (format, kind, template) in tiles.chain(infos) {
+        xml.empty("ResourceURL", &[("format", &format), ("resourceType", &kind), ("template", &template)]);
+    }
+    xml.close();
+}
+
+fn tile_matrix_set(xml: &mut Xml, grid: &Grid, deepest: u8) {
+    let is_crs84 = grid.name == "geodetic";
+    xml.open("TileMatrixSet", &[]).text("ows:Identifier", matrix_set(grid));
+    match grid.crs.epsg().filter(|_| !is_crs84) {
+        Some(code) => xml.text("ows:SupportedCRS", format_args!("urn:ogc:def:crs:EPSG::{code}")),
+        None => xml.text("ows:SupportedCRS", "urn:ogc:def:crs:OGC:1.3:CRS84"),
+    };
+    xml.each(
+        "WellKnownScaleSet",
+        (grid.name == "webmercator").then_some("urn:ogc:def:wkss:OGC:1.0:GoogleMapsCompatible"),
+    );
+    for zoom in 0..=deepest {
+        let (corner, (columns, rows)) = (grid.top_left(zoom), grid.size(zoom));
+        let corner = if grid.crs.is_north_first() && !is_crs84 { Point::new(corner.y, corner.x) } else { corner };
+        xml.open("TileMatrix", &[]).text("ows:Identifier", zoom);
+        xml.text("ScaleDenominator", grid.resolution(zoom) * grid.crs.metres_per_unit() / PIXEL_SIZE)
+            .text("TopLeftCorner", pair(corner));
+        xml.text("TileWidth", grid.tile_size)
+            .text("TileHeight", grid.tile_size)
+            .text("MatrixWidth", columns)
+            .text("MatrixHeight", rows)
+            .close();
+    }
+    xml.close();
+}

@@ -1,0 +1,159 @@
+//! WMTS 1.0.0. A REST address is turned into the parameters that it stands for.
+
+mod capabilities;
+
+use hyper::StatusCode;
+use tokio::task::block_in_place;
+
+use super::parameters::Parameters;
+use super::xml::Xml;
+use super::{Refusal, Reply, Request, features, reply};
+use crate::encode::Format;
+use crate::grid::{Grid, TileId};
+use crate::map::View;
+use crate::tiles::{Published, TileSet};
+
+const MEDIA_TYPE: &str = "application/xml";
+/// How many features of each layer GetFeatureInfo gives.
+const FEATURE_COUNT: usize = 5;
+
+/// The OGC's names for the built-in grids.
+fn matrix_set(grid: &Grid) -> &str {
+    match grid.name.as_str() {
+        "webmercator" => "WebMercatorQuad",
+        "geodetic" => "WorldCRS84Quad",
+        own => own,
+    }
+}
+
+/// Vector tiles are served too, but not advertised: clients would take them for an image format.
+fn formats(published: &Published) -> impl Iterator<Item = Format> {
+    ["png", "jpg", "webp"].into_iter().filter_map(|extension| published.format(extension))
+}
+
+pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
+    let answer = match (path, rest(path)) {
+        ([], _) if request.head.uri.query().is_some_and(|query| !query.is_empty()) => {
+            operate(request, &Parameters::parse(request.head.uri.query())).await
+        }
+        ([] | ["1.0.0", "WMTSCapabilities.xml"], _) => Ok(block_in_place(|| capabilities::document(request))),
+        (_, Some(parameters)) => operate(request, &parameters).await.map_err(|refusal| match refusal.status {
+            StatusCode::BAD_REQUEST => Refusal { status: StatusCode::NOT_FOUND, ..refusal },
+            _ => refusal,
+        }),
+        _ => Err(Refusal::not_found("the capabilities are at /wmts/1.0.0/WMTSCapabilities.xml")),
+    };
+    answer.unwrap_or_else(|refusal| refusal.with_body(MEDIA_TYPE, exception(&refusal)))
+}
+
+fn rest(path: &[&str]) -> Option<Parameters> {
+    let (file, ["1.0.0", folders @ ..]) = path.split_last()? else { return None };
+    let (last, extension) = file.rsplit_once('.')?;
+    let info_format =
+        features::FORMATS.iter().find(|format| format.1 == extension).map_or(extension, |format| format.0);
+    let operation = match folders.len() {
+        5 => [("REQUEST", "GetTile"), ("FORMAT", extension)],
+        7 => [("REQUEST", "GetFeatureInfo"), ("INFOFORMAT", info_format)],
+        _ => return None,
+    };
+    let names = ["LAYER", "STYLE", "TILEMATRIXSET", "TILEMATRIX", "TILEROW", "TILECOL", "J", "I"];
+    Some(names.into_iter().zip(folders.iter().copied().chain([last])).chain(operation).collect())
+}
+
+async fn operate(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
+    parameters.check_service("WMTS")?;
+    match parameters.required("REQUEST")?.to_ascii_lowercase().as_str() {
+        "getcapabilities" => match parameters.get("ACCEPTVERSIONS") {
+            Some(versions) if versions.split(',').all(|version| version.trim() != "1.0.0") => {
+                Err(Refusal::parameter("VersionNegotiationFailed", "ACCEPTVERSIONS", "must include 1.0.0"))
+            }
+            _ => Ok(block_in_place(|| capabilities::document(request))),
+        },
+        "gettile" => {
+            let (set, tile) = locate(request, parameters, parameters.required("FORMAT")?)?;
+            reply::tile(request, &set, tile).await
+        }
+        "getfeatureinfo" => feature_info(request, parameters).await,
+        _ => Err(unsupported("must be GetCapabilities, GetTile or GetFeatureInfo")),
+    }
+}
+
+fn unsupported(message: &str) -> Refusal {
+    Refusal { status: StatusCode::NOT_IMPLEMENTED, ..Refusal::parameter("OperationNotSupported", "REQUEST", message) }
+}
+
+/// `format` is a media type or an extension.
+fn locate(request: &Request<'_>, parameters: &Parameters, format: &str) -> Result<(TileSet, TileId), Refusal> {
+    if parameters.get("VERSION").is_some_and(|version| version != "1.0.0") {
+        return Err(Refusal::invalid("VERSION", "must be 1.0.0"));
+    }
+    let name = parameters.required("LAYER")?;
+    let published = request
+        .catalog
+        .find(name)
+        .ok_or_else(|| Refusal::invalid("LAYER", format_args!("\"{name}\" is not a layer")))?;
+    if parameters.get("STYLE").is_some_and(|style| style != "default") {
+        return Err(Refusal::invalid("STYLE", "must be \"default\""));
+    }
+    let wanted = parameters.required("TILEMATRIXSET")?;
+    let grid = published.grids.iter().position(|grid| matrix_set(grid) == wanted);
+    let grid =
+        grid.ok_or_else(|| Refusal::invalid("TILEMATRIXSET", format_args!("\"{wanted}\" is not one of the layer's")))?;
+    let by_type =
+        formats(published).chain(published.format("pbf")).find(|known| known.media_type().eq_ignore_ascii_case(format));
+    let format = by_type
+        .or(published.format(format))
+        .ok_or_else(|| Refusal::invalid("FORMAT", format_args!("\"{format}\" is not one of the layer's")))?;
+    let set = TileSet::new(published, grid, format, 1);
+    let z = parameters.number("TILEMATRIX", set.zooms())?;
+    let (columns, rows) = set.grid().size(z);
+    Ok((
+        set,
+        TileId {
+            z,
+            y: index(parameters, "TILEROW", rows, "TileOutOfRange")?,
+            x: index(parameters, "TILECOL", columns, "TileOutOfRange")?,
+        },
+    ))
+}
+
+/// A whole number below `count`. One that is merely out of range has its own code.
+fn index(parameters: &Parameters, name: &'static str, count: u32, code: &'static str) -> Result<u32, Refusal> {
+    let whole = parameters.required(name)?.parse::<i128>().is_ok();
+    parameters.number(name, 0..=count - 1).map_err(|refusal| if whole { Refusal { code, ..refusal } } else { refusal })
+}
+
+async fn feature_info(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
+    let (set, tile) = locate(request, parameters, parameters.get("FORMAT").unwrap_or("png"))?;
+    let layers = set.published.queryable_layers();
+    if layers.is_empty() {
+        return Err(unsupported("is not possible: the layer is not queryable"));
+    }
+    let side = set.tile_size();
+    let (i, j) =
+        (index(parameters, "I", side, "PointIJOutOfRange")?, index(parameters, "J", side, "PointIJOutOfRange")?);
+    let media_type = features::format("INFOFORMAT", parameters.required("INFOFORMAT")?)
+        .map_err(|refusal| Refusal { code: "InvalidParameterValue", ..refusal })?;
+    // The whole metatile is laid out, so that labels and markers are where the tile shows them.
+    let metatile = set.metatile(tile);
+    let pixel = ((tile.x - metatile.first.x) * side + i, (tile.y - metatile.first.y) * side + j);
+    let find = move |patience| {
+        let items =
+            features::find(&set.published, &View { patience, ..set.view(metatile) }, pixel, &layers, FEATURE_COUNT)?;
+        Ok(features::answer(&items, media_type, &set.grid().crs, true))
+    };
+    Ok(request.tiles.run(find).await?)
+}
+
+fn exception(refusal: &Refusal) -> String {
+    let mut xml = Xml::new("");
+    xml.open(
+        "ows:ExceptionReport",
+        &[("xmlns:ows", &"http://www.opengis.net/ows/1.1"), ("version", &"1.0.0"), ("xml:lang", &"en")],
+    );
+    match refusal.parameter {
+        Some(locator) => xml.open("ows:Exception", &[("exceptionCode", &refusal.code), ("locator", &locator)]),
+        None => xml.open("ows:Exception", &[("exceptionCode", &refusal.code)]),
+    };
+    xml.text("ows:ExceptionText", &refusal.message).finish()
+}

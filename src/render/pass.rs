@@ -1,0 +1,122 @@
+//! One pass over a map's layers, styles and features.
+
+use super::identify::Probe;
+use super::painter::{Painter, REACH, Scratch};
+use crate::error::Result;
+use crate::geometry::Point;
+use crate::label::Collisions;
+use crate::map::{Layer, Map, Plan, Scope, StylePlan, View};
+use crate::source::{Feature, Projector};
+use crate::style::Compositing;
+
+pub struct Pass<'a> {
+    map: &'a Map,
+    view: &'a View,
+    /// Where the view's top left corner is on the canvas.
+    shift: Point,
+    buffer: f64,
+    collisions: Collisions,
+    scratch: &'a mut Scratch,
+    /// With a probe, the pass makes no picture, but tells it of each feature that was drawn.
+    probe: Option<&'a mut Probe>,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(
+        map: &'a Map,
+        view: &'a View,
+        shift: Point,
+        scratch: &'a mut Scratch,
+        probe: Option<&'a mut Probe>,
+    ) -> Self {
+        let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
+        let collisions = Collisions::new(view.frame().moved(shift), buffer * view.scale_factor);
+        Self { map, view, shift, buffer, collisions, scratch, probe }
+    }
+
+    pub fn run(&mut self) -> Result<()> {
+        self.map.chosen_layers(self.view).into_iter().try_for_each(|layer| self.layer(layer))
+    }
+
+    fn layer(&mut self, layer: &'a Layer) -> Result<()> {
+        let scale = self.view.scale_denominator();
+        let plan = layer.plan(&self.map.sheet, scale);
+        if !layer.model.scales.contains(scale) || (plan.styles.is_empty() && layer.children.is_empty()) {
+            return Ok(());
+        }
+        self.composited(&layer.model.compositing, |pass| {
+            pass.styles(layer, plan)?;
+            layer.children.iter().filter(|child| child.model.enabled).try_for_each(|child| pass.layer(child))
+        })
+    }
+
+    fn styles(&mut self, layer: &'a Layer, plan: &Plan) -> Result<()> {
+        let (map, view) = (self.map, self.view);
+        let compositing = |style: &StylePlan| &map.sheet.styles[style.style].compositing;
+        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * view.scale_factor;
+        let Some(scope) = (if plan.styles.is_empty() { None } else { layer.scope(map, view, buffer)? }) else {
+            // A style's operator and filters act on the image even where the style has nothing to draw.
+            return plan.styles.iter().try_for_each(|style| self.composited(compositing(style), |_| Ok(())));
+        };
+        if layer.model.clear_label_cache {
+            self.collisions.clear();
+        }
+        let features = match &mut self.probe {
+            Some(probe) => layer.features(&scope, view, probe.begin(layer, plan)?)?,
+            None => layer.features(&scope, view, &plan.columns)?,
+        };
+        let group_of = |feature| layer.model.group_by.map(|(slot, _)| plan.row(feature, &view.variables).get(slot));
+        let groups: Vec<&[Feature]> = match layer.model.group_by {
+            Some(_) if !features.is_empty() => {
+                let mut rest = &features[..];
+                let next = || {
+                    rest.split_off(..rest.iter().take_while(|feature| group_of(feature) == group_of(&rest[0])).count())
+                };
+                std::iter::from_fn(next).take_while(|group| !group.is_empty()).collect()
+            }
+            _ => vec![&features],
+        };
+        let visible = view.padded(REACH * view.scale_factor + 2.0);
+        let mut projector = Projector::new(scope.transform.clone(), view.to_pixels().moved(self.shift), visible);
+        for (group, style) in groups.iter().flat_map(|group| plan.styles.iter().map(move |style| (group, style))) {
+            self.composited(compositing(style), |pass| pass.features(group, plan, style, &scope, &mut projector))?;
+        }
+        Ok(())
+    }
+
+    fn features(
+        &mut self,
+        features: &[Feature],
+        plan: &Plan,
+        style: &StylePlan,
+        scope: &Scope,
+        projector: &mut Projector,
+    ) -> Result<()> {
+        let (map, view) = (self.map, self.view);
+        let clip = view.to_pixels().moved(self.shift).apply_rect(scope.clip);
+        let mut painter = Painter::new(map, view, clip, projector, &mut self.collisions, self.scratch);
+        for (index, feature) in features.iter().enumerate() {
+            if index % 16 == 0 {
+                view.patience.check()?;
+            }
+            let row = plan.row(feature, &view.variables);
+            style.each_rule(&map.sheet.styles[style.style], &row, |rule| {
+                rule.symbolizers.iter().for_each(|symbolizer| painter.symbolize(symbolizer, &feature.shape, &row));
+            });
+            if let Some(probe) = &mut self.probe {
+                probe.look(&mut painter.scratch.canvas, feature, &scope.transform);
+            }
+        }
+        Ok(())
+    }
+
+    fn composited(&mut self, compositing: &Compositing, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        if !compositing.is_isolated() || self.probe.is_some() {
+            return draw(self);
+        }
+        self.scratch.canvas.push_group(0);
+        draw(self)?;
+        self.scratch.canvas.pop_group(compositing.comp_op.unwrap_or_default(), compositing.opacity);
+        Ok(())
+    }
+}

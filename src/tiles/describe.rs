@@ -1,0 +1,65 @@
+//! What a tile set says of itself, in the words of TileJSON.
+
+use serde_json::{Value, json};
+
+use super::TileSet;
+use crate::encode::Format;
+use crate::error::Result;
+use crate::geometry::Rect;
+use crate::source::ColumnKind;
+
+/// What Web Mercator can show, in degrees.
+const MERCATOR_BOUNDS: Rect = Rect::new(-180.0, -85.051_128_779_806_6, 180.0, 85.051_128_779_806_6);
+
+impl TileSet {
+    /// All but the `tiles` member.
+    pub fn describe(&self) -> Result<Value> {
+        let published = &self.published;
+        let [longitude, latitude, zoom] = published.center();
+        let mut document = json!({
+            "tilejson": "3.0.0",
+            "name": published.title(),
+            "scheme": "xyz",
+            "minzoom": self.zooms().start(),
+            "maxzoom": self.zooms().end(),
+            "bounds": published.bounds().intersection(MERCATOR_BOUNDS).ordered().to_array(),
+            "center": [longitude, latitude, zoom as u8],
+        });
+        for (key, text) in [("description", published.description()), ("attribution", published.attribution())] {
+            if let Some(text) = text {
+                document[key] = text.into();
+            }
+        }
+        match self.format {
+            Format::Pbf => document["vector_layers"] = self.vector_layers()?.into(),
+            _ => document["tileSize"] = self.grid().tile_size.into(),
+        }
+        Ok(document)
+    }
+
+    fn vector_layers(&self) -> Result<Vec<Value>> {
+        let (map, options, grid) = (&self.published.map, &self.published.settings.vector, self.grid());
+        let (layers, mut described) = (options.layers(map), Vec::<Value>::new());
+        for name in layers.iter().map(|layer| &layer.model.name) {
+            let namesakes = || layers.iter().filter(|layer| layer.model.name == *name);
+            let shown = |&zoom: &u8| {
+                namesakes().any(|layer| map.is_in_scale(layer, grid.crs.scale_denominator(grid.resolution(zoom))))
+            };
+            let Some(zooms) = self.zooms().find(shown).zip(self.zooms().rfind(shown)) else { continue };
+            let mut fields = serde_json::Map::new();
+            for layer in namesakes() {
+                let word = |kind| match kind {
+                    ColumnKind::Text => "String",
+                    ColumnKind::Number => "Number",
+                    ColumnKind::Boolean => "Boolean",
+                };
+                fields
+                    .extend(options.columns(layer)?.into_iter().map(|column| (column.name, word(column.kind).into())));
+            }
+            if described.iter().all(|earlier| earlier["id"] != **name) {
+                described.push(json!({ "id": name, "fields": fields, "minzoom": zooms.0, "maxzoom": zooms.1 }));
+            }
+        }
+        Ok(described)
+    }
+}
