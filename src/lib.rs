@@ -13,6 +13,7 @@
 //! ```
 
 mod api;
+mod archive;
 mod cli;
 mod config;
 mod crs;
@@ -21,6 +22,7 @@ mod error;
 mod geometry;
 mod grid;
 mod gzip;
+mod handles;
 mod http;
 mod label;
 mod map;
@@ -32,6 +34,7 @@ mod patience;
 mod render;
 mod seed;
 mod source;
+mod sql;
 mod style;
 mod text_file;
 mod tiles;

@@ -1,5 +1,6 @@
 //! The messages of Mapbox Vector Tiles 2.1, and the commands that their geometry is written in.
 
+use crate::geometry::{Geometry, Point, Role, rings};
 use crate::value::Value;
 
 #[derive(Clone, PartialEq, prost::Message)]
@@ -68,6 +69,40 @@ impl From<&Value<'_>> for Attribute {
             Value::Text(text) => attribute.text = Some(text.to_string()),
         }
         attribute
+    }
+}
+
+impl From<&Attribute> for Value<'static> {
+    fn from(attribute: &Attribute) -> Self {
+        let whole = attribute.integer.or(attribute.signed).or(attribute.unsigned.map(|number| number as i64));
+        let number = whole.map(Value::Int).or(attribute.double.or(attribute.single.map(f64::from)).map(Value::Float));
+        attribute.text.as_ref().map(Value::text).or(number).or(attribute.boolean.map(Value::Bool)).unwrap_or_default()
+    }
+}
+
+impl Feature {
+    /// In tile units. `None` if the commands are damaged.
+    pub fn decode(&self) -> Option<Geometry> {
+        let (mut words, mut at, mut parts) = (self.geometry.iter(), Point::ZERO, Vec::<Vec<Point>>::new());
+        while let Some(word) = words.next() {
+            for _ in (0..word >> 3).take_while(|_| word & 7 != CLOSE_PATH) {
+                let mut step = || words.next().map(|word| f64::from((word >> 1) as i32 ^ -((word & 1) as i32)));
+                at = at + Point::new(step()?, step()?);
+                parts.extend((word & 7 == MOVE_TO).then(Vec::new));
+                parts.last_mut()?.push(at);
+            }
+        }
+        let mut geometry = Geometry::default();
+        for part in parts {
+            let role = match self.kind {
+                1 => Role::Point,
+                2 => Role::Line,
+                _ if rings::area(&part) < 0.0 => Role::Hole,
+                _ => Role::Outer,
+            };
+            geometry.add(role, part);
+        }
+        Some(geometry)
     }
 }
 

@@ -48,10 +48,6 @@ impl Transform {
         Self::new(&self.to, &self.from)
     }
 
-    pub fn is_identity(&self) -> bool {
-        self.method == Method::Identity
-    }
-
     /// Whether x depends on x alone and y on y alone. Such a transform is cheap, and keeps boxes boxes.
     pub fn is_rectilinear(&self) -> bool {
         self.method != Method::Proj

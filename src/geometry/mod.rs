@@ -10,6 +10,8 @@ mod plane;
 pub mod rings;
 pub mod simplify;
 pub mod smooth;
+pub mod wkb;
+pub mod wkt;
 
 use std::ops::Range;
 
@@ -70,8 +72,8 @@ impl Geometry {
         self.parts.clear();
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.parts.is_empty()
+    pub fn reserve(&mut self, points: usize) {
+        self.points.reserve(points);
     }
 
     /// Adds a point to the part that the next [`Self::finish`] ends.

@@ -57,6 +57,11 @@ impl Point {
         Self::new(self.x.floor(), self.y.floor())
     }
 
+    /// Towards the origin.
+    pub fn trunc(self) -> Self {
+        Self::new(self.x.trunc(), self.y.trunc())
+    }
+
     /// To the nearest whole numbers; halves go up.
     pub fn round(self) -> Self {
         (self + Self::new(0.5, 0.5)).floor()

@@ -179,7 +179,7 @@ impl<'m> Line<'m> {
     fn push(&mut self, glyph: Glyph<'m>, looks: &[Look<'m>]) {
         let look = &looks[glyph.look];
         self.height = self.height.max(glyph.face.line_height * look.size + look.line_spacing);
-        self.tallest = self.tallest.max(glyph.bottom - glyph.top);
+        self.tallest = self.tallest.max(if glyph.face.has_pictures { 0.0 } else { glyph.bottom } - glyph.top);
         match self.glyphs.last() {
             None => (self.width, self.tight_width) = (glyph.advance, glyph.advance),
             Some(last) if glyph.advance > 0.0 => {

@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use skrifa::bitmap::{BitmapData, BitmapFormat, Origin};
 use skrifa::instance::{LocationRef, Size};
 use skrifa::outline::{DrawSettings, OutlinePen};
 use skrifa::{FontRef, GlyphId, MetadataProvider};
 
-use crate::geometry::{Geometry, Point, Role, smooth};
+use crate::geometry::{Geometry, Point, Rect, Role, smooth};
 
 /// Mapnik quirk: heights are measured in steps of this many font units.
 const STEP: f64 = 64.0;
@@ -27,6 +28,7 @@ pub struct Face {
     pub(super) units_per_em: f64,
     /// In ems.
     pub(super) line_height: f64,
+    pub has_pictures: bool,
     bytes: Arc<dyn AsRef<[u8]> + Send + Sync>,
     index: u32,
 }
@@ -45,13 +47,14 @@ impl FaceStack {
 
 impl Face {
     pub(super) fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, path: Option<PathBuf>) -> Option<Self> {
-        let metrics =
-            FontRef::from_index((*bytes).as_ref(), index).ok()?.metrics(Size::unscaled(), LocationRef::default());
+        let font = FontRef::from_index((*bytes).as_ref(), index).ok()?;
+        let has_pictures = matches!(font.bitmap_strikes().format(), Some(BitmapFormat::Cbdt | BitmapFormat::Sbix));
+        let metrics = font.metrics(Size::unscaled(), LocationRef::default());
         let units_per_em = f64::from(metrics.units_per_em.max(1));
         let height = f64::from(metrics.ascent - metrics.descent + metrics.leading);
         let (shaping, line_height) =
             (harfrust::Font::new(bytes.clone(), index)?, (height / STEP).round() * STEP / units_per_em);
-        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, bytes, index })
+        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_pictures, bytes, index })
     }
 
     fn font(&self) -> Option<FontRef<'_>> {
@@ -73,8 +76,26 @@ impl Face {
         self.trace(glyph, size / self.units_per_em, 0.04).rings
     }
 
+    /// The glyph as a PNG file, in a font of pictures such as emoji, and the box that it fills, in ems.
+    pub fn picture(&self, glyph: u32) -> Option<(&[u8], Rect)> {
+        let font = self.font().filter(|_| self.has_pictures)?;
+        let bitmap = font.bitmap_strikes().glyph_for_size(Size::unscaled(), GlyphId::new(glyph))?;
+        let BitmapData::Png(png) = bitmap.data else { return None };
+        // As in Mapnik, the height of a line and not the em is scaled to the size of the text.
+        let scale = 1.0 / (f64::from(bitmap.ppem_y) * self.line_height);
+        let top = f64::from(bitmap.inner_bearing_y)
+            + if bitmap.placement_origin == Origin::BottomLeft { bitmap.height.into() } else { 0.0 };
+        Some((
+            png,
+            Rect::new(0.0, -top * scale, f64::from(bitmap.width) * scale, (f64::from(bitmap.height) - top) * scale),
+        ))
+    }
+
     /// How far the glyph reaches below and above the baseline, in ems, with the y axis pointing up.
     pub(super) fn extent(&self, glyph: u32) -> (f64, f64) {
+        if let Some((_, frame)) = self.picture(glyph) {
+            return (-frame.max.y, -frame.min.y);
+        }
         let (low, high) = self.trace(glyph, 1.0, f64::INFINITY).heights.unwrap_or_default();
         let stepped = |height: f32| (f64::from(height) / STEP).floor() * STEP / self.units_per_em;
         (stepped(low), stepped(high))

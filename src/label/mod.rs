@@ -4,6 +4,7 @@ mod block;
 mod collision;
 mod face;
 mod fonts;
+mod group;
 pub mod markers;
 mod on_line;
 mod on_point;
@@ -14,6 +15,7 @@ pub use block::Look;
 pub use collision::{Clearance, Collisions};
 pub use face::{Face, FaceStack};
 pub use fonts::Fonts;
+pub use group::arrange;
 pub use on_line::{LineRules, place_along, stations};
 pub use on_point::{Badge, place_at};
 pub use setting::{Setting, Settings};
@@ -22,7 +24,7 @@ pub use shaping::Shaper;
 use crate::geometry::{Point, Rect};
 
 /// A label that has found its place.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Placed<'m> {
     pub glyphs: Vec<PlacedGlyph<'m>>,
     pub looks: Vec<Look<'m>>,
@@ -32,6 +34,20 @@ pub struct Placed<'m> {
     pub badge: Option<Point>,
     /// The room that it takes.
     pub boxes: Vec<Rect>,
+}
+
+impl Placed<'_> {
+    pub fn moved(&self, by: Point) -> Self {
+        let glyphs = self.glyphs.iter().map(|glyph| PlacedGlyph { origin: glyph.origin + by, ..*glyph }).collect();
+        let boxes = self.boxes.iter().map(|area| area.moved(by)).collect();
+        Self {
+            glyphs,
+            looks: self.looks.clone(),
+            base: self.base + by,
+            badge: self.badge.map(|centre| centre + by),
+            boxes,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

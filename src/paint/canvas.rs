@@ -7,7 +7,7 @@ use fearless_simd::{dispatch, u32x4};
 
 use super::blend::{LEVEL, Solid, fill_span};
 use super::{Image, Mask, Outline, Pixel, comp_op};
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Affine, Point, Rect};
 use crate::style::CompOp;
 use crate::style::symbolizer::GammaMethod;
 
@@ -21,6 +21,12 @@ pub enum FillRule {
 #[derive(Clone, Copy)]
 pub enum Brush<'a> {
     Solid(Pixel),
+    /// An image that repeats for ever. `shift` is where in it the canvas starts.
+    Tiles {
+        image: &'a Image,
+        shift: (i64, i64),
+        opacity: f64,
+    },
     /// The colour at the centre of each pixel.
     Shader(&'a dyn Fn(Point) -> Pixel),
 }
@@ -177,8 +183,7 @@ impl Canvas {
             Brush::Solid(color) if op == CompOp::SrcOver => {
                 dispatch!(*LEVEL, simd => paint_solid(simd, &mut self.top, &self.outline, color, full));
             }
-            Brush::Solid(color) => paint_any(&mut self.top, &self.outline, &|_| color, op, full),
-            Brush::Shader(shader) => paint_any(&mut self.top, &self.outline, shader, op, full),
+            _ => paint_any(&mut self.top, &self.outline, brush, op, full),
         }
     }
 
@@ -189,6 +194,17 @@ impl Canvas {
             let source = &image.row((y as i64 - at.1) as usize)[(columns.start as i64 - at.0) as usize..];
             comp_op::span(op, &mut self.top.image.row_mut(y)[columns.clone()], source, cover(opacity));
         }
+    }
+
+    pub fn transformed_image(&mut self, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
+        if placement.is_translation() && placement.origin == placement.origin.floor() {
+            return self.image(image, placement.origin.to_pixel(), opacity, op);
+        }
+        let Some(back) = placement.inverse() else { return };
+        let share = cover(opacity);
+        let shader = |pixel| image.bilinear(back.apply(pixel), |index, count| index.clamp(0, count - 1)).scaled(share);
+        let corners = Rect { min: Point::ZERO, max: image.size() }.corners().map(|corner| placement.apply(corner));
+        self.fill(FillRule::NonZero.into(), Brush::Shader(&shader), op, |outline| outline.ring(&corners));
     }
 
     /// Paints `color` through a mask whose origin is at `at`.
@@ -239,20 +255,45 @@ fn paint_solid<S: Simd>(simd: S, sheet: &mut Sheet, outline: &Outline, color: Pi
     }
 }
 
-fn paint_any(sheet: &mut Sheet, outline: &Outline, shader: &dyn Fn(Point) -> Pixel, op: CompOp, full: u8) {
+fn paint_any(sheet: &mut Sheet, outline: &Outline, brush: Brush<'_>, op: CompOp, full: u8) {
     let mut colors = Vec::new();
     for run in outline.runs() {
         sheet.mark(run.y, run.edge.start..run.inside.end);
         for row in 0..(sheet.image.height() as usize - run.y).min(4) {
+            brush.colors(run.edge.start..run.inside.end, run.y + row, &mut colors);
             let pixels = sheet.image.row_mut(run.y + row);
-            let color = |x: usize| shader(Point::new(x as f64 + 0.5, (run.y + row) as f64 + 0.5));
-            for (x, column) in run.edge.clone().zip(run.covers).filter(|(_, column)| column[row] > 0) {
-                pixels[x] = comp_op::apply(op, color(x), pixels[x], column[row].into());
+            for ((pixel, column), &color) in pixels[run.edge.clone()].iter_mut().zip(run.covers).zip(&colors) {
+                if column[row] > 0 {
+                    *pixel = comp_op::apply(op, color, *pixel, column[row].into());
+                }
             }
             if !run.inside.is_empty() {
-                colors.clear();
-                colors.extend(run.inside.clone().map(color));
-                comp_op::span(op, &mut pixels[run.inside.clone()], &colors, full.into());
+                comp_op::span(op, &mut pixels[run.inside.clone()], &colors[run.edge.len()..], full.into());
+            }
+        }
+    }
+}
+
+impl Brush<'_> {
+    /// Replaces `colors` with those of a stretch of one row.
+    fn colors(self, columns: Range<usize>, y: usize, colors: &mut Vec<Pixel>) {
+        colors.clear();
+        match self {
+            Self::Solid(color) => colors.resize(columns.len(), color),
+            Self::Shader(shader) => colors.extend(columns.map(|x| shader(Point::new(x as f64 + 0.5, y as f64 + 0.5)))),
+            Self::Tiles { image, shift, opacity } => {
+                let within = |place: usize, shift: i64, size: u32| {
+                    (place + shift.rem_euclid(size.into()) as usize) % size as usize
+                };
+                let row = image.row(within(y, shift.1, image.height()));
+                let mut rest = &row[within(columns.start, shift.0, image.width())..];
+                while colors.len() < columns.len() {
+                    colors.extend_from_slice(&rest[..rest.len().min(columns.len() - colors.len())]);
+                    rest = row;
+                }
+                if opacity < 1.0 {
+                    colors.iter_mut().for_each(|color| *color = color.scaled(cover(opacity)));
+                }
             }
         }
     }

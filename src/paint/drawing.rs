@@ -14,8 +14,6 @@ pub struct Drawing {
     pub(super) items: Vec<Item>,
     /// The box around the paths, without their strokes. Symbols are centred and sized by it.
     pub bounds: Rect,
-    /// The width and height that the file states.
-    pub size: Point,
 }
 
 #[derive(Clone, Debug)]
@@ -91,7 +89,7 @@ impl Drawing {
             Stroke { ink: ink(Color::BLACK), latent: false, width: 0.5, cap, join, miter_limit: 4.0, dashes: None };
         let fill = Some((ink(Color::rgba(0, 0, 255, 255)), FillRule::NonZero));
         let path = Path { geometry, transform: Affine::IDENTITY, fill, stroke: Some(stroke) };
-        Self { items: vec![Item::Path(Box::new(path))], bounds, size: bounds.max - bounds.min }
+        Self { items: vec![Item::Path(Box::new(path))], bounds }
     }
 
     /// A box around all that is painted.

@@ -23,20 +23,16 @@ impl Gradient {
     /// The colour at each pixel, for a path that is drawn with `placement`.
     pub fn shader(&self, placement: Affine, opacity: f64) -> impl Fn(Point) -> Pixel {
         let back = self.transform.then(placement).inverse().unwrap_or(Affine::IDENTITY);
-        move |pixel| Pixel::from_color(self.color(self.form.share(back.apply(pixel))).faded(opacity))
+        move |pixel| Pixel::from_color(color_at(&self.stops, self.form.share(back.apply(pixel))).faded(opacity))
     }
+}
 
-    fn color(&self, share: f64) -> Color {
-        let next = self.stops.partition_point(|stop| stop.0 <= share);
-        match (next.checked_sub(1).map(|before| self.stops[before]), self.stops.get(next).copied()) {
-            (Some((start, from)), Some((end, to))) => {
-                let (from, to, along) = (from.to_array(), to.to_array(), (share - start) / (end - start));
-                [0, 1, 2, 3]
-                    .map(|at| (f64::from(from[at]) * (1.0 - along) + f64::from(to[at]) * along).round() as u8)
-                    .into()
-            }
-            (first, last) => first.or(last).map_or(Color::CLEAR, |stop| stop.1),
-        }
+/// The colour between the two stops around `share`.
+pub(super) fn color_at(stops: &[(f64, Color)], share: f64) -> Color {
+    let next = stops.partition_point(|stop| stop.0 <= share);
+    match (next.checked_sub(1).map(|before| stops[before]), stops.get(next).copied()) {
+        (Some((start, from)), Some((end, to))) => from.mixed(to, (share - start) / (end - start)),
+        (first, last) => first.or(last).map_or(Color::CLEAR, |stop| stop.1),
     }
 }
 

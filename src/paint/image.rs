@@ -83,6 +83,24 @@ impl Image {
         super::blend::over_span(&mut self.pixels, &above.pixels, 255);
     }
 
+    /// No larger than this, with each pixel the mean of those that it replaces.
+    pub fn reduced(&self, width: u32, height: u32) -> Self {
+        let mut reduced = Self::new(width.clamp(1, self.width), height.clamp(1, self.height), Pixel::CLEAR);
+        let stretch = |index: u32, from: u32, to: u32| u64::from(index) * u64::from(from) / u64::from(to);
+        let (width, height) = (reduced.width, reduced.height);
+        for (pixel, index) in reduced.pixels.iter_mut().zip(0..) {
+            let [left, right] = [0, 1].map(|step| stretch(index % width + step, self.width, width) as u32);
+            let [top, bottom] = [0, 1].map(|step| stretch(index / width + step, self.height, height) as u32);
+            let block = self.window(left, top, right - left, bottom - top);
+            let sum =
+                |channel: usize| block.rows().flatten().map(|pixel| u64::from(pixel.channels()[channel])).sum::<u64>();
+            *pixel = Pixel::from_channels(
+                [0, 1, 2, 3].map(|channel| (sum(channel) / u64::from(block.width * block.height)) as u8),
+            );
+        }
+        reduced
+    }
+
     /// The window must lie inside the image.
     pub fn window(&self, x: u32, y: u32, width: u32, height: u32) -> Window<'_> {
         let stride = self.width as usize;

@@ -5,6 +5,7 @@ mod canvas;
 mod comp_op;
 mod decode;
 mod drawing;
+pub mod filter;
 mod gradient;
 mod image;
 mod mask;

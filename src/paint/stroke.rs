@@ -39,10 +39,6 @@ impl Pen {
         Self { radius, cap, join, miter_limit, arc_step: half_step.rotated(half_step) }
     }
 
-    pub fn width(&self) -> f64 {
-        self.radius * 2.0
-    }
-
     /// How far from its line the stroke can reach.
     pub fn reach(&self) -> f64 {
         self.radius * if matches!(self.join, Join::Miter | Join::MiterRevert) { self.miter_limit.max(1.5) } else { 1.5 }

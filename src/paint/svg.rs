@@ -31,9 +31,8 @@ pub(super) fn read(text: &str) -> Result<(Drawing, Vec<&'static str>), String> {
     group(tree.root(), Affine::IDENTITY, &mut items, &mut bounds);
     let used = |name: &&str| document.descendants().any(|node| node.tag_name().name() == *name);
     let left_out = ["text", "image", "filter", "mask", "clipPath", "pattern"].into_iter().filter(used).collect();
-    let size = Point::new(tree.size().width().into(), tree.size().height().into());
     let bounds = if bounds.is_empty() { Rect::around(&[Point::ZERO]) } else { bounds };
-    Ok((Drawing { items, bounds, size }, left_out))
+    Ok((Drawing { items, bounds }, left_out))
 }
 
 fn no_files() -> usvg::Resolvers<'static> {

@@ -1,17 +1,19 @@
 //! Symbols of either kind, and drawing them: a vector symbol that repeats is drawn once and then copied.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 
-use super::{Brush, Canvas, Drawing, FillRule, Image, Pixel, Recolor, svg};
+use super::{Canvas, Drawing, Image, Pixel, Recolor, svg};
 use crate::error::{Error, Result};
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::{Color, CompOp};
 use crate::text_file;
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
+const MAX_PATTERN_SIDE: f64 = 4096.0;
 /// A kept symbol is placed to within this share of a pixel.
 const SUBPIXELS: f64 = 8.0;
 /// Larger symbols are drawn afresh each time.
@@ -60,22 +62,10 @@ impl Symbol {
         Ok((drawing.into(), left_out))
     }
 
-    pub fn id(&self) -> u64 {
-        self.id
-    }
-
     pub fn bounds(&self) -> Rect {
         match &self.art {
             Art::Vector(drawing) => drawing.bounds,
             Art::Bitmap(image) => Rect { min: Point::ZERO, max: image.size() },
-        }
-    }
-
-    /// The size that the file states.
-    pub fn size(&self) -> Point {
-        match &self.art {
-            Art::Vector(drawing) => drawing.size,
-            Art::Bitmap(image) => image.size(),
         }
     }
 
@@ -99,11 +89,39 @@ struct Key {
 #[derive(Default)]
 pub struct Sprites {
     kept: HashMap<Key, (Image, Point)>,
+    bitmaps: HashMap<(u64, [u64; 6]), Arc<Symbol>>,
     pixels: usize,
     workbench: Canvas,
 }
 
 impl Sprites {
+    fn make_room(&mut self) {
+        if self.pixels > MAX_KEPT_PIXELS {
+            (self.kept, self.bitmaps, self.pixels) = Default::default();
+        }
+    }
+
+    /// A bitmap as it is, or a vector symbol drawn into one, for a pattern. `None` if that has no pixels.
+    pub fn as_bitmap(&mut self, symbol: Arc<Symbol>, transform: Affine) -> Option<Arc<Symbol>> {
+        let Art::Vector(drawing) = &symbol.art else { return Some(symbol) };
+        let bounds = transform.apply_rect(drawing.bounds);
+        let size =
+            Point::new(bounds.width().min(MAX_PATTERN_SIDE) + 1e-4, bounds.height().min(MAX_PATTERN_SIDE) + 1e-4)
+                .floor();
+        if size.x < 1.0 || size.y < 1.0 {
+            return None;
+        }
+        self.make_room();
+        let bitmap = self.bitmaps.entry((symbol.id, transform.to_array().map(f64::to_bits))).or_insert_with(|| {
+            let frame = Rect { min: Point::ZERO, max: size };
+            self.pixels += frame.area() as usize + 64;
+            Arc::new(
+                sprite(&mut self.workbench, drawing, transform.moved(-bounds.min), &Recolor::default(), frame).0.into(),
+            )
+        });
+        Some(bitmap.clone())
+    }
+
     pub fn draw(
         &mut self,
         canvas: &mut Canvas,
@@ -114,7 +132,7 @@ impl Sprites {
         op: CompOp,
     ) {
         let drawing = match &symbol.art {
-            Art::Bitmap(image) => return draw_bitmap(canvas, image, placement, opacity, op),
+            Art::Bitmap(image) => return canvas.transformed_image(image, placement, opacity, op),
             Art::Vector(drawing) => drawing,
         };
         let own_bounds = drawing.painted_bounds(recolor);
@@ -133,9 +151,7 @@ impl Sprites {
                 numbers: [recolor.fill_opacity, recolor.stroke_width, recolor.stroke_opacity]
                     .map(|n| n.map(f64::to_bits)),
             };
-            if self.pixels > MAX_KEPT_PIXELS {
-                (self.kept, self.pixels) = Default::default();
-            }
+            self.make_room();
             let (sprite, corner) = self.kept.entry(key).or_insert_with(|| {
                 let sprite = sprite(&mut self.workbench, drawing, local, recolor, local.apply_rect(own_bounds));
                 self.pixels += sprite.0.pixels().len() + 64;
@@ -164,15 +180,4 @@ fn sprite(
     workbench.begin(Image::new(size.x.ceil().max(1.0) as u32, size.y.ceil().max(1.0) as u32, Pixel::CLEAR));
     drawing.draw(workbench, placement.moved(-corner), recolor, CompOp::SrcOver);
     (workbench.finish().unwrap_or_default(), corner)
-}
-
-fn draw_bitmap(canvas: &mut Canvas, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
-    if placement.is_translation() && placement.origin == placement.origin.floor() {
-        return canvas.image(image, placement.origin.to_pixel(), opacity, op);
-    }
-    let Some(back) = placement.inverse() else { return };
-    let share = (opacity.clamp(0.0, 1.0) * 255.0) as u32;
-    let shader = |pixel| image.bilinear(back.apply(pixel), |index, count| index.clamp(0, count - 1)).scaled(share);
-    let corners = Rect { min: Point::ZERO, max: image.size() }.corners().map(|corner| placement.apply(corner));
-    canvas.fill(FillRule::NonZero.into(), Brush::Shader(&shader), op, |outline| outline.ring(&corners));
 }

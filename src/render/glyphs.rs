@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::geometry::{Affine, Geometry, Point, Rect};
 use crate::label::{Placed, PlacedGlyph};
-use crate::paint::{Canvas, Mask, Outline, Pen, Pixel};
+use crate::paint::{Canvas, Image, Mask, Outline, Pen, Pixel};
 use crate::style::CompOp;
 use crate::style::symbolizer::{Cap, HaloRasterizer, Join};
 
@@ -39,6 +39,7 @@ enum Layer {
 pub struct Glyphs {
     outlines: HashMap<Sized, Rc<Geometry>>,
     masks: HashMap<(Sized, Layer, (i64, i64)), Mask>,
+    pictures: HashMap<Sized, Option<Rc<Image>>>,
     bytes: usize,
     outline: Outline,
     turned: Geometry,
@@ -89,6 +90,14 @@ impl Glyphs {
             return;
         }
         let sized = (glyph.face.id, glyph.id, size.to_bits());
+        if glyph.face.has_pictures
+            && let Some((picture, frame)) = self.picture(glyph, size)
+        {
+            let placement = Affine::scale(frame.width() / picture.size().x, frame.height() / picture.size().y)
+                .moved(frame.min)
+                .then(placement);
+            return paint_picture(canvas, &picture, placement, radius, (color, op));
+        }
         if !placement.is_translation() {
             let whole = placement.origin.floor();
             let mask = self.mask(glyph, sized, layer, placement.moved(-whole));
@@ -103,6 +112,18 @@ impl Glyphs {
         let mask = self.mask(glyph, sized, layer, Affine::translate(fraction));
         self.bytes += mask.bytes() + 128;
         canvas.mask(self.masks.entry(key).or_insert(mask), whole.to_pixel(), color, op);
+    }
+
+    /// A glyph of a font of pictures, reduced to about the size that it is drawn at, and the box that it fills.
+    fn picture(&mut self, glyph: &PlacedGlyph<'_>, size: f64) -> Option<(Rc<Image>, Rect)> {
+        let (png, Rect { min, max }) = glyph.face.picture(glyph.id)?;
+        let frame = Rect { min: min * size, max: max * size };
+        let picture = self.pictures.entry((glyph.face.id, glyph.id, size.to_bits())).or_insert_with(|| {
+            let picture = Image::decode(png)?.ok()?.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
+            self.bytes += size_of_val(picture.pixels());
+            Some(Rc::new(picture))
+        });
+        Some((picture.clone()?, frame))
     }
 
     fn mask(&mut self, glyph: &PlacedGlyph<'_>, sized: Sized, layer: Layer, placement: Affine) -> Mask {
@@ -126,4 +147,17 @@ impl Glyphs {
             }
         }
     }
+}
+
+/// With a `halo` radius, paints the halo in `color`; else the picture, at the opacity of `color`.
+fn paint_picture(canvas: &mut Canvas, picture: &Image, placement: Affine, halo: f64, (color, op): (Pixel, CompOp)) {
+    if halo == 0.0 {
+        return canvas.transformed_image(picture, placement, f64::from(color.alpha()) / 255.0, op);
+    }
+    let bounds =
+        placement.apply_rect(Rect { min: Point::ZERO, max: picture.size() }).intersection(canvas.bounds().padded(halo));
+    let (corner, mut workbench) = (bounds.min.round(), Canvas::default());
+    workbench.begin(Image::new(bounds.width().max(1.0) as u32, bounds.height().max(1.0) as u32, Pixel::CLEAR));
+    workbench.transformed_image(picture, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
+    canvas.mask(&Mask::from_alpha(&workbench.finish().unwrap_or_default()).smeared(halo), corner.to_pixel(), color, op);
 }

@@ -22,7 +22,7 @@ impl Painter<'_> {
     pub fn trace_stroke(&mut self, common: &Common, stroke: &Stroke, shape: &Shape, row: &Row<'_>) -> Pen {
         let (width, scale) = (stroke.width.get(row), self.scale_factor);
         let pen = Pen::new(width * scale, stroke.cap.get(row), stroke.join.get(row), stroke.miter_limit.get(row), 1.0);
-        let cut = self.cut_for_line(width, common.offset.get(row));
+        let cut = Cut::Area(self.line_padding(width, common.offset.get(row)));
         let Some(dashes) = stroke.dashes.get(row).0 else {
             self.trace_visible(common, shape, row, pen.reach(), cut);
             return pen;
@@ -39,8 +39,8 @@ impl Painter<'_> {
     }
 
     /// Mapnik's margin around the image for a clipped line. It decides where the line's dashes start.
-    pub fn cut_for_line(&self, width: f64, offset: f64) -> Cut {
+    pub fn line_padding(&self, width: f64, offset: f64) -> f64 {
         let pixels = (width / 2.0 + offset.abs()).max(offset.abs() * LOOP_REACH).ceil();
-        Cut::Area(pixels * self.scale_factor * self.clip.width() / f64::from(self.view.width))
+        pixels * self.scale_factor * self.clip.width() / f64::from(self.view.width)
     }
 }

@@ -44,8 +44,7 @@ impl Painter<'_> {
                 let largest = shape.parts().largest().filter(|_| policy == MultiPolicy::Largest && several && on_area);
                 for element in largest.unwrap_or(shape.parts()).elements() {
                     if element.kind() == GeometryKind::Point && markers.common.transform.is_empty() {
-                        self.scratch.path.clear();
-                        self.projector.whole(shape, element, &mut self.scratch.path);
+                        self.projected(shape, element);
                     } else {
                         self.trace(&markers.common, shape, element, row, Cut::Area(0.0));
                     }
@@ -59,7 +58,7 @@ impl Painter<'_> {
     pub fn paint_marker(&mut self, markers: &Markers, marker: &Marker, mut placement: Affine, row: &Row<'_>) {
         if marker.symbol.bitmap().is_some() && placement.is_translation() {
             // Mapnik quirk: a bitmap at its own size is moved towards the origin, not to the nearest pixel.
-            (placement.origin.x, placement.origin.y) = (placement.origin.x.trunc(), placement.origin.y.trunc());
+            placement.origin = placement.origin.trunc();
         } else if marker.snaps {
             placement.origin = placement.origin.round();
         }

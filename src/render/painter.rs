@@ -47,13 +47,13 @@ pub struct Painter<'a> {
     pub clip: Rect,
 }
 
-/// What `clip="true"` makes of a polygon.
+/// What `clip="true"` makes of a polygon, and how many pixels outside the image it cuts.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Cut {
-    /// A polygon, this many pixels larger than the image.
+    /// A polygon.
     Area(f64),
     /// The stretches of its outline.
-    Outline,
+    Outline(f64),
 }
 
 impl Scratch {
@@ -100,9 +100,21 @@ impl<'a> Painter<'a> {
 
     /// Puts all of `parts` into the scratch path.
     pub fn trace(&mut self, common: &Common, shape: &Shape, parts: Parts<'_>, row: &Row<'_>, cut: Cut) {
+        self.projected(shape, parts);
+        self.reshape(common, row, cut);
+    }
+
+    /// The same with no changes by a symbolizer.
+    pub fn projected(&mut self, shape: &Shape, parts: Parts<'_>) -> &Geometry {
         self.scratch.path.clear();
         self.projector.whole(shape, parts, &mut self.scratch.path);
-        self.reshape(common, row, cut);
+        &self.scratch.path
+    }
+
+    /// In pixels. A ring's first point counts once.
+    pub fn vertices(&mut self, shape: &Shape, parts: Parts<'_>) -> Vec<Point> {
+        let parts = self.projected(shape, parts).parts().iter();
+        parts.flat_map(|(role, points)| &points[..points.len() - usize::from(role.is_ring())]).copied().collect()
     }
 
     /// Applies the symbolizer's changes to the scratch path, in Mapnik's order.
@@ -110,10 +122,11 @@ impl<'a> Painter<'a> {
         let Scratch { path, spare, .. } = &mut *self.scratch;
         if common.clip.get(row) {
             // The slack keeps rounding from cutting what lies on the edge of the layer's own extent.
-            let window = self.clip.padded(if let Cut::Area(padding) = cut { padding } else { 0.0 } + 1e-6);
+            let (Cut::Area(padding) | Cut::Outline(padding)) = cut;
+            let window = self.clip.padded(padding + 1e-6);
             spare.clear();
             for element in path.parts().elements() {
-                if cut == Cut::Outline && !window.covers(&element.bounds()) {
+                if matches!(cut, Cut::Outline(_)) && !window.covers(&element.bounds()) {
                     element.iter().for_each(|(_, points)| clip::line(points, &window, spare));
                 } else {
                     clip::clip(element, &window, spare);

@@ -6,14 +6,17 @@ use crate::error::Result;
 use crate::geometry::Point;
 use crate::label::Collisions;
 use crate::map::{Layer, Map, Plan, Scope, StylePlan, View};
+use crate::paint::filter;
 use crate::source::{Feature, Projector};
-use crate::style::Compositing;
+use crate::style::{Compositing, Filter};
 
 pub struct Pass<'a> {
     map: &'a Map,
     view: &'a View,
     /// Where the view's top left corner is on the canvas.
     shift: Point,
+    /// How many pixels the canvas is larger than the view on each side, for a filter to look at.
+    margin: f64,
     buffer: f64,
     collisions: Collisions,
     scratch: &'a mut Scratch,
@@ -31,7 +34,7 @@ impl<'a> Pass<'a> {
     ) -> Self {
         let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
         let collisions = Collisions::new(view.frame().moved(shift), buffer * view.scale_factor);
-        Self { map, view, shift, buffer, collisions, scratch, probe }
+        Self { map, view, shift, margin: 0.0, buffer, collisions, scratch, probe }
     }
 
     pub fn run(&mut self) -> Result<()> {
@@ -76,25 +79,20 @@ impl<'a> Pass<'a> {
             }
             _ => vec![&features],
         };
-        let visible = view.padded(REACH * view.scale_factor + 2.0);
-        let mut projector = Projector::new(scope.transform.clone(), view.to_pixels().moved(self.shift), visible);
         for (group, style) in groups.iter().flat_map(|group| plan.styles.iter().map(move |style| (group, style))) {
-            self.composited(compositing(style), |pass| pass.features(group, plan, style, &scope, &mut projector))?;
+            self.composited(compositing(style), |pass| pass.features(group, plan, style, &scope))?;
         }
         Ok(())
     }
 
-    fn features(
-        &mut self,
-        features: &[Feature],
-        plan: &Plan,
-        style: &StylePlan,
-        scope: &Scope,
-        projector: &mut Projector,
-    ) -> Result<()> {
+    fn features(&mut self, features: &[Feature], plan: &Plan, style: &StylePlan, scope: &Scope) -> Result<()> {
         let (map, view) = (self.map, self.view);
-        let clip = view.to_pixels().moved(self.shift).apply_rect(scope.clip);
-        let mut painter = Painter::new(map, view, clip, projector, &mut self.collisions, self.scratch);
+        let to_pixels = view.to_pixels().moved(self.shift + Point::new(self.margin, self.margin));
+        let visible = view.padded(REACH * view.scale_factor + 2.0 + self.margin);
+        let (mut projector, clip) =
+            (Projector::new(scope.transform.clone(), to_pixels, visible), to_pixels.apply_rect(scope.clip));
+        let mut painter =
+            Painter::new(map, view, clip.padded(self.margin), &mut projector, &mut self.collisions, self.scratch);
         for (index, feature) in features.iter().enumerate() {
             if index % 16 == 0 {
                 view.patience.check()?;
@@ -111,12 +109,33 @@ impl<'a> Pass<'a> {
     }
 
     fn composited(&mut self, compositing: &Compositing, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        if !compositing.is_isolated() || self.probe.is_some() {
+        if self.probe.is_some() {
             return draw(self);
         }
-        self.scratch.canvas.push_group(0);
-        draw(self)?;
-        self.scratch.canvas.pop_group(compositing.comp_op.unwrap_or_default(), compositing.opacity);
+        let scale_factor = self.view.scale_factor;
+        if compositing.is_isolated() {
+            let margin = if compositing.inflate && self.margin == 0.0 {
+                filter::reach(&compositing.filters, scale_factor)
+            } else {
+                0
+            };
+            self.scratch.canvas.push_group(margin);
+            self.margin += f64::from(margin);
+            draw(self)?;
+            self.margin -= f64::from(margin);
+            self.filter(&compositing.filters)?;
+            self.scratch.canvas.pop_group(compositing.comp_op.unwrap_or_default(), compositing.opacity);
+        } else {
+            draw(self)?;
+        }
+        self.filter(&compositing.direct_filters)
+    }
+
+    fn filter(&mut self, filters: &[Filter]) -> Result<()> {
+        for each in filters {
+            self.view.patience.check()?;
+            filter::apply(self.scratch.canvas.image_mut(), each, self.view.scale_factor);
+        }
         Ok(())
     }
 }

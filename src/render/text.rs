@@ -4,7 +4,7 @@ use super::glyphs::Ink;
 use super::painter::{Cut, Painter, Scratch};
 use super::point::Stamp;
 use crate::geometry::measure::Measured;
-use crate::geometry::{Geometry, GeometryKind, Parts, Point, anchor};
+use crate::geometry::{GeometryKind, Point, anchor};
 use crate::label::{Badge, Clearance, LineRules, Placed, Setting, Settings, place_along, place_at, stations};
 use crate::source::Shape;
 use crate::style::expr::Row;
@@ -92,7 +92,7 @@ impl<'a> Painter<'a> {
             let points = match (placement.kind.get(row), element.kind()) {
                 (LabelPlacement::Line, GeometryKind::Point) => continue,
                 (LabelPlacement::Line, _) => {
-                    self.trace(common, shape, element, row, Cut::Outline);
+                    self.trace(common, shape, element, row, Cut::Outline(0.0));
                     anchors.push(Anchor::Lines(
                         self.scratch.path.parts().iter().map(|(_, line)| Measured::new(line)).collect(),
                     ));
@@ -111,12 +111,7 @@ impl<'a> Painter<'a> {
                     )
                 }
                 (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => continue,
-                (LabelPlacement::Vertex, _) => {
-                    let open = |(role, points): (crate::geometry::Role, &[Point])| {
-                        points[..points.len() - usize::from(role.is_ring())].to_vec()
-                    };
-                    self.projected(shape, element).parts().iter().flat_map(open).collect()
-                }
+                (LabelPlacement::Vertex, _) => self.vertices(shape, element),
                 (kind @ (LabelPlacement::Interior | LabelPlacement::Polylabel), GeometryKind::Polygon) => {
                     let find = if kind == LabelPlacement::Interior { anchor::interior } else { anchor::polylabel };
                     let scale_factor = self.scale_factor;
@@ -127,12 +122,6 @@ impl<'a> Painter<'a> {
             anchors.extend(points.into_iter().map(Anchor::Point));
         }
         anchors
-    }
-
-    fn projected(&mut self, shape: &Shape, element: Parts<'_>) -> &Geometry {
-        self.scratch.path.clear();
-        self.projector.whole(shape, element, &mut self.scratch.path);
-        &self.scratch.path
     }
 
     pub fn paint_label(&mut self, label: &Label, placed: &Placed<'_>, stamp: Option<&Stamp>, row: &Row<'_>) {

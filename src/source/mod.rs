@@ -1,10 +1,19 @@
 //! Datasources: an extent and columns in, features out.
 
+mod csv;
+mod dataset;
+mod geobuf;
+mod geojson;
 mod index;
+mod memory;
+mod ogr;
 mod parameters;
 mod projector;
 mod shape;
 mod shapefile;
+mod sqlite;
+mod tiles;
+mod topojson;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -102,10 +111,32 @@ pub enum ColumnKind {
     Boolean,
 }
 
+impl ColumnKind {
+    fn of(value: &Value<'_>) -> Self {
+        match value {
+            Value::Bool(_) => Self::Boolean,
+            Value::Int(_) | Value::Float(_) => Self::Number,
+            Value::Null | Value::Text(_) => Self::Text,
+        }
+    }
+}
+
+/// The largest file that is read into memory whole.
+const MAX_IN_MEMORY: u64 = 2 << 30;
+
 type Open = fn(&mut Parameters<'_>) -> Result<Arc<dyn Source>>;
 
 /// The values of a datasource's `type`.
-const TYPES: &[(&str, Open)] = &[("shape", shapefile::open)];
+const TYPES: &[(&str, Open)] = &[
+    ("shape", shapefile::open),
+    ("csv", csv::open),
+    ("geojson", geojson::open),
+    ("topojson", topojson::open),
+    ("geobuf", geobuf::open),
+    ("sqlite", sqlite::open),
+    ("ogr", ogr::open),
+    ("tiles", tiles::open),
+];
 
 /// A source, and the files that it was read from.
 #[derive(Clone)]

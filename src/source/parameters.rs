@@ -19,6 +19,23 @@ pub struct Parameters<'a> {
     files: Vec<PathBuf>,
 }
 
+/// A source's text, and the file that it is from unless it is inline.
+pub struct Content {
+    pub text: String,
+    path: Option<PathBuf>,
+}
+
+impl Content {
+    /// Points an error at some bytes of the text.
+    pub fn mark(&self, parameters: &Parameters<'_>, error: Error, range: std::ops::Range<usize>) -> Error {
+        match (&self.path, parameters.datasource.get("inline")) {
+            (Some(path), _) => error.at(path, &self.text, range),
+            (None, Some(inline)) => parameters.sheet.files.mark(error, parameters.sheet.files.within(inline, range)),
+            (None, None) => error,
+        }
+    }
+}
+
 impl<'a> Parameters<'a> {
     pub fn new(datasource: &'a Datasource, sheet: &'a Stylesheet, warnings: &'a mut Vec<Error>) -> Self {
         Self { datasource, sheet, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new() }
@@ -69,6 +86,23 @@ impl<'a> Parameters<'a> {
         std::fs::metadata(&path).map_err(|cause| Error::file(&path, cause))?;
         self.depend_on(&path);
         Ok(path)
+    }
+
+    /// The `inline` parameter, or else the text of the `file`.
+    pub fn content(&mut self) -> Result<Content> {
+        if let Some(inline) = self.text("inline") {
+            self.accept(&["file"]);
+            return Ok(Content { text: inline.to_owned(), path: None });
+        }
+        let (path, encoding) = (self.file()?, self.encoding()?);
+        let (text, guessed) = text_file::decode(text_file::read_bytes(&path, super::MAX_IN_MEMORY)?, encoding);
+        let content = Content { text, path: Some(path) };
+        if let Some(at) = content.text.find(|character: char| !character.is_ascii()).filter(|_| guessed) {
+            let warning = Error::new("the file is not UTF-8, and is read as Windows-1252")
+                .help("name its encoding in an \"encoding\" parameter");
+            self.warn(content.mark(self, warning, at..at + 1));
+        }
+        Ok(content)
     }
 
     /// Notes that the map changes when this file does.

@@ -23,6 +23,11 @@ impl Projector {
         Self { window: transform.inverse().cover(visible), transform, to_pixels, scratch: Vec::new() }
     }
 
+    /// Where the origin of the map's CRS is.
+    pub fn origin(&self) -> Point {
+        self.to_pixels.origin
+    }
+
     pub fn point(&self, point: Point) -> Option<Point> {
         self.transform.point(point).map(|point| self.to_pixels.apply(point))
     }

@@ -46,11 +46,12 @@ pub struct BackgroundImage {
 impl Stylesheet {
     /// Reads the file at `path`; or `text`, if given, as though it were that file.
     pub fn read(path: &Path, text: Option<&str>) -> Result<Self> {
-        let (root, files) = xml::read(path, text)?;
+        let (mut root, files) = xml::read(path, text)?;
         let mut reader = Reader::new(&files, path.parent().unwrap_or(Path::new("")));
         if root.name != "Map" {
             return Err(reader.error(format!("a Mapnik style starts with <Map>, not <{}>", root.name), root.span));
         }
+        super::legacy::modernize(&mut root, &mut reader, &mut Vec::new());
         let sheet = reader.element(&root, read_map)?;
         let Reader { columns, symbols, face_lists, folder, warnings, .. } = reader;
         Ok(Self { columns, symbols, face_lists, folder, warnings, files, ..sheet })

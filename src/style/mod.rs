@@ -2,7 +2,9 @@
 
 mod color;
 pub mod expr;
+mod filter;
 mod layer;
+mod legacy;
 mod map;
 mod property;
 mod reader;
@@ -12,7 +14,8 @@ mod transform;
 pub mod xml;
 
 pub use color::Color;
-pub use layer::{Datasource, Layer, Parameter};
+pub use filter::Filter;
+pub use layer::{Datasource, Layer};
 pub use map::Stylesheet;
 pub use property::{Literal, Property, same_word};
 pub use reader::{FaceList, FaceListId, SymbolFile, SymbolId};

@@ -305,6 +305,11 @@ impl<'e> Attributes<'e, '_> {
         children
     }
 
+    pub fn content_expression(&mut self) -> Result<Expr> {
+        let text = self.content();
+        self.reader.expression(&text)
+    }
+
     /// The text of an element that holds nothing else.
     pub fn content(&mut self) -> Text {
         for node in self.nodes().iter().filter(|node| matches!(node, Node::Element(_))) {

@@ -2,12 +2,12 @@
 
 use std::sync::LazyLock;
 
-use super::CompOp;
 use super::expr::{Expr, Slot};
 use super::property::keywords;
 use super::reader::Attributes;
 use super::symbolizer::Symbolizer;
 use super::xml::Span;
+use super::{CompOp, Filter};
 use crate::error::Result;
 
 keywords! {
@@ -49,16 +49,28 @@ impl ScaleRange {
 pub struct Compositing {
     pub comp_op: Option<CompOp>,
     pub opacity: f64,
+    /// Applied to the drawing before it is blended.
+    pub filters: Vec<Filter>,
+    /// Whether the drawing reaches beyond the image as far as the filters look.
+    pub inflate: bool,
+    /// Applied to the result.
+    pub direct_filters: Vec<Filter>,
 }
 
 impl Compositing {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        Ok(Self { comp_op: element.fixed("comp-op")?, opacity: element.fixed("opacity")?.unwrap_or(1.0) })
+        Ok(Self {
+            comp_op: element.fixed("comp-op")?,
+            opacity: element.fixed("opacity")?.unwrap_or(1.0),
+            filters: element.fixed("image-filters")?.unwrap_or_default(),
+            inflate: element.fixed("image-filters-inflate")?.unwrap_or(false),
+            direct_filters: element.fixed("direct-image-filters")?.unwrap_or_default(),
+        })
     }
 
     /// Whether the drawing must go to an image of its own first.
     pub fn is_isolated(&self) -> bool {
-        self.comp_op.is_some() || self.opacity < 1.0
+        self.comp_op.is_some() || self.opacity < 1.0 || !self.filters.is_empty()
     }
 }
 

@@ -22,6 +22,7 @@ const shows = (page, right, color) => page.waitForFunction(([right, color]) => {
 try {
   const context = await browser.newContext({ viewport: { width: 1000, height: 600 }, permissions: ["clipboard-read", "clipboard-write"] });
   const page = await context.newPage();
+  page.setDefaultTimeout(Number(process.env.PATIENCE_MS ?? 60_000));
   const problems = [];
   page.on("pageerror", (error) => problems.push(error.message));
   page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
@@ -46,10 +47,10 @@ try {
   await page.waitForURL(/#bonn\/10\/.*\/grid$/);
   await page.goto(`${url}/#bonn/10/50.7/7.1/vector`);
   await page.reload();
-  await shows(page, 200, "0,0,0");
-  await page.waitForLoadState("networkidle");
+  await page.waitForFunction(() => document.querySelector("#map canvas")?.getContext("2d").getImageData(330, 300, 1, 1).data[3] > 200);
   await page.click("#map");
-  await page.locator("#features h3", { hasText: "bare" }).first().waitFor();
+  await page.locator("#features h3", { hasText: "parks" }).waitFor();
+  assert.match(await page.textContent("#features"), /people330000/);
   assert.deepEqual(problems, []);
 
   await page.goto(`http://127.0.0.1:${blank.address().port}/`);

@@ -1,13 +1,19 @@
 //! The symbolizers and their properties, with Mapnik's defaults.
 
+mod group;
 mod line;
 mod markers;
+mod pattern;
 mod polygon;
+mod simple;
 mod text;
 
+pub use group::{Arrangement, Group};
 pub use line::{Cap, Join, Line, Stroke};
 pub use markers::{Direction, MarkerPlacement, Markers, MultiPolicy, PointPlacement, PointSymbol, Shape};
+pub use pattern::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 pub use polygon::{Gamma, GammaMethod, Polygon};
+pub use simple::{Building, DebugMode, Diagnosis, Dot};
 pub use text::*;
 
 use super::reader::Attributes;
@@ -33,15 +39,22 @@ symbolizers! {
     Markers(Markers) = "MarkersSymbolizer",
     Point(PointSymbol) = "PointSymbolizer",
     Text(Label) = "TextSymbolizer",
+    Shield(Label) = "ShieldSymbolizer",
+    PolygonPattern(PolygonPattern) = "PolygonPatternSymbolizer",
+    LinePattern(LinePattern) = "LinePatternSymbolizer",
+    Building(Building) = "BuildingSymbolizer",
+    Dot(Dot) = "DotSymbolizer",
+    Group(Group) = "GroupSymbolizer",
+    Debug(Diagnosis) = "DebugSymbolizer",
 }
 
 impl Symbolizer {
     pub fn fills_area(&self) -> bool {
-        matches!(self, Self::Polygon(_))
+        matches!(self, Self::Polygon(_) | Self::PolygonPattern(_) | Self::Building(_))
     }
 
     pub fn strokes_line(&self) -> bool {
-        matches!(self, Self::Line(_))
+        matches!(self, Self::Line(_) | Self::LinePattern(_))
     }
 
     pub(super) fn names() -> impl Iterator<Item = &'static str> {

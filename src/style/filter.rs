@@ -1,0 +1,104 @@
+//! The lists in `image-filters` and `direct-image-filters`.
+
+use super::{Color, Literal};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Filter {
+    /// The radii across and down.
+    StackBlur(u32, u32),
+    Blur,
+    Emboss,
+    Sharpen,
+    EdgeDetect,
+    Sobel,
+    XGradient,
+    YGradient,
+    Gray,
+    Invert,
+    /// For hue, saturation, lightness and alpha, what 0 and 1 become.
+    ScaleHsla([[f64; 2]; 4]),
+    /// Colours by opacity, in ascending order.
+    ColorizeAlpha(Vec<(f64, Color)>),
+    ColorToAlpha(Color),
+    Protanope,
+    Deuteranope,
+    Tritanope,
+}
+
+impl Literal for Vec<Filter> {
+    const EXPECTED: &'static str = "filters such as \"agg-stack-blur(2,2) gray\"; the others are blur, emboss, sharpen, \
+        edge-detect, sobel, x-gradient, y-gradient, invert, scale-hsla(), colorize-alpha(), color-to-alpha() and \
+        color-blind-protanope, -deuteranope and -tritanope";
+
+    fn parse(text: &str) -> Option<Self> {
+        let spaced = text.replace(" (", "(");
+        split(&spaced, |c| c == ',' || c.is_whitespace()).filter(|&item| item != "none").map(Filter::parse).collect()
+    }
+}
+
+/// Splits where `parts` holds outside brackets.
+fn split(text: &str, parts: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
+    let mut depth = 0;
+    let items = text.split(move |character| {
+        depth += i32::from(character == '(') - i32::from(character == ')');
+        depth == 0 && parts(character)
+    });
+    items.map(str::trim).filter(|item| !item.is_empty())
+}
+
+impl Filter {
+    fn parse(text: &str) -> Option<Self> {
+        let (name, inside) = match text.split_once('(') {
+            Some((name, rest)) => (name, rest.strip_suffix(')')?),
+            None => (text, ""),
+        };
+        let arguments: Vec<&str> = split(inside, |character| character == ',').collect();
+        Some(match (name, &arguments[..]) {
+            ("agg-stack-blur", []) => Self::StackBlur(1, 1),
+            ("agg-stack-blur", [across @ down] | [across, down]) => {
+                Self::StackBlur(u32::parse(across)?, u32::parse(down)?)
+            }
+            ("blur", []) => Self::Blur,
+            ("emboss", []) => Self::Emboss,
+            ("sharpen", []) => Self::Sharpen,
+            ("edge-detect", []) => Self::EdgeDetect,
+            ("sobel", []) => Self::Sobel,
+            ("x-gradient", []) => Self::XGradient,
+            ("y-gradient", []) => Self::YGradient,
+            ("gray", []) => Self::Gray,
+            ("invert", []) => Self::Invert,
+            ("color-blind-protanope", []) => Self::Protanope,
+            ("color-blind-deuteranope", []) => Self::Deuteranope,
+            ("color-blind-tritanope", []) => Self::Tritanope,
+            ("color-to-alpha", [color]) => Self::ColorToAlpha(Color::parse(color)?),
+            ("colorize-alpha", [_, ..]) => Self::ColorizeAlpha(stops(&arguments)?),
+            ("scale-hsla", numbers) => {
+                let numbers: Vec<f64> = numbers.iter().map(|number| f64::parse(number)).collect::<Option<_>>()?;
+                Self::ScaleHsla(bytemuck::cast(<[f64; 8]>::try_from(numbers).ok()?))
+            }
+            _ => return None,
+        })
+    }
+}
+
+/// A stop with no offset, or that of 0, takes its place in an even spread.
+fn stops(arguments: &[&str]) -> Option<Vec<(f64, Color)>> {
+    let stop = |(index, text): (usize, &&str)| {
+        let mut words = split(text, char::is_whitespace);
+        let color = Color::parse(words.next()?)?;
+        let offset = match words.next() {
+            Some(word) => {
+                word.strip_suffix('%').map_or_else(|| f64::parse(word), |share| Some(f64::parse(share)? / 100.0))?
+            }
+            None => 0.0,
+        };
+        Some((
+            if offset == 0.0 { index as f64 / (arguments.len() - 1).max(1) as f64 } else { offset.clamp(0.0, 1.0) },
+            color,
+        ))
+    };
+    let mut stops: Vec<(f64, Color)> = arguments.iter().enumerate().map(stop).collect::<Option<_>>()?;
+    stops.sort_by(|a, b| a.0.total_cmp(&b.0));
+    stops.dedup_by_key(|stop| stop.0);
+    Some(stops)
+}
