@@ -2,6 +2,9 @@
 
 /** @typedef {import("./viewer.js").Published} Published */
 
+/** The property in which a feature of a vector tile has the name of its layer. */
+export const LAYER = "mvt:layer";
+
 /** @param {Published} map */
 const tiles = (map) => `tiles/${encodeURIComponent(map.name)}/{z}/{x}/{y}`;
 
@@ -34,14 +37,16 @@ export function vectorLayer(map) {
     const color = (alpha) => `hsla(${hue}, 60%, 40%, ${alpha})`;
     const { Style, Fill, Stroke, Circle } = ol.style;
     return {
-      Point: new Style({ image: new Circle({ radius: 3, fill: new Fill({ color: color(0.9) }) }) }),
+      // OpenLayers finds a symbol of a vector tile under a click only if it was decluttered, or is exempt from that.
+      Point: new Style({ image: new Circle({ radius: 3, declutterMode: "none", fill: new Fill({ color: color(0.9) }) }) }),
       LineString: new Style({ stroke: new Stroke({ color: color(0.9), width: 1 }) }),
       Polygon: new Style({ fill: new Fill({ color: color(0.1) }), stroke: new Stroke({ color: color(0.6), width: 0.8 }) }),
     };
   };
   const source = new ol.source.VectorTile({
-    // Without ids, as OpenLayers takes features of different layers with the same id for one.
-    format: new ol.format.MVT({ layerName: "mvt:layer", idProperty: "mvt:none" }),
+    // OpenLayers takes features of different layers with the same id for one. So it is told to read ids from a
+    // property that no feature has yet, which it then fills with the layer's name.
+    format: new ol.format.MVT({ idProperty: LAYER, layerName: LAYER }),
     url: `${tiles(map)}.pbf?v=${map.version}`,
     tileSize: 256,
     minZoom: map.minzoom,
@@ -50,7 +55,7 @@ export function vectorLayer(map) {
   });
   /** @param {{ get: (name: string) => string, getType: () => string }} feature */
   const style = (feature) => {
-    const layer = feature.get("mvt:layer");
+    const layer = feature.get(LAYER);
     if (!styles.has(layer)) styles.set(layer, stylesOf(layer));
     return styles.get(layer)?.[feature.getType().replace("Multi", "")];
   };

@@ -1,7 +1,7 @@
 // The viewer. All that it shows is in the URL: #map/zoom/latitude/longitude/vector/grid.
 
 import { addresses } from "./clients.js";
-import { gridLayer, rasterLayer, vectorLayer } from "./layers.js";
+import { LAYER, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
 
 /**
  * @typedef {object} Published
@@ -134,7 +134,7 @@ function readUrl() {
 async function featuresAt(pixel, coordinate) {
   if (byId("vector").checked) {
     return map.getFeaturesAtPixel(pixel, { hitTolerance: 3 }).map((feature) => {
-      const { "mvt:layer": layer, ...properties } = feature.getProperties();
+      const { [LAYER]: layer, ...properties } = feature.getProperties();
       return { layer, properties };
     });
   }

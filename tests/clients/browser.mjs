@@ -50,7 +50,9 @@ try {
   await page.waitForFunction(() => document.querySelector("#map canvas")?.getContext("2d").getImageData(330, 300, 1, 1).data[3] > 200);
   await page.click("#map");
   await page.locator("#features h3", { hasText: "parks" }).waitFor();
-  assert.match(await page.textContent("#features"), /people330000/);
+  // The first feature of each layer has the id 1, and each is listed all the same.
+  assert.deepEqual(await page.locator("#features h3").allTextContents(), ["bare", "bare", "towns", "towns", "parks"]);
+  assert.match(await page.textContent("#features"), /people330000.*parksnameRheinaue$/);
   assert.deepEqual(problems, []);
 
   await page.goto(`http://127.0.0.1:${blank.address().port}/`);
