@@ -68,7 +68,9 @@ pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
 pub fn polylabel(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
     let bounds = polygon.bounds();
     let precision = bounds.width().max(bounds.height()) / 100.0 * scale_factor;
-    Some(search(polygon, centroid(polygon)?, precision, |_, depth| depth))
+    let guesses = [bounds.centre(), centroid(polygon)?];
+    let guess = guesses.into_iter().max_by(|&a, &b| depth(polygon, a).total_cmp(&depth(polygon, b)))?;
+    Some(search(polygon, guess, precision, |_, depth| depth))
 }
 
 /// The distance to the outline: negative outside.
@@ -135,13 +137,22 @@ pub fn grid(polygon: Parts<'_>, cell: Point, alternating: bool, window: Rect, sc
     let area = polygon.bounds().intersection(window);
     let usable = cell.x >= 1.0 && cell.y >= 1.0 && !area.is_empty();
     let Some(origin) = interior(polygon, scale_factor).filter(|_| usable) else { return Vec::new() };
+    // Mapnik quirk: the grid is laid on a bitmap of the polygon, whose size is rounded down.
+    let size = polygon.bounds().max - polygon.bounds().min;
+    let reduction = (8192.0 / (size.x * size.y).sqrt()).min(1.0);
+    let stretched = |cell: f64, side: f64| cell * side * reduction / (side * reduction + 1e-9).floor().max(1.0);
+    let cell = Point::new(stretched(cell.x, size.x).max(cell.x), stretched(cell.y, size.y).max(cell.y));
+    let touches = |point: Point| {
+        let pixel = Rect::centred(point, 1.0 / reduction, 1.0 / reduction);
+        rings::contain(polygon, point) || pixel.corners().iter().any(|&corner| rings::contain(polygon, corner))
+    };
     let steps = |from: f64, to: f64, size: f64| (from / size).floor() as i64 - 1..=(to / size).ceil() as i64;
     let mut found = Vec::new();
     for row in steps(origin.y - area.max.y, origin.y - area.min.y, cell.y) {
         for column in steps(area.min.x - origin.x, area.max.x - origin.x, cell.x) {
             let shift = if alternating && row % 2 != 0 { 0.5 } else { 0.0 };
             let point = origin + Point::new((column as f64 + shift) * cell.x, -(row as f64) * cell.y);
-            if area.contains(point) && rings::contain(polygon, point) {
+            if area.contains(point) && touches(point) {
                 found.push((spiral_rank(column, row), point));
             }
         }

@@ -109,6 +109,17 @@ impl Geometry {
         }
     }
 
+    /// Makes outer rings run anticlockwise and holes clockwise, with y up: offsets and patterns have a side.
+    pub fn wind(&mut self) {
+        let mut start = 0;
+        for &(role, end) in &self.parts {
+            let ring = &mut self.points[std::mem::replace(&mut start, end)..end];
+            if role.is_ring() && rings::area(ring) * if role == Role::Outer { 1.0 } else { -1.0 } < 0.0 {
+                ring.reverse();
+            }
+        }
+    }
+
     pub fn points(&self) -> &[Point] {
         &self.points
     }

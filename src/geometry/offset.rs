@@ -33,7 +33,7 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
     }
     if closed && count > 2 {
         corner([points[count - 2], points[0], points[1]], distance, &mut raw);
-        return without_loops(&raw, raw[0], distance);
+        return without_loops(&raw, points[0], distance);
     }
     raw.push(points[count - 1] + direction(count - 2).normal() * distance);
     // A lead-in lets a curl at the very start be cut off like any other loop.
@@ -65,7 +65,7 @@ fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) 
     });
 }
 
-/// Takes the short cut wherever the line soon crosses itself.
+/// Takes the short cut wherever the line soon crosses itself. As in Mapnik, a small ring is such a loop, and goes.
 fn without_loops(raw: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
     let reach = (distance * LOOP_REACH).powi(2);
     let mut kept = Vec::with_capacity(raw.len());
@@ -74,16 +74,11 @@ fn without_loops(raw: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
         let ahead = raw[index + 1..].windows(2).take_while(|pair| (pair[0] - to).dot(pair[0] - to) <= reach);
         let (mut share, mut next) = (1.0, index + 1);
         // The bound keeps a dense knot of points from taking quadratic time.
-        for (skipped, pair) in ahead.enumerate().take(1000) {
+        for (skipped, pair) in ahead.enumerate().take(5000) {
             let (ours, theirs, gap) = (to - from, pair[1] - pair[0], pair[0] - from);
             let skew = ours.cross(theirs);
             let (along_ours, along_theirs) = (gap.cross(theirs) / skew, gap.cross(ours) / skew);
-            let meets_own_start = kept.len() <= 1 && pair[1] == raw[0];
-            if skew.abs() > 1e-6
-                && (0.0..=share).contains(&along_ours)
-                && (0.0..=1.0).contains(&along_theirs)
-                && !meets_own_start
-            {
+            if skew.abs() > 1e-6 && (0.0..=share).contains(&along_ours) && (0.0..=1.0).contains(&along_theirs) {
                 (share, next) = (along_ours, index + skipped + 2);
             }
         }

@@ -44,7 +44,13 @@ fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<Point> {
     let mut kept = vec![line[0]];
     let mut spans = vec![(0, line.len() - 1)];
     while let Some((first, last)) = spans.pop() {
-        let distances = (first + 1..last).map(|index| (line[index].distance2_to(line[first], line[last]), index));
+        // Mapnik quirk: the chord reaches as far before its start as after it.
+        let mirrored = line[first] * 2.0 - line[last];
+        let distance2 = |point: Point| match (point - mirrored).dot(line[last] - line[first]) < 0.0 {
+            true => point.distance2_to(line[first], line[first]),
+            false => point.distance2_to(mirrored, line[last]),
+        };
+        let distances = (first + 1..last).map(|index| (distance2(line[index]), index));
         match distances.reduce(|best, next| if next.0 > best.0 { next } else { best }) {
             Some((distance2, index)) if distance2 > tolerance * tolerance => {
                 spans.extend([(index, last), (first, index)]);
@@ -91,7 +97,10 @@ fn sleeve(line: &[Point], tolerance: f64) -> Vec<Point> {
     let mut kept = vec![line[0]];
     let mut anchor = 0;
     for end in 2..line.len() {
-        let fits = |point: &Point| point.distance2_to(line[anchor], line[end]) <= tolerance * tolerance;
+        let fits = |&point: &Point| {
+            let (chord, step) = (line[end] - line[anchor], point - line[anchor]);
+            (0.0..chord.dot(chord)).contains(&chord.dot(step)) && chord.cross(step).abs() <= tolerance * chord.length()
+        };
         // The bound keeps a long straight run from taking quadratic time.
         if end - anchor > 1000 || !line[anchor + 1..end].iter().all(fits) {
             anchor = end - 1;

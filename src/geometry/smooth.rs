@@ -65,7 +65,13 @@ pub fn smooth(line: &[Point], closed: bool, algorithm: Algorithm, amount: f64) -
     };
     let mut curve = vec![points[0]];
     for index in 1..count {
-        let controls = [points[index - 1], handles(index - 1).1, handles(index).0, points[index]];
+        let (start, first, second, end) = (points[index - 1], handles(index - 1).1, handles(index).0, points[index]);
+        let loose_end = !closed && algorithm == Algorithm::Basic;
+        let controls = match index {
+            1 if loose_end => cubic([start, second, end]),
+            _ if loose_end && index == count - 1 => cubic([start, first, end]),
+            _ => [start, first, second, end],
+        };
         flatten(controls, 0.05, |point| curve.push(point));
     }
     curve

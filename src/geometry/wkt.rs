@@ -51,7 +51,14 @@ impl<'a> Reader<'a> {
     }
 
     fn part(&mut self, role: Role) -> Option<()> {
-        self.list(|reader, _| reader.position()).map(|()| self.out.finish(role))
+        let start = self.out.points().len();
+        self.list(|reader, _| reader.position())?;
+        // A line of one point can still carry a marker.
+        if let (Role::Line, &[only]) = (role, &self.out.points()[start..]) {
+            self.out.push(only);
+        }
+        self.out.finish(role);
+        Some(())
     }
 
     fn polygon(&mut self) -> Option<()> {

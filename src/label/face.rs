@@ -33,6 +33,12 @@ pub struct Face {
     index: u32,
 }
 
+pub enum Picture<'a> {
+    Png(&'a [u8]),
+    /// A width, a height, and premultiplied samples.
+    Bgra(u32, u32, &'a [u8]),
+}
+
 /// The faces that a run of text tries in turn. Never empty.
 pub struct FaceStack {
     pub(super) id: u64,
@@ -76,17 +82,21 @@ impl Face {
         self.trace(glyph, size / self.units_per_em, 0.04).rings
     }
 
-    /// The glyph as a PNG file, in a font of pictures such as emoji, and the box that it fills, in ems.
-    pub fn picture(&self, glyph: u32) -> Option<(&[u8], Rect)> {
+    /// The glyph in a font of pictures such as emoji, and the box that it fills, in ems.
+    pub fn picture(&self, glyph: u32) -> Option<(Picture<'_>, Rect)> {
         let font = self.font().filter(|_| self.has_pictures)?;
         let bitmap = font.bitmap_strikes().glyph_for_size(Size::unscaled(), GlyphId::new(glyph))?;
-        let BitmapData::Png(png) = bitmap.data else { return None };
-        // As in Mapnik, the height of a line and not the em is scaled to the size of the text.
-        let scale = 1.0 / (f64::from(bitmap.ppem_y) * self.line_height);
+        let picture = match bitmap.data {
+            BitmapData::Png(file) => Picture::Png(file),
+            BitmapData::Bgra(samples) => Picture::Bgra(bitmap.width, bitmap.height, samples),
+            BitmapData::Mask(_) => return None,
+        };
+        // As in Mapnik, the picture and not the em is as high as the size of the text.
+        let scale = 1.0 / f64::from(bitmap.height.max(1));
         let top = f64::from(bitmap.inner_bearing_y)
             + if bitmap.placement_origin == Origin::BottomLeft { bitmap.height.into() } else { 0.0 };
         Some((
-            png,
+            picture,
             Rect::new(0.0, -top * scale, f64::from(bitmap.width) * scale, (f64::from(bitmap.height) - top) * scale),
         ))
     }

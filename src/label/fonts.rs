@@ -65,7 +65,10 @@ impl Fonts {
     }
 
     fn search(&mut self, folder: &Path, depth: usize) -> std::io::Result<()> {
-        let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect();
+        let mut paths: Vec<PathBuf> = match folder.is_file() {
+            true => vec![folder.to_owned()],
+            false => std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect(),
+        };
         paths.sort();
         for path in paths {
             let extension = path.extension().unwrap_or_default().to_ascii_lowercase();

@@ -13,7 +13,7 @@ mod shaping;
 
 pub use block::Look;
 pub use collision::{Clearance, Collisions};
-pub use face::{Face, FaceStack};
+pub use face::{Face, FaceStack, Picture};
 pub use fonts::Fonts;
 pub use group::arrange;
 pub use on_line::{LineRules, place_along, stations};

@@ -82,7 +82,8 @@ pub fn stations(
 ) -> bool {
     let length = line.length();
     let repeats = rules.spacing > 0.0 && rules.alignment != HorizontalAlignment::Adjust;
-    let spacing = length / if repeats { (length / (rules.spacing + width).max(1.0)).floor().max(1.0) } else { 1.0 };
+    let spacing =
+        length / if repeats { (length / (rules.spacing + width).max(1.0) + 1e-9).floor().max(1.0) } else { 1.0 };
     let start = match rules.alignment {
         HorizontalAlignment::Left => 0.0,
         HorizontalAlignment::Right => length * (1.0 - f64::EPSILON),

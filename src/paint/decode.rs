@@ -1,4 +1,4 @@
-//! Reading PNG, JPEG and WebP files.
+//! Reading PNG, JPEG, WebP and TIFF files.
 
 use std::io::Cursor;
 
@@ -10,12 +10,13 @@ const MAX_PIXELS: u64 = 1 << 26;
 type Decoded = Result<Image, Box<dyn std::error::Error>>;
 
 impl Image {
-    /// Tells the format by the content. `None` if it is none of the three.
+    /// Tells the format by the content. `None` if it is none of these.
     pub fn decode(bytes: &[u8]) -> Option<Result<Self, String>> {
         let decoded = match bytes {
             [0x89, b'P', b'N', b'G', ..] => png(bytes),
             [0xff, 0xd8, ..] => jpeg(bytes),
             [b'R', b'I', b'F', b'F', ..] => webp(bytes),
+            [b'I', b'I', 42, 0, ..] | [b'M', b'M', 0, 42, ..] => tiff(bytes),
             _ => return None,
         };
         Some(decoded.map_err(|cause| format!("the image cannot be read: {cause}")))
@@ -64,4 +65,17 @@ fn webp(bytes: &[u8]) -> Decoded {
     check_size(features.width(), features.height())?;
     let image = webp::Decoder::new(bytes).decode().ok_or("it is damaged or animated")?;
     from_samples(image.width(), image.height(), &image)
+}
+
+fn tiff(bytes: &[u8]) -> Decoded {
+    use tiff::ColorType::{Gray, GrayA, RGB, RGBA};
+    let mut decoder = tiff::decoder::Decoder::new(Cursor::new(bytes))?;
+    let (width, height) = decoder.dimensions()?;
+    check_size(width, height)?;
+    match (decoder.colortype()?, decoder.read_image()?) {
+        (Gray(8) | GrayA(8) | RGB(8) | RGBA(8), tiff::decoder::DecodingResult::U8(samples)) => {
+            from_samples(width, height, &samples)
+        }
+        _ => Err("a TIFF symbol must be 8-bit grey or RGB".into()),
+    }
 }

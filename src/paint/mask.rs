@@ -57,7 +57,8 @@ impl Mask {
     }
 
     /// Mapnik's fast halo: the mask laid over itself at every whole step within `radius`, or faintly at one step.
-    pub fn smeared(&self, radius: f64) -> Self {
+    /// Each layer has the given `opacity`, so that together they are denser than that.
+    pub fn smeared(&self, radius: f64, opacity: u8) -> Self {
         let steps = (radius as usize).clamp(1, 64);
         let weight = |step: usize| if radius < 1.0 && step != steps { radius as f32 } else { 1.0 };
         let corner = Point::new(self.left as f64, self.top as f64);
@@ -68,7 +69,7 @@ impl Mask {
             let (x, y) = (index % self.width, index / self.width);
             for (dx, dy) in (0..=2 * steps).flat_map(|dy| (0..=2 * steps).map(move |dx| (dx, dy))) {
                 if let Some(clear) = clear.get_mut((y + dy) * halo.width + x + dx) {
-                    *clear *= 1.0 - f32::from(cover) / 255.0 * weight(dx) * weight(dy);
+                    *clear *= 1.0 - f32::from(cover) * f32::from(opacity) / (255.0 * 255.0) * weight(dx) * weight(dy);
                 }
             }
         }

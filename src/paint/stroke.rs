@@ -31,6 +31,10 @@ struct Sides<'a, E> {
 }
 
 impl Pen {
+    pub fn grows_spikes(&self) -> bool {
+        self.join.is_miter() && self.radius >= 0.5
+    }
+
     /// `magnification` is how much larger than given the stroke will be drawn.
     pub fn new(width: f64, cap: Cap, join: Join, miter_limit: f64, magnification: f64) -> Self {
         let radius = (width.abs() / 2.0).min(1e6);
@@ -41,7 +45,7 @@ impl Pen {
 
     /// How far from its line the stroke can reach.
     pub fn reach(&self) -> f64 {
-        self.radius * if matches!(self.join, Join::Miter | Join::MiterRevert) { self.miter_limit.max(1.5) } else { 1.5 }
+        self.radius * if self.join.is_miter() { self.miter_limit.max(1.5) } else { 1.5 }
     }
 
     /// Calls `emit` with each edge of the outline, which is to be filled by the non-zero rule.
@@ -114,7 +118,7 @@ impl<E: FnMut(Point, Point)> Sides<'_, E> {
         }
         if outer_meets {
             self.extend(outer_is_left, at + miter * outwards);
-        } else if join == Join::Miter {
+        } else if join.is_miter() {
             let (half_cosine, half_sine) = (((1.0 + cosine) / 2.0).max(0.0).sqrt(), ((1.0 - cosine) / 2.0).sqrt());
             let run = (radius * (miter_limit - half_cosine) / half_sine.max(1e-6)).max(0.0);
             self.extend(outer_is_left, at + from + before * run);

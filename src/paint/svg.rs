@@ -61,7 +61,12 @@ fn group(group: &usvg::Group, outer: Affine, items: &mut Vec<Item>, bounds: &mut
             usvg::Node::Path(source) => {
                 // Mapnik's box takes in the control points of curves.
                 let corners = source.data().points().iter().map(|corner| transform.apply(point(*corner)));
-                *bounds = corners.fold(*bounds, Rect::with);
+                let own_bounds = corners.fold(Rect::EMPTY, Rect::with);
+                // Numbers were read with single precision. Symbols that only just fit must not collide for that.
+                let rounded =
+                    source.data().points().iter().any(|at| (at.x * 64.0).fract() + (at.y * 64.0).fract() != 0.0);
+                let exact = !rounded || own_bounds.width().min(own_bounds.height()) < 1e-2;
+                *bounds = bounds.union(if exact { own_bounds } else { own_bounds.padded(-1e-4) });
                 own.extend(source.is_visible().then(|| Item::Path(Box::new(path(source, transform)))));
             }
             _ => {}

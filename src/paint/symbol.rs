@@ -57,8 +57,9 @@ impl Symbol {
         if let Some(image) = Image::decode(&bytes) {
             return Ok((image.map_err(|cause| Error::file(path, cause))?.into(), Vec::new()));
         }
-        let (drawing, left_out) = svg::read(&text_file::decode(bytes, None).0)
-            .map_err(|cause| Error::file(path, format_args!("this is not PNG, JPEG or WebP, and as SVG: {cause}")))?;
+        let (drawing, left_out) = svg::read(&text_file::decode(bytes, None).0).map_err(|cause| {
+            Error::file(path, format_args!("this is not PNG, JPEG, WebP or TIFF, and as SVG: {cause}"))
+        })?;
         Ok((drawing.into(), left_out))
     }
 

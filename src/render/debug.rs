@@ -25,7 +25,8 @@ impl Painter<'_> {
         match debug.mode.get(row) {
             DebugMode::Collision => {
                 for area in self.collisions.boxes() {
-                    let [top_left, top_right, bottom_right, bottom_left] = area.corners().map(Point::trunc);
+                    let [top_left, top_right, bottom_right, bottom_left] =
+                        area.moved(Point::new(1e-9, 1e-9)).corners().map(Point::trunc);
                     for (from, to, thickness) in [
                         (top_left, top_right, down),
                         (bottom_left, bottom_right, down),

@@ -31,8 +31,8 @@ type Sized = (u64, u32, u64);
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Layer {
     Body,
-    /// The bits of the radius.
-    Halo(u64, HaloRasterizer),
+    /// The bits of the radius, and the opacity that is worked into the mask.
+    Halo(u64, HaloRasterizer, u8),
 }
 
 #[derive(Default)]
@@ -58,15 +58,11 @@ impl Glyphs {
         for glyph in &label.glyphs {
             let look = &label.looks[glyph.look];
             if look.halo_radius > 0.0 && look.halo_radius <= MAX_HALO {
-                let layer = Layer::Halo(look.halo_radius.to_bits(), ink.halo_rasterizer);
-                self.layer(
-                    canvas,
-                    glyph,
-                    look.size,
-                    layer,
-                    halo_transform,
-                    (Pixel::from_color(look.halo_fill), ink.halo_op),
-                );
+                let mut fill = look.halo_fill;
+                let piles_up = ink.halo_rasterizer == HaloRasterizer::Fast;
+                let opacity = if piles_up { std::mem::replace(&mut fill.alpha, 255) } else { 255 };
+                let layer = Layer::Halo(look.halo_radius.to_bits(), ink.halo_rasterizer, opacity);
+                self.layer(canvas, glyph, look.size, layer, halo_transform, (Pixel::from_color(fill), ink.halo_op));
             }
         }
         for glyph in &label.glyphs {
@@ -85,7 +81,8 @@ impl Glyphs {
         (color, op): (Pixel, CompOp),
     ) {
         let placement = Affine { x: glyph.turn, y: glyph.turn.normal(), origin: glyph.origin }.then(then);
-        let radius = if let Layer::Halo(radius, _) = layer { f64::from_bits(radius) } else { 0.0 };
+        let (radius, opacity) =
+            if let Layer::Halo(radius, _, opacity) = layer { (f64::from_bits(radius), opacity) } else { (0.0, 255) };
         if !canvas.bounds().padded(size * 4.0 * placement.mean_scale() + radius).contains(placement.origin) {
             return;
         }
@@ -96,7 +93,7 @@ impl Glyphs {
             let placement = Affine::scale(frame.width() / picture.size().x, frame.height() / picture.size().y)
                 .moved(frame.min)
                 .then(placement);
-            return paint_picture(canvas, &picture, placement, radius, (color, op));
+            return paint_picture(canvas, &picture, placement, (radius, opacity), (color, op));
         }
         if !placement.is_translation() {
             let whole = placement.origin.floor();
@@ -116,10 +113,21 @@ impl Glyphs {
 
     /// A glyph of a font of pictures, reduced to about the size that it is drawn at, and the box that it fills.
     fn picture(&mut self, glyph: &PlacedGlyph<'_>, size: f64) -> Option<(Rc<Image>, Rect)> {
-        let (png, Rect { min, max }) = glyph.face.picture(glyph.id)?;
+        let (stored, Rect { min, max }) = glyph.face.picture(glyph.id)?;
         let frame = Rect { min: min * size, max: max * size };
         let picture = self.pictures.entry((glyph.face.id, glyph.id, size.to_bits())).or_insert_with(|| {
-            let picture = Image::decode(png)?.ok()?.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
+            let picture = match stored {
+                crate::label::Picture::Png(file) => Image::decode(file)?.ok()?,
+                crate::label::Picture::Bgra(width, height, samples) => {
+                    let mut image = Image::new(width.max(1), height.max(1), Pixel::CLEAR);
+                    for (pixel, &[blue, green, red, alpha]) in image.pixels_mut().iter_mut().zip(samples.as_chunks().0)
+                    {
+                        *pixel = Pixel::from_channels([red.min(alpha), green.min(alpha), blue.min(alpha), alpha]);
+                    }
+                    image
+                }
+            };
+            let picture = picture.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
             self.bytes += size_of_val(picture.pixels());
             Some(Rc::new(picture))
         });
@@ -139,8 +147,8 @@ impl Glyphs {
             || Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_polygons(rings, &shift));
         match layer {
             Layer::Body => body(),
-            Layer::Halo(radius, HaloRasterizer::Fast) => body().smeared(f64::from_bits(radius)),
-            Layer::Halo(radius, HaloRasterizer::Full) => {
+            Layer::Halo(radius, HaloRasterizer::Fast, opacity) => body().smeared(f64::from_bits(radius), opacity),
+            Layer::Halo(radius, HaloRasterizer::Full, _) => {
                 let pen = Pen::new(f64::from_bits(radius) * 2.0, Cap::Round, Join::Round, 4.0, 2.0);
                 let bounds = bounds.padded(f64::from_bits(radius) * 1.05);
                 Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_strokes(rings, &pen, &shift))
@@ -150,7 +158,13 @@ impl Glyphs {
 }
 
 /// With a `halo` radius, paints the halo in `color`; else the picture, at the opacity of `color`.
-fn paint_picture(canvas: &mut Canvas, picture: &Image, placement: Affine, halo: f64, (color, op): (Pixel, CompOp)) {
+fn paint_picture(
+    canvas: &mut Canvas,
+    picture: &Image,
+    placement: Affine,
+    (halo, opacity): (f64, u8),
+    (color, op): (Pixel, CompOp),
+) {
     if halo == 0.0 {
         return canvas.transformed_image(picture, placement, f64::from(color.alpha()) / 255.0, op);
     }
@@ -159,5 +173,10 @@ fn paint_picture(canvas: &mut Canvas, picture: &Image, placement: Affine, halo: 
     let (corner, mut workbench) = (bounds.min.round(), Canvas::default());
     workbench.begin(Image::new(bounds.width().max(1.0) as u32, bounds.height().max(1.0) as u32, Pixel::CLEAR));
     workbench.transformed_image(picture, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
-    canvas.mask(&Mask::from_alpha(&workbench.finish().unwrap_or_default()).smeared(halo), corner.to_pixel(), color, op);
+    canvas.mask(
+        &Mask::from_alpha(&workbench.finish().unwrap_or_default()).smeared(halo, opacity),
+        corner.to_pixel(),
+        color,
+        op,
+    );
 }

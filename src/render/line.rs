@@ -24,7 +24,7 @@ impl Painter<'_> {
         let pen = Pen::new(width * scale, stroke.cap.get(row), stroke.join.get(row), stroke.miter_limit.get(row), 1.0);
         let cut = Cut::Area(self.line_padding(width, common.offset.get(row)));
         let Some(dashes) = stroke.dashes.get(row).0 else {
-            self.trace_visible(common, shape, row, pen.reach(), cut);
+            self.trace_visible(common, shape, row, Some(&pen), cut);
             return pen;
         };
         self.trace(common, shape, shape.parts(), row, cut);

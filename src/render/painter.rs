@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
 use crate::map::{Map, View};
-use crate::paint::{Canvas, Image, Sprites, Symbol};
+use crate::paint::{Canvas, Image, Pen, Sprites, Symbol};
 use crate::source::{Projector, Shape};
 use crate::style::SymbolId;
 use crate::style::expr::Row;
@@ -86,15 +86,18 @@ impl<'a> Painter<'a> {
         self.map.symbols.get(&self.map.sheet, id, row)
     }
 
-    /// Puts into the scratch path what shows of `shape`, for paint that reaches `reach` pixels from it. This is the
+    /// Puts into the scratch path what shows of `shape`, to be filled or drawn with `pen`. This is the
     /// fast way, which does not keep lengths.
-    pub fn trace_visible(&mut self, common: &Common, shape: &Shape, row: &Row<'_>, reach: f64, cut: Cut) {
+    pub fn trace_visible(&mut self, common: &Common, shape: &Shape, row: &Row<'_>, pen: Option<&Pen>, cut: Cut) {
+        let reach = pen.map_or(0.0, Pen::reach);
         let reshaped = [&common.simplify, &common.smooth, &common.offset].iter().any(|amount| amount.get(row) != 0.0);
         if reshaped || !common.transform.is_empty() || reach > REACH * self.scale_factor {
             return self.trace(common, shape, shape.parts(), row, cut);
         }
         self.scratch.path.clear();
-        self.projector.visible(shape, INVISIBLE, &mut self.scratch.path);
+        // The smallest kink shows when it grows a miter.
+        let invisible = if pen.is_some_and(Pen::grows_spikes) { 0.0 } else { INVISIBLE };
+        self.projector.visible(shape, invisible, &mut self.scratch.path);
         self.reshape(common, row, cut);
     }
 

@@ -16,7 +16,7 @@ impl Painter<'_> {
     pub fn polygon_pattern(&mut self, symbolizer: &PolygonPattern, shape: &Shape, row: &Row<'_>) {
         let Some(tile) = self.pattern_tile(&symbolizer.pattern, row) else { return };
         let Some(brush) = self.tiling(&symbolizer.pattern, &tile, shape, row) else { return };
-        self.trace_visible(&symbolizer.common, shape, row, 0.0, Cut::Area(0.0));
+        self.trace_visible(&symbolizer.common, shape, row, None, Cut::Area(0.0));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let coverage = coverage(FillRule::EvenOdd, &symbolizer.gamma, row);
         canvas.fill(coverage, brush, symbolizer.common.comp_op.get(row), |outline| outline.polygons(path.parts()));
@@ -59,7 +59,7 @@ impl Painter<'_> {
         };
         Some(Brush::Tiles {
             image: tile.bitmap()?,
-            shift: (-origin).floor().to_pixel(),
+            shift: (Point::new(1e-6, 1e-6) - origin).floor().to_pixel(),
             opacity: pattern.opacity.get(row),
         })
     }
@@ -84,7 +84,8 @@ fn warp(canvas: &mut Canvas, image: &Image, line: &Measured, closed: bool, opaci
             if (pixel - from).dot(before) < 0.0 || (pixel - to).dot(after) >= 0.0 {
                 return Pixel::CLEAR;
             }
-            let place = Point::new(distance + (pixel - from).dot(along), half + (pixel - from).dot(along.normal()));
+            let place =
+                Point::new(distance + 0.5 + (pixel - from).dot(along), half + (pixel - from).dot(along.normal()));
             let inside = (place.y + 0.5).min(2.0 * half + 0.5 - place.y).clamp(0.0, 1.0);
             let place = Point::new(place.x, place.y.clamp(0.5, 2.0 * half - 0.5));
             image.bilinear(place, i64::rem_euclid).scaled((inside * f64::from(share)) as u32)

@@ -12,7 +12,7 @@ pub fn coverage(rule: FillRule, gamma: &Gamma, row: &Row<'_>) -> Coverage {
 
 impl Painter<'_> {
     pub fn polygon(&mut self, polygon: &Polygon, shape: &Shape, row: &Row<'_>) {
-        self.trace_visible(&polygon.common, shape, row, 0.0, Cut::Area(0.0));
+        self.trace_visible(&polygon.common, shape, row, None, Cut::Area(0.0));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let brush = Brush::Solid(Pixel::from_color(polygon.fill.get(row).faded(polygon.opacity.get(row))));
         let coverage = coverage(FillRule::EvenOdd, &polygon.gamma, row);

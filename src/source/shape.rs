@@ -18,7 +18,8 @@ pub struct Shape {
 }
 
 impl Shape {
-    pub fn new(geometry: Geometry) -> Self {
+    pub fn new(mut geometry: Geometry) -> Self {
+        geometry.wind();
         let (bounds, kind) = (geometry.parts().bounds(), geometry.parts().kind());
         Self { geometry, bounds, kind, stretches: OnceLock::new(), projected: Mutex::default() }
     }

@@ -43,7 +43,9 @@ impl SymbolFile {
         let (folder, _) = start.rsplit_once('/').unwrap_or((".", ""));
         let entries = std::fs::read_dir(self.locate(folder)).into_iter().flatten().flatten().map(|entry| entry.path());
         let is_symbol = |extension: &std::ffi::OsStr| {
-            ["svg", "png", "jpg", "jpeg", "webp"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+            ["svg", "png", "jpg", "jpeg", "webp", "tif", "tiff"]
+                .iter()
+                .any(|known| extension.eq_ignore_ascii_case(known))
         };
         let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(is_symbol)).collect();
         files.sort();
@@ -230,6 +232,14 @@ impl<'e> Attributes<'e, '_> {
             Err(error) if computed => return Err(error),
             Err(_) => None,
         };
+        // Mapnik quirk: a label goes on without a keyword that it does not know, where other symbolizers fail.
+        let is_label = ["TextSymbolizer", "ShieldSymbolizer", "GroupSymbolizer", "Placement", "Layout", "Format"]
+            .contains(&self.element.name.as_str());
+        if constant.is_none() && is_label && !T::WORDS.is_empty() {
+            let warning = self.reader.wrong_value::<T>(name, text).context("the default is used");
+            self.reader.warn(warning, text.span);
+            return Ok(otherwise);
+        }
         constant.map(Property::from).ok_or_else(|| self.reader.wrong_value::<T>(name, text))
     }
 

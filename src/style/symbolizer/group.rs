@@ -87,14 +87,9 @@ impl Arrangement {
 impl GroupRule {
     fn read(element: &mut Attributes<'_, '_>, repeat_key: Option<Expr>) -> Result<Self> {
         let mut rule = Self { filter: None, repeat_key, symbolizers: Vec::new() };
-        for child in element.children(&[
-            "Filter",
-            "RepeatKey",
-            "MarkersSymbolizer",
-            "PointSymbolizer",
-            "TextSymbolizer",
-            "ShieldSymbolizer",
-        ]) {
+        for child in
+            element.children(&["Filter", "RepeatKey", "MarkersSymbolizer", "TextSymbolizer", "ShieldSymbolizer"])
+        {
             element.reader.element(child, |element| {
                 match child.name.as_str() {
                     "Filter" => rule.filter = Some(element.content_expression()?),

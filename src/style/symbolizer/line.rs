@@ -13,7 +13,7 @@ keywords! {
 }
 
 keywords! {
-    /// Past the miter limit, `Miter` is cut off at the limit and `MiterRevert` becomes a bevel.
+    /// Past the miter limit, a miter is cut off. Mapnik draws `MiterRevert` no differently.
     pub enum Join { Miter = "miter", MiterRevert = "miter-revert", Round = "round", Bevel = "bevel" }
 }
 
@@ -83,5 +83,11 @@ impl Line {
             stroke: Stroke::read(element)?,
             gamma: Gamma::read(element, "stroke-gamma", "stroke-gamma-method")?,
         })
+    }
+}
+
+impl Join {
+    pub fn is_miter(self) -> bool {
+        matches!(self, Self::Miter | Self::MiterRevert)
     }
 }
