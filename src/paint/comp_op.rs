@@ -84,14 +84,22 @@ pub(super) fn apply(op: CompOp, above: Pixel, below: Pixel, cover: u32) -> Pixel
         Op::Invert => each(union, &|_, d| (da - d) * sa + d * (1.0 - sa)),
         Op::InvertRgb => each(union, &|s, d| (da - d) * s + d * (1.0 - sa)),
         Op::GrainMerge => each(union, &|s, d| s + d - 0.5),
-        Op::GrainExtract => each(union, &|s, d| d - s + 0.5),
+        // Mapnik keeps only what both cover, and pays no heed to smooth edges or to a group's opacity.
+        Op::GrainExtract => {
+            let (whole, alpha) = (unit(above), unit(above)[3] * da);
+            let [red, green, blue] = [0, 1, 2].map(|at| (target[at] - whole[at] + 0.5).clamp(0.0, 1.0) * alpha);
+            [red, green, blue, alpha]
+        }
         Op::LinearDodge => each(union, &|s, d| s + d),
         Op::LinearBurn => each(union, &|s, d| s + d - 1.0),
-        Op::Divide => each(union, &|s, d| if s > 0.0 { d / s } else { 1.0 }),
-        Op::Hue | Op::Saturation | Op::Color | Op::Value => {
+        Op::Divide => each(union, &|s, d| d / s.max(f32::EPSILON)),
+        Op::Color => {
+            let [red, green, blue] = with_lightness_of(source, target);
+            [red, green, blue, union]
+        }
+        Op::Hue | Op::Saturation | Op::Value => {
             let (ours, theirs) = (hsv(source), hsv(target));
-            let from_source =
-                [matches!(op, Op::Hue | Op::Color), matches!(op, Op::Saturation | Op::Color), op == Op::Value];
+            let from_source = [Op::Hue, Op::Saturation, Op::Value].map(|part| part == op);
             let [red, green, blue] = rgb([0, 1, 2].map(|at| if from_source[at] { ours[at] } else { theirs[at] }));
             [red, green, blue, union]
         }
@@ -107,6 +115,14 @@ fn soft_light(s: f32, sa: f32, d: f32, da: f32) -> f32 {
         () if 8.0 * d <= da => d * (sa + (1.0 - plain) * light * (3.0 - 8.0 * plain)),
         () => d * sa + (plain.sqrt() * da - d) * light,
     }
+}
+
+/// The hue and HSL saturation of `source`, as light as `target`.
+fn with_lightness_of(source: [f32; 4], target: [f32; 4]) -> [f32; 3] {
+    let lightness = |[red, green, blue, _]: [f32; 4]| (red.max(green).max(blue) + red.min(green).min(blue)) / 2.0;
+    let (from, to) = (lightness(source), lightness(target));
+    let stretch = to.min(1.0 - to) / from.min(1.0 - from).max(f32::EPSILON);
+    [0, 1, 2].map(|at| to + (source[at] - from) * stretch)
 }
 
 /// Hue in sixths of a turn, saturation and value.

@@ -17,7 +17,7 @@ fn blur(pixels: &mut [Pixel], width: usize, radius: usize) {
     let (source, stride): (Vec<u8>, _) = (bytemuck::cast_slice(pixels).to_vec(), width * 4);
     let last = (pixels.len() / width) as isize - 1;
     let line = |index: isize| &source[index.clamp(0, last) as usize * stride..][..stride];
-    let (reach, share) = (radius as isize + 1, 1.0 / ((radius + 1) * (radius + 1)) as f32);
+    let (reach, (factor, shift)) = (radius as isize + 1, reciprocal((radius as u32 + 1).pow(2)));
     // Far before the start all lines are the first, so the sum stands still. From there, its second difference is
     // that of the three corners of the triangle.
     let mut sums: Vec<i32> = line(0).iter().map(|&sample| i32::from(sample) * (reach * reach) as i32).collect();
@@ -28,7 +28,7 @@ fn blur(pixels: &mut [Pixel], width: usize, radius: usize) {
             out[index as usize * stride..][..stride]
                 .iter_mut()
                 .zip(&sums)
-                .for_each(|(out, &sum)| *out = (sum as f32 * share + 0.01) as u8);
+                .for_each(|(out, &sum)| *out = ((sum as u32 * factor) >> shift) as u8);
         }
         let corners = line(index - reach).iter().zip(line(index)).zip(line(index + reach));
         for ((sum, slope), ((&behind, &here), &ahead)) in sums.iter_mut().zip(&mut slopes).zip(corners) {
@@ -38,9 +38,24 @@ fn blur(pixels: &mut [Pixel], width: usize, radius: usize) {
     }
 }
 
+/// Mapnik divides by multiplying with a factor from 257 to 512 and shifting, which rounds up now and then.
+fn reciprocal(divisor: u32) -> (u32, u32) {
+    let shift = divisor.ilog2() + 9;
+    ((1_u32 << shift).div_ceil(divisor), shift)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn white_stays_white_at_every_radius() {
+        for radius in 1..=254 {
+            let mut image = Image::new(2, 2, Pixel(u32::MAX));
+            stack_blur(&mut image, radius, radius);
+            assert_eq!(image.pixels(), [Pixel(u32::MAX); 4], "{radius}");
+        }
+    }
 
     #[test]
     fn one_pixel_spreads_into_a_triangle() {

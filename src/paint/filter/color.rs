@@ -1,7 +1,7 @@
 //! Filters that change each pixel by itself.
 
 use crate::geometry::Point;
-use crate::paint::{Image, Pixel, gradient};
+use crate::paint::{Image, Pixel};
 use crate::style::Color;
 
 /// Clear pixels stay clear. Maps have long runs of one colour, which are worked out once.
@@ -37,8 +37,17 @@ pub fn invert(pixel: Pixel) -> Pixel {
     Pixel::from_channels([alpha.saturating_sub(red), alpha.saturating_sub(green), alpha.saturating_sub(blue), alpha])
 }
 
+/// Mapnik puts the stops on a scale of 256, and each ramp ends one step short of the next colour.
 pub fn colorize_alpha(pixel: Pixel, stops: &[(f64, Color)]) -> Pixel {
-    Pixel::from_color(gradient::color_at(stops, f64::from(pixel.alpha()) / 255.0)).scaled(pixel.alpha())
+    let (alpha, place) = (f64::from(pixel.alpha()), |offset: f64| (offset * 256.0).round());
+    let (passed, ahead) = stops.split_at(stops.partition_point(|stop| place(stop.0) <= alpha));
+    let color = match (passed.last(), ahead.first()) {
+        (Some(&(start, from)), Some(&(end, to))) => {
+            from.mixed(to, (alpha - place(start)) / (place(end) - place(start) + 1.0))
+        }
+        (last, first) => last.or(first).map_or(Color::CLEAR, |stop| stop.1),
+    };
+    Pixel::from_color(color).scaled(pixel.alpha())
 }
 
 /// The most transparent colour that gives the pixel when it is laid on `key`.

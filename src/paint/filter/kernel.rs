@@ -7,10 +7,17 @@ pub fn weighed(weights: [f32; 9]) -> impl Fn(&[f32; 9]) -> f32 {
     move |around| around.iter().zip(weights).map(|(sample, weight)| sample * weight).sum()
 }
 
+/// Not premultiplied, and rounded down as in Mapnik: a kernel magnifies the difference.
+fn straight(pixel: Pixel) -> [u8; 4] {
+    let [red, green, blue, alpha] = pixel.channels();
+    let scale = |channel: u8| (u32::from(channel) * 255 / pixel.alpha().max(1)).min(255) as u8;
+    [scale(red), scale(green), scale(blue), alpha]
+}
+
 /// Gives `kernel` each colour channel, not premultiplied, row by row. Opacity stays as it is.
 pub fn convolve(image: &mut Image, kernel: impl Fn(&[f32; 9]) -> f32) {
     let (width, height) = (image.width() as usize, image.height() as usize);
-    let source: Vec<[u8; 4]> = image.pixels().iter().map(|pixel| pixel.to_color().to_array()).collect();
+    let source: Vec<[u8; 4]> = image.pixels().iter().copied().map(straight).collect();
     for y in 0..height {
         // Rows are mirrored at the edge and columns repeated, as in Mapnik.
         let rows = [y.abs_diff(1).min(height - 1), y, if y + 1 < height { y + 1 } else { y.saturating_sub(1) }];
