@@ -115,16 +115,17 @@ fn read(
     fields: &[Option<usize>],
     mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
 ) -> Result<()> {
+    let unset: Vec<Value<'static>> = layer.defn().fields().map(|field| unset(field.field_type())).collect();
     dataset::checked(name, || {
         for feature in layer.features() {
-            let Some(shape) = feature.geometry() else { continue };
+            let Ok(shape) = feature.geometry_by_index(0) else { continue };
             let bytes = shape.wkb().map_err(|cause| dataset::error(name, &cause))?;
             let geometry = wkb::read(&bytes).or_else(|| wkb::read(&straightened(shape)?));
             let geometry = geometry.ok_or_else(|| {
                 Error::file(name, format_args!("the geometry of feature {:?} cannot be read", feature.fid()))
             })?;
             let value = |field: usize| match feature.field(field) {
-                Ok(None) => Value::Null,
+                Ok(None) => unset[field].clone(),
                 Ok(Some(FieldValue::IntegerValue(number))) => Value::Int(number.into()),
                 Ok(Some(FieldValue::Integer64Value(number))) => Value::Int(number),
                 Ok(Some(FieldValue::RealValue(number))) => Value::Float(number),
@@ -139,6 +140,16 @@ fn read(
         }
         Ok(())
     })
+}
+
+/// What Mapnik reads from a field that has no value.
+fn unset(kind: OGRFieldType::Type) -> Value<'static> {
+    match kind {
+        OGRFieldType::OFTInteger | OGRFieldType::OFTInteger64 => Value::Int(0),
+        OGRFieldType::OFTReal => Value::Float(0.0),
+        OGRFieldType::OFTString => Value::text(""),
+        _ => Value::Null,
+    }
 }
 
 /// The WKB of a geometry with its curves turned into lines.

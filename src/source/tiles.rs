@@ -93,8 +93,8 @@ impl Source for Tiles {
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        // As in Mapnik, a tile is taken to be 512 pixels wide.
-        let level = (self.grid.crs.scale_denominator(self.grid.resolution(1)) / query.scale_denominator).log2() + 1e-6;
+        // As in Mapnik, the deepest level whose tiles are drawn at least 256 pixels wide.
+        let level = (self.grid.crs.scale_denominator(self.grid.resolution(0)) / query.scale_denominator).log2() + 1e-6;
         let (z, mut features) = ((level as u8).min(self.zooms.1), Vec::new());
         let (columns, rows) = self.grid.overlapping(z, query.extent);
         if z < self.zooms.0 {

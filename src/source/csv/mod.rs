@@ -37,11 +37,16 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     parameters.accept(&["filesize_max"]);
     let (content, strict) = (parameters.content()?, parameters.get("strict")?.unwrap_or(false));
     let table = Table::find(&content, parameters)?;
-    let mut builder = Builder::default();
+    let mut builder = Builder::open_ended();
     let is_attribute =
         |index: &usize| !matches!(table.locator, Locator::Wkt(column) | Locator::GeoJson(column) if column == *index);
-    let named = (0..table.headers.len()).filter(is_attribute).filter(|&index| !table.headers[index].is_empty());
-    let columns: Vec<(usize, usize)> = named.map(|index| (index, builder.column(&table.headers[index]))).collect();
+    // As in Mapnik, a column with no name is called by its position.
+    let name = |index: usize| match table.headers[index].as_str() {
+        "" => format!("_{index}"),
+        name => name.to_owned(),
+    };
+    let attributes = (0..table.headers.len()).filter(is_attribute);
+    let columns: Vec<(usize, usize)> = attributes.map(|index| (index, builder.column(&name(index)))).collect();
     let (decimal_commas, mut skipped) = (table.has_decimal_commas(), Vec::new());
     for record in table.rows.clone() {
         let problem = |cause: &str| {
@@ -77,6 +82,19 @@ fn infer(text: &str, decimal_commas: bool) -> Value<'static> {
     converted.filter(|value| dots_come_first && matches!(value, Value::Float(_))).unwrap_or_else(|| Value::infer(text))
 }
 
+/// An apostrophe quotes only if the first quoted field both starts and ends with one: `'s-Hertogenbosch` is a name.
+fn guess_quote(text: &str, separator: char) -> char {
+    let bounds = |beside: Option<char>| beside.is_none_or(|beside| [separator, '\n', '\r'].contains(&beside));
+    let opens = |at: usize| bounds(text[..at].trim_end_matches(' ').chars().next_back());
+    let is_closed = |at: usize| {
+        let mut pieces = text[at + 1..].split(['\n', '\r']).next().unwrap_or("").split('\'').skip(1);
+        pieces.any(|after| bounds(after.trim_start_matches(' ').chars().next()))
+    };
+    let mut marks = text.match_indices(['"', '\'']).take(1000);
+    let first = marks.find(|&(at, mark)| opens(at) && (mark == "\"" || is_closed(at)));
+    if first.is_some_and(|(_, mark)| mark == "'") { '\'' } else { '"' }
+}
+
 fn coordinate(text: &str) -> Option<f64> {
     text.replace('\u{2212}', "-").replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
 }
@@ -110,16 +128,7 @@ impl<'a> Table<'a> {
         let manual = parameters.text("headers");
         let mut tables = Vec::new();
         for separator in separator.map_or(SEPARATORS.to_vec(), |given| vec![given]) {
-            let opens_field = |quote: char| {
-                content.text.match_indices(quote).take(1000).any(|(at, _)| {
-                    content.text[..at]
-                        .trim_end_matches(' ')
-                        .chars()
-                        .next_back()
-                        .is_none_or(|before| [separator, '\n', '\r'].contains(&before))
-                })
-            };
-            let quote = quote.unwrap_or(if opens_field('\'') && !opens_field('"') { '\'' } else { '"' });
+            let quote = quote.unwrap_or_else(|| guess_quote(&content.text, separator));
             let dialect = Dialect { separator, quote, escape };
             let mut rows = Records::new(&content.text, dialect);
             let mut manual_rows = manual.map(|headers| Records::new(headers, dialect));

@@ -39,7 +39,8 @@ impl<'a> Records<'a> {
         loop {
             let rest = &self.text[self.at..];
             let (plain, marked) = rest.split_at(rest.find([quote, escape])?);
-            field.push_str(plain);
+            // Mapnik halves doubled double quotes between apostrophes too.
+            field.push_str(&plain.replace("\"\"", "\""));
             let mut characters = marked.chars();
             let (mark, next) = (characters.next()?, characters.next());
             // A path may end in a backslash.
@@ -54,6 +55,7 @@ impl<'a> Records<'a> {
                 Some(next) if next == quote && (mark == quote || !ends_field() || field.contains(quote)) => Some(quote),
                 _ if mark == quote => None,
                 Some('n') => Some('\n'),
+                Some('r') => Some('\r'),
                 Some('t') => Some('\t'),
                 next => next.filter(|&next| next == escape),
             };

@@ -61,7 +61,7 @@ impl Database {
     pub fn table_at(&self, connection: &Connection, index: u32) -> Result<String> {
         let sql = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*' AND name NOT GLOB 'idx_*' \
                    AND name NOT GLOB 'rtree_*' AND name NOT GLOB 'gpkg_*' AND name NOT LIKE '%geometry_columns%' \
-                   AND name NOT LIKE 'spatial%' ORDER BY 1 LIMIT 1 OFFSET ?1";
+                   AND name NOT LIKE '%ref_sys%' AND name NOT LIKE 'spatial%' ORDER BY 1 LIMIT 1 OFFSET ?1";
         connection
             .query_row(sql, [index], |row| row.get(0))
             .map_err(|cause| self.error(&format_args!("there is no table {index}: {cause}")))
