@@ -3,8 +3,13 @@
 mod clients;
 mod command_line;
 mod drawing;
+mod effects;
 mod harness;
+mod language;
 mod ogc;
 mod serving;
 mod shapefiles;
+mod sources;
+mod symbolizers;
+mod text;
 mod vector_tiles;
