@@ -7,6 +7,8 @@ use super::Point;
 pub struct Measured {
     points: Vec<Point>,
     distances: Vec<f64>,
+    /// Of each segment.
+    lengths: Vec<f64>,
 }
 
 /// A place on a [`Measured`] line.
@@ -15,18 +17,21 @@ pub struct Station {
     pub distance: f64,
     pub point: Point,
     segment: usize,
+    /// From the start of the segment.
+    along: f64,
 }
 
 impl Measured {
     pub fn new(line: &[Point]) -> Self {
         let mut points = line.to_vec();
         points.dedup();
+        let lengths: Vec<f64> = points.windows(2).map(|pair| (pair[1] - pair[0]).length()).collect();
         let mut total = 0.0;
-        let steps = points.windows(2).map(|pair| {
-            total += (pair[1] - pair[0]).length();
+        let steps = lengths.iter().map(|length| {
+            total += length;
             total
         });
-        Self { distances: std::iter::once(0.0).chain(steps).collect(), points }
+        Self { distances: std::iter::once(0.0).chain(steps).collect(), lengths, points }
     }
 
     pub fn points(&self) -> &[Point] {
@@ -48,9 +53,34 @@ impl Measured {
             return None;
         }
         let segment = self.distances.partition_point(|&start| start <= distance) - 1;
-        let (from, to) = (self.distances[segment], self.distances[segment + 1]);
-        let point = self.points[segment].lerp(self.points[segment + 1], (distance - from) / (to - from));
-        Some(Station { distance, point, segment })
+        Some(self.station(distance, segment, distance - self.distances[segment]))
+    }
+
+    /// The place `reach` further along than `from`, or back if that is negative.
+    ///
+    /// Unlike [`Self::at`] it counts segment by segment, and so rounds as Mapnik does. That decides whether a label
+    /// that just fills its room fits.
+    pub fn walk(&self, from: Station, reach: f64) -> Option<Station> {
+        let (mut segment, mut along) = (from.segment, from.along + reach);
+        while along < 0.0 {
+            segment = segment.checked_sub(1)?;
+            along += self.lengths[segment];
+        }
+        while reach >= 0.0 && along >= *self.lengths.get(segment)? {
+            along -= self.lengths[segment];
+            segment += 1;
+        }
+        along.is_finite().then(|| self.station(from.distance + reach, segment, along))
+    }
+
+    /// The same from the start of the line.
+    pub fn walk_to(&self, distance: f64) -> Option<Station> {
+        self.walk(self.at(0.0)?, distance)
+    }
+
+    fn station(&self, distance: f64, segment: usize, along: f64) -> Station {
+        let point = self.points[segment].lerp(self.points[segment + 1], along / self.lengths[segment]);
+        Station { distance, point, segment, along }
     }
 
     /// The direction of the segment that `station` is on, not scaled to unit length.
@@ -89,7 +119,8 @@ impl Measured {
         let to_centre = station.point - near;
         let half_chord = (reach * reach - direction.cross(to_centre).powi(2)).max(0.0).sqrt();
         let point = near + direction * (direction.dot(to_centre) + half_chord);
-        Some(Station { distance: self.distances[segment] + (point - self.points[segment]).length(), point, segment })
+        let along = (point - self.points[segment]).length();
+        Some(Station { distance: self.distances[segment] + along, point, segment, along })
     }
 }
 
@@ -97,6 +128,15 @@ impl Measured {
 mod tests {
     use super::super::points;
     use super::*;
+
+    #[test]
+    fn a_walk_goes_round_the_corner_and_stops_short_of_the_end() {
+        let line = Measured::new(&points(&[(0.0, 0.0), (4.0, 0.0), (4.0, 8.0)]));
+        let there = line.walk_to(6.0).unwrap();
+        assert_eq!(there.point, Point::new(4.0, 2.0));
+        assert_eq!(line.walk(there, -6.0).unwrap().point, Point::ZERO);
+        assert!(line.walk(there, 6.0).is_none() && line.walk(there, -6.5).is_none());
+    }
 
     #[test]
     fn a_leap_cuts_the_corner() {

@@ -103,9 +103,9 @@ impl Rules {
         let first = self.first.unwrap_or(self.spacing / 2.0);
         let mut start = first;
         while line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
-            start += first.max(1.0);
+            start += first.max(0.5);
         }
-        for ideal in spaced(&line, start + self.spacing, self.spacing, window) {
+        for ideal in spaced(&line, line.at(start + self.spacing), self.spacing, window) {
             try_near(ideal.distance);
         }
     }

@@ -53,23 +53,20 @@ pub(super) fn shifts(tolerance: f64) -> impl Iterator<Item = f64> {
 }
 
 /// The places `spacing` apart from `start` that are near enough to `window` to matter.
-pub(super) fn spaced(line: &Measured, start: f64, spacing: f64, window: Rect) -> impl Iterator<Item = Station> {
-    let mut count = 0.0;
-    std::iter::from_fn(move || {
-        loop {
-            let station = line.at(start + count * spacing)?;
-            let Point { x, y } = station.point;
-            let away = (window.min.x - x).max(x - window.max.x).max(window.min.y - y).max(y - window.max.y);
-            // The line cannot come back sooner than straight.
-            let next = count + (away / spacing).floor().max(1.0);
-            if std::mem::replace(&mut count, next) == next {
-                return None;
-            }
-            if away <= 0.0 {
-                return Some(station);
-            }
-        }
-    })
+pub(super) fn spaced(
+    line: &Measured,
+    start: Option<Station>,
+    spacing: f64,
+    window: Rect,
+) -> impl Iterator<Item = Station> {
+    let away =
+        move |Point { x, y }| (window.min.x - x).max(x - window.max.x).max(window.min.y - y).max(y - window.max.y);
+    let next = move |station: &Station| {
+        // The line cannot come back sooner than straight.
+        let steps = (away(station.point) / spacing).floor().max(1.0);
+        line.walk(*station, steps * spacing).filter(|next| next.distance > station.distance)
+    };
+    std::iter::successors(start, next).filter(move |station| away(station.point) <= 0.0)
 }
 
 /// Offers `place` the places for labels of this `width`, until it takes one for each label. Says whether it took any.
@@ -84,15 +81,15 @@ pub fn stations(
     let repeats = rules.spacing > 0.0 && rules.alignment != HorizontalAlignment::Adjust;
     let spacing =
         length / if repeats { (length / (rules.spacing + width).max(1.0) + 1e-9).floor().max(1.0) } else { 1.0 };
-    let start = match rules.alignment {
+    let start = line.walk_to(match rules.alignment {
         HorizontalAlignment::Left => 0.0,
-        HorizontalAlignment::Right => length * (1.0 - f64::EPSILON),
+        // Mapnik quirk: the very end is not on the line, so there is a label only if rounding falls short of it.
+        HorizontalAlignment::Right => length,
         _ => spacing / 2.0,
-    };
-    let start = if line.at(start + rules.shift).is_some() { start + rules.shift } else { start };
+    });
+    let start = start.map(|start| line.walk(start, rules.shift).unwrap_or(start));
     let tolerance = if rules.tolerance > 0.0 { rules.tolerance } else { spacing / 2.0 };
-    let mut try_near =
-        |ideal: Station| shifts(tolerance).filter_map(|shift| line.at(ideal.distance + shift)).any(&mut place);
+    let mut try_near = |ideal: Station| shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(&mut place);
     let window = window.padded(tolerance + width + rules.shift.abs());
     let taken = spaced(line, start, spacing, window).fold(false, |taken, ideal| try_near(ideal) | taken);
     let outside =
@@ -101,9 +98,11 @@ pub fn stations(
 }
 
 /// Bends the label along `line` wherever it should go and there is room. Says whether there was any.
+///
+/// `line` is one of the rings or stretches of `element`.
 pub fn place_along<'m>(
     setting: &Setting<'m>,
-    line: &Measured,
+    (line, element): (&Measured, &[Measured]),
     rules: &LineRules,
     clearance: &Clearance,
     collisions: &mut Collisions,
@@ -113,7 +112,8 @@ pub fn place_along<'m>(
     if line.length() < rules.minimum_length.max(bounds.width()).max(0.001) {
         return false;
     }
-    let mut bender = Bender { setting, line, rules, parallels: Vec::new(), label: Placed::default(), inverted: 0 };
+    let mut bender =
+        Bender { setting, line, element, rules, parallels: Vec::new(), label: Placed::default(), inverted: 0 };
     let window = collisions.extent().padded(bounds.min.y.abs().max(bounds.max.y.abs()));
     stations(line, rules, bounds.width(), window, |station| {
         let fits =
@@ -129,8 +129,9 @@ pub fn place_along<'m>(
 struct Bender<'a, 'm> {
     setting: &'a Setting<'m>,
     line: &'a Measured,
+    element: &'a [Measured],
     rules: &'a LineRules,
-    /// Lines beside the line, by their offset, for text that is displaced or wrapped.
+    /// Lines beside the element, by their offset, for text that is displaced or wrapped.
     parallels: Vec<(f64, Rc<Measured>)>,
     label: Placed<'m>,
     /// How many of the label's glyphs are upside down.
@@ -169,16 +170,20 @@ impl<'m> Bender<'_, 'm> {
         let longest = block.lines.iter().max_by(|a, b| a.tight_width.total_cmp(&b.tight_width));
         let stretch = longest
             .filter(|longest| part.horizontal == HorizontalAlignment::Adjust && longest.gaps > 0.0)
-            .map(|longest| (self.line.length() * (1.0 - 1e-12) - longest.tight_width) / longest.gaps);
+            .map(|longest| (self.line.length() - longest.tight_width) / longest.gaps);
         let half_width = sign * if stretch.is_some() { self.line.length() } else { block.width } / 2.0;
         let mut side = part.displacement.y - sign * block.height / 2.0;
         for line in &block.lines {
             let parallel = self.parallel(side + sign * line.height / 2.0);
             side += sign * line.height;
             let path = parallel.as_deref().unwrap_or(self.line);
-            let centre = ((station.distance + half_width) * path.length() / self.line.length() - half_width).max(0.0);
+            let centre = match parallel {
+                Some(_) => path
+                    .at(((station.distance + half_width) * path.length() / self.line.length() - half_width).max(0.0))?,
+                None => station,
+            };
             let width = stretch.map_or(line.width, |gap| line.tight_width + line.gaps * gap);
-            let start = path.at(path.at(centre)?.distance + sign * part.line_start(width) - part.alignment.x)?;
+            let start = path.walk(centre, sign * part.line_start(width) - part.alignment.x)?;
             self.set_line(part, line, (path, start, sign), stretch, admits)?;
         }
         self.label.looks.extend_from_slice(&block.looks);
@@ -190,7 +195,7 @@ impl<'m> Bender<'_, 'm> {
             return None;
         }
         if self.parallels.iter().all(|known| known.0 != distance) {
-            self.parallels.push((distance, Rc::new(Measured::new(&offset(self.line.points(), false, distance)))));
+            self.parallels.push((distance, Rc::new(beside(self.element, distance))));
         }
         self.parallels.iter().find(|known| known.0 == distance).map(|known| known.1.clone())
     }
@@ -207,11 +212,8 @@ impl<'m> Bender<'_, 'm> {
         let mut before: Option<(Point, f64)> = None;
         for cluster in line.glyphs.chunk_by(|a, b| a.cluster == b.cluster) {
             if let Some((_, step)) = before {
-                station = if stretch.is_some() {
-                    path.at(station.distance + sign * step)
-                } else {
-                    path.leap(station, sign * step)
-                }?;
+                station =
+                    if stretch.is_some() { path.walk(station, sign * step) } else { path.leap(station, sign * step) }?;
             }
             let width: f64 = cluster.iter().map(|glyph| glyph.advance).sum();
             let chord = path.chord(station, sign * width);
@@ -232,6 +234,19 @@ impl<'m> Bender<'_, 'm> {
         // Most tries fail on a bend, which is cheaper to find than a collision.
         self.label.boxes[first_box..].iter().all(|&area| admits(area)).then_some(())
     }
+}
+
+/// Mapnik quirk: displaced or wrapped text runs beside an element's first ring or stretch, even if it is meant for
+/// another. That parallel ends with a turn towards the start of the second.
+fn beside(element: &[Measured], distance: f64) -> Measured {
+    let first = element.first().map_or(&[][..], Measured::points);
+    let onwards =
+        element.get(1).and_then(|second| second.points().first()).filter(|&start| Some(start) != first.last());
+    let mut parallel = offset(&[first, onwards.map_or(&[], std::slice::from_ref)].concat(), false, distance);
+    if onwards.is_some() {
+        parallel.pop();
+    }
+    Measured::new(&parallel)
 }
 
 fn glyph_box(glyph: &Glyph<'_>, cluster_width: f64, turn: Point) -> Rect {

@@ -71,7 +71,7 @@ impl<'a> Painter<'a> {
         let window = self.collisions.extent().padded(size.min.length().max(size.max.length()) * 2.0);
         let mut on_line = |line: &Measured| {
             if bends {
-                return place_along(setting, line, &rules, &clearance, self.collisions, placed);
+                return place_along(setting, (line, lines), &rules, &clearance, self.collisions, placed);
             }
             let mut put = |at| {
                 place_at(setting, at, badge, &clearance, self.collisions).map(|label| placed.push(label)).is_some()
