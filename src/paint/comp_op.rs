@@ -92,7 +92,7 @@ pub(super) fn apply(op: CompOp, above: Pixel, below: Pixel, cover: u32) -> Pixel
         }
         Op::LinearDodge => each(union, &|s, d| s + d),
         Op::LinearBurn => each(union, &|s, d| s + d - 1.0),
-        Op::Divide => each(union, &|s, d| d / s.max(f32::EPSILON)),
+        Op::Divide => each(union, &|s, d| d / (s + 1.0 / 255.0)),
         Op::Color => {
             let [red, green, blue] = with_lightness_of(source, target);
             [red, green, blue, union]

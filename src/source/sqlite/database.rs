@@ -113,10 +113,7 @@ impl SpatialIndex {
         let usual = ["idx", "rtree"].map(|prefix| quoted(&format!("{prefix}_{table}_{geometry}")));
         named.map(str::to_owned).into_iter().chain(usual).find_map(|table| {
             let statement = connection.prepare(&format!("SELECT * FROM {table}")).ok()?;
-            Some(Self {
-                columns: statement.column_names().into_iter().map(quoted).collect::<Vec<_>>().try_into().ok()?,
-                table,
-            })
+            Some(Self { columns: statement.column_names().map(quoted).collect::<Vec<_>>().try_into().ok()?, table })
         })
     }
 
