@@ -3,7 +3,7 @@
 use std::collections::BinaryHeap;
 use std::f64::consts::SQRT_2;
 
-use super::{GeometryKind, Parts, Point, Rect, Role, rings};
+use super::{Geometry, GeometryKind, Parts, Point, Rect, Role, rings};
 
 /// The centre of mass: of the area if there is one, else of the lines, else of the points.
 pub fn centroid(parts: Parts<'_>) -> Option<Point> {
@@ -68,7 +68,10 @@ pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
 pub fn polylabel(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
     let bounds = polygon.bounds();
     let precision = bounds.width().max(bounds.height()) / 100.0 * scale_factor;
-    let guesses = [bounds.centre(), centroid(polygon)?];
+    // Unlike `interior`, this starts from a centroid that takes no notice of holes.
+    let mut outline = Geometry::default();
+    outline.add(Role::Outer, polygon.iter().next()?.1.iter().copied());
+    let guesses = [bounds.centre(), centroid(outline.parts())?];
     let guess = guesses.into_iter().max_by(|&a, &b| depth(polygon, a).total_cmp(&depth(polygon, b)))?;
     Some(search(polygon, guess, precision, |_, depth| depth))
 }
@@ -191,5 +194,14 @@ mod tests {
         assert!(!rings::contain(shoe.parts(), centroid(shoe.parts()).unwrap()));
         assert!(depth(shoe.parts(), interior(shoe.parts(), 1.0).unwrap()) > 0.35);
         assert!(depth(shoe.parts(), polylabel(shoe.parts(), 1.0).unwrap()) > 0.49);
+    }
+
+    #[test]
+    fn polylabel_does_not_start_from_a_centroid_that_a_hole_has_moved() {
+        let mut polygon = part(Role::Outer, &[(0.0, 0.0), (100.0, 0.0), (100.0, 20.0), (0.0, 20.0)]);
+        polygon.add(Role::Hole, Rect::new(20.0, 2.0, 40.5, 18.0).corners());
+        // So coarse a search can only end on a guess or on the centre of one of the first squares.
+        let found = polylabel(polygon.parts(), 100.0).unwrap();
+        assert_eq!((found.x % 20.0, found.y), (10.0, 10.0));
     }
 }

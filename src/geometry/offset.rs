@@ -23,8 +23,7 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
     };
     let mut raw = Vec::with_capacity(count * 2);
     if closed && count > 2 {
-        corner([points[count - 2], points[0], points[1]], distance, &mut raw);
-        raw.drain(..raw.len() - 1);
+        raw.push(ring_start([points[count - 2], points[0], points[1]], distance));
     } else {
         raw.push(points[0] + direction(0).normal() * distance);
     }
@@ -33,11 +32,27 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
     }
     if closed && count > 2 {
         corner([points[count - 2], points[0], points[1]], distance, &mut raw);
-        return without_loops(&raw, points[0], distance);
+        // The ring closes on where it now starts, which a cut loop may have moved.
+        let mut ring = without_loops(&raw, points[0], distance);
+        let end = ring.len() - 1;
+        ring[end] = ring[0];
+        return ring;
     }
     raw.push(points[count - 1] + direction(count - 2).normal() * distance);
     // A lead-in lets a curl at the very start be cut off like any other loop.
     without_loops(&raw, raw[0] - direction(0) * (2.0 * distance.abs()), distance)
+}
+
+/// Mapnik quirk: at a ring's first corner the two parallels meet, however short its sides are.
+fn ring_start([before, at, after]: [Point; 3], distance: f64) -> Point {
+    let (incoming, outgoing) = (at - before, after - at);
+    let slope = (incoming.cross(outgoing).atan2(incoming.dot(outgoing)) / 2.0).tan();
+    if slope * distance >= 0.0 && slope.abs() < 10.0 {
+        return at + (incoming.normal() - incoming * slope) * (distance / incoming.length());
+    }
+    let mut points = Vec::new();
+    corner([before, at, after], distance, &mut points);
+    points[points.len() - 1]
 }
 
 fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) {
@@ -114,5 +129,20 @@ mod tests {
         assert!((Rect::around(&inner).area() - 64.0).abs() < 1e-9);
         let area = super::super::rings::area(&offset(&square, true, -1.0));
         assert!((area - (140.0 + PI)).abs() < 0.03, "{area}");
+    }
+
+    #[test]
+    fn a_ring_closes_on_its_start_after_a_loop_there_is_cut() {
+        let ring = points(&[(0.0, 0.0), (1.0, -1.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0), (0.0, 0.0)]);
+        for distance in [-8.0, -3.0, 3.0, 8.0] {
+            let parallel = offset(&ring, true, distance);
+            assert_eq!(parallel.first(), parallel.last());
+        }
+    }
+
+    #[test]
+    fn the_first_corner_of_a_ring_is_mitred_though_its_sides_are_short() {
+        let corner = [Point::new(0.0, 1.0), Point::ZERO, Point::new(1.0, 0.0)];
+        assert!((ring_start(corner, 5.0) - Point::new(5.0, 5.0)).length() < 1e-9);
     }
 }

@@ -1,9 +1,8 @@
 //! Drawing a line with fewer points.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::BTreeMap;
 
-use super::Point;
+use super::{Geometry, Parts, Point, Role};
 
 /// The values of `simplify-algorithm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,16 +13,59 @@ pub enum Algorithm {
     ZhaoSaalfeld,
 }
 
-/// Both ends always stay.
-pub fn simplify(line: &[Point], algorithm: Algorithm, tolerance: f64) -> Vec<Point> {
-    if line.len() < 3 {
-        return line.to_vec();
+/// Appends `parts` with fewer points. Both ends of a line always stay.
+pub fn simplify(parts: Parts<'_>, algorithm: Algorithm, tolerance: f64, out: &mut Geometry) {
+    for element in parts.elements() {
+        if algorithm == Algorithm::DouglasPeucker && element.iter().any(|(role, _)| role == Role::Hole) {
+            rings_as_one_line(element, tolerance, out);
+            continue;
+        }
+        for (role, line) in element.iter() {
+            let kept = match algorithm {
+                _ if role == Role::Point || line.len() < 3 => line.to_vec(),
+                Algorithm::RadialDistance => radial(line, tolerance),
+                Algorithm::DouglasPeucker => douglas_peucker(line, tolerance).iter().map(|&at| line[at]).collect(),
+                Algorithm::VisvalingamWhyatt => visvalingam(line, tolerance),
+                // The side that closes a ring is never part of a sleeve.
+                Algorithm::ZhaoSaalfeld if role.is_ring() => {
+                    [sleeve(&line[..line.len() - 1], tolerance), vec![line[0]]].concat()
+                }
+                Algorithm::ZhaoSaalfeld => sleeve(line, tolerance),
+            };
+            add(role, &kept, out);
+        }
     }
-    match algorithm {
-        Algorithm::RadialDistance => radial(line, tolerance),
-        Algorithm::DouglasPeucker => douglas_peucker(line, tolerance),
-        Algorithm::VisvalingamWhyatt => visvalingam(line, tolerance),
-        Algorithm::ZhaoSaalfeld => sleeve(line, tolerance),
+}
+
+/// A ring that is down to two points is drawn as a line, with caps and not joins.
+fn add(role: Role, points: &[Point], out: &mut Geometry) {
+    match *points {
+        [start, far, end] if role.is_ring() && start == end => out.add(Role::Line, [start, far]),
+        _ => out.add(role, points.iter().copied()),
+    }
+}
+
+/// Mapnik quirk: Douglas-Peucker runs through all rings of a polygon at once. A ring that loses
+/// its last point stays open, and one that loses its first carries on from the ring before.
+fn rings_as_one_line(polygon: Parts<'_>, tolerance: f64, out: &mut Geometry) {
+    let points = polygon.points();
+    let mut kept = douglas_peucker(points, tolerance).into_iter().peekable();
+    let (mut run, mut end) = (Vec::new(), 0);
+    for (role, ring) in polygon.iter() {
+        let start = end;
+        end += ring.len();
+        while let Some(index) = kept.next_if(|&index| index < end) {
+            if index == start {
+                out.add(Role::Line, run.drain(..));
+            }
+            if index + 1 < end || run.is_empty() {
+                run.push(points[index]);
+            } else {
+                run.push(run[0]);
+                add(role, &run, out);
+                run.truncate(1);
+            }
+        }
     }
 }
 
@@ -40,8 +82,9 @@ fn radial(line: &[Point], tolerance: f64) -> Vec<Point> {
     kept
 }
 
-fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<Point> {
-    let mut kept = vec![line[0]];
+/// The indices of the points that stay.
+fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<usize> {
+    let mut kept = vec![0];
     let mut spans = vec![(0, line.len() - 1)];
     while let Some((first, last)) = spans.pop() {
         // Mapnik quirk: the chord reaches as far before its start as after it.
@@ -55,7 +98,7 @@ fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<Point> {
             Some((distance2, index)) if distance2 > tolerance * tolerance => {
                 spans.extend([(index, last), (first, index)]);
             }
-            _ => kept.push(line[last]),
+            _ => kept.push(last),
         }
     }
     kept
@@ -68,28 +111,25 @@ fn visvalingam(line: &[Point], tolerance: f64) -> Vec<Point> {
     let triangle = |(before, after): (usize, usize), index: usize| {
         (line[before] - line[index]).cross(line[after] - line[index]).abs() / 2.0
     };
-    // The bits of a float that is not negative sort as the float does.
-    let mut areas: Vec<Option<u64>> = vec![Some(u64::MAX); line.len()];
-    let mut queue = BinaryHeap::new();
+    let mut areas = vec![f64::INFINITY; line.len()];
+    // Mapnik quirk: of points with the same area only one waits its turn. The others are not
+    // drawn either, but go on being corners of their neighbours' triangles.
+    // The keys are bits, which sort as a float that is not negative does.
+    let mut queue = BTreeMap::new();
     for index in 1..last {
-        let area = triangle(neighbours[index], index).to_bits();
-        areas[index] = Some(area);
-        queue.push(Reverse((area, index)));
+        areas[index] = triangle(neighbours[index], index);
+        queue.entry(areas[index].to_bits()).or_insert(index);
     }
-    while let Some(Reverse((area, index))) = queue.pop().filter(|next| f64::from_bits(next.0.0) < tolerance) {
-        if areas[index] != Some(area) {
-            continue;
-        }
-        areas[index] = None;
+    while let Some((_, index)) = queue.pop_first().filter(|&(_, index)| areas[index] < tolerance) {
         let (before, after) = neighbours[index];
         (neighbours[before].1, neighbours[after].0) = (after, before);
         for next in [before, after].into_iter().filter(|&next| next != 0 && next != last) {
-            let area = triangle(neighbours[next], next).to_bits().max(area);
-            areas[next] = Some(area);
-            queue.push(Reverse((area, next)));
+            queue.remove(&areas[next].to_bits());
+            areas[next] = triangle(neighbours[next], next).max(areas[index]);
+            queue.entry(areas[next].to_bits()).or_insert(next);
         }
     }
-    line.iter().zip(areas).filter_map(|(&point, area)| area.map(|_| point)).collect()
+    line.iter().zip(areas).filter_map(|(&point, area)| (area >= tolerance).then_some(point)).collect()
 }
 
 /// Grows each segment while all the points that it replaces stay within `tolerance` of it.
@@ -141,15 +181,22 @@ pub fn thin(line: &mut Vec<Point>, tolerance: f64) {
 
 #[cfg(test)]
 mod tests {
-    use super::super::points;
+    use super::super::{part, points};
     use super::*;
+
+    fn simplified(geometry: &Geometry, algorithm: Algorithm, tolerance: f64) -> Vec<(Role, Vec<Point>)> {
+        let mut out = Geometry::default();
+        simplify(geometry.parts(), algorithm, tolerance, &mut out);
+        out.parts().iter().map(|(role, points)| (role, points.to_vec())).collect()
+    }
 
     #[test]
     fn every_algorithm_drops_a_wobble_and_keeps_a_corner() {
-        let line = points(&[(0.0, 0.0), (0.5, 0.1), (10.0, 0.0), (10.0, 10.0)]);
+        let line = part(Role::Line, &[(0.0, 0.0), (0.5, 0.1), (10.0, 0.0), (10.0, 10.0)]);
         use Algorithm::*;
         for algorithm in [RadialDistance, DouglasPeucker, VisvalingamWhyatt, ZhaoSaalfeld] {
-            assert_eq!(simplify(&line, algorithm, 1.0), [line[0], line[2], line[3]], "{algorithm:?}");
+            let corner = points(&[(0.0, 0.0), (10.0, 0.0), (10.0, 10.0)]);
+            assert_eq!(simplified(&line, algorithm, 1.0), [(Role::Line, corner)], "{algorithm:?}");
         }
     }
 
@@ -165,5 +212,33 @@ mod tests {
         for point in wave {
             assert!(thinned.windows(2).any(|pair| point.distance2_to(pair[0], pair[1]) <= 0.04));
         }
+    }
+
+    #[test]
+    fn a_ring_of_two_points_becomes_a_line() {
+        let sliver = part(Role::Outer, &[(0.0, 0.0), (10.0, 0.0), (10.0, 0.5)]);
+        let line = points(&[(0.0, 0.0), (10.0, 0.0)]);
+        assert_eq!(simplified(&sliver, Algorithm::RadialDistance, 1.0), [(Role::Line, line)]);
+    }
+
+    #[test]
+    fn a_sleeve_keeps_the_last_point_of_a_ring() {
+        let ring = part(Role::Outer, &[(0.0, 0.0), (10.0, 0.0), (0.0, 10.0), (0.1, 5.0)]);
+        assert_eq!(simplified(&ring, Algorithm::ZhaoSaalfeld, 1.0)[0].1, ring.points());
+    }
+
+    #[test]
+    fn douglas_peucker_joins_a_hole_that_loses_its_start_to_the_outer_ring() {
+        let mut polygon = part(Role::Outer, &[(0.0, 0.0), (100.0, 0.0), (100.0, 100.0), (0.0, 100.0)]);
+        polygon.add(Role::Hole, points(&[(10.0, 10.0), (50.0, 50.0), (50.0, 10.0)]));
+        let rings = simplified(&polygon, Algorithm::DouglasPeucker, 1.0);
+        assert_eq!(rings[1].1, points(&[(0.0, 0.0), (50.0, 50.0), (50.0, 10.0), (0.0, 0.0)]));
+    }
+
+    #[test]
+    fn visvalingam_drops_both_of_two_points_with_the_same_small_area() {
+        let line = points(&[(0.0, 0.0), (1.0, 1.0), (2.0, 0.0), (3.0, 1.0), (4.0, 0.0), (5.0, 1.0)]);
+        let kept = visvalingam(&line, 1.5);
+        assert!(!kept.contains(&line[3]) && !kept.contains(&line[4]));
     }
 }

@@ -4,6 +4,9 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::Point;
 
+/// A smoothed segment has at most two to the power of this many pieces.
+const MAX_HALVINGS: u32 = 8;
+
 /// The values of `smooth-algorithm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
@@ -67,12 +70,42 @@ pub fn smooth(line: &[Point], closed: bool, algorithm: Algorithm, amount: f64) -
     for index in 1..count {
         let (start, first, second, end) = (points[index - 1], handles(index - 1).1, handles(index).0, points[index]);
         let loose_end = !closed && algorithm == Algorithm::Basic;
-        let controls = match index {
-            1 if loose_end => cubic([start, second, end]),
-            _ if loose_end && index == count - 1 => cubic([start, first, end]),
-            _ => [start, first, second, end],
-        };
-        flatten(controls, 0.05, |point| curve.push(point));
+        match index {
+            1 if loose_end => subdivide([start, second, end], MAX_HALVINGS, &mut curve),
+            _ if loose_end && index == count - 1 => subdivide([start, first, end], MAX_HALVINGS, &mut curve),
+            _ => subdivide([start, first, second, end], MAX_HALVINGS, &mut curve),
+        }
+        curve.push(end);
     }
     curve
+}
+
+/// Appends points between the ends of a Bézier curve: one for each piece that is flat to half a pixel.
+/// They are as few as Mapnik's, since an offset magnifies each corner.
+fn subdivide<const N: usize>(controls: [Point; N], halvings: u32, out: &mut Vec<Point>) {
+    let (mut head, mut tail) = (controls, controls);
+    for level in 1..N {
+        (0..N - level).for_each(|index| tail[index] = tail[index].lerp(tail[index + 1], 0.5));
+        head[level] = tail[0];
+    }
+    let chord = controls[N - 1] - controls[0];
+    let bulge: f64 = controls[1..N - 1].iter().map(|&control| chord.cross(control - controls[0]).abs()).sum();
+    if halvings > 0 && bulge > 0.5 * chord.length() {
+        subdivide(head, halvings - 1, out);
+        subdivide(tail, halvings - 1, out);
+    } else if bulge > 0.0 {
+        out.push(if N == 3 { tail[0] } else { controls[1].lerp(controls[2], 0.5) });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_curve_that_is_flat_to_half_a_pixel_gets_one_point_between_its_controls() {
+        let mut between = Vec::new();
+        subdivide([(0.0, 0.0), (3.0, 0.25), (7.0, 0.125), (10.0, 0.0)].map(|(x, y)| Point::new(x, y)), 8, &mut between);
+        assert_eq!(between, [Point::new(5.0, 0.1875)]);
+    }
 }

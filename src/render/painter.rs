@@ -141,27 +141,38 @@ impl<'a> Painter<'a> {
             let transform: Affine = common.transform.get(row, self.scale_factor);
             path.points_mut().iter_mut().for_each(|point| *point = transform.apply(*point));
         }
-        let mut change = |amount: f64, change: &dyn Fn(&[Point], Role) -> Vec<Point>| {
-            if amount != 0.0 {
-                spare.clear();
-                for (role, points) in path.parts().iter() {
-                    spare.add(role, if role == Role::Point { points.to_vec() } else { change(points, role) });
-                }
-                std::mem::swap(path, spare);
-            }
-        };
         let extend = common.extend.get(row).max(0.0) * self.scale_factor;
-        change(extend, &|points, role| if role.is_ring() { points.to_vec() } else { offset::extend(points, extend) });
+        change(
+            path,
+            spare,
+            extend,
+            |points, role| if role.is_ring() { points.to_vec() } else { offset::extend(points, extend) },
+        );
         let tolerance = common.simplify.get(row).max(0.0);
-        change(tolerance, &|points, _| simplify::simplify(points, common.simplify_algorithm.get(row), tolerance));
+        if tolerance != 0.0 {
+            spare.clear();
+            simplify::simplify(path.parts(), common.simplify_algorithm.get(row), tolerance, spare);
+            std::mem::swap(path, spare);
+        }
         let amount = common.smooth.get(row).max(0.0);
-        change(amount, &|points, role| {
+        change(path, spare, amount, |points, role| {
             smooth::smooth(points, role.is_ring(), common.smooth_algorithm.get(row), amount)
         });
         let distance = common.offset.get(row) * self.scale_factor;
-        change(distance, &|points, role| offset::offset(points, role.is_ring(), distance));
+        change(path, spare, distance, |points, role| offset::offset(points, role.is_ring(), distance));
         if !Rect::EVERYTHING.covers(&path.parts().bounds()) {
             path.clear();
         }
+    }
+}
+
+/// Replaces each line and ring of `path` by what `with` makes of it, unless `amount` is zero.
+fn change(path: &mut Geometry, spare: &mut Geometry, amount: f64, with: impl Fn(&[Point], Role) -> Vec<Point>) {
+    if amount != 0.0 {
+        spare.clear();
+        for (role, points) in path.parts().iter() {
+            spare.add(role, if role == Role::Point { points.to_vec() } else { with(points, role) });
+        }
+        std::mem::swap(path, spare);
     }
 }
