@@ -236,7 +236,7 @@ mod tests {
     }
 
     #[test]
-    fn visvalingam_drops_both_of_two_points_with_the_same_small_area() {
+    fn visvalingam_measures_against_a_point_that_was_dropped_in_a_tie() {
         let line = points(&[(0.0, 0.0), (1.0, 1.0), (2.0, 0.0), (3.0, 1.0), (4.0, 0.0), (5.0, 1.0)]);
         assert_eq!(visvalingam(&line, 1.5), [line[0], line[3], line[5]]);
     }
