@@ -5,6 +5,8 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::Fonts;
+use crate::style::expr::Variables;
+use crate::value::Value;
 use crate::{encode, map, paint, render};
 
 /// A stylesheet with its data, fonts and symbols opened. One map can draw on many threads at once.
@@ -27,7 +29,7 @@ impl Map {
         style: impl AsRef<Path>,
         font_dirs: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Result<Self> {
-        let options = map::Options { fonts: Fonts::from_folders(font_dirs)? };
+        let options = map::Options { fonts: Fonts::from_folders(font_dirs)?, ..Default::default() };
         map::Map::load(style.as_ref(), &options).map(Self)
     }
 
@@ -52,12 +54,13 @@ pub struct View {
     height: u32,
     bbox: Option<[f64; 4]>,
     scale_factor: f64,
+    variables: Variables,
 }
 
 impl View {
     /// The extent of all layers, on this many pixels.
     pub fn new(width: u32, height: u32) -> Self {
-        Self { width, height, bbox: None, scale_factor: 1.0 }
+        Self { width, height, bbox: None, scale_factor: 1.0, variables: Variables::new() }
     }
 
     /// Draws `[min x, min y, max x, max y]`, in the map's own CRS. The box grows to the shape of the image.
@@ -72,6 +75,13 @@ impl View {
         Self { scale_factor, ..self }
     }
 
+    /// Sets `@name`. A value that spells a number, `true` or `false` is that; any other is text.
+    #[must_use]
+    pub fn variable(mut self, name: &str, value: &str) -> Self {
+        self.variables.insert(name.to_owned(), Value::infer(value));
+        self
+    }
+
     pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
         let extent = match self.bbox {
             Some(bbox) => Rect::from(bbox).ordered(),
@@ -84,7 +94,7 @@ impl View {
         };
         let extent = extent.grown_to_ratio(f64::from(self.width) / f64::from(self.height));
         let view = map::View::new(map.sheet.crs.clone(), extent, self.width, self.height);
-        Ok(map::View { scale_factor: self.scale_factor, ..view })
+        Ok(map::View { scale_factor: self.scale_factor, variables: self.variables.clone().into(), ..view })
     }
 }
 

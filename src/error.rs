@@ -160,6 +160,12 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+/// Turns a panic into an error, so that a bug fails one piece of work only.
+pub(crate) fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Error::new("the work failed through a bug in Kachel; the log says where")))
+}
+
 /// Returns an [`Error`] built from a format string.
 macro_rules! bail {
     ($($words:tt)*) => { return Err($crate::error::Error::new(format!($($words)*))) };

@@ -31,6 +31,7 @@ mod mvt;
 mod output;
 mod paint;
 mod patience;
+mod postgres;
 mod render;
 mod seed;
 mod source;

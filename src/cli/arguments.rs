@@ -61,3 +61,8 @@ impl Which {
         }
     }
 }
+
+pub fn variable(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim_start_matches('@').to_owned(), value.to_owned()))
+}

@@ -20,8 +20,8 @@ pub struct Check {
 }
 
 impl Check {
-    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
-        let catalog = Catalog::load(super::configure(std::slice::from_ref(&self.input), font_dirs)?)?;
+    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
+        let catalog = Catalog::load(shared.configure(std::slice::from_ref(&self.input))?)?;
         let mut warnings = 0;
         for published in &catalog.maps {
             let map = &published.map;

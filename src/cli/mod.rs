@@ -12,9 +12,10 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::config::Config;
+use crate::config::{Config, Variable};
 use crate::error::{Error, Result};
 use crate::output;
+use crate::value::Value;
 
 /// A map tile server that draws Mapnik XML stylesheets.
 #[derive(Parser)]
@@ -30,6 +31,16 @@ use crate::output;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+/// What every command takes.
+#[derive(clap::Args, Clone)]
+struct Shared {
+    /// The value of a style's @NAME. May be repeated
+    #[arg(long = "var", global = true, value_name = "NAME=VALUE", value_parser = arguments::variable)]
+    variables: Vec<(String, String)>,
     /// A folder of fonts, beside the built-in DejaVu. May be repeated
     #[arg(long, global = true, value_name = "DIR")]
     font_dir: Vec<PathBuf>,
@@ -46,15 +57,15 @@ enum Command {
 /// Runs the `kachel` program with the arguments of this process. The exit code is 0 when the work is done, 1 for
 /// bad input or failed work, and 2 for wrong usage.
 pub fn main() -> ExitCode {
-    let Cli { command, font_dir } = Cli::parse();
+    let Cli { command, shared } = Cli::parse();
     let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
     // A program that embeds Kachel may have a log of its own already.
     let _ = log.with_target(false).try_init();
     let outcome = match command {
-        Command::Serve(serve) => serve.run(&font_dir),
-        Command::Render(render) => render.run(&font_dir),
-        Command::Seed(seed) => seed.run(&font_dir),
-        Command::Check(check) => check.run(&font_dir),
+        Command::Serve(serve) => serve.run(&shared),
+        Command::Render(render) => render.run(&shared),
+        Command::Seed(seed) => seed.run(&shared),
+        Command::Check(check) => check.run(&shared),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -65,10 +76,17 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn configure(inputs: &[PathBuf], font_dirs: &[PathBuf]) -> Result<Config> {
-    let mut config = Config::from_arguments(inputs)?;
-    config.font_dirs.splice(..0, font_dirs.iter().cloned());
-    Ok(config)
+impl Shared {
+    fn configure(&self, inputs: &[PathBuf]) -> Result<Config> {
+        let mut config = Config::from_arguments(inputs)?;
+        config.font_dirs.splice(..0, self.font_dir.iter().cloned());
+        for map in config.maps.values_mut() {
+            for (name, text) in &self.variables {
+                map.variables.entry(name.clone()).or_insert(Variable::fixed(Value::Null)).default = Value::infer(text);
+            }
+        }
+        Ok(config)
+    }
 }
 
 /// Shows the first few; `kachel check` shows all.

@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::map::{Map, Options};
+use crate::output;
 use crate::render::render;
 
 /// Draw one image
@@ -33,6 +34,20 @@ pub struct Render {
     /// png8, png32, jpeg85 or webp, with any :options [default: by the file's extension]
     #[arg(long, value_name = "F", value_parser = arguments::format)]
     format: Option<Format>,
+    /// Print each layer's query time, number of features and drawing time, the slowest first
+    #[arg(long)]
+    profile: bool,
+}
+
+fn print_profile(map: &Map) {
+    let totals = map.all_layers().into_iter().filter_map(|layer| Some((&layer.model.name, layer.effort.totals()?)));
+    let mut totals: Vec<_> = totals.collect();
+    totals.sort_by_key(|(_, (query, _, drawing))| std::cmp::Reverse(*query + *drawing));
+    output::print(format_args!("{:>9} {:>9} {:>9}  layer", "query ms", "features", "draw ms"));
+    for (name, (query, features, drawing)) in totals {
+        let [query, drawing] = [query, drawing].map(|took| took.as_secs_f64() * 1000.0);
+        output::print(format_args!("{query:>9.1} {features:>9} {drawing:>9.1}  {name}"));
+    }
 }
 
 fn size(text: &str) -> Result<(u32, u32), String> {
@@ -41,7 +56,7 @@ fn size(text: &str) -> Result<(u32, u32), String> {
 }
 
 impl Render {
-    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
+    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
         let by_name = || match self.out.extension() {
             Some(extension) => {
                 extension.to_string_lossy().parse().map_err(|error: Error| error.context(self.out.display()))
@@ -49,13 +64,18 @@ impl Render {
             None => Ok(Format::PNG32),
         };
         let format = self.format.map_or_else(by_name, Ok)?;
-        let map = Map::load(&self.style, &Options { fonts: Fonts::from_folders(font_dirs)? })?;
+        let map =
+            Map::load(&self.style, &Options { fonts: Fonts::from_folders(&shared.font_dir)?, ..Options::default() })?;
         super::show_warnings(&map.warnings);
         let mut view = crate::View::new(self.size.0, self.size.1).scale_factor(self.scale_factor);
         if let Some(bbox) = self.bbox {
             view = view.bbox(bbox.to_array());
         }
+        let view = shared.variables.iter().fold(view, |view, (name, value)| view.variable(name, value));
         let image = render(&map, &view.resolve(&map)?).map_err(|error| error.context(self.style.display()))?;
+        if self.profile {
+            print_profile(&map);
+        }
         std::fs::write(&self.out, encode(image.whole(), &format)?).map_err(|cause| Error::file(&self.out, cause))
     }
 }

@@ -48,9 +48,9 @@ pub struct Seed {
 }
 
 impl Seed {
-    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
+    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
         let started = Instant::now();
-        let mut config = super::configure(std::slice::from_ref(&self.input), font_dirs)?;
+        let mut config = shared.configure(std::slice::from_ref(&self.input))?;
         config.select(self.map.as_deref())?;
         config.server.threads = self.threads.map(Within).or(config.server.threads);
         for map in config.maps.values_mut() {

@@ -22,8 +22,8 @@ pub struct Serve {
 }
 
 impl Serve {
-    pub fn run(self, font_dirs: &[PathBuf]) -> Result<()> {
-        let mut config = super::configure(&self.inputs, font_dirs)?;
+    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
+        let mut config = shared.configure(&self.inputs)?;
         config.server.listen = self.listen.unwrap_or(config.server.listen);
         let catalog = Arc::new(Catalog::load(config)?);
         catalog.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));

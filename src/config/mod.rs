@@ -1,14 +1,18 @@
 //! Settings: what `config.toml` can say, and the defaults for a style that is given directly.
 
+mod database;
 mod file;
 mod units;
+mod variables;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
+pub use database::Database;
 pub use units::{Parsed, Seconds, Size, Within};
+pub use variables::Variable;
 
 use crate::crs::Crs;
 use crate::encode::Format;
@@ -22,6 +26,7 @@ pub struct Config {
     pub cache: Cache,
     pub tiles: Tiles,
     pub wms: Wms,
+    pub database: Database,
     pub font_dirs: Vec<PathBuf>,
     pub grids: BTreeMap<String, GridSettings>,
     pub maps: BTreeMap<String, MapSettings>,
@@ -150,6 +155,8 @@ pub struct MapSettings {
     pub queryable: Option<Vec<String>>,
     pub tiles: Tiles,
     pub vector: crate::vector::Options,
+    pub database: Database,
+    pub variables: BTreeMap<String, Variable>,
 }
 
 impl Config {
@@ -217,6 +224,7 @@ impl Config {
         self.all_grids()?;
         for (name, map) in &mut self.maps {
             map.tiles = map.tiles.or(&self.tiles);
+            map.database = map.database.or(&self.database);
             map.check().map_err(|error| error.context(format_args!("[maps.{name}]")))?;
         }
         Ok(())

@@ -101,7 +101,8 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
             "the tile {id} is outside the grid, or the map's levels {first} to {last}"
         )));
     }
-    let (tile, served) = request.tiles.get(set, id).await?;
+    let varied = request.variables(&set.published)?.map(|variables| set.with_variables(variables));
+    let (tile, served) = request.tiles.get(varied.as_ref().unwrap_or(set), id).await?;
     let mut reply =
         if set.format == Format::Pbf { negotiated(request, tile.body)? } else { Reply::new(Full::new(tile.body)) };
     let headers = reply.headers_mut();

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use super::Refusal;
 use crate::error::Error;
+use crate::style::expr::Variables;
 use crate::tiles::{Catalog, Published, Tiles};
 
 const IN_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
@@ -88,6 +89,12 @@ impl<'a> Request<'a> {
             prefix.unwrap_or("").trim_matches('/')
         );
         url.trim_end_matches('/').to_owned()
+    }
+
+    /// `None` unless the request sets one of the map's variables.
+    pub fn variables(&self, published: &Published) -> Result<Option<Arc<Variables>>, Refusal> {
+        let Some(query) = self.head.uri.query() else { return Ok(None) };
+        published.variables_from(query).map_err(|error| Refusal::new(hyper::StatusCode::BAD_REQUEST, error.message()))
     }
 
     pub fn map(&self, name: &str) -> Result<&Arc<Published>, Refusal> {

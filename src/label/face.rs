@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use skrifa::bitmap::{BitmapData, BitmapFormat, Origin};
 use skrifa::instance::{LocationRef, Size};
 use skrifa::outline::{DrawSettings, OutlinePen};
+use skrifa::raw::TableProvider;
 use skrifa::{FontRef, GlyphId, MetadataProvider};
 
 use crate::geometry::{Geometry, Point, Rect, Role, smooth};
@@ -91,8 +92,11 @@ impl Face {
             BitmapData::Bgra(samples) => Picture::Bgra(bitmap.width, bitmap.height, samples),
             BitmapData::Mask(_) => return None,
         };
-        // As in Mapnik, the picture and not the em is as high as the size of the text.
-        let scale = 1.0 / f64::from(bitmap.height.max(1));
+        // As in Mapnik, the height of a line and not the em is scaled to the size of the text.
+        let strike = font.cblc().ok().and_then(|table| table.bitmap_sizes().first().map(|strike| *strike.hori()));
+        let line =
+            strike.map(|line| f64::from(line.ascender()) - f64::from(line.descender())).filter(|&line| line > 0.0);
+        let scale = 1.0 / line.unwrap_or(f64::from(bitmap.ppem_y) * self.line_height);
         let top = f64::from(bitmap.inner_bearing_y)
             + if bitmap.placement_origin == Origin::BottomLeft { bitmap.height.into() } else { 0.0 };
         Some((

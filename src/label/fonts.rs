@@ -15,7 +15,9 @@ use crate::mapped::Mapped;
 /// How deep folders of fonts are searched; links could otherwise lead in a circle.
 const MAX_DEPTH: usize = 8;
 
-const BUILT_IN: &[(&str, fn() -> &'static [u8])] = &[
+type Embedded = fn() -> &'static [u8];
+
+const BUILT_IN: &[(&str, Embedded)] = &[
     ("DejaVu Sans Book", dejavu::sans::regular),
     ("DejaVu Sans Bold", dejavu::sans::bold),
     ("DejaVu Sans Oblique", dejavu::sans::oblique),

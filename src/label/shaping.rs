@@ -37,10 +37,12 @@ pub(super) struct Manner {
     pub language: Option<Arc<str>>,
 }
 
+type ByText = HashMap<Box<str>, Rc<[Shaped]>>;
+
 /// One thread's memory of shaped text.
 #[derive(Default)]
 pub struct Shaper {
-    kept: HashMap<(u64, Manner), HashMap<Box<str>, Rc<[Shaped]>>>,
+    kept: HashMap<(u64, Manner), ByText>,
     count: usize,
     plans: HashMap<(u64, Manner), (ShapePlan, Vec<harfrust::Feature>)>,
     extents: HashMap<(u64, u32), (f64, f64)>,

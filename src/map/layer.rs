@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::effort::Effort;
 use super::{Map, Plan, View};
 use crate::crs::{Crs, Transform};
 use crate::error::Result;
@@ -16,6 +17,7 @@ pub struct Layer {
     pub model: style::Layer,
     pub source: Option<Arc<dyn Source>>,
     pub children: Vec<Layer>,
+    pub effort: Effort,
     /// The scales at which a rule starts or stops, and the plan for each band that they part.
     edges: Vec<f64>,
     plans: Vec<OnceLock<Plan>>,
@@ -40,7 +42,7 @@ impl Layer {
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
-        Self { number, model, source, children: Vec::new(), edges, plans }
+        Self { number, model, source, children: Vec::new(), effort: Effort::default(), edges, plans }
     }
 
     pub fn plan(&self, sheet: &Stylesheet, scale: f64) -> &Plan {
@@ -63,6 +65,10 @@ impl Layer {
 
     pub fn title(&self) -> &str {
         self.model.title.as_deref().unwrap_or(&self.model.name)
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.is_remote())
     }
 
     pub fn has_features(&self) -> bool {
@@ -108,7 +114,10 @@ impl Layer {
 
     pub fn features(&self, scope: &Scope, view: &View, columns: &[String]) -> Result<Features> {
         let Some(source) = &self.source else { return Ok(Features::default()) };
-        source.features(&scope.query(view, columns)).map_err(|error| self.blame(error))
+        let started = std::time::Instant::now();
+        let features = source.features(&scope.query(view, columns)).map_err(|error| self.blame(error))?;
+        self.effort.add_query(started.elapsed(), features.len());
+        Ok(features)
     }
 }
 
@@ -121,6 +130,7 @@ impl Scope {
             scale_denominator: view.scale_denominator(),
             columns,
             variables: &view.variables,
+            patience: &view.patience,
         }
     }
 }

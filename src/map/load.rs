@@ -1,5 +1,6 @@
 //! Opening all that a stylesheet names, and checking the one against the other.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
@@ -7,7 +8,7 @@ use foldhash::HashMap;
 use super::symbols::Symbols;
 use super::{Layer, Map};
 use crate::crs::GLOBE;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
 use crate::source::{self, Opened, Parameters, Schema};
@@ -17,10 +18,13 @@ use crate::style::{self, Datasource, FaceList, Stylesheet};
 #[derive(Clone, Default)]
 pub struct Options {
     pub fonts: Fonts,
+    /// Parameters for every PostGIS layer, in place of its own.
+    pub database: BTreeMap<String, String>,
 }
 
 struct Loader<'a> {
     sheet: &'a Stylesheet,
+    options: &'a Options,
     warnings: Vec<Error>,
     files: Vec<PathBuf>,
     /// Layers with the same parameters share a source.
@@ -36,7 +40,7 @@ impl Map {
     pub fn open(mut sheet: Stylesheet, options: &Options) -> Result<Self> {
         let (models, warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
-        let mut loader = Loader { sheet: &sheet, warnings, files, opened: HashMap::default(), count: 0 };
+        let mut loader = Loader { sheet: &sheet, options, warnings, files, opened: HashMap::default(), count: 0 };
         let stacks = loader.stacks(options.fonts.clone())?;
         let symbols = Symbols::load(&sheet, &mut loader.warnings, &mut loader.files)?;
         let layers = loader.layers(models)?;
@@ -94,8 +98,16 @@ impl Loader<'_> {
         model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
         let source = model.datasource.as_ref().map(|datasource| self.source(datasource)).transpose().map_err(blame)?;
         let source = source.map(|opened| opened.source);
-        match source.as_ref().map(|source| source.schema()).transpose().map_err(blame)? {
-            Some(schema) => {
+        match source.as_ref().map(|source| source.schema()) {
+            Some(Err(error)) if error.kind() == Kind::Unavailable => {
+                let warning = error.context("layers cannot be checked or drawn for now");
+                if self.warnings.iter().all(|known| known.message() != warning.message()) {
+                    self.warnings.push(warning);
+                }
+            }
+            Some(Err(error)) if model.enabled => return Err(self.sheet.files.mark(blame(error), model.span)),
+            Some(Err(error)) => self.warnings.push(self.sheet.files.mark(blame(error), model.span)),
+            Some(Ok(schema)) => {
                 self.check_columns(&model, schema)?;
                 self.check_crs(&model, schema);
             }
@@ -120,7 +132,9 @@ impl Loader<'_> {
         if let Some(opened) = self.opened.get(&key) {
             return Ok(opened.clone());
         }
-        let opened = source::open(&mut Parameters::new(datasource, self.sheet, &mut self.warnings))?;
+        let opened = source::open(
+            &mut Parameters::new(datasource, self.sheet, &mut self.warnings).with_database(&self.options.database),
+        )?;
         self.files.extend_from_slice(&opened.files);
         Ok(self.opened.entry(key).or_insert(opened).clone())
     }

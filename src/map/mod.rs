@@ -1,8 +1,10 @@
 //! A stylesheet with its data, fonts and symbols opened: immutable, and shared by all threads.
 
+mod effort;
 mod layer;
 mod load;
 mod plan;
+mod supply;
 mod symbols;
 mod view;
 
@@ -11,6 +13,7 @@ use std::path::PathBuf;
 pub use layer::{Layer, Scope};
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
+pub use supply::Supply;
 pub use view::View;
 
 use crate::crs::Crs;

@@ -1,10 +1,11 @@
 //! What a layer does within one band of scales: which rules are active, which columns they read, and an index
 //! that leads a feature to only those rules that it can match.
 
+use std::borrow::Cow;
+
 use foldhash::HashMap;
 
-use crate::source::Feature;
-use crate::style::expr::{Row, Slot, Variables};
+use crate::style::expr::{Row, Slot};
 use crate::style::{self, Condition, FilterMode, Rule, Style, Stylesheet};
 use crate::value::Value;
 
@@ -56,9 +57,11 @@ impl Plan {
         Self { styles, columns: slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect(), positions }
     }
 
-    /// The feature's values must start with those of the plan's columns.
-    pub fn row<'a>(&'a self, feature: &'a Feature, variables: &'a Variables) -> Row<'a> {
-        Row { values: &feature.values, positions: &self.positions, geometry: feature.shape.kind, variables }
+    /// For each slot, its place among these columns; or among the plan's own.
+    pub fn positions(&self, columns: Option<&[String]>) -> Cow<'_, [u32]> {
+        let Some(columns) = columns else { return Cow::Borrowed(&self.positions) };
+        let place = |own: &u32| columns.iter().position(|name| Some(name) == self.columns.get(*own as usize));
+        self.positions.iter().map(|own| place(own).map_or(u32::MAX, |place| place as u32)).collect()
     }
 }
 

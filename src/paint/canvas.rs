@@ -326,6 +326,15 @@ mod tests {
     }
 
     #[test]
+    fn a_level_band_from_far_outside_keeps_its_height() {
+        for top in [8.0, 9.0, 10.5, 11.0] {
+            assert!(
+                (ink(|outline| outline.ring(&Rect::new(-500.0, top, 500.0, top + 1.0).corners())) - 101.0).abs() < 1.0
+            );
+        }
+    }
+
+    #[test]
     fn caps_and_joins_add_the_area_that_geometry_says() {
         let bend = part(Role::Line, &[(20.0, 20.0), (70.0, 20.0), (70.0, 70.0)]);
         let disc = std::f64::consts::PI * 100.0;

@@ -12,6 +12,7 @@ mod mask;
 mod outline;
 mod stroke;
 mod svg;
+mod svg_bounds;
 mod symbol;
 
 pub use blend::Pixel;

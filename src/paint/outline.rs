@@ -74,7 +74,8 @@ impl Outline {
             let point = if share < 1.0 { from.lerp(to, share) } else { to };
             Point::new(point.x.clamp(min.x, max.x), point.y.clamp(min.y, max.y))
         });
-        stops.windows(2).filter(|pair| pair[0].y != pair[1].y).for_each(|pair| self.push(pair[0], pair[1]));
+        // Level edges change no winding, but without them the four rows of a strip would be all in or all out.
+        stops.windows(2).filter(|pair| pair[0] != pair[1]).for_each(|pair| self.push(pair[0], pair[1]));
     }
 
     /// Adds a ring, closing it if need be.

@@ -31,7 +31,8 @@ pub(super) fn read(text: &str) -> Result<(Drawing, Vec<&'static str>), String> {
     group(tree.root(), Affine::IDENTITY, &mut items, &mut bounds);
     let used = |name: &&str| document.descendants().any(|node| node.tag_name().name() == *name);
     let left_out = ["text", "image", "filter", "mask", "clipPath", "pattern"].into_iter().filter(used).collect();
-    let bounds = if bounds.is_empty() { Rect::around(&[Point::ZERO]) } else { bounds };
+    let bounds =
+        if bounds.is_empty() { Rect::around(&[Point::ZERO]) } else { super::svg_bounds::refined(bounds, root) };
     Ok((Drawing { items, bounds }, left_out))
 }
 
@@ -61,12 +62,7 @@ fn group(group: &usvg::Group, outer: Affine, items: &mut Vec<Item>, bounds: &mut
             usvg::Node::Path(source) => {
                 // Mapnik's box takes in the control points of curves.
                 let corners = source.data().points().iter().map(|corner| transform.apply(point(*corner)));
-                let own_bounds = corners.fold(Rect::EMPTY, Rect::with);
-                // Numbers were read with single precision. Symbols that only just fit must not collide for that.
-                let rounded =
-                    source.data().points().iter().any(|at| (at.x * 64.0).fract() + (at.y * 64.0).fract() != 0.0);
-                let exact = !rounded || own_bounds.width().min(own_bounds.height()) < 1e-2;
-                *bounds = bounds.union(if exact { own_bounds } else { own_bounds.padded(-1e-4) });
+                *bounds = corners.fold(*bounds, Rect::with);
                 own.extend(source.is_visible().then(|| Item::Path(Box::new(path(source, transform)))));
             }
             _ => {}

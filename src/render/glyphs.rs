@@ -92,7 +92,7 @@ impl Glyphs {
         {
             let placement = Affine::scale(frame.width() / picture.size().x, frame.height() / picture.size().y)
                 .moved(frame.min)
-                .then(placement);
+                .then(placement.moved(placement.origin.floor() - placement.origin));
             return paint_picture(canvas, &picture, placement, (radius, opacity), (color, op));
         }
         if !placement.is_translation() {

@@ -66,11 +66,15 @@ pub fn identify(map: &Map, view: &View, (x, y): (u32, u32), wanted: &[usize]) ->
 }
 
 impl Probe {
+    pub fn wants(&self, layer: &Layer) -> bool {
+        self.wanted.contains(&layer.number)
+    }
+
     /// The columns to fetch for the layer that is drawn next.
     pub fn begin(&mut self, layer: &Layer, plan: &Plan) -> Result<&[String]> {
         self.fetched.clone_from(&plan.columns);
         self.current = None;
-        if self.wanted.contains(&layer.number) {
+        if self.wants(layer) {
             let all: Vec<String> = layer.columns()?.into_iter().map(|column| column.name).collect();
             self.fetched.extend(all.iter().filter(|name| !plan.columns.contains(name)).cloned());
             self.current = Some((layer.number, all));

@@ -1,11 +1,13 @@
 //! One pass over a map's layers, styles and features.
 
+use std::time::Instant;
+
 use super::identify::Probe;
 use super::painter::{Painter, REACH, Scratch};
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::label::Collisions;
-use crate::map::{Layer, Map, Plan, Scope, StylePlan, View};
+use crate::map::{Layer, Map, Plan, Scope, StylePlan, Supply, View};
 use crate::paint::filter;
 use crate::source::{Feature, Projector};
 use crate::style::{Compositing, Filter};
@@ -19,6 +21,7 @@ pub struct Pass<'a> {
     margin: f64,
     buffer: f64,
     collisions: Collisions,
+    supply: Supply,
     scratch: &'a mut Scratch,
     /// With a probe, the pass makes no picture, but tells it of each feature that was drawn.
     probe: Option<&'a mut Probe>,
@@ -34,11 +37,27 @@ impl<'a> Pass<'a> {
     ) -> Self {
         let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
         let collisions = Collisions::new(view.frame().moved(shift), buffer * view.scale_factor);
-        Self { map, view, shift, margin: 0.0, buffer, collisions, scratch, probe }
+        Self { map, view, shift, margin: 0.0, buffer, collisions, supply: Supply::default(), scratch, probe }
     }
 
     pub fn run(&mut self) -> Result<()> {
-        self.map.chosen_layers(self.view).into_iter().try_for_each(|layer| self.layer(layer))
+        let (layers, scale) = (self.map.chosen_layers(self.view), self.view.scale_denominator());
+        let mut remote = Vec::new();
+        for layer in layers.iter().flat_map(|layer| layer.family()).filter(|layer| layer.is_remote()) {
+            let is_probed = self.probe.as_ref().is_some_and(|probe| probe.wants(layer));
+            if layer.model.scales.contains(scale) && !is_probed {
+                let plan = layer.plan(&self.map.sheet, scale);
+                remote.extend(self.scope(layer, plan)?.map(|scope| (layer, scope, &plan.columns[..])));
+            }
+        }
+        let wants: Vec<_> = remote.iter().map(|(layer, scope, columns)| (*layer, scope, *columns)).collect();
+        self.supply = Supply::order(self.view, &wants)?;
+        layers.into_iter().try_for_each(|layer| self.layer(layer))
+    }
+
+    fn scope(&self, layer: &Layer, plan: &Plan) -> Result<Option<Scope>> {
+        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
+        if plan.styles.is_empty() { Ok(None) } else { layer.scope(self.map, self.view, buffer) }
     }
 
     fn layer(&mut self, layer: &'a Layer) -> Result<()> {
@@ -56,19 +75,22 @@ impl<'a> Pass<'a> {
     fn styles(&mut self, layer: &'a Layer, plan: &Plan) -> Result<()> {
         let (map, view) = (self.map, self.view);
         let compositing = |style: &StylePlan| &map.sheet.styles[style.style].compositing;
-        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * view.scale_factor;
-        let Some(scope) = (if plan.styles.is_empty() { None } else { layer.scope(map, view, buffer)? }) else {
+        let Some(scope) = self.scope(layer, plan)? else {
             // A style's operator and filters act on the image even where the style has nothing to draw.
             return plan.styles.iter().try_for_each(|style| self.composited(compositing(style), |_| Ok(())));
         };
         if layer.model.clear_label_cache {
             self.collisions.clear();
         }
-        let features = match &mut self.probe {
-            Some(probe) => layer.features(&scope, view, probe.begin(layer, plan)?)?,
-            None => layer.features(&scope, view, &plan.columns)?,
+        let columns = self.probe.as_mut().map_or(Ok(&plan.columns[..]), |probe| probe.begin(layer, plan))?;
+        let (features, fetched) = self.supply.take(view, (layer, &scope, columns))?;
+        let (positions, started) = (plan.positions(fetched.as_deref()), Instant::now());
+        let group_of = |feature: &Feature| {
+            layer
+                .model
+                .group_by
+                .map(|(slot, _)| feature.row(&positions, &view.variables).get(slot).clone().into_owned())
         };
-        let group_of = |feature| layer.model.group_by.map(|(slot, _)| plan.row(feature, &view.variables).get(slot));
         let groups: Vec<&[Feature]> = match layer.model.group_by {
             Some(_) if !features.is_empty() => {
                 let mut rest = &features[..];
@@ -80,24 +102,29 @@ impl<'a> Pass<'a> {
             _ => vec![&features],
         };
         for (group, style) in groups.iter().flat_map(|group| plan.styles.iter().map(move |style| (group, style))) {
-            self.composited(compositing(style), |pass| pass.features(group, plan, style, &scope))?;
+            self.composited(compositing(style), |pass| pass.features(group, &positions, style, &scope))?;
         }
+        layer.effort.add_drawing(started.elapsed());
         Ok(())
     }
 
-    fn features(&mut self, features: &[Feature], plan: &Plan, style: &StylePlan, scope: &Scope) -> Result<()> {
+    fn features(&mut self, features: &[Feature], positions: &[u32], style: &StylePlan, scope: &Scope) -> Result<()> {
         let (map, view) = (self.map, self.view);
-        let to_pixels = view.to_pixels().moved(self.shift + Point::new(self.margin, self.margin));
+        let (corner, shift) =
+            (Point::new(view.extent.min.x, view.extent.max.y), self.shift + Point::new(self.margin, self.margin));
+        let to_pixels = view.to_pixels().moved(shift);
         let visible = view.padded(REACH * view.scale_factor + 2.0 + self.margin);
-        let (mut projector, clip) =
-            (Projector::new(scope.transform.clone(), to_pixels, visible), to_pixels.apply_rect(scope.clip));
+        let (mut projector, clip) = (
+            Projector::new(scope.transform.clone(), to_pixels, visible).measuring_from(corner, shift),
+            to_pixels.apply_rect(scope.clip),
+        );
         let mut painter =
             Painter::new(map, view, clip.padded(self.margin), &mut projector, &mut self.collisions, self.scratch);
         for (index, feature) in features.iter().enumerate() {
             if index % 16 == 0 {
                 view.patience.check()?;
             }
-            let row = plan.row(feature, &view.variables);
+            let row = feature.row(positions, &view.variables);
             style.each_rule(&map.sheet.styles[style.style], &row, |rule| {
                 rule.symbolizers.iter().for_each(|symbolizer| painter.symbolize(symbolizer, &feature.shape, &row));
             });

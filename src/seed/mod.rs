@@ -12,10 +12,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 pub use folder::Folder;
 pub use job::{Job, Selection};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, contain_panic};
 use crate::grid::Metatile;
 use crate::patience::Patience;
-use crate::tiles::{Drawn, STACK_SIZE, TileSet, contain_panic};
+use crate::tiles::{Drawn, STACK_SIZE, TileSet};
 
 /// Where a job's tiles go.
 pub trait Sink: Sync {

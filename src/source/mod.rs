@@ -8,6 +8,7 @@ mod index;
 mod memory;
 mod ogr;
 mod parameters;
+mod postgis;
 mod projector;
 mod shape;
 mod shapefile;
@@ -25,7 +26,9 @@ pub use shape::Shape;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect};
-use crate::style::expr::Variables;
+use crate::patience::Patience;
+use crate::postgres::Pending;
+use crate::style::expr::{Row, Variables};
 use crate::value::Value;
 
 /// Where a layer's features come from. One is shared by all threads.
@@ -45,6 +48,16 @@ pub trait Source: Send + Sync {
 
     /// The features whose bounds meet the query's extent, in drawing order.
     fn features(&self, query: &Query<'_>) -> Result<Features>;
+
+    /// Whether its data is on a server, which may be down, and changes without notice.
+    fn is_remote(&self) -> bool {
+        false
+    }
+
+    /// Starts to get the features, if that can go on while the caller does something else.
+    fn order(&self, _: &Query<'_>) -> Result<Option<Pending<Features>>> {
+        Ok(None)
+    }
 }
 
 pub type Features = Arc<[Feature]>;
@@ -62,6 +75,11 @@ impl Feature {
     pub fn new(id: Option<i64>, geometry: Geometry, values: Box<[Value<'static>]>) -> Self {
         Self { id, shape: Arc::new(Shape::new(geometry)), values }
     }
+
+    /// `positions` says for each slot where among the values it is.
+    pub fn row<'a>(&'a self, positions: &'a [u32], variables: &'a Variables) -> Row<'a> {
+        Row { values: &self.values, positions, geometry: self.shape.kind, variables }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -75,6 +93,7 @@ pub struct Query<'a> {
     pub scale_denominator: f64,
     pub columns: &'a [String],
     pub variables: &'a Variables,
+    pub patience: &'a Patience,
 }
 
 #[derive(Clone, Debug)]
@@ -135,6 +154,7 @@ const TYPES: &[(&str, Open)] = &[
     ("geobuf", geobuf::open),
     ("sqlite", sqlite::open),
     ("ogr", ogr::open),
+    ("postgis", postgis::open),
     ("tiles", tiles::open),
 ];
 

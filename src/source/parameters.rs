@@ -1,5 +1,6 @@
 //! The `<Parameter>` elements of one datasource, as a source reads them.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
@@ -17,6 +18,8 @@ pub struct Parameters<'a> {
     warnings: &'a mut Vec<Error>,
     asked: Vec<&'static str>,
     files: Vec<PathBuf>,
+    /// Values that count before the stylesheet's.
+    overrides: Option<&'a BTreeMap<String, String>>,
 }
 
 /// A source's text, and the file that it is from unless it is inline.
@@ -38,13 +41,24 @@ impl Content {
 
 impl<'a> Parameters<'a> {
     pub fn new(datasource: &'a Datasource, sheet: &'a Stylesheet, warnings: &'a mut Vec<Error>) -> Self {
-        Self { datasource, sheet, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new() }
+        Self { datasource, sheet, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new(), overrides: None }
+    }
+
+    /// Takes these in place of the stylesheet's, if the datasource is in PostGIS.
+    pub fn with_database(self, settings: &'a BTreeMap<String, String>) -> Self {
+        let is_postgis =
+            self.datasource.get("type").is_some_and(|kind| ["postgis", "pgraster"].contains(&&*kind.value));
+        Self { overrides: is_postgis.then_some(settings), ..self }
     }
 
     /// An empty parameter counts as absent.
     pub fn text(&mut self, name: &'static str) -> Option<&'a str> {
         self.asked.push(name);
-        self.datasource.get(name).map(|text| text.value.as_str()).filter(|value| !value.is_empty())
+        let overridden = self.overrides.and_then(|overrides| overrides.get(name));
+        overridden
+            .or(self.datasource.get(name).map(|text| &text.value))
+            .map(String::as_str)
+            .filter(|value| !value.is_empty())
     }
 
     pub fn required(&mut self, name: &'static str) -> Result<&'a str> {

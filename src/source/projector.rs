@@ -14,13 +14,26 @@ pub struct Projector {
     to_pixels: Affine,
     /// What can show in the view, in the source's coordinates.
     window: Rect,
+    /// A point of the map, and its pixel.
+    anchor: (Point, Point),
     scratch: Vec<Point>,
 }
 
 impl Projector {
     /// `visible` is the part of the map, in its CRS, outside of which nothing can have an effect.
     pub fn new(transform: Transform, to_pixels: Affine, visible: Rect) -> Self {
-        Self { window: transform.inverse().cover(visible), transform, to_pixels, scratch: Vec::new() }
+        Self {
+            window: transform.inverse().cover(visible),
+            transform,
+            to_pixels,
+            anchor: (Point::ZERO, to_pixels.origin),
+            scratch: Vec::new(),
+        }
+    }
+
+    /// Measures from the view's corner, as Mapnik does: the last digit can decide whether a label fits.
+    pub fn measuring_from(self, corner: Point, pixel: Point) -> Self {
+        Self { anchor: (corner, pixel), ..self }
     }
 
     /// Where the origin of the map's CRS is.
@@ -104,10 +117,10 @@ impl Projector {
     }
 
     fn emit(&mut self, role: Role, tolerance: f64, out: &mut Geometry) {
-        let (scale, origin) = (Point::new(self.to_pixels.x.x, self.to_pixels.y.y), self.to_pixels.origin);
+        let (scale, (corner, origin)) = (Point::new(self.to_pixels.x.x, self.to_pixels.y.y), self.anchor);
         let mut finite = true;
         for point in &mut self.scratch {
-            *point = Point::new(point.x * scale.x, point.y * scale.y) + origin;
+            *point = Point::new((point.x - corner.x) * scale.x, (point.y - corner.y) * scale.y) + origin;
             finite &= Rect::EVERYTHING.contains(*point);
         }
         if !finite {

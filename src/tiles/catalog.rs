@@ -11,6 +11,7 @@ use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::{Layer, Map, Options};
+use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
 /// The same as renderd's.
@@ -29,6 +30,8 @@ pub struct Published {
     pub grids: Vec<Grid>,
     pub metatile: u32,
     pub buffer: u32,
+    /// The default of each.
+    pub variables: Arc<Variables>,
     has_vector_tiles: bool,
 }
 
@@ -54,17 +57,33 @@ impl Published {
         };
         let grids =
             settings.grids.as_ref().map_or_else(|| Ok(grids.to_vec()), |names| names.iter().map(find).collect())?;
-        let map = Map::load(&settings.style, &Options { fonts: fonts.clone() })?;
+        let map =
+            Map::load(&settings.style, &Options { fonts: fonts.clone(), database: settings.database.parameters() })?;
         check_layer_names(settings, &map).map_err(|error| error.context(format_args!("[maps.{name}]")))?;
         Ok(Self {
             has_vector_tiles: !settings.vector.layers(&map).is_empty(),
             name: name.to_owned(),
+            variables: Arc::new(
+                settings.variables.iter().map(|(name, it)| (name.clone(), it.default.clone())).collect(),
+            ),
             settings: settings.clone(),
             grids,
             metatile: settings.tiles.metatile.map_or(DEFAULT_METATILE, |side| side.0),
             buffer: settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER),
             map,
         })
+    }
+
+    /// The variables as a URL's query sets them. `None` if it sets none.
+    pub fn variables_from(&self, query: &str) -> Result<Option<Arc<Variables>>> {
+        let mut variables = None;
+        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+            if let Some(variable) = self.settings.variables.get(&*name).filter(|variable| variable.settable) {
+                let value = variable.read(&text).map_err(|error| error.context(&name))?;
+                Arc::make_mut(variables.get_or_insert_with(|| self.variables.clone())).insert(name.into(), value);
+            }
+        }
+        Ok(variables.filter(|variables| *variables != self.variables))
     }
 
     pub fn title(&self) -> &str {

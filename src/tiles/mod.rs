@@ -20,11 +20,11 @@ use tokio::sync::oneshot;
 
 pub use catalog::{Catalog, Published};
 pub use metatile::Drawn;
-pub use queue::{STACK_SIZE, contain_panic};
+pub use queue::STACK_SIZE;
 pub use set::TileSet;
 
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, contain_panic};
 use crate::grid::{Metatile, TileId};
 use crate::patience::Patience;
 use flight::Flight;

@@ -1,7 +1,6 @@
 //! The threads that draw, and the bounded queue in front of them.
 
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
@@ -85,10 +84,4 @@ impl Queue {
         self.shared.arrived.notify_one();
         Ok(())
     }
-}
-
-/// Turns a panic into an error, so that a bug fails one piece of work only.
-pub fn contain_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(Error::new("the render failed through a bug in Kachel; the log says where")))
 }

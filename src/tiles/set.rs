@@ -8,6 +8,7 @@ use super::Published;
 use crate::encode::Format;
 use crate::grid::{Grid, Metatile, TileId};
 use crate::map::View;
+use crate::style::expr::Variables;
 
 /// A metatile has fewer tiles where it would else be more pixels a side than this.
 const MAX_METATILE_PIXELS: u32 = 8192;
@@ -19,6 +20,7 @@ pub struct TileSet {
     pub format: Format,
     /// 2 for `@2x`.
     pub density: u32,
+    variables: Arc<Variables>,
     /// Differs whenever the tiles may.
     pub key: u128,
 }
@@ -30,7 +32,14 @@ impl TileSet {
         let density = if format == Format::Pbf { 1 } else { density };
         let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
         (&published.name, grid, format, density).hash(&mut hasher);
-        Self { published: published.clone(), grid, format, density, key: hasher.finish().into() }
+        let variables = published.variables.clone();
+        Self { published: published.clone(), grid, format, density, variables, key: hasher.finish().into() }
+    }
+
+    /// With other than the map's own variables.
+    pub fn with_variables(&self, variables: Arc<Variables>) -> Self {
+        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {variables:?}", self.key).as_bytes());
+        Self { variables, key, ..self.clone() }
     }
 
     pub fn grid(&self) -> &Grid {
@@ -63,6 +72,11 @@ impl TileSet {
         let (grid, side) = (self.grid(), self.tile_size());
         let view =
             View::new(grid.crs.clone(), grid.metatile_extent(metatile), metatile.columns * side, metatile.rows * side);
-        View { scale_factor: self.density.into(), buffer: Some(self.published.buffer), ..view }
+        View {
+            scale_factor: self.density.into(),
+            variables: self.variables.clone(),
+            buffer: Some(self.published.buffer),
+            ..view
+        }
     }
 }

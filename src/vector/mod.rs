@@ -10,9 +10,9 @@ use prost::Message;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::map::{Layer, Map, View};
+use crate::map::{Layer, Map, Supply, View};
 use crate::mvt;
-use crate::source::{Column, Features, Projector, Shape};
+use crate::source::{Column, Feature, Features, Projector, Shape};
 use layer::LayerWriter;
 
 /// How many units a side of a tile has.
@@ -77,12 +77,32 @@ impl Sheet {
         let to_units = Affine::to_pixels(view.extent, f64::from(columns) * side, f64::from(rows) * side);
         let (scale, pixels) = (view.scale_denominator(), f64::from(options.buffer));
         let mut sheet = Self { layers: Vec::new(), columns, buffer: pixels * side / f64::from(tile_size) };
+        let mut needed = Vec::new();
         for layer in options.layers(map).into_iter().filter(|layer| map.is_in_scale(layer, scale)) {
-            view.patience.check()?;
             let Some(scope) = layer.scope(map, view, pixels)? else { continue };
-            let keys: Vec<String> = options.columns(layer)?.into_iter().map(|column| column.name).collect();
-            let features = layer.features(&scope, view, &keys)?;
-            let mut projector = Projector::new(scope.transform, to_units, view.padded(pixels + 2.0));
+            needed.push((
+                layer,
+                scope,
+                options.columns(layer)?.into_iter().map(|column| column.name).collect::<Vec<_>>(),
+            ));
+        }
+        let wants: Vec<_> = needed.iter().map(|(layer, scope, keys)| (*layer, scope, &keys[..])).collect();
+        let mut supply = Supply::order(view, &wants)?;
+        for want @ (layer, scope, wanted) in wants {
+            view.patience.check()?;
+            let (mut features, fetched) = supply.take(view, want)?;
+            if let Some(fetched) = fetched.filter(|fetched| **fetched != *wanted) {
+                let places: Vec<usize> =
+                    wanted.iter().filter_map(|key| fetched.iter().position(|it| it == key)).collect();
+                let narrowed = |feature: &Feature| Feature {
+                    id: feature.id,
+                    shape: feature.shape.clone(),
+                    values: places.iter().map(|&place| feature.values[place].clone()).collect(),
+                };
+                features = features.iter().map(narrowed).collect();
+            }
+            let keys = wanted.to_vec();
+            let mut projector = Projector::new(scope.transform.clone(), to_units, view.padded(pixels + 2.0));
             let project = |shape: &Shape| {
                 let mut geometry = Geometry::default();
                 projector.visible(shape, TOLERANCE, &mut geometry);

@@ -7,6 +7,7 @@ mod effects;
 mod harness;
 mod language;
 mod ogc;
+mod postgis;
 mod serving;
 mod shapefiles;
 mod sources;

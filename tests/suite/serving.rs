@@ -69,3 +69,17 @@ fn tilejson_describes_the_map() {
     assert_eq!(document["tiles"][0], format!("{}/tiles/world/{{z}}/{{x}}/{{y}}.png", server.url));
     assert_near([0, 1, 2].map(|at| document["bounds"][at].as_f64().unwrap()), [-180.0, -85.0511, 180.0], 0.001);
 }
+
+#[test]
+fn a_request_sets_only_the_variables_that_are_declared_for_it() {
+    let folder = Folder::new();
+    let rule = "<PolygonSymbolizer fill='@fill' fill-opacity='@opacity'/>";
+    folder.write("s.xml", style(rule, &["type=csv", "inline=wkt\n\"POLYGON((0 0,3e7 0,3e7 3e7,0 3e7,0 0))\""]));
+    let variables = "variables = { opacity = 1, fill = { default = 'red', allowed = ['blue'] } }";
+    let server = folder.write("config.toml", format!("[maps.s]\nstyle = 's.xml'\n{variables}")).serve("");
+    let color = |query: &str| server.get(&format!("/tiles/s/1/1/0.png{query}")).picture().at(100, 100);
+    assert_eq!([color(""), color("?fill=blue"), color("?opacity=0"), color("")], [RED, BLUE, RED, RED]);
+    assert_eq!(server.get("/tiles/s/1/1/0.png?fill=green").status, 400);
+    folder.kachel("render s.xml -o o.png --size 9x9 --var fill=blue --var opacity=1").ok();
+    assert_eq!(Picture::decode(&folder.read("o.png")).at(4, 4), BLUE);
+}

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::error::Error;
 use crate::http::{Refusal, Request};
 use crate::map::Layer;
+use crate::style::expr::Variables;
 use crate::tiles::Published;
 
 /// Layers of one map that are drawn in one go, so that their labels keep clear of each other.
@@ -13,6 +14,7 @@ pub struct Part {
     pub published: Arc<Published>,
     /// Their numbers; `None` for the whole map, with its background.
     pub layers: Option<Vec<usize>>,
+    pub variables: Arc<Variables>,
 }
 
 /// A comma would split the name in a list.
@@ -43,8 +45,9 @@ pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Res
     let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted));
     let published =
         published.ok_or_else(|| unknown(request.catalog.maps.iter().map(|map| map.name.clone()).collect()))?;
+    let variables = request.variables(published)?.unwrap_or_else(|| published.variables.clone());
     if published.name == wanted {
-        return Ok(Part { published: published.clone(), layers: None });
+        return Ok(Part { published: published.clone(), layers: None, variables });
     }
     let shown = published.map.shown_layers();
     let numbers: Vec<usize> =
@@ -52,7 +55,7 @@ pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Res
     if numbers.is_empty() {
         return Err(unknown(shown.iter().map(|layer| name(published, layer)).collect()));
     }
-    Ok(Part { published: published.clone(), layers: Some(numbers) })
+    Ok(Part { published: published.clone(), layers: Some(numbers), variables })
 }
 
 /// Each name in a list, as a part of its own.

@@ -62,7 +62,12 @@ impl MapQuery {
     }
 
     pub fn view_of(&self, part: &Part) -> View {
-        View { layers: part.layers.clone(), buffer: Some(part.published.buffer), ..self.view.clone() }
+        View {
+            variables: part.variables.clone(),
+            layers: part.layers.clone(),
+            buffer: Some(part.published.buffer),
+            ..self.view.clone()
+        }
     }
 }
 

@@ -76,6 +76,15 @@ fn layer(xml: &mut Xml, published: &Published, url: &str, used: &[(&Grid, u8)]) 
         .text("ows:UpperCorner", pair(bounds.max))
         .close();
     xml.text("ows:Identifier", &published.name);
+    // Without these, GDAL projects the poles onto Web Mercator.
+    for grid in grids(published).filter(|grid| !grid.crs.is_geographic()) {
+        let area = crate::crs::Crs::wgs84().to(&grid.crs).cover(bounds).intersection(grid.extent);
+        let ordered = |at: Point| pair(if grid.crs.is_north_first() { Point::new(at.y, at.x) } else { at });
+        if let Some(code) = grid.crs.epsg().filter(|_| area.has_area()) {
+            xml.open("ows:BoundingBox", &[("crs", &format!("urn:ogc:def:crs:EPSG::{code}"))]);
+            xml.text("ows:LowerCorner", ordered(area.min)).text("ows:UpperCorner", ordered(area.max)).close();
+        }
+    }
     xml.open("Style", &[("isDefault", &true)]).text("ows:Identifier", "default").close();
     xml.each("Format", formats(published).map(|format| format.media_type()))
         .each("InfoFormat", info_formats.iter().map(|format| format.0));

@@ -4,6 +4,7 @@
 
 mod bonn;
 mod picture;
+mod postgres;
 mod server;
 
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use std::process::{Command, Output};
 
 pub use bonn::*;
 pub use picture::*;
+pub use postgres::*;
 pub use server::*;
 
 pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");

@@ -1,0 +1,272 @@
+//! One connection, through libpq: it is what reads `PG*`, `.pgpass`, service files and `sslmode` as users expect.
+
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::ptr::{NonNull, null};
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use pq_sys::{ConnStatusType, ExecStatusType, PGconn, PGresult};
+
+use super::{GLANCE, Settings, Statement, Type};
+use crate::error::{Error, Result};
+
+/// JIT compiling takes far longer than a tile's queries do, and so does starting parallel workers.
+const SESSION: &str = "SET default_transaction_read_only = on; SET standard_conforming_strings = on;
+    SELECT set_config(name, value, false) FROM (VALUES ('jit', 'off'), ('max_parallel_workers_per_gather', '0'),
+    ('plan_cache_mode', 'force_generic_plan')) AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
+/// Past this many prepared statements, a connection forgets them all.
+const MAX_PREPARED: usize = 1000;
+/// How long a cancelled query may take to end before its connection is given up.
+const CANCEL_GRACE: Duration = Duration::from_secs(2);
+const FLOAT8: u32 = 701;
+
+pub(super) struct Connection {
+    raw: NonNull<PGconn>,
+    prepared: HashMap<String, CString>,
+    abandoned: bool,
+}
+
+/// The whole answer to a statement, with its values in binary.
+pub struct Rows(NonNull<PGresult>);
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub name: String,
+    pub kind: Type,
+    /// The type's modifier, or -1.
+    pub modifier: i32,
+}
+
+fn c_string(text: &str) -> Result<CString> {
+    CString::new(text).map_err(|_| Error::new("text for PostgreSQL cannot hold a zero byte"))
+}
+
+/// # Safety
+/// `text` is null or a C string.
+unsafe fn owned(text: *const c_char) -> String {
+    // SAFETY: FFI, as the caller promises.
+    if text.is_null() { String::new() } else { unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned() }
+}
+
+unsafe extern "C" fn ignore_notice(_: *mut c_void, _: *const c_char) {}
+
+impl Connection {
+    pub fn open(settings: &Settings) -> Result<Self> {
+        let defaults = [("fallback_application_name", "kachel"), ("keepalives_idle", "30")];
+        let timeout = std::env::var_os("PGCONNECT_TIMEOUT").is_none().then_some(("connect_timeout", "4"));
+        let given = settings.connection.iter().map(|(keyword, value)| (*keyword, value.as_str()));
+        let pairs = defaults.into_iter().chain(timeout).chain(given).chain([("client_encoding", "UTF8")]);
+        let pairs = pairs.map(|(keyword, value)| Ok([c_string(keyword)?, c_string(value)?]));
+        let pairs = pairs.collect::<Result<Vec<_>>>()?;
+        let [keywords, values] =
+            [0, 1].map(|side| pairs.iter().map(|pair| pair[side].as_ptr()).chain([null()]).collect::<Vec<_>>());
+        // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
+        let raw = unsafe { pq_sys::PQconnectdbParams(keywords.as_ptr(), values.as_ptr(), 1) };
+        let raw = NonNull::new(raw).ok_or_else(|| Error::unavailable("there is no memory for a connection"))?;
+        let mut connection = Self { raw, prepared: HashMap::default(), abandoned: false };
+        if !connection.is_usable() {
+            return Err(connection.failure());
+        }
+        let timeout = settings.statement_timeout.map(|limit| format!("; SET statement_timeout = {limit}"));
+        let mut session = format!("{SESSION}{}", timeout.unwrap_or_default());
+        if let Ok(more) = std::env::var("KSET") {
+            session += &more;
+        }
+        let session = c_string(&session)?;
+        // SAFETY: FFI, with an open connection and a C string.
+        let sent = unsafe {
+            pq_sys::PQsetNoticeProcessor(raw.as_ptr(), Some(ignore_notice), std::ptr::null_mut());
+            pq_sys::PQsendQuery(raw.as_ptr(), session.as_ptr())
+        };
+        let started = Instant::now();
+        connection.receive(sent, &|| started.elapsed() < Duration::from_secs(10))?;
+        Ok(connection)
+    }
+
+    pub fn is_usable(&self) -> bool {
+        // SAFETY: FFI, with our own connection.
+        !self.abandoned && unsafe { pq_sys::PQstatus(self.raw.as_ptr()) } == ConnStatusType::CONNECTION_OK
+    }
+
+    fn failure(&mut self) -> Error {
+        self.abandoned = true;
+        // SAFETY: FFI. The message belongs to the connection, and is copied.
+        let message = unsafe { owned(pq_sys::PQerrorMessage(self.raw.as_ptr())) };
+        // A message that quotes a malformed connection string may hold a piece of a password.
+        let is_quoting = ["connection info string", "URI", "percent-encoded", "invalid connection option"];
+        let first = match is_quoting.iter().any(|words| message.contains(words)) {
+            true => "the connection string is malformed",
+            false => message.lines().next().unwrap_or("the connection was lost"),
+        };
+        Error::unavailable(format!("PostgreSQL cannot be reached: {first}"))
+    }
+
+    pub fn execute(&mut self, statement: &Statement, wanted: &dyn Fn() -> bool) -> Result<Rows> {
+        let raw = self.raw.as_ptr();
+        let (sql, numbers) = match statement {
+            Statement::Describe(sql) => {
+                self.prepare(c"", sql, 0, wanted)?;
+                // SAFETY: FFI, with an open connection and a C string.
+                return self.receive(unsafe { pq_sys::PQsendDescribePrepared(raw, c"".as_ptr()) }, wanted);
+            }
+            Statement::Run(sql, numbers) => (sql, numbers),
+        };
+        if numbers.is_empty() {
+            let sql = c_string(sql)?;
+            // SAFETY: FFI, with an open connection, a C string and no parameters.
+            let sent = unsafe { pq_sys::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), 1) };
+            return self.receive(sent, wanted);
+        }
+        let name = self.named(sql, numbers.len(), wanted)?;
+        let bytes: Vec<[u8; 8]> = numbers.iter().map(|number| number.to_be_bytes()).collect();
+        let values: Vec<*const c_char> = bytes.iter().map(|bytes| bytes.as_ptr().cast()).collect();
+        let (count, lengths, formats) = (values.len() as c_int, vec![8; values.len()], vec![1; values.len()]);
+        // SAFETY: FFI. The three lists have `count` entries, and each value has 8 bytes.
+        let sent = unsafe {
+            pq_sys::PQsendQueryPrepared(
+                raw,
+                name.as_ptr(),
+                count,
+                values.as_ptr(),
+                lengths.as_ptr(),
+                formats.as_ptr(),
+                1,
+            )
+        };
+        self.receive(sent, wanted)
+    }
+
+    fn named(&mut self, sql: &str, parameters: usize, wanted: &dyn Fn() -> bool) -> Result<CString> {
+        if let Some(name) = self.prepared.get(sql) {
+            return Ok(name.clone());
+        }
+        if self.prepared.len() >= MAX_PREPARED {
+            self.execute(&Statement::Run("DEALLOCATE ALL".to_owned(), Vec::new()), wanted)?;
+            self.prepared.clear();
+        }
+        let name = c_string(&format!("kachel_{}", self.prepared.len()))?;
+        self.prepare(&name, sql, parameters, wanted)?;
+        self.prepared.insert(sql.to_owned(), name.clone());
+        Ok(name)
+    }
+
+    fn prepare(&mut self, name: &CStr, sql: &str, parameters: usize, wanted: &dyn Fn() -> bool) -> Result<()> {
+        let (sql, types) = (c_string(sql)?, vec![FLOAT8; parameters]);
+        // SAFETY: FFI, with an open connection, C strings, and as many types as are said.
+        let sent = unsafe {
+            pq_sys::PQsendPrepare(self.raw.as_ptr(), name.as_ptr(), sql.as_ptr(), parameters as c_int, types.as_ptr())
+        };
+        self.receive(sent, wanted).map(drop)
+    }
+
+    /// Reads every result of what was `sent`. Gives the last, or the first error.
+    fn receive(&mut self, sent: c_int, wanted: &dyn Fn() -> bool) -> Result<Rows> {
+        let (raw, mut cancelled, mut outcome) = (self.raw.as_ptr(), None::<Instant>, None);
+        if sent == 0 {
+            return Err(self.failure());
+        }
+        loop {
+            // SAFETY: FFI, with our own connection. `poll` is given one descriptor.
+            while unsafe { pq_sys::PQisBusy(raw) } != 0 {
+                // SAFETY: as above.
+                let alive = unsafe {
+                    let mut socket = libc::pollfd { fd: pq_sys::PQsocket(raw), events: libc::POLLIN, revents: 0 };
+                    libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
+                    pq_sys::PQconsumeInput(raw) != 0
+                };
+                if !alive || cancelled.is_some_and(|at| at.elapsed() > CANCEL_GRACE) {
+                    return Err(self.failure());
+                }
+                if cancelled.is_none() && !wanted() {
+                    self.cancel();
+                    cancelled = Some(Instant::now());
+                }
+            }
+            // SAFETY: FFI. The result is ours to free.
+            let Some(rows) = NonNull::new(unsafe { pq_sys::PQgetResult(raw) }).map(Rows) else { break };
+            if !matches!(outcome, Some(Err(_))) {
+                outcome = Some(rows.checked());
+            }
+        }
+        let outcome = outcome.unwrap_or_else(|| Err(self.failure()));
+        // A prepared statement is out of date when its table has been made anew with other types.
+        self.abandoned |= outcome.as_ref().is_err_and(|error| error.message().contains("(0A000)"));
+        outcome
+    }
+
+    fn cancel(&self) {
+        let mut complaint: [c_char; 256] = [0; 256];
+        // SAFETY: FFI. The handle is freed after its one use, and the buffer is as long as is said.
+        unsafe {
+            let handle = pq_sys::PQgetCancel(self.raw.as_ptr());
+            if !handle.is_null() {
+                pq_sys::PQcancel(handle, complaint.as_mut_ptr(), complaint.len() as c_int);
+                pq_sys::PQfreeCancel(handle);
+            }
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        // SAFETY: FFI. The connection is not used again.
+        unsafe { pq_sys::PQfinish(self.raw.as_ptr()) }
+    }
+}
+
+impl Rows {
+    fn checked(self) -> Result<Self> {
+        // SAFETY: FFI, with our own result.
+        let status = unsafe { pq_sys::PQresultStatus(self.0.as_ptr()) };
+        if matches!(status, ExecStatusType::PGRES_TUPLES_OK | ExecStatusType::PGRES_COMMAND_OK) {
+            return Ok(self);
+        }
+        // SAFETY: FFI. Each field is null or a string of the result's.
+        let [state, message, hint] =
+            [b'C', b'M', b'H'].map(|field| unsafe { owned(pq_sys::PQresultErrorField(self.0.as_ptr(), field.into())) });
+        // Lost connections, deadlocks, want of resources, locks, timeouts and shutdowns pass.
+        let passes =
+            state.is_empty() || ["08", "40", "53", "55", "57", "58"].iter().any(|class| state.starts_with(class));
+        let message = format!("PostgreSQL says: {} ({state})", message.lines().next().unwrap_or("nothing"));
+        let error = if passes { Error::unavailable(message) } else { Error::new(message) };
+        Err(if hint.is_empty() { error } else { error.help(hint) })
+    }
+
+    pub fn count(&self) -> usize {
+        // SAFETY: FFI, with our own result.
+        unsafe { pq_sys::PQntuples(self.0.as_ptr()) as usize }
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        let raw = self.0.as_ptr();
+        // SAFETY: FFI, with our own result and the numbers of its fields.
+        unsafe {
+            let field = |at| Field {
+                name: owned(pq_sys::PQfname(raw, at)),
+                kind: Type(pq_sys::PQftype(raw, at)),
+                modifier: pq_sys::PQfmod(raw, at),
+            };
+            (0..pq_sys::PQnfields(raw)).map(field).collect()
+        }
+    }
+
+    /// `None` for null, and outside the result.
+    #[inline]
+    pub fn get(&self, row: usize, column: usize) -> Option<&[u8]> {
+        let (raw, row, column) = (self.0.as_ptr(), row as c_int, column as c_int);
+        // SAFETY: FFI. libpq checks the row and column, and a value lives as long as its result.
+        unsafe {
+            (pq_sys::PQgetisnull(raw, row, column) == 0).then(|| {
+                let length = pq_sys::PQgetlength(raw, row, column) as usize;
+                std::slice::from_raw_parts(pq_sys::PQgetvalue(raw, row, column).cast(), length)
+            })
+        }
+    }
+}
+
+impl Drop for Rows {
+    fn drop(&mut self) {
+        // SAFETY: FFI. The result is not used again.
+        unsafe { pq_sys::PQclear(self.0.as_ptr()) }
+    }
+}

@@ -1,0 +1,202 @@
+//! Asking PostgreSQL: a bounded pool of connections, each with a thread, so that answers come while a map is drawn.
+
+mod libpq;
+mod value;
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, Instant};
+
+pub use libpq::{Field, Rows};
+pub use value::{Type, literal};
+
+use crate::error::{Error, Result};
+use crate::patience::Patience;
+use libpq::Connection;
+
+/// How often a thread that waits looks whether it still should.
+const GLANCE: Duration = Duration::from_millis(50);
+/// After a failed attempt to connect, requests fail at once for this long.
+const PAUSE: Duration = Duration::from_millis(500);
+/// A connection that is not used for this long is closed.
+const IDLE: Duration = Duration::from_secs(300);
+
+/// What tells one pool from another.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Settings {
+    /// Keywords and values for libpq, which takes all else from `PG*`, `.pgpass` and the service file.
+    pub connection: Vec<(&'static str, String)>,
+    pub max_size: usize,
+    /// In milliseconds.
+    pub statement_timeout: Option<u32>,
+}
+
+pub enum Statement {
+    /// SQL, and numbers for its `$1`, `$2` and so on. A statement with numbers is prepared, and its plan kept.
+    Run(String, Vec<f64>),
+    /// Gives the statement's fields and no rows, without planning it.
+    Describe(String),
+}
+
+pub struct Database {
+    settings: Settings,
+    state: Mutex<State>,
+    arrived: Condvar,
+    spatial_types: Mutex<Option<[Type; 3]>>,
+}
+
+#[derive(Default)]
+struct State {
+    waiting: VecDeque<Job>,
+    threads: usize,
+    idle: usize,
+    down: Option<(Instant, Error)>,
+}
+
+struct Job {
+    statement: Statement,
+    wanted: Box<dyn Fn() -> bool + Send>,
+    deliver: Box<dyn FnOnce(Result<Rows>, Duration) + Send>,
+}
+
+/// An answer that is on its way. When the last copy is dropped, the query is cancelled.
+#[derive(Clone)]
+pub struct Pending<T>(Arc<Slot<T>>);
+
+struct Slot<T> {
+    answer: Mutex<Option<Result<(T, Duration)>>>,
+    filled: Condvar,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<T: Clone> Pending<T> {
+    /// The answer, and how long the database took.
+    pub fn wait(&self, patience: &Patience) -> Result<(T, Duration)> {
+        let mut answer = lock(&self.0.answer);
+        loop {
+            if let Some(answer) = &*answer {
+                return answer.clone();
+            }
+            patience.check()?;
+            answer = self.0.filled.wait_timeout(answer, GLANCE).unwrap_or_else(PoisonError::into_inner).0;
+        }
+    }
+}
+
+impl Database {
+    /// All layers and maps with the same settings share one pool. Nothing connects until something is asked.
+    pub fn shared(settings: Settings) -> Arc<Self> {
+        static OPEN: Mutex<Vec<Weak<Database>>> = Mutex::new(Vec::new());
+        let mut open = lock(&OPEN);
+        open.retain(|database| database.strong_count() > 0);
+        open.iter().filter_map(Weak::upgrade).find(|database| database.settings == settings).unwrap_or_else(|| {
+            let database = Arc::new(Self {
+                settings,
+                state: Mutex::default(),
+                arrived: Condvar::new(),
+                spatial_types: Mutex::default(),
+            });
+            open.push(Arc::downgrade(&database));
+            database
+        })
+    }
+
+    /// `read` runs on the connection's thread.
+    pub fn ask<T: Send + 'static>(
+        self: &Arc<Self>,
+        statement: Statement,
+        read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
+    ) -> Pending<T> {
+        let slot = Arc::new(Slot { answer: Mutex::new(None), filled: Condvar::new() });
+        let (watched, filled) = (Arc::downgrade(&slot), Arc::downgrade(&slot));
+        let deliver = move |rows: Result<Rows>, took| {
+            if let Some(slot) = filled.upgrade() {
+                let answer = crate::error::contain_panic(|| read(&rows?));
+                *lock(&slot.answer) = Some(answer.map(|answer| (answer, took)));
+                slot.filled.notify_all();
+            }
+        };
+        let job = Job { statement, wanted: Box::new(move || watched.strong_count() > 0), deliver: Box::new(deliver) };
+        let mut state = lock(&self.state);
+        if state.waiting.len() >= state.idle && state.threads < self.settings.max_size {
+            let database = self.clone();
+            let started = std::thread::Builder::new().name("postgres".to_owned()).spawn(move || database.work());
+            state.threads += usize::from(started.is_ok());
+        }
+        match state.threads {
+            0 => (job.deliver)(Err(Error::unavailable("a thread cannot be started")), Duration::ZERO),
+            _ => state.waiting.push_back(job),
+        }
+        self.arrived.notify_one();
+        Pending(slot)
+    }
+
+    pub fn ask_now<T: Clone + Send + 'static>(
+        self: &Arc<Self>,
+        statement: Statement,
+        read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let patience = Patience::new(Some(Duration::from_secs(60)), || true);
+        self.ask(statement, read).wait(&patience).map(|(answer, _)| answer)
+    }
+
+    /// Geometry, geography and raster, which have other numbers in each database.
+    pub fn spatial_types(self: &Arc<Self>) -> Result<[Type; 3]> {
+        if let Some(types) = *lock(&self.spatial_types) {
+            return Ok(types);
+        }
+        let sql = "SELECT to_regtype('geometry')::oid::int8, to_regtype('geography')::oid::int8,
+            to_regtype('raster')::oid::int8";
+        let read =
+            |rows: &Rows| Ok([0, 1, 2].map(|at| Type(rows.fields()[at].kind.read(rows.get(0, at)).to_f64() as u32)));
+        let types = self.ask_now(Statement::Run(sql.to_owned(), Vec::new()), read)?;
+        *lock(&self.spatial_types) = Some(types).filter(|types| types[0] != Type(0));
+        Ok(types)
+    }
+
+    fn work(&self) {
+        let mut connection = None;
+        while let Some(job) = self.next_job() {
+            if (job.wanted)() {
+                let started = Instant::now();
+                let rows = self.run(&mut connection, &job);
+                (job.deliver)(rows, started.elapsed());
+            }
+        }
+    }
+
+    fn next_job(&self) -> Option<Job> {
+        let mut state = lock(&self.state);
+        state.idle += 1;
+        let waited = self.arrived.wait_timeout_while(state, IDLE, |state| state.waiting.is_empty());
+        let mut state = waited.unwrap_or_else(PoisonError::into_inner).0;
+        state.idle -= 1;
+        state.threads -= usize::from(state.waiting.is_empty());
+        state.waiting.pop_front()
+    }
+
+    fn run(&self, kept: &mut Option<Connection>, job: &Job) -> Result<Rows> {
+        let was_open = kept.is_some();
+        let mut connection = kept.take().map_or_else(|| self.connect(), Ok)?;
+        let rows = connection.execute(&job.statement, &job.wanted);
+        if connection.is_usable() {
+            *kept = Some(connection);
+        } else if was_open && rows.is_err() && (job.wanted)() {
+            // The server may have restarted since the connection was last used.
+            return self.run(kept, job);
+        }
+        rows
+    }
+
+    fn connect(&self) -> Result<Connection> {
+        if let Some((_, error)) = lock(&self.state).down.as_ref().filter(|down| down.0.elapsed() < PAUSE) {
+            return Err(error.clone());
+        }
+        let connection = Connection::open(&self.settings);
+        lock(&self.state).down = connection.as_ref().err().map(|error| (Instant::now(), error.clone()));
+        connection
+    }
+}
