@@ -34,6 +34,11 @@ impl Check {
                 published.name,
                 map.sheet.crs.name()
             ));
+            for layer in map.all_layers() {
+                if let Some(raster) = layer.source.as_ref().and_then(|source| source.heights().or(source.as_raster())) {
+                    output::print(format_args!("  raster \"{}\": {}", layer.model.name, raster.summary()));
+                }
+            }
         }
         if self.strict && warnings > 0 {
             return Err(Error::file(

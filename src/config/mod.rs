@@ -153,6 +153,8 @@ pub struct MapSettings {
     pub grids: Option<Vec<String>>,
     /// The layers that answer GetFeatureInfo.
     pub queryable: Option<Vec<String>>,
+    /// The raster layer whose values elevation tiles have.
+    pub elevation: Option<String>,
     pub tiles: Tiles,
     pub vector: crate::vector::Options,
     pub database: Database,

@@ -6,7 +6,7 @@ use super::histogram::Entry;
 use crate::paint::Pixel;
 
 /// A group whose squared errors add up to less than this is left whole: more colours would only add bytes.
-const UNSEEN_ERROR: u64 = 600;
+const UNSEEN_ERROR: u64 = 1100;
 
 /// A colour of the image, while groups are formed.
 #[derive(Clone, Copy)]

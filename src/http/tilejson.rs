@@ -1,4 +1,4 @@
-//! TileJSON 3: `/tiles/{map}.json` and `/tiles/{map}.vector.json`.
+//! TileJSON 3: `/tiles/{map}.json`, and the same with `.vector`, `.terrain-rgb` or `.terrarium` after the name.
 
 use super::request::url_encoded;
 use super::{Refusal, Reply, Request, reply, xyz};
@@ -6,8 +6,10 @@ use super::{Refusal, Reply, Request, reply, xyz};
 pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, Refusal> {
     let stem = file.strip_suffix(".json").filter(|stem| !stem.contains('@'));
     let stem = stem.ok_or_else(|| Refusal::not_found("TileJSON is at /tiles/{map}.json"))?;
-    let (name, extension) = match stem.strip_suffix(".vector") {
-        Some(name) if request.catalog.find(stem).is_none() => (name, "pbf"),
+    let (name, extension) = match stem.rsplit_once('.').filter(|_| request.catalog.find(stem).is_none()) {
+        Some((name, "vector")) => (name, "pbf"),
+        Some((name, "terrain-rgb")) => (name, "terrain-rgb.png"),
+        Some((name, "terrarium")) => (name, "terrarium.png"),
         _ => (stem, "png"),
     };
     let set = xyz::tile_set(request, name, extension, 1)?;

@@ -32,20 +32,21 @@ pub fn maps(request: &Request<'_>) -> Reply {
         |published| {
             let zooms = published.zooms(&crate::grid::Grid::web_mercator());
             json!({
-                "name": published.name,
-                "title": published.title(),
-                "description": published.description(),
-                "attribution": published.attribution(),
-                "bounds": published.bounds().to_array(),
-                "center": published.center(),
-                "minzoom": zooms.start(),
-                "maxzoom": zooms.end(),
-                "version": "1",
-                "extension": "png",
-                "drawn": true,
-            "vector": published.format("pbf").is_some(),
-            "queryable": !published.queryable_layers().is_empty(),
-            })
+                           "name": published.name,
+                           "title": published.title(),
+                           "description": published.description(),
+                           "attribution": published.attribution(),
+                           "bounds": published.bounds().to_array(),
+                           "center": published.center(),
+                           "minzoom": zooms.start(),
+                           "maxzoom": zooms.end(),
+                           "version": "1",
+                           "extension": "png",
+                           "drawn": true,
+            "elevation": published.elevation_layer().is_some(),
+                       "vector": published.format("pbf").is_some(),
+                       "queryable": !published.queryable_layers().is_empty(),
+                       })
         },
     );
     reply::json(

@@ -4,6 +4,7 @@ use hyper::StatusCode;
 
 use super::{Refusal, Reply, Request, reply};
 use crate::grid::TileId;
+use crate::terrain::rgb::Encoding;
 use crate::tiles::TileSet;
 
 pub async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<Reply, Refusal> {
@@ -13,7 +14,7 @@ pub async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str
 
 /// Reads `{map}[@{grid}]` and `{y}[@2x].{extension}`.
 pub fn locate(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<(TileSet, TileId), Refusal> {
-    let (stem, extension) = file.rsplit_once('.').unwrap_or((file, ""));
+    let (stem, extension) = file.split_once('.').unwrap_or((file, ""));
     let (y, density) = match stem.split_once('@') {
         None => (stem, 1),
         Some((y, "1x")) => (y, 1),
@@ -33,8 +34,9 @@ pub fn tile_set(request: &Request<'_>, map: &str, extension: &str, density: u32)
     let grid = published
         .grid_named(grid)
         .ok_or_else(|| Refusal::not_found(format!("\"{name}\" is not published on the grid \"{grid}\"")))?;
-    let format = published
-        .format(extension)
-        .ok_or_else(|| Refusal::not_found(format!("\"{name}\" has no .{extension} tiles")))?;
-    Ok(TileSet::new(published, grid, format, density))
+    let set = match extension.strip_suffix(".png").and_then(Encoding::named) {
+        Some(encoding) => TileSet::of_heights(published, grid, encoding, density),
+        None => published.format(extension).map(|format| TileSet::new(published, grid, format, density)),
+    };
+    set.ok_or_else(|| Refusal::not_found(format!("\"{name}\" has no .{extension} tiles")))
 }

@@ -72,7 +72,7 @@ impl Layer {
     }
 
     pub fn has_features(&self) -> bool {
-        self.source.is_some()
+        self.source.as_ref().is_some_and(|source| source.as_raster().is_none())
     }
 
     pub fn columns(&self) -> Result<Vec<Column>> {

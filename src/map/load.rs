@@ -7,11 +7,12 @@ use foldhash::HashMap;
 
 use super::symbols::Symbols;
 use super::{Layer, Map};
-use crate::crs::GLOBE;
+use crate::crs::{Crs, GLOBE};
 use crate::error::{Error, Kind, Result};
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
 use crate::source::{self, Opened, Parameters, Schema};
+use crate::style::symbolizer::Symbolizer;
 use crate::style::{self, Datasource, FaceList, Stylesheet};
 
 /// What a map is loaded with, beside its stylesheet.
@@ -96,7 +97,12 @@ impl Loader<'_> {
         let mut children = std::mem::take(&mut model.children);
         let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
         model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
-        let source = model.datasource.as_ref().map(|datasource| self.source(datasource)).transpose().map_err(blame)?;
+        let source = model
+            .datasource
+            .as_ref()
+            .map(|datasource| self.source(datasource, &model.crs))
+            .transpose()
+            .map_err(blame)?;
         let source = source.map(|opened| opened.source);
         match source.as_ref().map(|source| source.schema()) {
             Some(Err(error)) if error.kind() == Kind::Unavailable => {
@@ -110,6 +116,7 @@ impl Loader<'_> {
             Some(Ok(schema)) => {
                 self.check_columns(&model, schema)?;
                 self.check_crs(&model, schema);
+                self.check_kind(&model, source.as_deref().is_some_and(|source| source.as_raster().is_some()));
             }
             None if children.is_empty() => {
                 self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model)
@@ -125,15 +132,17 @@ impl Loader<'_> {
         Ok(layer)
     }
 
-    fn source(&mut self, datasource: &Datasource) -> Result<Opened> {
+    fn source(&mut self, datasource: &Datasource, crs: &Crs) -> Result<Opened> {
         let mut key: Vec<_> =
             datasource.parameters.iter().map(|given| (given.name.clone(), given.text.value.clone())).collect();
+        key.extend(datasource.get("terrain").map(|_| (String::new(), crs.definition().to_owned())));
         key.sort();
         if let Some(opened) = self.opened.get(&key) {
             return Ok(opened.clone());
         }
         let opened = source::open(
             &mut Parameters::new(datasource, self.sheet, &mut self.warnings).with_database(&self.options.database),
+            |source, parameters| crate::terrain::derive(source, crs, parameters),
         )?;
         self.files.extend_from_slice(&opened.files);
         Ok(self.opened.entry(key).or_insert(opened).clone())
@@ -161,6 +170,29 @@ impl Loader<'_> {
             self.warnings.push(self.sheet.files.mark(error, span));
         }
         Ok(())
+    }
+
+    /// Mapnik draws nothing of these, and does not say why.
+    fn check_kind(&mut self, layer: &style::Layer, is_raster: bool) {
+        let given = |name: &str| {
+            layer.datasource.as_ref().and_then(|datasource| datasource.get(name)).map(|it| it.value.trim())
+        };
+        let has_values = given("terrain")
+            .map_or(given("band").is_some_and(|band| !["0", "-1", ""].contains(&band)), |kind| kind != "hillshade");
+        let rules = layer.styles.iter().flat_map(|&style| &self.sheet.styles[style].rules);
+        let complaint = rules.flat_map(|rule| &rule.symbolizers).find_map(|symbolizer| match symbolizer {
+            Symbolizer::Raster(_) if !is_raster => {
+                Some(("has features, which a RasterSymbolizer does not draw", "check its type"))
+            }
+            Symbolizer::Raster(paint) if has_values && paint.colorizer.is_none() => {
+                Some(("has values, which have no colour", "give its RasterSymbolizer a RasterColorizer"))
+            }
+            Symbolizer::Raster(_) | Symbolizer::Debug(_) => None,
+            _ => is_raster.then_some(("is a raster, which only a RasterSymbolizer draws", "check its styles")),
+        });
+        if let Some((complaint, help)) = complaint {
+            self.warn(format!("layer \"{}\" {complaint}", layer.name), help, layer);
+        }
     }
 
     /// A layer in the wrong CRS draws nothing, or a dot, and Mapnik does not say why.

@@ -8,7 +8,7 @@ use fearless_simd::{Level, dispatch, u16x8, u32x4};
 use crate::style::Color;
 
 /// The best SIMD instructions of this processor.
-pub(super) static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+pub static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
 /// Premultiplied RGBA, with red in the lowest byte.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, bytemuck::Pod, bytemuck::Zeroable)]

@@ -196,6 +196,12 @@ impl Canvas {
         }
     }
 
+    /// Draws a stretch of one row, which must lie on the canvas.
+    pub fn stretch(&mut self, (x, y): (usize, usize), pixels: &[Pixel], opacity: f64, op: CompOp) {
+        self.top.mark(y, x..x + pixels.len());
+        comp_op::span(op, &mut self.top.image.row_mut(y)[x..], pixels, cover(opacity));
+    }
+
     pub fn transformed_image(&mut self, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
         if placement.is_translation() && placement.origin == placement.origin.floor() {
             return self.image(image, placement.origin.to_pixel(), opacity, op);

@@ -21,8 +21,22 @@ pub(super) fn span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32)
                 *below = multiply(above.scaled(cover), *below);
             }
         }),
+        CompOp::SrcAtop => dispatch!(*LEVEL, _ => {
+            for (below, above) in below.iter_mut().zip(above) {
+                *below = atop(above.scaled(cover), *below);
+            }
+        }),
         _ => below.iter_mut().zip(above).for_each(|(below, &above)| *below = apply(op, above, *below, cover)),
     }
+}
+
+#[inline(always)]
+fn atop(above: Pixel, below: Pixel) -> Pixel {
+    let channel = |shift: u32| {
+        let sum = ((above.0 >> shift) & 255) * below.alpha() + ((below.0 >> shift) & 255) * (255 - above.alpha());
+        ((sum + 255) >> 8) << shift
+    };
+    Pixel(channel(0) | channel(8) | channel(16) | channel(24))
 }
 
 #[inline(always)]
@@ -63,7 +77,7 @@ pub(super) fn apply(op: CompOp, above: Pixel, below: Pixel, cover: u32) -> Pixel
         Op::DstIn => weigh(0.0, 1.0 - share + sa),
         Op::SrcOut => weigh(1.0 - da, 1.0 - share),
         Op::DstOut => weigh(0.0, 1.0 - sa),
-        Op::SrcAtop => weigh(da, 1.0 - sa),
+        Op::SrcAtop => return atop(above.scaled(cover), below),
         Op::DstAtop => weigh(1.0 - da, 1.0 - share + sa),
         Op::Xor => weigh(1.0 - da, 1.0 - sa),
         Op::Plus => weigh(1.0, 1.0),

@@ -15,7 +15,7 @@ mod svg;
 mod svg_bounds;
 mod symbol;
 
-pub use blend::Pixel;
+pub use blend::{LEVEL, Pixel};
 pub use canvas::{Brush, Canvas, Coverage, FillRule};
 pub use drawing::{Drawing, Recolor};
 pub use image::{Image, MAX_SIDE, Window};

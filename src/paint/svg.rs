@@ -31,8 +31,11 @@ pub(super) fn read(text: &str) -> Result<(Drawing, Vec<&'static str>), String> {
     group(tree.root(), Affine::IDENTITY, &mut items, &mut bounds);
     let used = |name: &&str| document.descendants().any(|node| node.tag_name().name() == *name);
     let left_out = ["text", "image", "filter", "mask", "clipPath", "pattern"].into_iter().filter(used).collect();
-    let bounds =
-        if bounds.is_empty() { Rect::around(&[Point::ZERO]) } else { super::svg_bounds::refined(bounds, root) };
+    let bounds = if bounds.is_empty() {
+        Rect::around(&[Point::ZERO])
+    } else {
+        super::svg_bounds::refined(bounds, root, Point::new(tree.size().width().into(), tree.size().height().into()))
+    };
     Ok((Drawing { items, bounds }, left_out))
 }
 

@@ -8,8 +8,14 @@ use svgtypes::{SimplePathSegment, SimplifyingPathParser};
 use crate::geometry::{Affine, Point, Rect};
 
 /// Each edge of `rough` that the document's plain shapes confirm is replaced with their more precise one.
-pub(super) fn refined(rough: Rect, root: roxmltree::Node<'_, '_>) -> Rect {
-    let (rough, precise) = (rough.to_array(), children(root, Affine::IDENTITY).to_array());
+pub(super) fn refined(rough: Rect, root: roxmltree::Node<'_, '_>, size: Point) -> Rect {
+    let view = root.attribute("viewBox").and_then(|text| text.parse::<svgtypes::ViewBox>().ok());
+    let fitted = view.map_or(Affine::IDENTITY, |view| {
+        let scale = (size.x / view.w).min(size.y / view.h);
+        let scale = if (scale - 1.0).abs() < 1e-6 { 1.0 } else { scale };
+        Affine::translate(-Point::new(view.x, view.y)).then(Affine::scale(scale, scale))
+    });
+    let (rough, precise) = (rough.to_array(), children(root, fitted).to_array());
     Rect::from([0, 1, 2, 3].map(|edge| if (rough[edge] - precise[edge]).abs() < 0.26 { precise } else { rough }[edge]))
 }
 

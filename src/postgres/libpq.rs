@@ -68,10 +68,8 @@ impl Connection {
             return Err(connection.failure());
         }
         let timeout = settings.statement_timeout.map(|limit| format!("; SET statement_timeout = {limit}"));
-        let mut session = format!("{SESSION}{}", timeout.unwrap_or_default());
-        if let Ok(more) = std::env::var("KSET") {
-            session += &more;
-        }
+        let session = format!("{SESSION}{}", timeout.unwrap_or_default());
+
         let session = c_string(&session)?;
         // SAFETY: FFI, with an open connection and a C string.
         let sent = unsafe {

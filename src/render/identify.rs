@@ -8,7 +8,7 @@ use super::pass::Pass;
 use crate::crs::Transform;
 use crate::error::Result;
 use crate::geometry::{Geometry, GeometryKind, Point};
-use crate::map::{Layer, Map, Plan, View};
+use crate::map::{Layer, Map, Plan, Scope, View};
 use crate::paint::{Canvas, Image, Pixel};
 use crate::source::{Feature, Shape};
 use crate::value::Value;
@@ -80,6 +80,20 @@ impl Probe {
             self.current = Some((layer.number, all));
         }
         Ok(&self.fetched)
+    }
+
+    /// `shift` is where the view's corner is on the probe's canvas.
+    pub fn look_at_raster(&mut self, layer: &Layer, scope: &Scope, view: &View, shift: Point) -> Result<()> {
+        let centre = Point::new(self.radius as f64 + 0.5, self.radius as f64 + 0.5) - shift;
+        let place = view.to_pixels().inverse().and_then(|back| scope.transform.inverse().point(back.apply(centre)));
+        let raster = layer.source.as_ref().and_then(|source| source.as_raster()).filter(|_| self.wants(layer));
+        let Some((raster, place)) = raster.zip(place) else { return Ok(()) };
+        let properties = raster.values_at(&scope.query(view, &[]), place)?;
+        if !properties.is_empty() {
+            let (shape, transform) = (Arc::new(Shape::new(Geometry::point(place))), scope.transform.clone());
+            self.found.push(Found { layer: layer.number, id: None, properties, shape, transform, distance: 0 });
+        }
+        Ok(())
     }
 
     /// Sees whether the feature that was just drawn left a mark, and wipes it.

@@ -15,11 +15,13 @@ mod pass;
 mod pattern;
 mod point;
 mod polygon;
+mod raster;
 mod text;
 
 pub use caption::message;
 pub use identify::{Found, identify};
 pub use legend::Legend;
+pub use raster::elevation;
 
 use crate::error::Result;
 use crate::geometry::{Affine, Point};
@@ -66,6 +68,7 @@ impl<'a> Painter<'a> {
             Symbolizer::PolygonPattern(pattern) => self.polygon_pattern(pattern, shape, row),
             Symbolizer::LinePattern(pattern) => self.line_pattern(pattern, shape, row),
             Symbolizer::Building(building) => self.building(building, shape, row),
+            Symbolizer::Raster(_) => {}
             Symbolizer::Dot(dot) => self.dot(dot, shape, row),
             Symbolizer::Group(group) => self.group(group, shape, row),
             Symbolizer::Debug(debug) => self.debug(debug, shape, row),

@@ -1,15 +1,18 @@
 //! One pass over a map's layers, styles and features.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::identify::Probe;
 use super::painter::{Painter, REACH, Scratch};
+use super::raster::Placed;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::label::Collisions;
 use crate::map::{Layer, Map, Plan, Scope, StylePlan, Supply, View};
 use crate::paint::filter;
-use crate::source::{Feature, Projector};
+use crate::source::{Feature, Projector, Source};
+use crate::style::expr::Row;
+use crate::style::symbolizer::Symbolizer;
 use crate::style::{Compositing, Filter};
 
 pub struct Pass<'a> {
@@ -82,6 +85,13 @@ impl<'a> Pass<'a> {
         if layer.model.clear_label_cache {
             self.collisions.clear();
         }
+        if let Some(source) = layer.source.as_deref().filter(|source| source.as_raster().is_some()) {
+            let started = Instant::now();
+            self.raster(layer, source, plan, &scope).map_err(|error| layer.blame(error))?;
+            layer.effort.add_query(Duration::ZERO, 1);
+            layer.effort.add_drawing(started.elapsed());
+            return Ok(());
+        }
         let columns = self.probe.as_mut().map_or(Ok(&plan.columns[..]), |probe| probe.begin(layer, plan))?;
         let (features, fetched) = self.supply.take(view, (layer, &scope, columns))?;
         let (positions, started) = (plan.positions(fetched.as_deref()), Instant::now());
@@ -105,6 +115,27 @@ impl<'a> Pass<'a> {
             self.composited(compositing(style), |pass| pass.features(group, &positions, style, &scope))?;
         }
         layer.effort.add_drawing(started.elapsed());
+        Ok(())
+    }
+
+    fn raster(&mut self, layer: &Layer, source: &dyn Source, plan: &Plan, scope: &Scope) -> Result<()> {
+        let (map, view) = (self.map, self.view);
+        if let Some(probe) = &mut self.probe {
+            return probe.look_at_raster(layer, scope, view, self.shift);
+        }
+        let row = Row { variables: &view.variables, ..Row::EMPTY };
+        for style in &plan.styles {
+            let mut symbolizers = Vec::new();
+            style.each_rule(&map.sheet.styles[style.style], &row, |rule| symbolizers.extend(&rule.symbolizers));
+            self.composited(&map.sheet.styles[style.style].compositing, |pass| {
+                let to_pixels = view.to_pixels().moved(pass.shift + Point::new(pass.margin, pass.margin));
+                let placed = Placed { source, scope, view, to_pixels };
+                symbolizers.iter().try_for_each(|symbolizer| match symbolizer {
+                    Symbolizer::Raster(paint) => placed.draw(paint, &row, &mut pass.scratch.canvas),
+                    _ => Ok(()),
+                })
+            })?;
+        }
         Ok(())
     }
 

@@ -2,6 +2,7 @@
 
 mod csv;
 mod dataset;
+mod gdal;
 mod geobuf;
 mod geojson;
 mod index;
@@ -10,6 +11,7 @@ mod ogr;
 mod parameters;
 mod postgis;
 mod projector;
+pub mod raster;
 mod shape;
 mod shapefile;
 mod sqlite;
@@ -52,6 +54,16 @@ pub trait Source: Send + Sync {
     /// Whether its data is on a server, which may be down, and changes without notice.
     fn is_remote(&self) -> bool {
         false
+    }
+
+    /// Itself, if it has cells and not features.
+    fn as_raster(&self) -> Option<&dyn raster::RasterSource> {
+        None
+    }
+
+    /// The elevation model that it is worked out from, if it is terrain.
+    fn heights(&self) -> Option<&dyn raster::RasterSource> {
+        None
     }
 
     /// Starts to get the features, if that can go on while the caller does something else.
@@ -155,6 +167,9 @@ const TYPES: &[(&str, Open)] = &[
     ("sqlite", sqlite::open),
     ("ogr", ogr::open),
     ("postgis", postgis::open),
+    ("gdal", gdal::open),
+    ("raster", gdal::open),
+    ("pgraster", postgis::pgraster::open),
     ("tiles", tiles::open),
 ];
 
@@ -165,7 +180,11 @@ pub struct Opened {
     pub files: Vec<PathBuf>,
 }
 
-pub fn open(parameters: &mut Parameters<'_>) -> Result<Opened> {
+/// `derive` may read more parameters, and make another source of the one that the `type` gives.
+pub fn open(
+    parameters: &mut Parameters<'_>,
+    derive: impl FnOnce(Arc<dyn Source>, &mut Parameters<'_>) -> Result<Arc<dyn Source>>,
+) -> Result<Opened> {
     let kind = parameters.required("type")?;
     let Some((_, open)) = TYPES.iter().find(|known| known.0 == kind) else {
         let names = TYPES.iter().map(|known| known.0);
@@ -175,5 +194,5 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Opened> {
             .suggest(kind, names));
     };
     let source = open(parameters).map_err(|error| parameters.mark("file", error))?;
-    Ok(Opened { source, files: parameters.finish() })
+    Ok(Opened { source: derive(source, parameters)?, files: parameters.finish() })
 }

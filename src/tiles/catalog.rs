@@ -130,6 +130,14 @@ impl Published {
         layer.source.is_some() && configured.or(layer.model.queryable).unwrap_or_else(by_default)
     }
 
+    /// The layer that the configuration names, or else the first that is terrain.
+    pub fn elevation_layer(&self) -> Option<&Layer> {
+        self.map.all_layers().into_iter().find(|layer| match &self.settings.elevation {
+            Some(name) => layer.model.name == *name,
+            None => layer.source.as_ref().is_some_and(|source| source.heights().is_some()),
+        })
+    }
+
     pub fn queryable_layers(&self) -> Vec<usize> {
         self.map.shown_layers().into_iter().filter(|layer| self.is_queryable(layer)).map(|layer| layer.number).collect()
     }
@@ -166,7 +174,14 @@ impl Published {
 
 fn check_layer_names(settings: &MapSettings, map: &Map) -> Result<()> {
     let (layers, vector) = (map.all_layers(), &settings.vector);
-    for name in settings.queryable.iter().chain(&vector.layers).flatten().chain(vector.attributes.keys()) {
+    for name in settings
+        .queryable
+        .iter()
+        .chain(&vector.layers)
+        .flatten()
+        .chain(vector.attributes.keys())
+        .chain(&settings.elevation)
+    {
         let Some(layer) = layers.iter().find(|layer| layer.model.name == *name) else {
             let error = Error::new(format!("the style has no layer \"{name}\""));
             return Err(error.suggest(name, layers.iter().map(|layer| layer.model.name.as_str())));

@@ -7,6 +7,7 @@ use crate::encode::Format;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::source::ColumnKind;
+use crate::terrain::rgb::Encoding;
 
 /// What Web Mercator can show, in degrees.
 const MERCATOR_BOUNDS: Rect = Rect::new(-180.0, -85.051_128_779_806_6, 180.0, 85.051_128_779_806_6);
@@ -33,6 +34,9 @@ impl TileSet {
         match self.format {
             Format::Pbf => document["vector_layers"] = self.vector_layers()?.into(),
             _ => document["tileSize"] = self.grid().tile_size.into(),
+        }
+        if let Some(encoding) = self.elevation {
+            document["encoding"] = if encoding == Encoding::TerrainRgb { "mapbox" } else { encoding.name() }.into();
         }
         Ok(document)
     }

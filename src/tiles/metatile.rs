@@ -10,7 +10,7 @@ use crate::gzip;
 use crate::map::View;
 use crate::paint::{Image, Pixel};
 use crate::patience::Patience;
-use crate::render::render;
+use crate::render::{elevation, render};
 use crate::vector::Sheet;
 
 /// A metatile whose tiles are ready to be encoded, in any order.
@@ -32,7 +32,10 @@ impl<'a> Drawn<'a> {
         let (map, view) = (&set.published.map, View { patience, ..set.view(metatile) });
         let content = match set.format {
             Format::Pbf => Content::Vector(Sheet::fetch(map, &view, set.tile_size(), &set.published.settings.vector)?),
-            _ => Content::Image(render(map, &view)?),
+            _ => Content::Image(match set.elevation.zip(set.published.elevation_layer()) {
+                Some((encoding, layer)) => elevation(map, layer, &view, encoding)?,
+                None => render(map, &view)?,
+            }),
         };
         Ok(Self { set, metatile, content, solids: Vec::new() })
     }

@@ -5,10 +5,11 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::Published;
-use crate::encode::Format;
+use crate::encode::{Format, Transparency};
 use crate::grid::{Grid, Metatile, TileId};
 use crate::map::View;
 use crate::style::expr::Variables;
+use crate::terrain::rgb::Encoding;
 
 /// A metatile has fewer tiles where it would else be more pixels a side than this.
 const MAX_METATILE_PIXELS: u32 = 8192;
@@ -20,6 +21,8 @@ pub struct TileSet {
     pub format: Format,
     /// 2 for `@2x`.
     pub density: u32,
+    /// Heights in place of the picture.
+    pub elevation: Option<Encoding>,
     variables: Arc<Variables>,
     /// Differs whenever the tiles may.
     pub key: u128,
@@ -33,7 +36,23 @@ impl TileSet {
         let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
         (&published.name, grid, format, density).hash(&mut hasher);
         let variables = published.variables.clone();
-        Self { published: published.clone(), grid, format, density, variables, key: hasher.finish().into() }
+        Self {
+            published: published.clone(),
+            grid,
+            format,
+            density,
+            elevation: None,
+            variables,
+            key: hasher.finish().into(),
+        }
+    }
+
+    /// `None` if the map has no elevation model.
+    pub fn of_heights(published: &Arc<Published>, grid: usize, encoding: Encoding, density: u32) -> Option<Self> {
+        published.elevation_layer()?;
+        let set = Self::new(published, grid, Format::Png32 { level: None, transparency: Transparency::None }, density);
+        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {}", set.key, encoding.name()).as_bytes());
+        Some(Self { elevation: Some(encoding), key, ..set })
     }
 
     /// With other than the map's own variables.

@@ -8,6 +8,7 @@ mod harness;
 mod language;
 mod ogc;
 mod postgis;
+mod rasters;
 mod serving;
 mod shapefiles;
 mod sources;

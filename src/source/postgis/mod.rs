@@ -1,5 +1,7 @@
 //! The `postgis` source.
 
+pub(super) mod pgraster;
+mod raster_tile;
 mod table;
 mod tokens;
 
@@ -11,7 +13,7 @@ use crate::geometry::{Rect, wkb};
 use crate::postgres::{Pending, Rows};
 use crate::sql::quoted;
 use crate::value::Value;
-pub use table::Table;
+use table::Table;
 use tokens::Tokens;
 
 struct Postgis {

@@ -81,7 +81,6 @@ fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     let given = CONNECTION.iter().filter_map(|&keyword| Some((keyword, parameters.text(keyword)?.to_owned())));
     let connection = given.collect();
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let cores = std::env::var("KPOOL").ok().and_then(|v| v.parse().ok()).unwrap_or(cores);
     Ok(Settings {
         connection,
         max_size: parameters.get::<u32>("max_size")?.map_or(cores.clamp(1, 16), |size| size.clamp(1, 1000) as usize),
@@ -112,7 +111,7 @@ impl Table {
         Ok(Self {
             database: Database::shared(settings(parameters)?),
             stated_extent: parameters.get("extent")?,
-            prepares: parameters.get("prepare")?.unwrap_or(std::env::var("KPREP").is_ok()),
+            prepares: parameters.get("prepare")?.unwrap_or(true),
             holds,
             from: if is_bare { format!("({table}\n) AS data") } else { table.to_owned() },
             main,
@@ -246,11 +245,21 @@ impl Table {
         Ok(found.map_or(Rect::EMPTY, |extent| *self.extent.get_or_init(|| extent)))
     }
 
+    /// The table or subquery with `other` in place of the main table.
+    fn reading_from(&self, other: &str) -> String {
+        let spellings = [self.main_name(), self.main.join("."), self.main.last().cloned().unwrap_or_default()];
+        let found =
+            spellings.iter().find_map(|name| self.from.rsplit_once(name).filter(|_| sql::is_subquery(&self.from)));
+        found.map_or(other.to_owned(), |(before, after)| format!("{before}{other}{after}"))
+    }
+
     /// `instead` is a table to read in place of the main one, such as an overview of it.
     pub fn select(&self, list: &str, instead: Option<&str>, tokens: &Tokens<'_>) -> Result<Statement> {
         let layout = self.layout()?;
-        let mut sql =
-            format!("SELECT {list} FROM {}\n", instead.map_or_else(|| tokens.fill(&self.from), str::to_owned));
+        let mut sql = format!(
+            "SELECT {list} FROM {}\n",
+            tokens.fill(&instead.map_or(self.from.clone(), |other| self.reading_from(other)))
+        );
         // A geography's own box follows great circles, and cannot be wider than half the globe.
         let (shapes, bbox) =
             (quoted(&layout.shapes) + if layout.is_geography { "::geometry" } else { "" }, tokens.bbox());

@@ -5,6 +5,7 @@ mod line;
 mod markers;
 mod pattern;
 mod polygon;
+mod raster;
 mod simple;
 mod text;
 
@@ -13,6 +14,7 @@ pub use line::{Cap, Join, Line, Stroke};
 pub use markers::{Direction, MarkerPlacement, Markers, MultiPolicy, PointPlacement, PointSymbol, Shape};
 pub use pattern::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 pub use polygon::{Gamma, GammaMethod, Polygon};
+pub use raster::{Colorizer, RasterPaint, Scaling, StopMode};
 pub use simple::{Building, DebugMode, Diagnosis, Dot};
 pub use text::*;
 
@@ -43,6 +45,7 @@ symbolizers! {
     PolygonPattern(PolygonPattern) = "PolygonPatternSymbolizer",
     LinePattern(LinePattern) = "LinePatternSymbolizer",
     Building(Building) = "BuildingSymbolizer",
+    Raster(RasterPaint) = "RasterSymbolizer",
     Dot(Dot) = "DotSymbolizer",
     Group(Group) = "GroupSymbolizer",
     Debug(Diagnosis) = "DebugSymbolizer",

@@ -53,6 +53,11 @@ impl Server {
         std::fs::read_to_string(self.log.path()).unwrap()
     }
 
+    pub fn peak_megabytes(&self) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).unwrap();
+        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap() / 1024
+    }
+
     pub fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(&self.url["http://".len()..]).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();

@@ -1,0 +1,140 @@
+//! What a raster's bands mean: colours, a palette, opacity or values, and which cells are void.
+
+use gdal::raster::{ColorInterpretation, GdalDataType};
+use gdal::{Dataset, Metadata};
+
+use super::level::Window;
+use crate::error::{Error, Result};
+use crate::geometry::Rect;
+use crate::source::Parameters;
+use crate::source::raster::{Meaning, Purpose, Raster, Reading};
+use crate::value::Value;
+
+pub(super) struct Bands {
+    pub count: usize,
+    kind: GdalDataType,
+    /// One or three.
+    colors: Vec<usize>,
+    alpha: Option<usize>,
+    has_mask: bool,
+    palette: Vec<[f32; 4]>,
+    is_premultiplied: bool,
+    stated_nodata: Option<f64>,
+    own_nodata: Option<f64>,
+    tolerance: f32,
+}
+
+impl Bands {
+    pub fn of(dataset: &Dataset, parameters: &mut Parameters<'_>, is_plain: bool) -> Result<Self> {
+        let first =
+            dataset.rasterband(1).map_err(|_| Error::new("it has no bands").help("name one of its subdatasets"))?;
+        let roles: Vec<_> = dataset.rasterbands().flatten().map(|band| band.color_interpretation()).collect();
+        let find = |role: ColorInterpretation| roles.iter().position(|own| *own == role).map(|index| index + 1);
+        let rgb = [ColorInterpretation::RedBand, ColorInterpretation::GreenBand, ColorInterpretation::BlueBand];
+        let colors = rgb.into_iter().map(find).collect::<Option<_>>().unwrap_or(vec![1]);
+        let palette = first.color_table().map_or(Vec::new(), |table| {
+            let entries = (0..table.entry_count()).filter_map(|index| table.entry_as_rgb(index));
+            entries.map(|entry| [entry.r, entry.g, entry.b, entry.a].map(f32::from)).collect()
+        });
+        let alpha = find(ColorInterpretation::AlphaBand);
+        let marked = |band| dataset.rasterband(band).ok()?.metadata_item("ALPHA", "IMAGE_STRUCTURE");
+        Ok(Self {
+            count: roles.len(),
+            kind: first.band_type(),
+            colors,
+            alpha,
+            has_mask: first.mask_flags().is_ok_and(|flags| flags.is_per_dataset() && !flags.is_alpha()),
+            palette,
+            // Mapnik's `gdal` source leaves this to the style.
+            is_premultiplied: is_plain && alpha.and_then(marked).is_some_and(|alpha| alpha == "PREMULTIPLIED"),
+            stated_nodata: parameters.get("nodata")?,
+            own_nodata: first.no_data_value(),
+            tolerance: parameters.get::<f64>("nodata_tolerance")?.unwrap_or(1e-12) as f32,
+        })
+    }
+
+    pub fn summary(&self) -> String {
+        let nodata = self.stated_nodata.or(self.own_nodata).map_or("none".to_owned(), |nodata| nodata.to_string());
+        format!("{} bands of {}, nodata {nodata}", self.count, self.kind)
+    }
+
+    #[inline]
+    fn is_void(&self, value: f32, nodata: Option<f64>) -> bool {
+        let nodata = nodata.map_or(f32::NAN, |nodata| nodata as f32);
+        !value.is_finite() | (value == nodata) | ((value - nodata).abs() < self.tolerance)
+    }
+
+    pub fn at(
+        &self,
+        dataset: &Dataset,
+        column: usize,
+        row: usize,
+    ) -> gdal::errors::Result<Vec<(String, Value<'static>)>> {
+        let value = |number: usize| {
+            let band = dataset.rasterband(number)?;
+            let cell = band.read_as::<f64>((column as isize, row as isize), (1, 1), (1, 1), None)?.data()[0];
+            let value = match () {
+                () if self.is_void(cell as f32, self.stated_nodata.or(band.no_data_value())) => Value::Null,
+                () if band.band_type().is_integer() => Value::Int(cell as i64),
+                () => Value::Float(cell),
+            };
+            Ok((format!("band_{number}"), value))
+        };
+        (1..=self.count).map(value).collect()
+    }
+
+    /// The values of `band`, or else colours.
+    pub fn read(
+        &self,
+        dataset: &Dataset,
+        band: Option<usize>,
+        reading: &Reading,
+        extent: Rect,
+        window: &Window,
+    ) -> gdal::errors::Result<Raster> {
+        let plane = |number: usize| window.read(&dataset.rasterband(number)?);
+        let mask = self.has_mask.then(|| window.read(&dataset.rasterband(1)?.open_mask_band()?)).transpose()?;
+        let raster = |planes, meaning| Raster { extent, width: window.size.0, height: window.size.1, planes, meaning };
+        if let Some(number) = band {
+            let (band, mut values) = (dataset.rasterband(number)?, plane(number)?);
+            let (nodata, is_height) =
+                (self.stated_nodata.or(band.no_data_value()), reading.purpose == Purpose::Heights);
+            let [scale, offset] = [(band.scale(), 1.0), (band.offset(), 0.0)]
+                .map(|(own, neutral)| own.filter(|_| is_height).unwrap_or(neutral) as f32);
+            values
+                .iter_mut()
+                .for_each(|it| *it = if self.is_void(*it, nodata) { f32::NAN } else { *it * scale + offset });
+            let hidden = values.iter_mut().zip(mask.iter().flatten()).filter(|(_, shown)| **shown == 0.0);
+            hidden.for_each(|(value, _)| *value = f32::NAN);
+            return Ok(raster(
+                vec![values],
+                Meaning::Values { are_whole: band.band_type().is_integer() && !is_height },
+            ));
+        }
+        let mut planes = self.colors.iter().map(|&number| plane(number)).collect::<gdal::errors::Result<Vec<_>>>()?;
+        // As in Mapnik, the first colour alone says whether a cell is void.
+        let nodata = self.stated_nodata.or(self.own_nodata);
+        let mut alpha: Vec<f32> =
+            planes[0].iter().map(|&it| if self.is_void(it, nodata) { 0.0 } else { 255.0 }).collect();
+        let mut limits = Vec::from_iter(self.alpha.map(plane).transpose()?.into_iter().chain(mask));
+        if !self.palette.is_empty() {
+            let looked_up = |channel: usize| -> Vec<f32> {
+                planes[0].iter().map(|&index| self.palette.get(index as usize).map_or(0.0, |it| it[channel])).collect()
+            };
+            limits.push(looked_up(3));
+            planes = (0..3).map(looked_up).collect();
+        }
+        for limit in limits {
+            alpha.iter_mut().zip(limit).for_each(|(alpha, limit)| *alpha = alpha.min(limit));
+        }
+        if self.kind != GdalDataType::UInt8 {
+            planes.iter_mut().flatten().for_each(|it| *it = if it.is_nan() { 0.0 } else { it.clamp(0.0, 255.0) });
+        }
+        planes.push(alpha);
+        let mut raster = raster(planes, Meaning::Colors);
+        raster.premultiply(
+            reading.premultiplied == Some(true) || (self.is_premultiplied && reading.premultiplied.is_none()),
+        );
+        Ok(raster)
+    }
+}

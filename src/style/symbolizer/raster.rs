@@ -1,0 +1,96 @@
+//! `RasterSymbolizer` and its `RasterColorizer`.
+
+use crate::error::Result;
+use crate::style::property::keywords;
+use crate::style::reader::Attributes;
+use crate::style::{Color, CompOp, Property};
+
+keywords! {
+    pub enum Scaling {
+        Near = "near", Bilinear = "bilinear", Bicubic = "bicubic", Spline16 = "spline16", Spline36 = "spline36",
+        Hanning = "hanning", Hamming = "hamming", Hermite = "hermite", Kaiser = "kaiser", Quadric = "quadric",
+        Catrom = "catrom", Gaussian = "gaussian", Bessel = "bessel", Mitchell = "mitchell", Sinc = "sinc",
+        Lanczos = "lanczos", Blackman = "blackman",
+    }
+}
+
+keywords! {
+    /// How the colour goes on from one stop to the next.
+    pub enum StopMode {
+        Linear = "linear", Discrete = "discrete", Exact = "exact", LinearRgba = "linear-rgba",
+        LinearBgra = "linear-bgra", Inherit = "inherit",
+    }
+}
+
+#[derive(Debug)]
+pub struct RasterPaint {
+    pub comp_op: Property<CompOp>,
+    pub opacity: Property<f64>,
+    pub scaling: Property<Option<Scaling>>,
+    /// How many cells are read for each pixel; and the radius of `sinc`, `lanczos` and `blackman`.
+    pub filter_factor: Property<Option<f64>>,
+    pub mesh_size: Property<f64>,
+    pub premultiplied: Property<Option<bool>>,
+    pub colorizer: Option<Colorizer>,
+}
+
+#[derive(Debug)]
+pub struct Colorizer {
+    pub default_color: Color,
+    pub epsilon: f32,
+    /// By rising value.
+    pub stops: Vec<Stop>,
+}
+
+#[derive(Debug)]
+pub struct Stop {
+    pub value: f32,
+    pub color: Color,
+    /// Never `Inherit`.
+    pub mode: StopMode,
+}
+
+impl RasterPaint {
+    pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        let mut colorizer = None;
+        for child in element.children(&["RasterColorizer"]) {
+            colorizer = Some(element.reader.element(child, Colorizer::read)?);
+        }
+        Ok(Self {
+            comp_op: element.get("comp-op")?,
+            opacity: element.or("opacity", 1.0)?,
+            scaling: element.get("scaling")?,
+            filter_factor: element.get("filter-factor")?,
+            mesh_size: element.or("mesh-size", 16.0)?,
+            premultiplied: element.get("premultiplied")?,
+            colorizer,
+        })
+    }
+}
+
+impl Colorizer {
+    fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        let own = |mode: Option<StopMode>| mode.filter(|&mode| mode != StopMode::Inherit);
+        let default_mode = own(element.fixed("default-mode")?).unwrap_or_default();
+        let default_color = element.fixed("default-color")?.unwrap_or(Color::CLEAR);
+        let epsilon = element.fixed::<f64>("epsilon")?.map_or(f32::EPSILON, |epsilon| epsilon as f32);
+        element.without_effect(&["comp-op"]);
+        let mut stops: Vec<Stop> = Vec::new();
+        for child in element.children(&["stop"]) {
+            let stop = element.reader.element(child, |stop| {
+                stop.text("label");
+                let value = stop.required("value")?;
+                Ok(Stop {
+                    value: stop.reader.literal::<f64>("value", value)? as f32,
+                    color: stop.fixed("color")?.unwrap_or(default_color),
+                    mode: own(stop.fixed("mode")?).unwrap_or(default_mode),
+                })
+            })?;
+            if stops.last().is_some_and(|before| before.value >= stop.value) {
+                return Err(element.reader.error("the values of stops must rise", child.span));
+            }
+            stops.push(stop);
+        }
+        Ok(Self { default_color, epsilon, stops })
+    }
+}

@@ -1,0 +1,42 @@
+//! Sources that are worked out from an elevation model: shade, slope, aspect and contour lines.
+
+mod contours;
+mod gradients;
+mod interval;
+mod marching;
+pub mod rgb;
+
+use std::sync::Arc;
+
+use crate::crs::Crs;
+use crate::error::Result;
+use crate::source::raster::Relief;
+use crate::source::{Parameters, Source};
+
+const KINDS: [&str; 4] = ["hillshade", "slope", "aspect", "contours"];
+
+/// What the `terrain` parameter makes of a raster in `crs`; without one, the source as it is.
+pub fn derive(heights: Arc<dyn Source>, crs: &Crs, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
+    let Some(kind) = parameters.text("terrain") else { return Ok(heights) };
+    if heights.as_raster().is_none() {
+        return Err(parameters.error("terrain", "terrain needs a datasource of type gdal, raster or pgraster"));
+    }
+    let relief = match kind {
+        "contours" => return contours::open(heights, parameters),
+        "slope" => Relief::Slope,
+        "aspect" => Relief::Aspect,
+        "hillshade" => {
+            let altitude = parameters.get::<f64>("altitude")?.unwrap_or(45.0) as f32;
+            match parameters.get("multidirectional")? {
+                Some(true) => Relief::SoftShade(altitude),
+                _ => Relief::Shade(parameters.get::<f64>("azimuth")?.unwrap_or(315.0) as f32, altitude),
+            }
+        }
+        _ => {
+            let error = parameters.error("terrain", format!("terrain cannot be \"{kind}\""));
+            return Err(error.help(format!("expected one of {}", KINDS.join(", "))).suggest(kind, KINDS));
+        }
+    };
+    let exaggeration = parameters.get("exaggeration")?.unwrap_or(1.0);
+    Ok(Arc::new(gradients::Gradients { heights, crs: crs.clone(), exaggeration, relief }))
+}
