@@ -37,6 +37,7 @@ mod render;
 mod seed;
 mod source;
 mod sql;
+mod store;
 mod style;
 mod terrain;
 mod text_file;

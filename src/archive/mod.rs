@@ -1,10 +1,12 @@
 //! Files that hold a whole pyramid of Web Mercator tiles: MBTiles and PMTiles.
 
-pub mod mbtiles;
-pub mod pmtiles;
+mod database;
+mod mbtiles;
+mod pmtiles;
 
 use std::path::Path;
 
+use bytes::Bytes;
 use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
@@ -18,6 +20,13 @@ pub trait Archive: Send + Sync {
     fn tile(&self, id: TileId) -> Result<Option<Vec<u8>>>;
 }
 
+pub trait Writer: Sync {
+    /// All or none of them are added. A tile with no bytes is left out.
+    fn add(&self, tiles: &[(TileId, Bytes)]) -> Result<()>;
+
+    fn complete(&self) -> Result<()>;
+}
+
 pub struct Metadata {
     /// `png`, `jpg`, `webp` or `pbf`.
     pub extension: &'static str,
@@ -29,6 +38,51 @@ pub struct Metadata {
     pub center: Option<[f64; 3]>,
     /// With the names of TileJSON: `name`, `attribution`, `vector_layers` and so on.
     pub document: Json,
+}
+
+impl Metadata {
+    /// Longitude, latitude and zoom: the document's, if they are within the archive.
+    fn middle(&self) -> [f64; 3] {
+        let stated = serde_json::from_value::<[f64; 3]>(self.document["center"].clone()).ok();
+        let stated = stated.filter(|&[x, y, _]| self.bounds.contains(crate::geometry::Point::new(x, y)));
+        let [x, y, zoom] = stated.unwrap_or([self.bounds.centre().x, self.bounds.centre().y, 0.0]);
+        [x, y, zoom.max(self.min_zoom.into()).min(self.max_zoom.into())]
+    }
+}
+
+/// Opens an archive to add tiles to it. The flag is set if nothing is left of an earlier, interrupted run.
+pub fn create(path: &Path, mut metadata: Metadata) -> Result<(Box<dyn Writer>, bool)> {
+    let is_mbtiles = has_extension(path, "mbtiles");
+    let is_new = !if is_mbtiles { path.exists() } else { pmtiles::Pmtiles::gathering(path).exists() };
+    if path.exists() && !(is_mbtiles && mbtiles::is_blank(path)) {
+        let old = open(path)?;
+        let old = old.metadata();
+        if old.extension != metadata.extension {
+            return Err(Error::file(
+                path,
+                format_args!("it holds {} tiles, not {}", old.extension, metadata.extension),
+            ));
+        }
+        (metadata.min_zoom, metadata.max_zoom) =
+            (metadata.min_zoom.min(old.min_zoom), metadata.max_zoom.max(old.max_zoom));
+        metadata.bounds = metadata.bounds.union(old.bounds);
+    }
+    let own = [
+        ("minzoom", metadata.min_zoom.into()),
+        ("maxzoom", metadata.max_zoom.into()),
+        ("center", metadata.middle().to_vec().into()),
+    ];
+    for (name, value) in own.into_iter().chain([("bounds", Json::from(metadata.bounds.to_array().to_vec()))]) {
+        metadata.document[name] = value;
+    }
+    Ok((
+        if is_mbtiles {
+            Box::new(mbtiles::Mbtiles::create(path, &metadata)?)
+        } else {
+            Box::new(pmtiles::Pmtiles::create(path, metadata)?)
+        },
+        is_new,
+    ))
 }
 
 pub fn is_archive(path: &Path) -> bool {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::crs::GLOBE;
 use crate::encode::Format;
 use crate::geometry::Rect;
-use crate::grid::MAX_ZOOM;
+use crate::grid::{Grid, MAX_ZOOM};
 use crate::seed::Selection;
 
 pub fn bbox(text: &str) -> Result<Rect, String> {
@@ -45,19 +45,26 @@ pub struct Which {
     /// The area, in degrees
     #[arg(long, conflicts_with = "tiles", value_name = "W,S,E,N", value_parser = degrees, allow_hyphen_values = true)]
     bbox: Option<Rect>,
+    /// The area, as a GeoJSON file
+    #[arg(long, conflicts_with_all = ["tiles", "bbox"], value_name = "FILE")]
+    area: Option<PathBuf>,
     /// A file of z/x/y, one a line, as osm2pgsql writes it. Each stands for its whole metatile
     #[arg(long, group = "which", value_name = "FILE")]
     tiles: Option<PathBuf>,
 }
 
 impl Which {
-    pub fn selection(&self, bounds: Option<Rect>) -> Selection<'_> {
-        match &self.tiles {
-            Some(path) => Selection::List(path),
-            None => Selection::Area {
-                zooms: self.zoom.clone().unwrap_or(0..=0),
-                bounds: self.bbox.or(bounds).unwrap_or(GLOBE),
+    pub fn selection(&self, grid: &Grid, bounds: Option<Rect>) -> crate::Result<Selection> {
+        let zooms = self.zoom.clone().unwrap_or(0..=0);
+        match (&self.tiles, &self.area) {
+            (Some(path), _) => Selection::list(path, grid),
+            (_, Some(path)) => match crate::source::read_shapes(path)? {
+                shapes if !shapes.points().is_empty() && GLOBE.padded(1e-6).covers(&shapes.parts().bounds()) => {
+                    Ok(Selection::Area(zooms, shapes))
+                }
+                _ => Err(crate::Error::file(path, "an area needs a shape, in degrees")),
             },
+            _ => Ok(Selection::Bounds(zooms, self.bbox.or(bounds).unwrap_or(GLOBE))),
         }
     }
 }

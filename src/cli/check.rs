@@ -22,7 +22,8 @@ pub struct Check {
 impl Check {
     pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
         let catalog = Catalog::load(shared.configure(std::slice::from_ref(&self.input))?)?;
-        let mut warnings = 0;
+        catalog.config.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+        let mut warnings = catalog.config.warnings.len();
         for published in &catalog.maps {
             let map = &published.map;
             map.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod check;
+mod expire;
 mod render;
 mod seed;
 mod serve;
@@ -41,6 +42,12 @@ struct Shared {
     /// The value of a style's @NAME. May be repeated
     #[arg(long = "var", global = true, value_name = "NAME=VALUE", value_parser = arguments::variable)]
     variables: Vec<(String, String)>,
+    /// Where tiles are stored: a folder, redis://…, s3://… or none [default: cache]
+    #[arg(long, global = true, value_name = "DIR|URL")]
+    cache: Option<String>,
+    /// How the log is written
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
+    log: String,
     /// A folder of fonts, beside the built-in DejaVu. May be repeated
     #[arg(long, global = true, value_name = "DIR")]
     font_dir: Vec<PathBuf>,
@@ -51,6 +58,7 @@ enum Command {
     Serve(serve::Serve),
     Render(render::Render),
     Seed(seed::Seed),
+    Expire(expire::Expire),
     Check(check::Check),
 }
 
@@ -60,11 +68,14 @@ pub fn main() -> ExitCode {
     let Cli { command, shared } = Cli::parse();
     let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
     // A program that embeds Kachel may have a log of its own already.
-    let _ = log.with_target(false).try_init();
+    let log = log.with_target(false);
+    let _ =
+        if shared.log == "json" { log.with_ansi(false).json().flatten_event(true).try_init() } else { log.try_init() };
     let outcome = match command {
         Command::Serve(serve) => serve.run(&shared),
         Command::Render(render) => render.run(&shared),
         Command::Seed(seed) => seed.run(&shared),
+        Command::Expire(expire) => expire.run(&shared),
         Command::Check(check) => check.run(&shared),
     };
     match outcome {
@@ -80,6 +91,7 @@ impl Shared {
     fn configure(&self, inputs: &[PathBuf]) -> Result<Config> {
         let mut config = Config::from_arguments(inputs)?;
         config.font_dirs.splice(..0, self.font_dir.iter().cloned());
+        config.cache.store = self.cache.clone().unwrap_or(config.cache.store);
         for map in config.maps.values_mut() {
             for (name, text) in &self.variables {
                 map.variables.entry(name.clone()).or_insert(Variable::fixed(Value::Null)).default = Value::infer(text);

@@ -1,21 +1,21 @@
 //! `kachel seed`.
 
 use std::path::PathBuf;
-use std::time::Instant;
 
 use super::arguments::{self, Which};
 use crate::config::Within;
 use crate::encode::Format;
 use crate::error::{Error, Result};
 use crate::output;
-use crate::seed::{self, Folder, Job};
+use crate::seed::{self, Job, Meter};
 use crate::tiles::{Catalog, TileSet};
 
 /// Draw many tiles ahead of time
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kachel seed style.xml --zoom 0-8 --out tiles
-  kachel seed config.toml --map world --zoom 9-14 --bbox 5.9,45.8,10.5,47.8 --out tiles")]
+  kachel seed config.toml --map world --zoom 9-14 --bbox 5.9,45.8,10.5,47.8
+  kachel seed style.xml --zoom 0-12 --area country.geojson --format pbf --out country.pmtiles")]
 pub struct Seed {
     /// A Mapnik XML stylesheet, or a config.toml
     input: PathBuf,
@@ -24,9 +24,15 @@ pub struct Seed {
     map: Option<String>,
     #[command(flatten)]
     which: Which,
-    /// The folder to write z/x/y files into
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
+    /// A folder for z/x/y files, X.mbtiles or X.pmtiles [default: the server's cache]
+    #[arg(long, value_name = "OUT")]
+    out: Option<PathBuf>,
+    /// Only count the tiles
+    #[arg(long)]
+    dry_run: bool,
+    /// Draw also what is in the cache, or was done by an interrupted run
+    #[arg(long)]
+    force: bool,
     /// png8, png32, jpeg85 or webp, with any :options; or pbf for vector tiles [default: the map's PNG]
     #[arg(long, value_name = "F", value_parser = arguments::format)]
     format: Option<Format>,
@@ -49,7 +55,6 @@ pub struct Seed {
 
 impl Seed {
     pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let started = Instant::now();
         let mut config = shared.configure(std::slice::from_ref(&self.input))?;
         config.select(self.map.as_deref())?;
         config.server.threads = self.threads.map(Within).or(config.server.threads);
@@ -59,19 +64,23 @@ impl Seed {
         }
         let catalog = Catalog::load(config)?;
         let published = &catalog.maps[0];
+        if published.archive.is_some() {
+            return Err(Error::new(format!("\"{}\" is an archive, and has no style to draw", published.name)));
+        }
         super::show_warnings(&published.map.warnings);
         let unknown = || Error::new(format!("\"{}\" is not published on the grid \"{}\"", published.name, self.grid));
         let grid = published.grid_named(&self.grid).ok_or_else(unknown)?;
         let set =
             TileSet::new(published, grid, self.format.or(published.format("png")).unwrap_or(Format::PNG8), self.scale);
-        let job = Job::new(&set, &self.which.selection(published.settings.bounds.map(Into::into)))?;
-        let written = seed::run(
-            &set,
-            &job,
-            &Folder::create(&self.out, set.format.extension())?,
-            catalog.config.server.threads(),
-        )?;
-        output::print(format_args!("{written} tiles in {:.1} s", started.elapsed().as_secs_f64()));
+        let job = Job::new(&set, &self.which.selection(set.grid(), published.settings.bounds.map(Into::into))?)?;
+        if self.dry_run {
+            output::print(format_args!("{} tiles in {} metatiles", job.tiles(), job.metatiles()));
+            return Ok(());
+        }
+        let (config, meter) = (&catalog.config, Meter::new(job.tiles()));
+        let output = seed::open_output(self.out.as_deref(), &config.cache, &set, Some(&job), self.force)?;
+        seed::run(&set, &job, &output, config.server.threads(), &meter)?;
+        output::print(format_args!("{}", meter.summary()));
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::http::{self, App};
-use crate::tiles::{Catalog, Tiles};
+use crate::tiles::{Tiles, Watched};
 
 /// Serve maps as tiles, with a viewer
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ use crate::tiles::{Catalog, Tiles};
   kachel serve day.xml night.xml    publishes the maps \"day\" and \"night\"
   kachel serve config.toml --listen 0.0.0.0:80")]
 pub struct Serve {
-    /// A config.toml, or Mapnik XML stylesheets
+    /// A config.toml or a renderd.conf; or Mapnik XML stylesheets, MBTiles and PMTiles
     inputs: Vec<PathBuf>,
     /// The address and port [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
@@ -23,13 +23,22 @@ pub struct Serve {
 
 impl Serve {
     pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let mut config = shared.configure(&self.inputs)?;
-        config.server.listen = self.listen.unwrap_or(config.server.listen);
-        let catalog = Arc::new(Catalog::load(config)?);
+        let shared = shared.clone();
+        let watched = Watched::start(move || {
+            let mut config = shared.configure(&self.inputs)?;
+            config.server.listen = self.listen.clone().unwrap_or(config.server.listen);
+            Ok(config)
+        })?;
+        let catalog = watched.current();
+        super::show_warnings(&catalog.config.warnings);
         catalog.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));
-        let app = Arc::new(App { tiles: Tiles::new(&catalog.config)?, catalog: catalog.clone() });
+        let (app, settings) =
+            (Arc::new(App { tiles: Tiles::new(&catalog.config)?, catalog: watched }), catalog.config.server.clone());
+        drop(catalog);
         let runtime =
             tokio::runtime::Runtime::new().map_err(|cause| Error::new(format!("the server cannot start: {cause}")))?;
-        runtime.block_on(http::serve(app, &catalog.config.server))
+        let outcome = runtime.block_on(http::serve(app, &settings));
+        runtime.shutdown_background();
+        outcome
     }
 }

@@ -38,6 +38,15 @@ impl Database {
         }
     }
 
+    /// Which database it is, as far as that is said outside the style.
+    pub fn identity(&self) -> String {
+        let or_variable =
+            |own: Option<String>, name: &str| own.or_else(|| std::env::var(name).ok()).unwrap_or_default();
+        let (host, name) = (or_variable(self.host.clone(), "PGHOST"), or_variable(self.dbname.clone(), "PGDATABASE"));
+        let port = or_variable(self.port.map(|port| port.0.to_string()), "PGPORT");
+        format!("{host} {port} {} {}", crate::error::hide_secrets(&name), or_variable(None, "PGSERVICE"))
+    }
+
     /// As a datasource's parameters.
     pub fn parameters(&self) -> BTreeMap<String, String> {
         let all = [
@@ -59,7 +68,6 @@ impl Database {
 /// Only what says which data it is: no credentials, which `dbname` may hold too.
 impl std::fmt::Debug for Database {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let name = self.dbname.as_deref().map(crate::error::hide_secrets);
-        write!(out, "{:?} {:?} {name:?} {:?}", self.host, self.port, self.user)
+        out.write_str(&self.identity())
     }
 }

@@ -10,7 +10,7 @@ use super::Config;
 use crate::error::{Error, Result};
 use crate::text_file;
 
-const MAX_SIZE: u64 = 16 << 20;
+pub(super) const MAX_SIZE: u64 = 16 << 20;
 
 pub(super) fn read(path: &Path) -> Result<Config> {
     let text = text_file::read(path, MAX_SIZE)?;
@@ -25,9 +25,16 @@ pub(super) fn read(path: &Path) -> Result<Config> {
     table.get_mut().iter_mut().try_for_each(|(_, value)| substitute(value, path, &text))?;
     let mut config = Config::deserialize(toml::de::Deserializer::from(table)).map_err(explain)?;
     let folder = path.parent().unwrap_or(Path::new(""));
-    let styles = config.maps.values_mut().map(|map| &mut map.style).filter(|style| !style.as_os_str().is_empty());
+    let styles = config
+        .maps
+        .values_mut()
+        .flat_map(|map| std::iter::once(&mut map.style).chain(&mut map.archive))
+        .filter(|style| !style.as_os_str().is_empty());
     for written in styles.chain(&mut config.font_dirs) {
         *written = text_file::locate(folder, &written.to_string_lossy());
+    }
+    if !config.cache.store.contains("://") && config.cache.store != "none" {
+        config.cache.store = folder.join(&config.cache.store).to_string_lossy().into_owned();
     }
     Ok(Config { path: Some(path.to_owned()), ..config })
 }

@@ -2,6 +2,7 @@
 
 mod database;
 mod file;
+mod renderd;
 mod units;
 mod variables;
 
@@ -11,9 +12,10 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use database::Database;
-pub use units::{Parsed, Seconds, Size, Within};
+pub use units::{Lifetimes, Parsed, Seconds, Size, Within};
 pub use variables::Variable;
 
+use crate::archive::{has_extension, is_archive};
 use crate::crs::Crs;
 use crate::encode::Format;
 use crate::error::{Error, Result, bail};
@@ -33,6 +35,8 @@ pub struct Config {
     /// The file that this was read from.
     #[serde(skip)]
     pub path: Option<PathBuf>,
+    #[serde(skip)]
+    pub warnings: Vec<Error>,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -49,6 +53,8 @@ pub struct Server {
     pub render_timeout: Seconds,
     pub max_connections: Within<1, 1_000_000>,
     pub idle_timeout: Seconds,
+    /// What a request must bring to change anything.
+    pub token: Option<String>,
 }
 
 impl Default for Server {
@@ -62,6 +68,7 @@ impl Default for Server {
             render_timeout: Seconds::new(60),
             max_connections: Within(10_000),
             idle_timeout: Seconds::new(30),
+            token: None,
         }
     }
 }
@@ -77,11 +84,15 @@ impl Server {
 #[serde(default, deny_unknown_fields)]
 pub struct Cache {
     pub memory: Size,
+    /// A folder, a URL, or `none`.
+    pub store: String,
+    /// The most that a folder holds.
+    pub disk: Size,
 }
 
 impl Default for Cache {
     fn default() -> Self {
-        Self { memory: Size(256 << 20) }
+        Self { memory: Size(256 << 20), store: "cache".to_owned(), disk: Size(10 << 30) }
     }
 }
 
@@ -112,6 +123,9 @@ pub struct Tiles {
     pub png: Option<Parsed<Format>>,
     pub jpeg: Option<Parsed<Format>>,
     pub webp: Option<Parsed<Format>>,
+    pub ttl: Option<Lifetimes>,
+    /// How long clients may keep a tile without asking again.
+    pub max_age: Option<Seconds>,
 }
 
 impl Tiles {
@@ -124,6 +138,8 @@ impl Tiles {
             png: self.png.or(other.png),
             jpeg: self.jpeg.or(other.jpeg),
             webp: self.webp.or(other.webp),
+            ttl: self.ttl.clone().or(other.ttl.clone()),
+            max_age: self.max_age.or(other.max_age),
         }
     }
 }
@@ -143,6 +159,11 @@ pub struct GridSettings {
 #[serde(default, deny_unknown_fields)]
 pub struct MapSettings {
     pub style: PathBuf,
+    /// MBTiles or PMTiles, in place of a style.
+    pub archive: Option<PathBuf>,
+    /// A path below which its tiles are served too, and their density there.
+    pub uri: Option<String>,
+    pub uri_scale: Option<Within<1, 3>>,
     pub title: Option<String>,
     pub description: Option<String>,
     pub attribution: Option<String>,
@@ -171,6 +192,7 @@ impl Config {
                 );
             }
             [] => file::read(Path::new("config.toml"))?,
+            [path] if has_extension(path, "conf") => renderd::read(path)?,
             [path] if Self::is_configuration(path) => file::read(path)?,
             styles => Self::from_styles(styles)?,
         };
@@ -181,8 +203,13 @@ impl Config {
         Ok(config)
     }
 
-    pub fn is_configuration(path: &Path) -> bool {
-        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+    fn is_configuration(path: &Path) -> bool {
+        has_extension(path, "toml") || has_extension(path, "conf")
+    }
+
+    /// The settings that a running server cannot change.
+    pub fn fixed_at_start(&self) -> (Server, &Cache) {
+        (Server { public_url: None, title: String::new(), token: None, ..self.server.clone() }, &self.cache)
     }
 
     fn from_styles(styles: &[PathBuf]) -> Result<Self> {
@@ -192,11 +219,14 @@ impl Config {
                 return Err(Error::file(style, "a configuration cannot be given together with other files"));
             }
             let stem = style.file_stem().unwrap_or_default().to_string_lossy().replace(is_reserved, "_");
-            if let Some(earlier) =
-                config.maps.insert(stem.clone(), MapSettings { style: style.clone(), ..Default::default() })
-            {
+            let settings = match is_archive(style) {
+                true => MapSettings { archive: Some(style.clone()), ..Default::default() },
+                false => MapSettings { style: style.clone(), ..Default::default() },
+            };
+            if let Some(earlier) = config.maps.insert(stem.clone(), settings) {
+                let earlier = earlier.archive.unwrap_or(earlier.style);
                 let error =
-                    Error::file(style, format_args!("{} is published as \"{stem}\" already", earlier.style.display()));
+                    Error::file(style, format_args!("{} is published as \"{stem}\" already", earlier.display()));
                 return Err(error.help("give the maps their names in a config.toml"));
             }
         }
@@ -267,8 +297,8 @@ fn is_reserved(character: char) -> bool {
 
 impl MapSettings {
     fn check(&self) -> Result<()> {
-        if self.style.as_os_str().is_empty() {
-            bail!("it needs a style");
+        if self.style.as_os_str().is_empty() == self.archive.is_none() {
+            bail!("it needs either a style or an archive");
         }
         if self.tiles.min_zoom.zip(self.tiles.max_zoom).is_some_and(|(min, max)| min.0 > max.0) {
             bail!("min_zoom is above max_zoom");

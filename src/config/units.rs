@@ -24,6 +24,31 @@ pub struct Seconds(pub Duration);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Parsed<T>(pub T);
 
+/// A time for all levels, or a table of times by the level from which each holds: `{ 0 = "7d", 13 = "1h" }`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lifetimes(std::collections::BTreeMap<u8, Seconds>);
+
+impl Lifetimes {
+    pub fn at(&self, zoom: u8) -> Option<Duration> {
+        self.0.range(..=zoom).next_back().map(|(_, time)| time.0)
+    }
+}
+
+impl<'de> Deserialize<'de> for Lifetimes {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let entries = match toml::Value::deserialize(input)? {
+            toml::Value::Table(table) => table.into_iter().collect(),
+            time => vec![("0".to_owned(), time)],
+        };
+        let entry = |(level, time): (String, toml::Value)| {
+            let level =
+                level.parse().map_err(|_| D::Error::custom("expected levels as keys: { 0 = \"7d\", 13 = \"1h\" }"))?;
+            Ok((level, Seconds::deserialize(time).map_err(|cause| D::Error::custom(cause.message()))?))
+        };
+        entries.into_iter().map(entry).collect::<Result<_, _>>().map(Self)
+    }
+}
+
 impl Seconds {
     pub const fn new(seconds: u64) -> Self {
         Self(Duration::from_secs(seconds))

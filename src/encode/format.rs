@@ -67,6 +67,20 @@ impl Format {
         }
     }
 
+    /// Differs between any two formats. Stored tiles are found by it, so it must stay as it is.
+    pub fn identity(&self) -> [u16; 5] {
+        let deflate = |level: Option<u8>| level.map_or(u16::MAX, u16::from);
+        match *self {
+            Self::Png8 { colors, level, transparency } => [1, transparency as u16, deflate(level), colors, 0],
+            Self::Png32 { level, transparency } => [2, transparency as u16, deflate(level), 0, 0],
+            Self::Jpeg { quality } => [3, 0, quality.into(), 0, 0],
+            Self::Webp { quality, lossless, method, transparency } => {
+                [4, transparency as u16, quality.into(), lossless.into(), method.into()]
+            }
+            Self::Pbf => [5, 0, 0, 0, 0],
+        }
+    }
+
     pub fn media_type(&self) -> &'static str {
         match self {
             Self::Png8 { .. } | Self::Png32 { .. } => "image/png",

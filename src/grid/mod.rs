@@ -77,6 +77,18 @@ impl Grid {
         Ok(Self { name: name.to_owned(), crs, extent, tile_size, origin, resolutions })
     }
 
+    /// Text that differs whenever the tiles lie differently. Stored tiles are found by it, so it must stay as it is.
+    pub fn identity(&self) -> String {
+        let crs = self.crs.epsg().map_or(self.crs.definition().to_owned(), |code| code.to_string());
+        format!(
+            "{crs} {:?} {} {} {:?}",
+            self.extent.to_array(),
+            self.tile_size,
+            self.origin == Origin::TopLeft,
+            self.resolutions
+        )
+    }
+
     pub fn max_zoom(&self) -> u8 {
         (self.resolutions.len() - 1) as u8
     }

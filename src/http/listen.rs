@@ -64,5 +64,14 @@ pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
     if tokio::time::timeout(GRACE, connections.shutdown()).await.is_err() {
         tracing::warn!("some requests were still under way after {GRACE:?}");
     }
+    // A metatile is stored only after the tile that was asked for has been sent.
+    let stored = async {
+        while app.tiles.is_storing() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    };
+    if tokio::time::timeout(GRACE / 4, stored).await.is_err() {
+        tracing::warn!("some metatiles were drawn but not stored");
+    }
     Ok(())
 }

@@ -2,6 +2,8 @@
 
 mod features;
 mod listen;
+mod metrics;
+mod mod_tile;
 mod parameters;
 mod reply;
 mod request;
@@ -14,6 +16,7 @@ mod xml;
 mod xyz;
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
@@ -21,21 +24,25 @@ use tokio::task::block_in_place;
 
 pub use listen::serve;
 
-use crate::tiles::{Catalog, Tiles};
+use crate::tiles::{Tiles, Watched};
 use reply::{Refusal, Reply};
 use request::Request;
 
+/// How long a request waits for edited data to be loaded.
+const RELOAD_PATIENCE: Duration = Duration::from_secs(5);
+
 /// What every request is answered from.
 pub struct App {
-    pub catalog: Arc<Catalog>,
+    pub catalog: Arc<Watched>,
     pub tiles: Arc<Tiles>,
 }
 
 impl App {
     async fn answer(&self, head: hyper::http::request::Parts) -> Reply {
-        let request = Request { head: &head, catalog: self.catalog.clone(), tiles: &self.tiles };
+        let started = Instant::now();
         let mut reply = match head.method {
-            Method::GET | Method::HEAD => route(&request).await.unwrap_or_else(Refusal::into_text),
+            Method::GET | Method::HEAD => self.persist(&head, started).await,
+            Method::POST if head.uri.path().ends_with("/dirty") => self.persist(&head, started).await,
             Method::OPTIONS => reply::preflight(),
             _ => {
                 let mut reply =
@@ -45,19 +52,48 @@ impl App {
             }
         };
         reply.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+        self.tiles.tally.request_seconds.record(started.elapsed());
         reply
+    }
+
+    /// A request that fails because a data file is being edited is tried again with the edited file.
+    async fn persist(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
+        loop {
+            let request = Request { head, catalog: self.catalog.current(), tiles: &self.tiles };
+            let reply = route(&request).await.unwrap_or_else(Refusal::into_text);
+            if !reply.status().is_server_error() || !request.catalog.maps.iter().any(|map| map.has_changed_data()) {
+                return reply;
+            }
+            while Arc::ptr_eq(&request.catalog, &self.catalog.current()) && started.elapsed() < RELOAD_PATIENCE {
+                tokio::time::sleep(Duration::from_millis(20)).await;
+            }
+            if started.elapsed() >= RELOAD_PATIENCE {
+                return reply;
+            }
+        }
     }
 }
 
 async fn route(request: &Request<'_>) -> Result<Reply, Refusal> {
     let segments = request.segments();
     let segments: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
+    let (path, action) = match &segments[..] {
+        [path @ .., action @ ("status" | "dirty")] => (path, *action),
+        path => (path, ""),
+    };
+    if let Some((set, id)) = mod_tile::locate(request, path).transpose()? {
+        return match action {
+            "status" if set.contains(id) => Box::pin(mod_tile::status(request, &set, id)).await,
+            "dirty" if set.contains(id) => block_in_place(|| mod_tile::dirty(request, &set, id)),
+            _ => reply::tile(request, &set, id).await,
+        };
+    }
     match segments[..] {
-        ["tiles", map, z, x, file] => xyz::tile(request, map, z, x, file).await,
+        ["metrics"] => Ok(metrics::page(request)),
         ["tiles", file] => block_in_place(|| tilejson::describe(request, file)),
-        ["tms", ref rest @ ..] => Ok(tms::answer(request, rest).await),
-        ["wms"] => Ok(wms::answer(request).await),
-        ["wmts", ref rest @ ..] => Ok(wmts::answer(request, rest).await),
+        ["tms", ref rest @ ..] => Ok(Box::pin(tms::answer(request, rest)).await),
+        ["wms"] => Ok(Box::pin(wms::answer(request)).await),
+        ["wmts", ref rest @ ..] => Ok(Box::pin(wmts::answer(request, rest)).await),
         [] => viewer::file(request, "index.html"),
         ["viewer", name] => viewer::file(request, name),
         ["maps.json"] => Ok(block_in_place(|| viewer::maps(request))),

@@ -1,5 +1,7 @@
 //! Building replies, and refusals that each protocol can word in its own way.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use http_body_util::Full;
 use hyper::StatusCode;
@@ -14,6 +16,8 @@ use crate::tiles::{Served, TileSet};
 
 pub type Reply = hyper::Response<Full<Bytes>>;
 
+/// How long clients may keep a tile, unless the configuration says.
+const MAX_AGE: Duration = Duration::from_secs(300);
 const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
 
 /// Why a request is not answered.
@@ -103,12 +107,41 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
     }
     let varied = request.variables(&set.published)?.map(|variables| set.with_variables(variables));
     let (tile, served) = request.tiles.get(varied.as_ref().unwrap_or(set), id).await?;
-    let mut reply =
-        if set.format == Format::Pbf { negotiated(request, tile.body)? } else { Reply::new(Full::new(tile.body)) };
+    let is_vector = set.format == Format::Pbf;
+    if tile.body.is_empty() && !is_vector {
+        return Err(Refusal::not_found(format!("the archive has no tile {id}")));
+    }
+    let is_known = |tags: &str| {
+        tags.split(',')
+            .map(|tag| tag.trim().trim_start_matches("W/"))
+            .any(|tag| tag == "*" || *tag.as_bytes() == tile.tag)
+    };
+    let mut reply = Reply::default();
+    reply.headers_mut().reserve(8);
+    if request.header(header::IF_NONE_MATCH).is_some_and(is_known) {
+        *reply.status_mut() = StatusCode::NOT_MODIFIED;
+    } else if is_vector {
+        reply = negotiated(request, tile.body.clone())?;
+    } else {
+        *reply.body_mut() = Full::new(tile.body.clone());
+    }
+    let left = set.ttl(id.z).map(|ttl| ttl.saturating_sub(tile.age()));
+    let lifetime = match (served, set.published.settings.tiles.max_age.map(|age| age.0), left) {
+        (Served::Stale, ..) => Some(HeaderValue::from_static("no-cache")),
+        (_, None, None) => Some(HeaderValue::from_static("max-age=300")),
+        (_, most, left) => {
+            format!("max-age={}", most.unwrap_or(MAX_AGE).min(left.unwrap_or(Duration::MAX)).as_secs()).try_into().ok()
+        }
+    };
+    // A vector tile is sent packed or not, and so its tag is a weak one.
+    let tag = HeaderValue::from_maybe_shared(if is_vector { [b"W/", &tile.tag[..]].concat().into() } else { tile.tag });
     let headers = reply.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(set.format.media_type()));
-    headers.insert(X_CACHE, HeaderValue::from_static(if served == Served::Hit { "HIT" } else { "MISS" }));
+    headers.insert(X_CACHE, HeaderValue::from_static(["HIT", "MISS", "STALE"][served as usize]));
     headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("X-Cache"));
+    headers.extend(
+        lifetime.map(|it| (header::CACHE_CONTROL, it)).into_iter().chain(tag.ok().map(|it| (header::ETAG, it))),
+    );
     Ok(reply)
 }
 

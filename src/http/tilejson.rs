@@ -10,7 +10,7 @@ pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, Refusal> {
         Some((name, "vector")) => (name, "pbf"),
         Some((name, "terrain-rgb")) => (name, "terrain-rgb.png"),
         Some((name, "terrarium")) => (name, "terrarium.png"),
-        _ => (stem, "png"),
+        _ => (stem, request.map(stem)?.extension()),
     };
     let set = xyz::tile_set(request, name, extension, 1)?;
     let mut document = set.describe()?;

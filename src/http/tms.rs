@@ -26,7 +26,7 @@ pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
 }
 
 async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<Reply, Refusal> {
-    let (set, id) = xyz::locate(request, map, z, x, file)?;
+    let (set, id) = xyz::locate(request, map, [z, x, file], 1)?;
     check(set.grid())?;
     let outside = || Refusal::not_found(format!("the tile {id} is outside the grid"));
     let y = (set.grid().size(id.z).1 - 1).checked_sub(id.y).ok_or_else(outside)?;
@@ -81,7 +81,7 @@ fn service(request: &Request<'_>) -> Xml {
 }
 
 fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, Refusal> {
-    let set = xyz::tile_set(request, map, "png", 1)?;
+    let set = xyz::tile_set(request, map, request.map(map.split('@').next().unwrap_or(map))?.extension(), 1)?;
     let (published, grid, mut xml) = (&set.published, set.grid(), Xml::new(""));
     check(grid)?;
     let [west, south, east, north] = grid.extent.to_array();

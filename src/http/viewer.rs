@@ -40,9 +40,9 @@ pub fn maps(request: &Request<'_>) -> Reply {
                            "center": published.center(),
                            "minzoom": zooms.start(),
                            "maxzoom": zooms.end(),
-                           "version": "1",
-                           "extension": "png",
-                           "drawn": true,
+                           "version": format!("{:x}", published.version >> 80),
+                           "extension": published.extension(),
+                           "drawn": published.archive.is_none(),
             "elevation": published.elevation_layer().is_some(),
                        "vector": published.format("pbf").is_some(),
                        "queryable": !published.queryable_layers().is_empty(),
@@ -50,6 +50,6 @@ pub fn maps(request: &Request<'_>) -> Reply {
         },
     );
     reply::json(
-        &json!({ "title": request.catalog.config.server.title, "url": request.base_url(), "maps": maps.collect::<Vec<_>>() }),
+        &json!({ "title": request.catalog.config.server.title, "url": request.base_url(), "error": request.catalog.errors.first().map(ToString::to_string), "maps": maps.collect::<Vec<_>>() }),
     )
 }

@@ -2,21 +2,21 @@
 
 use hyper::StatusCode;
 
-use super::{Refusal, Reply, Request, reply};
+use super::{Refusal, Request};
 use crate::grid::TileId;
 use crate::terrain::rgb::Encoding;
 use crate::tiles::TileSet;
 
-pub async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<Reply, Refusal> {
-    let (set, id) = locate(request, map, z, x, file)?;
-    reply::tile(request, &set, id).await
-}
-
-/// Reads `{map}[@{grid}]` and `{y}[@2x].{extension}`.
-pub fn locate(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<(TileSet, TileId), Refusal> {
+/// Reads `{map}[@{grid}]` and `{y}[@2x].{extension}`. `usual` is the density if it names none.
+pub fn locate(
+    request: &Request<'_>,
+    map: &str,
+    [z, x, file]: [&str; 3],
+    usual: u32,
+) -> Result<(TileSet, TileId), Refusal> {
     let (stem, extension) = file.split_once('.').unwrap_or((file, ""));
     let (y, density) = match stem.split_once('@') {
-        None => (stem, 1),
+        None => (stem, usual),
         Some((y, "1x")) => (y, 1),
         Some((y, "2x")) => (y, 2),
         Some((y, "3x")) => (y, 3),

@@ -45,10 +45,11 @@ impl Map {
         let stacks = loader.stacks(options.fonts.clone())?;
         let symbols = Symbols::load(&sheet, &mut loader.warnings, &mut loader.files)?;
         let layers = loader.layers(models)?;
-        let Loader { warnings, mut files, .. } = loader;
+        let Loader { warnings, mut files, opened, .. } = loader;
+        let data_files = opened.into_values().flat_map(|opened| opened.files).collect();
         let mut seen = foldhash::HashSet::default();
         files.retain(|file| seen.insert(file.clone()));
-        Ok(Self { sheet, layers, stacks, symbols, warnings, files })
+        Ok(Self { sheet, layers, stacks, symbols, warnings, files, data_files })
     }
 }
 

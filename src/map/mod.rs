@@ -33,6 +33,8 @@ pub struct Map {
     pub warnings: Vec<Error>,
     /// Every file that the picture depends on.
     pub files: Vec<PathBuf>,
+    /// Those of them that are its layers' data.
+    pub data_files: Vec<PathBuf>,
 }
 
 impl Map {

@@ -21,8 +21,8 @@ impl Folder {
 }
 
 impl Sink for Folder {
-    fn put(&self, metatile: Metatile, tiles: &[Bytes]) -> Result<()> {
-        for (tile, body) in metatile.tiles().zip(tiles) {
+    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
+        for (tile, body) in metatile.tiles().zip(&draw()?) {
             let column = self.root.join(format!("{}/{}", tile.z, tile.x));
             if tile.y == metatile.first.y {
                 std::fs::create_dir_all(&column).map_err(|cause| Error::file(&column, cause))?;

@@ -1,105 +1,214 @@
-//! Which metatiles a job has.
+//! Which metatiles a job has. They are numbered, and never all in memory.
 
 use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 
-use crate::crs::Crs;
+use xxhash_rust::xxh3::Xxh3Default;
+
+use crate::crs::{Crs, GLOBE};
 use crate::error::{Error, Result};
-use crate::geometry::Rect;
+use crate::geometry::{Geometry, Point, Rect};
 use crate::grid::{Grid, Metatile, TileId};
 use crate::text_file;
 use crate::tiles::TileSet;
 
 const MAX_LIST_SIZE: u64 = 4 << 30;
 
-pub enum Selection<'a> {
+pub enum Selection {
     /// West, south, east and north in degrees; west is above east across the antimeridian.
-    Area { zooms: RangeInclusive<u8>, bounds: Rect },
-    /// A file of `z/x/y`, one a line.
-    List(&'a Path),
+    Bounds(RangeInclusive<u8>, Rect),
+    /// In degrees.
+    Area(RangeInclusive<u8>, Geometry),
+    Tiles(Vec<TileId>),
 }
 
 pub struct Job {
     grid: Grid,
     side: u32,
+    /// In order, and apart from each other.
     blocks: Vec<Block>,
+    /// How many metatiles the blocks have up to and with each.
+    ends: Vec<u64>,
 }
 
 /// A rectangle of metatiles, counted in metatiles.
-#[derive(PartialEq, Eq, Hash, Clone)]
 struct Block {
     zoom: u8,
     columns: Range<u32>,
     rows: Range<u32>,
 }
 
-impl Job {
-    pub fn new(set: &TileSet, selection: &Selection<'_>) -> Result<Self> {
-        let (grid, side) = (set.grid().clone(), set.side());
-        let mut blocks = Vec::new();
-        match selection {
-            Selection::Area { zooms, bounds } => {
-                if *zooms.end() > grid.max_zoom() {
-                    return Err(Error::new(format!("the grid \"{}\" ends at level {}", grid.name, grid.max_zoom())));
-                }
-                let Rect { min, max } = *bounds;
-                let halves = [Rect::new(-180.0, min.y, max.x, max.y), Rect::new(min.x, min.y, 180.0, max.y)];
-                let areas = if min.x > max.x { &halves[..] } else { std::slice::from_ref(bounds) };
-                for zoom in zooms.clone() {
-                    let mut taken = 0;
-                    for &area in areas {
-                        let (columns, rows) = grid.overlapping(zoom, Crs::wgs84().to(&grid.crs).cover(area));
-                        let columns = (columns.start / side).max(taken)..columns.end.div_ceil(side);
-                        taken = columns.end;
-                        blocks.push(Block { zoom, columns, rows: rows.start / side..rows.end.div_ceil(side) });
-                    }
-                }
-            }
-            Selection::List(path) => {
-                let mut seen = foldhash::HashSet::default();
-                for tile in read_list(path, &grid)? {
-                    let (x, y) = (tile.x / side, tile.y / side);
-                    blocks.extend(seen.insert((tile.z, x, y)).then_some(Block {
-                        zoom: tile.z,
-                        columns: x..x + 1,
-                        rows: y..y + 1,
-                    }));
-                }
-            }
-        }
-        Ok(Self { grid, side, blocks })
-    }
-
-    pub fn tiles(&self) -> u64 {
-        let count = |block: &Block| {
-            let (columns, rows) = self.grid.size(block.zoom);
-            let span = |range: &Range<u32>, limit: u32| {
-                (range.end * self.side).min(limit).saturating_sub(range.start * self.side)
-            };
-            u64::from(span(&block.columns, columns)) * u64::from(span(&block.rows, rows))
-        };
-        self.blocks.iter().map(count).sum()
-    }
-
-    pub fn metatiles(&self) -> impl Iterator<Item = Metatile> + Send {
-        self.blocks.iter().flat_map(move |block| {
-            let first = move |x: u32, y: u32| TileId { z: block.zoom, x: x * self.side, y: y * self.side };
-            block
-                .columns
-                .clone()
-                .flat_map(move |x| block.rows.clone().map(move |y| self.grid.metatile(first(x, y), self.side)))
-        })
+impl Selection {
+    /// From a file of `z/x/y`, one a line.
+    pub fn list(path: &Path, grid: &Grid) -> Result<Self> {
+        let text = text_file::read(path, MAX_LIST_SIZE)?;
+        let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+        let tiles = lines.map(|line| {
+            let start = line.as_ptr() as usize - text.as_ptr() as usize;
+            let fail = |message: String| Error::new(message).at(path, &text, start..start + line.len());
+            let tile = TileId::parse(line).ok_or_else(|| fail("expected a tile, as z/x/y".to_owned()))?;
+            grid.contains(tile)
+                .then_some(tile)
+                .ok_or_else(|| fail(format!("the grid \"{}\" has no such tile", grid.name)))
+        });
+        tiles.collect::<Result<_>>().map(Self::Tiles)
     }
 }
 
-fn read_list(path: &Path, grid: &Grid) -> Result<Vec<TileId>> {
-    let text = text_file::read(path, MAX_LIST_SIZE)?;
-    let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-    let tiles = lines.map(|line| {
-        let start = line.as_ptr() as usize - text.as_ptr() as usize;
-        let fail = |message: String| Error::new(message).at(path, &text, start..start + line.len());
-        let tile = TileId::parse(line).ok_or_else(|| fail("expected a tile, as z/x/y".to_owned()))?;
-        grid.contains(tile).then_some(tile).ok_or_else(|| fail(format!("the grid \"{}\" has no such tile", grid.name)))
-    });
-    tiles.collect()
+impl Job {
+    pub fn new(set: &TileSet, selection: &Selection) -> Result<Self> {
+        let grid = set.grid();
+        match selection {
+            Selection::Bounds(zooms, _) | Selection::Area(zooms, _) if *zooms.end() > grid.max_zoom() => {
+                Err(Error::new(format!("the grid \"{}\" ends at level {}", grid.name, grid.max_zoom())))
+            }
+            _ => Ok(Self::translated(grid, set.side(), grid, selection)),
+        }
+    }
+
+    /// The same places at the same scales on `grid`, of a selection that counts its levels and tiles on `listed`.
+    pub(super) fn translated(grid: &Grid, side: u32, listed: &Grid, selection: &Selection) -> Self {
+        let mut job = Self { grid: grid.clone(), side, blocks: Vec::new(), ends: Vec::new() };
+        let scale = |grid: &Grid, zoom: u8| grid.crs.scale_denominator(grid.resolution(zoom.min(grid.max_zoom())));
+        let levels = |zooms: &RangeInclusive<u8>| -> Vec<u8> {
+            let scales = scale(listed, *zooms.end()) / 1.415..scale(listed, *zooms.start()) * 1.415;
+            let counts =
+                |zoom: &u8| if grid == listed { zooms.contains(zoom) } else { scales.contains(&scale(grid, *zoom)) };
+            (0..=grid.max_zoom()).filter(counts).collect()
+        };
+        match selection {
+            Selection::Bounds(zooms, bounds) => {
+                levels(zooms).into_iter().for_each(|zoom| job.add_bounds(zoom, *bounds))
+            }
+            Selection::Area(zooms, shape) => levels(zooms).into_iter().for_each(|zoom| job.add_area(zoom, shape)),
+            Selection::Tiles(tiles) => {
+                let (mut cells, to_grid) = (Vec::new(), listed.crs.to(&grid.crs));
+                if grid == listed {
+                    cells.extend(tiles.iter().map(|tile| (tile.z, tile.x / side, tile.y / side)));
+                }
+                for (&tile, zoom) in tiles
+                    .iter()
+                    .filter(|_| grid != listed)
+                    .flat_map(|it| levels(&(it.z..=it.z)).into_iter().map(move |z| (it, z)))
+                {
+                    let Block { columns, rows, .. } = job.block(zoom, to_grid.bounds(listed.tile_extent(tile)));
+                    cells.extend(columns.flat_map(|x| rows.clone().map(move |y| (zoom, x, y))));
+                }
+                cells.sort_unstable();
+                cells.dedup();
+                job.blocks.extend(cells.into_iter().map(|(zoom, x, y)| Block {
+                    zoom,
+                    columns: x..x + 1,
+                    rows: y..y + 1,
+                }));
+            }
+        }
+        job.blocks.retain(|block| !block.columns.is_empty() && !block.rows.is_empty());
+        let mut total = 0;
+        job.ends.extend(job.blocks.iter().map(|block| {
+            total += block.columns.len() as u64 * block.rows.len() as u64;
+            total
+        }));
+        job
+    }
+
+    fn block(&self, zoom: u8, area: Rect) -> Block {
+        let ((columns, rows), side) = (self.grid.overlapping(zoom, area), self.side);
+        Block {
+            zoom,
+            columns: columns.start / side..columns.end.div_ceil(side),
+            rows: rows.start / side..rows.end.div_ceil(side),
+        }
+    }
+
+    fn add_bounds(&mut self, zoom: u8, bounds: Rect) {
+        let Rect { min, max } = bounds;
+        let halves = [Rect::new(-180.0, min.y, max.x, max.y), Rect::new(min.x, min.y, 180.0, max.y)];
+        let mut taken = 0;
+        for &area in if min.x > max.x { &halves[..] } else { std::slice::from_ref(&bounds) } {
+            let mut block = self.block(zoom, Crs::wgs84().to(&self.grid.crs).cover(area));
+            block.columns.start = block.columns.start.max(std::mem::replace(&mut taken, block.columns.end));
+            self.blocks.push(block);
+        }
+    }
+
+    fn add_area(&mut self, zoom: u8, shape: &Geometry) {
+        let (corner, (columns, rows)) = (self.grid.top_left(zoom), self.grid.size(zoom));
+        let span = self.grid.resolution(zoom) * f64::from(self.grid.tile_size * self.side);
+        let mut in_cells = Geometry::default();
+        for (role, points) in shape.parts().iter() {
+            let mut points = points.to_vec();
+            Crs::wgs84().to(&self.grid.crs).apply(&mut points);
+            in_cells.add(
+                role,
+                points
+                    .iter()
+                    .filter(|at| at.is_finite())
+                    .map(|at| Point::new(at.x - corner.x, corner.y - at.y) * (1.0 / span)),
+            );
+        }
+        for (x, runs) in super::area::cells(&in_cells, (columns.div_ceil(self.side), rows.div_ceil(self.side))) {
+            self.blocks.extend(runs.into_iter().map(|rows| Block { zoom, columns: x..x + 1, rows }));
+        }
+    }
+
+    /// A block as one great metatile.
+    fn whole(&self, block: &Block) -> Metatile {
+        let (columns, rows) = self.grid.size(block.zoom);
+        let first = TileId { z: block.zoom, x: block.columns.start * self.side, y: block.rows.start * self.side };
+        let end = |range: &Range<u32>, limit: u32| (range.end * self.side).min(limit);
+        Metatile { first, columns: end(&block.columns, columns) - first.x, rows: end(&block.rows, rows) - first.y }
+    }
+
+    pub fn tiles(&self) -> u64 {
+        self.blocks
+            .iter()
+            .map(|block| self.whole(block))
+            .map(|whole| u64::from(whole.columns) * u64::from(whole.rows))
+            .sum()
+    }
+
+    pub fn metatiles(&self) -> u64 {
+        self.ends.last().copied().unwrap_or(0)
+    }
+
+    pub fn metatile(&self, index: u64) -> Option<Metatile> {
+        let place = self.ends.partition_point(|&end| end <= index);
+        let (block, within) =
+            (self.blocks.get(place)?, index - place.checked_sub(1).map_or(0, |before| self.ends[before]));
+        let height = block.rows.len() as u64;
+        let (x, y) = (block.columns.start + (within / height) as u32, block.rows.start + (within % height) as u32);
+        Some(self.grid.metatile(TileId { z: block.zoom, x: x * self.side, y: y * self.side }, self.side))
+    }
+
+    pub(super) fn contains(&self, tile: TileId) -> bool {
+        let (x, y) = (tile.x / self.side, tile.y / self.side);
+        let later = &self.blocks[self.blocks.partition_point(|block| (block.zoom, block.columns.end) <= (tile.z, x))..];
+        later
+            .iter()
+            .take_while(|block| block.zoom == tile.z && block.columns.contains(&x))
+            .any(|block| block.rows.contains(&y))
+    }
+
+    /// Its levels, and the box in degrees around its deepest.
+    pub(super) fn reach(&self) -> (RangeInclusive<u8>, Rect) {
+        let [first, last] = [self.blocks.first(), self.blocks.last()].map(|block| block.map_or(0, |block| block.zoom));
+        let deepest = self.blocks.iter().filter(|block| block.zoom == last);
+        let extent = deepest.map(|block| self.grid.metatile_extent(self.whole(block))).reduce(Rect::union);
+        (first..=last, self.grid.crs.to(&Crs::wgs84()).bounds(extent.unwrap_or(self.grid.extent)).intersection(GLOBE))
+    }
+
+    /// The same for the same metatiles of the same tile set.
+    pub fn identity(&self, set: &TileSet) -> u128 {
+        let mut hasher = Xxh3Default::new();
+        hasher.update(&set.key.to_le_bytes());
+        for Block { zoom, columns, rows } in &self.blocks {
+            hasher.update(
+                [u32::from(*zoom), columns.start, columns.end, rows.start, rows.end]
+                    .map(u32::to_le_bytes)
+                    .as_flattened(),
+            );
+        }
+        hasher.digest128()
+    }
 }

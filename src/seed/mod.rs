@@ -1,53 +1,111 @@
-//! Batch jobs: drawing many metatiles ahead of any request.
+//! Batch jobs: drawing many metatiles ahead of any request, and expiring them.
 
+mod area;
+mod expiry;
 mod folder;
 mod job;
+mod meter;
+mod progress;
+mod sinks;
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
 
 use bytes::Bytes;
-use indicatif::{ProgressBar, ProgressStyle};
 
-pub use folder::Folder;
+pub use expiry::expire;
 pub use job::{Job, Selection};
+pub use meter::Meter;
+pub use sinks::{Output, open_output};
 
-use crate::error::{Error, Result, contain_panic};
+use crate::error::{Error, Kind, Result, contain_panic};
 use crate::grid::Metatile;
 use crate::patience::Patience;
 use crate::tiles::{Drawn, STACK_SIZE, TileSet};
 
+/// The pauses before a metatile is tried again.
+const PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];
+/// After this many metatiles in a row have failed, so would the rest.
+const HOPELESS: u64 = 20;
+
 /// Where a job's tiles go.
 pub trait Sink: Sync {
-    /// The tiles are in the metatile's order.
-    fn put(&self, metatile: Metatile, tiles: &[Bytes]) -> Result<()>;
+    /// Whether it has the metatile already, and it need not be drawn.
+    fn has(&self, _: Metatile) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Stores what `draw` gives: the tiles in the metatile's order.
+    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()>;
+
+    /// Completes the output, when all tiles are in it.
+    fn finish(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
-/// Returns the number of tiles that were written.
-pub fn run(set: &TileSet, job: &Job, sink: &dyn Sink, threads: usize) -> Result<u64> {
-    let template = "{wide_bar} {human_pos}/{human_len} tiles, {per_sec:0}, {eta} left";
-    let bar = ProgressBar::new(job.tiles())
-        .with_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
-    let (metatiles, failed) = (Mutex::new(job.metatiles()), AtomicBool::new(false));
-    let next =
-        || metatiles.lock().unwrap_or_else(PoisonError::into_inner).next().filter(|_| !failed.load(Ordering::Relaxed));
-    let work = || {
-        std::iter::from_fn(next).try_for_each(|metatile| {
-            let outcome = contain_panic(|| {
-                let mut drawn = Drawn::new(set, metatile, Patience::default())?;
-                sink.put(metatile, &(0..metatile.len()).map(|index| drawn.encode(index)).collect::<Result<Vec<_>>>()?)
-            });
-            failed.fetch_or(outcome.is_err(), Ordering::Relaxed);
-            bar.inc(metatile.len() as u64);
-            outcome.map_err(|error| error.context(format_args!("the metatile at {}", metatile.first)))
-        })
+/// Draws and stores one metatile, trying a few times. Returns false if the sink had it.
+pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink) -> Result<bool> {
+    let draw = || {
+        let mut drawn = Drawn::new(set, metatile, Patience::default())?;
+        let tiles = (0..metatile.len()).map(|index| drawn.encode(index)).collect();
+        if set.published.has_changed_data() {
+            Err(Error::new("a data file has changed since the job began"))
+        } else {
+            tiles
+        }
     };
-    let outcome = std::thread::scope(|scope| {
-        let spawn = |_| std::thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, work);
+    let attempt =
+        || contain_panic(|| if sink.has(metatile)? { Ok(false) } else { sink.put(metatile, &draw).map(|()| true) });
+    let mut pauses = PAUSES.iter();
+    loop {
+        match (attempt(), pauses.next()) {
+            (Err(error), Some(&pause)) if error.kind() == Kind::Unavailable || pause == PAUSES[0] => {
+                std::thread::sleep(pause)
+            }
+            (outcome, _) => return outcome,
+        }
+    }
+}
+
+/// Runs `work` on this many threads at once.
+pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let spawn =
+            |number| std::thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, move || work(number));
         let workers: std::io::Result<Vec<_>> = (0..threads).map(spawn).collect();
         let workers = workers.map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))?;
         workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|_| Err(Error::new("a thread failed"))))
-    });
-    bar.finish_and_clear();
-    outcome.map(|()| bar.position())
+    })
+}
+
+pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, meter: &Meter) -> Result<()> {
+    let progress =
+        output.journal.as_ref().map(|path| progress::Progress::open(path, set, job, output.starts_anew)).transpose()?;
+    let (next, failures) = (AtomicU64::new(0), AtomicU64::new(0));
+    in_parallel(threads, |_| {
+        loop {
+            let index = next.fetch_add(1, Relaxed);
+            let Some(metatile) = job.metatile(index).filter(|_| failures.load(Relaxed) < HOPELESS) else {
+                return Ok(());
+            };
+            let is_done = progress.as_ref().is_some_and(|progress| progress.is_done(index));
+            match if is_done { Ok(false) } else { produce(set, metatile, &*output.sink) } {
+                Ok(was_drawn) => {
+                    progress.as_ref().map_or(Ok(()), |progress| progress.mark(index))?;
+                    // Once it is hopeless, it stays so.
+                    let _ = failures.fetch_update(Relaxed, Relaxed, |count| (count < HOPELESS).then_some(0));
+                    meter.count(metatile.len() as u64, was_drawn);
+                }
+                Err(error) => {
+                    failures.fetch_add(1, Relaxed);
+                    meter.fail(metatile.first, &error.to_string());
+                }
+            }
+        }
+    })?;
+    meter.verdict()?;
+    output.sink.finish()?;
+    progress.map_or(Ok(()), progress::Progress::remove)
 }

@@ -208,3 +208,14 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     }
     builder.finish(parameters)
 }
+
+/// The shapes of all features in a file, as one.
+pub fn read_shapes(path: &std::path::Path) -> Result<Geometry> {
+    let text = crate::text_file::read(path, super::MAX_IN_MEMORY)?;
+    let mut shapes = Geometry::default();
+    for object in serde_json::Deserializer::from_str(&text).into_iter::<Object>() {
+        let object = object.map_err(|cause| Error::file(path, format_args!("this is not GeoJSON: {cause}")))?;
+        object.features.iter().flatten().chain([&object]).for_each(|each| shapes.extend(each.geometry.parts()));
+    }
+    Ok(shapes)
+}

@@ -21,6 +21,7 @@ mod topojson;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use geojson::read_shapes;
 pub use parameters::Parameters;
 pub use projector::Projector;
 pub use shape::Shape;
@@ -116,11 +117,13 @@ pub struct Schema {
     pub open_ended: bool,
     /// The CRS that the data itself states.
     pub crs: Option<Crs>,
+    /// False for a raster with no georeferencing, whose extent is only its size in cells.
+    pub is_placed: bool,
 }
 
 impl Schema {
     pub fn new(extent: Rect, columns: Vec<Column>) -> Self {
-        Self { extent, columns, open_ended: false, crs: None }
+        Self { extent, columns, open_ended: false, crs: None, is_placed: true }
     }
 
     /// For each of `names`, which column it is.

@@ -55,7 +55,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
             as u8
     };
     let zooms = (zoom("minzoom", metadata.min_zoom), zoom("maxzoom", metadata.max_zoom));
-    let schema = Schema { extent, columns, open_ended: true, crs: Some(Crs::web_mercator()) };
+    let schema = Schema { open_ended: true, crs: Some(Crs::web_mercator()), ..Schema::new(extent, columns) };
     Ok(Arc::new(Tiles { path, archive, grid: Grid::web_mercator(), layer: layer.to_owned(), zooms, schema }))
 }
 

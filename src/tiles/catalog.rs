@@ -1,197 +1,55 @@
-//! The maps that are published, each with its settings resolved.
+//! All maps that are published, as of one reading of the configuration.
 
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use crate::config::{Config, MapSettings};
-use crate::crs::{Crs, GLOBE};
-use crate::encode::Format;
+use super::Published;
+use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::geometry::Rect;
-use crate::grid::Grid;
 use crate::label::Fonts;
-use crate::map::{Layer, Map, Options};
-use crate::style::expr::Variables;
 
-const DEFAULT_METATILE: u32 = 8;
-/// The same as renderd's.
-const DEFAULT_BUFFER: u32 = 128;
-const DEFAULT_MAX_ZOOM: u32 = 22;
-
+#[derive(Clone)]
 pub struct Catalog {
     pub config: Config,
     pub maps: Vec<Arc<Published>>,
-}
-
-pub struct Published {
-    pub name: String,
-    pub settings: MapSettings,
-    pub map: Map,
-    pub grids: Vec<Grid>,
-    pub metatile: u32,
-    pub buffer: u32,
-    /// The default of each.
-    pub variables: Arc<Variables>,
-    has_vector_tiles: bool,
+    /// Why the latest edits are not in effect.
+    pub errors: Vec<Error>,
 }
 
 impl Catalog {
     pub fn load(config: Config) -> Result<Self> {
+        let mut catalog = Self::renew(config, None)?;
+        if catalog.errors.is_empty() { Ok(catalog) } else { Err(catalog.errors.swap_remove(0)) }
+    }
+
+    /// Loads only what differs from `old`. A map that cannot be loaded stays as it was there.
+    pub(super) fn renew(config: Config, old: Option<&Self>) -> Result<Self> {
         let (fonts, grids) = (Fonts::from_folders(&config.font_dirs)?, config.all_grids()?);
-        let load =
-            |(name, settings): (&String, &MapSettings)| Published::load(name, settings, &fonts, &grids).map(Arc::new);
-        Ok(Self { maps: config.maps.iter().map(load).collect::<Result<_>>()?, config })
+        let same_ground =
+            |old: &Self| old.config.font_dirs == config.font_dirs && old.config.all_grids().is_ok_and(|it| it == grids);
+        let (mut maps, mut errors) = (Vec::new(), Vec::new());
+        for (name, settings) in &config.maps {
+            let before = old.and_then(|old| old.find(name));
+            let is_same = |before: &&Arc<Published>| before.settings == *settings && !before.stamps.have_changed();
+            match before.filter(|_| old.is_some_and(same_ground)).filter(is_same) {
+                Some(same) => maps.push(same.clone()),
+                None => match Published::load(name, settings, &fonts, &grids) {
+                    Ok(published) => maps.push(Arc::new(published)),
+                    Err(error) => {
+                        maps.extend(before.cloned());
+                        errors.push(error);
+                    }
+                },
+            }
+        }
+        Ok(Self { config, maps, errors })
     }
 
     pub fn find(&self, name: &str) -> Option<&Arc<Published>> {
         self.maps.iter().find(|published| published.name == name)
     }
-}
 
-impl Published {
-    fn load(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
-        let find = |wanted: &String| {
-            let unknown = || Error::new(format!("[maps.{name}]: there is no grid \"{wanted}\""));
-            let names = grids.iter().map(|grid| grid.name.as_str());
-            grids.iter().find(|grid| grid.name == *wanted).cloned().ok_or_else(|| unknown().suggest(wanted, names))
-        };
-        let grids =
-            settings.grids.as_ref().map_or_else(|| Ok(grids.to_vec()), |names| names.iter().map(find).collect())?;
-        let map =
-            Map::load(&settings.style, &Options { fonts: fonts.clone(), database: settings.database.parameters() })?;
-        check_layer_names(settings, &map).map_err(|error| error.context(format_args!("[maps.{name}]")))?;
-        Ok(Self {
-            has_vector_tiles: !settings.vector.layers(&map).is_empty(),
-            name: name.to_owned(),
-            variables: Arc::new(
-                settings.variables.iter().map(|(name, it)| (name.clone(), it.default.clone())).collect(),
-            ),
-            settings: settings.clone(),
-            grids,
-            metatile: settings.tiles.metatile.map_or(DEFAULT_METATILE, |side| side.0),
-            buffer: settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER),
-            map,
-        })
+    /// Those that have a style, and so can be drawn in any view.
+    pub fn styled(&self) -> Vec<Arc<Published>> {
+        self.maps.iter().filter(|published| published.archive.is_none()).cloned().collect()
     }
-
-    /// The variables as a URL's query sets them. `None` if it sets none.
-    pub fn variables_from(&self, query: &str) -> Result<Option<Arc<Variables>>> {
-        let mut variables = None;
-        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-            if let Some(variable) = self.settings.variables.get(&*name).filter(|variable| variable.settable) {
-                let value = variable.read(&text).map_err(|error| error.context(&name))?;
-                Arc::make_mut(variables.get_or_insert_with(|| self.variables.clone())).insert(name.into(), value);
-            }
-        }
-        Ok(variables.filter(|variables| *variables != self.variables))
-    }
-
-    pub fn title(&self) -> &str {
-        self.settings.title.as_deref().or(self.map.sheet.parameter("name")).unwrap_or(&self.name)
-    }
-
-    pub fn description(&self) -> Option<&str> {
-        self.settings.description.as_deref().or(self.map.sheet.parameter("description"))
-    }
-
-    pub fn attribution(&self) -> Option<&str> {
-        self.settings.attribution.as_deref().or(self.map.sheet.parameter("attribution"))
-    }
-
-    /// In degrees: as configured, else those of the data, else the globe.
-    pub fn bounds(&self) -> Rect {
-        let of_data = || {
-            self.map
-                .extent(&Crs::wgs84())
-                .ok()
-                .map(|extent| extent.intersection(GLOBE))
-                .filter(|extent| !extent.is_empty())
-        };
-        let bounds = self.settings.bounds.map(Rect::from).or_else(of_data).unwrap_or(GLOBE);
-        if bounds.has_area() { bounds } else { bounds.padded(0.001).intersection(GLOBE) }
-    }
-
-    /// Longitude, latitude and zoom.
-    pub fn center(&self) -> [f64; 3] {
-        let stated = self.map.sheet.parameter("center").and_then(|text| {
-            text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<Vec<f64>>>()?.try_into().ok()
-        });
-        self.settings.center.or(stated).unwrap_or_else(|| {
-            let (bounds, zooms) = (self.bounds(), self.zooms(&Grid::web_mercator()));
-            let zoom = (720.0 / bounds.width().max(bounds.height())).log2().floor();
-            [bounds.centre().x, bounds.centre().y, zoom.min((*zooms.end()).into()).max((*zooms.start()).into())]
-        })
-    }
-
-    /// As the configuration says; else as the layer says; else yes, unless the style marks other layers as queryable.
-    pub fn is_queryable(&self, layer: &Layer) -> bool {
-        let configured = self.settings.queryable.as_ref().map(|names| names.contains(&layer.model.name));
-        let by_default = || self.map.all_layers().iter().all(|other| other.model.queryable != Some(true));
-        layer.source.is_some() && configured.or(layer.model.queryable).unwrap_or_else(by_default)
-    }
-
-    /// The layer that the configuration names, or else the first that is terrain.
-    pub fn elevation_layer(&self) -> Option<&Layer> {
-        self.map.all_layers().into_iter().find(|layer| match &self.settings.elevation {
-            Some(name) => layer.model.name == *name,
-            None => layer.source.as_ref().is_some_and(|source| source.heights().is_some()),
-        })
-    }
-
-    pub fn queryable_layers(&self) -> Vec<usize> {
-        self.map.shown_layers().into_iter().filter(|layer| self.is_queryable(layer)).map(|layer| layer.number).collect()
-    }
-
-    /// Whether its images have no transparent pixels, unless a layer erases some.
-    pub fn is_opaque(&self) -> bool {
-        self.map.sheet.background.is_some_and(|color| color.alpha == 255)
-    }
-
-    pub fn zooms(&self, grid: &Grid) -> RangeInclusive<u8> {
-        let (min, max) =
-            (self.settings.tiles.min_zoom.map_or(0, |zoom| zoom.0), self.settings.tiles.max_zoom.map(|zoom| zoom.0));
-        let max = (max.unwrap_or(DEFAULT_MAX_ZOOM.max(min)) as u8).min(grid.max_zoom());
-        (min as u8).min(max)..=max
-    }
-
-    pub fn grid_named(&self, name: &str) -> Option<usize> {
-        self.grids.iter().position(|grid| grid.name == name)
-    }
-
-    /// The format that tiles with this extension have.
-    pub fn format(&self, extension: &str) -> Option<Format> {
-        let tiles = &self.settings.tiles;
-        let (configured, default) = match extension {
-            "png" => (tiles.png, Format::PNG8),
-            "jpg" | "jpeg" => (tiles.jpeg, Format::JPEG),
-            "webp" => (tiles.webp, Format::WEBP),
-            "pbf" | "mvt" => return self.has_vector_tiles.then_some(Format::Pbf),
-            _ => return None,
-        };
-        Some(configured.map_or(default, |format| format.0))
-    }
-}
-
-fn check_layer_names(settings: &MapSettings, map: &Map) -> Result<()> {
-    let (layers, vector) = (map.all_layers(), &settings.vector);
-    for name in settings
-        .queryable
-        .iter()
-        .chain(&vector.layers)
-        .flatten()
-        .chain(vector.attributes.keys())
-        .chain(&settings.elevation)
-    {
-        let Some(layer) = layers.iter().find(|layer| layer.model.name == *name) else {
-            let error = Error::new(format!("the style has no layer \"{name}\""));
-            return Err(error.suggest(name, layers.iter().map(|layer| layer.model.name.as_str())));
-        };
-        // A source that is down cannot be asked now.
-        let (Some(listed), Ok(columns)) = (vector.attributes.get(name), layer.columns()) else { continue };
-        if let Some(missing) = listed.iter().find(|&listed| columns.iter().all(|column| column.name != *listed)) {
-            let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
-            return Err(error.suggest(missing, columns.iter().map(|column| column.name.as_str())));
-        }
-    }
-    Ok(())
 }

@@ -31,8 +31,11 @@ impl TileSet {
                 document[key] = text.into();
             }
         }
-        match self.format {
-            Format::Pbf => document["vector_layers"] = self.vector_layers()?.into(),
+        match (self.format, &published.archive) {
+            (Format::Pbf, Some(archive)) => {
+                document["vector_layers"] = archive.metadata().document["vector_layers"].clone()
+            }
+            (Format::Pbf, None) => document["vector_layers"] = self.vector_layers()?.into(),
             _ => document["tileSize"] = self.grid().tile_size.into(),
         }
         if let Some(encoding) = self.elevation {

@@ -15,14 +15,21 @@ struct State {
     waiting: Vec<(usize, Sender<Result<Tile>>)>,
     /// Given up or failed: nobody can join any more.
     closed: bool,
+    /// It goes on though nobody waits.
+    is_refresh: bool,
 }
 
 impl Flight {
-    /// A flight of `count` tiles, with a first client.
-    pub fn new(count: usize, index: usize) -> (Arc<Self>, Receiver<Result<Tile>>) {
-        let (sender, answer) = oneshot::channel();
-        let state = State { tiles: vec![None; count], waiting: vec![(index, sender)], closed: false };
-        (Arc::new(Self(Mutex::new(state))), answer)
+    pub fn new(count: usize, is_refresh: bool) -> Arc<Self> {
+        Arc::new(Self(Mutex::new(State { tiles: vec![None; count], waiting: Vec::new(), closed: false, is_refresh })))
+    }
+
+    pub fn is_refresh(&self) -> bool {
+        self.state().is_refresh
+    }
+
+    pub fn has_delivered(&self) -> bool {
+        self.state().tiles.iter().any(Option::is_some)
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -44,7 +51,7 @@ impl Flight {
     pub fn is_wanted(&self) -> bool {
         let mut state = self.state();
         state.waiting.retain(|(_, client)| !client.is_closed());
-        state.closed |= state.waiting.is_empty() && state.tiles.iter().all(Option::is_none);
+        state.closed |= !state.is_refresh && state.waiting.is_empty() && state.tiles.iter().all(Option::is_none);
         !state.closed
     }
 

@@ -12,6 +12,7 @@ pub const STACK_SIZE: usize = 8 << 20;
 pub(super) enum Priority {
     /// Somebody is waiting.
     Client = 0,
+    Refresh = 1,
 }
 
 struct Job {
@@ -28,6 +29,34 @@ struct Shared {
 pub(super) struct Queue {
     shared: Arc<Shared>,
     limit: usize,
+}
+
+/// A queue with its own threads for each lane, started when it is first used.
+pub(super) struct Queues {
+    lanes: Mutex<foldhash::HashMap<String, Arc<Queue>>>,
+    threads: usize,
+    limit: usize,
+}
+
+impl Queues {
+    pub fn new(threads: usize, limit: usize) -> Self {
+        Self { lanes: Mutex::default(), threads, limit }
+    }
+
+    pub fn of(&self, lane: &str) -> Result<Arc<Queue>> {
+        let mut lanes = self.lanes.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(queue) = lanes.get(lane) {
+            return Ok(queue.clone());
+        }
+        let queue = Arc::new(Queue::start(self.threads, self.limit)?);
+        Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
+    }
+
+    /// By priority.
+    pub fn lengths(&self) -> [usize; 2] {
+        let lanes = self.lanes.lock().unwrap_or_else(PoisonError::into_inner);
+        [0, 1].map(|priority| lanes.values().map(|queue| queue.shared.waiting()[priority].len()).sum())
+    }
 }
 
 impl Shared {
@@ -55,7 +84,7 @@ impl Shared {
 
 impl Queue {
     /// `limit` jobs of each priority may wait.
-    pub fn start(threads: usize, limit: usize) -> Result<Self> {
+    fn start(threads: usize, limit: usize) -> Result<Self> {
         let shared = Arc::new(Shared::default());
         for _ in 0..threads {
             let (shared, builder) = (shared.clone(), std::thread::Builder::new().name("render".to_owned()));

@@ -1,13 +1,14 @@
 //! All tiles of one map that are alike: on one grid, in one format, at one density.
 
-use std::hash::{Hash, Hasher};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::Published;
 use crate::encode::{Format, Transparency};
 use crate::grid::{Grid, Metatile, TileId};
 use crate::map::View;
+use crate::store::{Bundle, Key, SetName, map_folder, now};
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
 
@@ -33,18 +34,13 @@ impl TileSet {
     pub fn new(published: &Arc<Published>, grid: usize, format: Format, density: u32) -> Self {
         // Vector tiles have no pixels.
         let density = if format == Format::Pbf { 1 } else { density };
-        let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
-        (&published.name, grid, format, density).hash(&mut hasher);
+        let mut identity = [0; 28];
+        identity[..16].copy_from_slice(&published.grid_versions[grid].to_le_bytes());
+        identity[16..26].copy_from_slice(format.identity().map(u16::to_le_bytes).as_flattened());
+        identity[26..].copy_from_slice(&[density as u8, published.metatile as u8]);
+        let key = xxhash_rust::xxh3::xxh3_128(&identity);
         let variables = published.variables.clone();
-        Self {
-            published: published.clone(),
-            grid,
-            format,
-            density,
-            elevation: None,
-            variables,
-            key: hasher.finish().into(),
-        }
+        Self { published: published.clone(), grid, format, density, elevation: None, variables, key }
     }
 
     /// `None` if the map has no elevation model.
@@ -57,7 +53,8 @@ impl TileSet {
 
     /// With other than the map's own variables.
     pub fn with_variables(&self, variables: Arc<Variables>) -> Self {
-        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {variables:?}", self.key).as_bytes());
+        let values: Vec<_> = variables.values().map(|value| value.to_json()).collect();
+        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {}", self.key, serde_json::Value::from(values)).as_bytes());
         Self { variables, key, ..self.clone() }
     }
 
@@ -85,6 +82,21 @@ impl TileSet {
 
     pub fn metatile(&self, tile: TileId) -> Metatile {
         self.grid().metatile(tile, self.side())
+    }
+
+    pub fn store_key(&self, metatile: Metatile) -> Key {
+        let name = SetName { grid: self.grid().name.clone(), side: self.side(), hash: self.key };
+        Key { set: format!("{}/{name}", map_folder(&self.published.name)), first: metatile.first }
+    }
+
+    /// How long a tile of this level stays fresh, if not for ever.
+    pub fn ttl(&self, zoom: u8) -> Option<Duration> {
+        self.published.settings.tiles.ttl.as_ref().filter(|_| self.published.archive.is_none())?.at(zoom)
+    }
+
+    pub fn is_fresh(&self, metatile: Metatile, bundle: &Bundle) -> bool {
+        let age = Duration::from_millis(now().saturating_sub(bundle.drawn));
+        !bundle.expired && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
     }
 
     pub fn view(&self, metatile: Metatile) -> View {

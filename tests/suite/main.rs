@@ -1,5 +1,6 @@
 //! Kachel as its users meet it: the real program, on files and loopback servers that each test sets up.
 
+mod caching;
 mod clients;
 mod command_line;
 mod drawing;
@@ -9,6 +10,8 @@ mod language;
 mod ogc;
 mod postgis;
 mod rasters;
+mod reloading;
+mod seeding;
 mod serving;
 mod shapefiles;
 mod sources;

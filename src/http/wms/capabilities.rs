@@ -35,7 +35,7 @@ struct Writer {
 }
 
 pub fn document(request: &Request<'_>, version: Version) -> Reply {
-    let (config, maps) = (&request.catalog.config, &request.catalog.maps);
+    let (config, maps) = (&request.catalog.config, &request.catalog.styled());
     let mut systems = vec![Crs::web_mercator(), Crs::wgs84()];
     let of_maps = maps
         .iter()

@@ -36,7 +36,9 @@ async fn as_image(request: &Request<'_>, parameters: &Parameters, refusal: &Refu
     let output = Output::read(parameters, parameters.get("FORMAT")?).ok()?;
     let draw = move |_| encode(message(output.blank(width, height), &text)?.whole(), &output.format);
     // Browsers show an image only with a status of success.
-    Some(Refusal::new(StatusCode::OK, "").with_body(output.format.media_type(), request.tiles.run(draw).await.ok()?))
+    Some(
+        Refusal::new(StatusCode::OK, "").with_body(output.format.media_type(), request.tiles.run("", draw).await.ok()?),
+    )
 }
 
 fn document(version: Version, refusal: &Refusal) -> String {

@@ -42,7 +42,7 @@ pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Res
             .suggest(wanted, known.iter().map(String::as_str));
         Refusal::parameter("LayerNotDefined", parameter, error)
     };
-    let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted));
+    let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted)).filter(|it| it.archive.is_none());
     let published =
         published.ok_or_else(|| unknown(request.catalog.maps.iter().map(|map| map.name.clone()).collect()))?;
     let variables = request.variables(published)?.unwrap_or_else(|| published.variables.clone());

@@ -21,6 +21,7 @@ pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Ve
     if let Some((set, tile)) = as_tile(&query, &output, parameters.flag("TILED")? == Some(true)) {
         return reply::tile(request, &set, tile).await;
     }
+    let first = query.parts[0].published.clone();
     let draw = move |patience: crate::patience::Patience| {
         let mut image = output.blank(query.view.width, query.view.height);
         for part in &query.parts {
@@ -32,7 +33,7 @@ pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Ve
         }
         encode(image.whole(), &output.format)
     };
-    Ok(reply::document(output.format.media_type(), request.tiles.run(draw).await?))
+    Ok(reply::document(output.format.media_type(), request.tiles.run(first.lane(), draw).await?))
 }
 
 /// The cached tile that is the picture asked for, if there is one.
@@ -106,6 +107,7 @@ pub async fn get_feature_info(
         .unwrap_or(1_usize)
         .clamp(1, MAX_FEATURE_COUNT);
     let with_geometry = parameters.flag("WITH_GEOMETRY")?.unwrap_or(true);
+    let first = query.parts[0].published.clone();
     let find = move |patience: crate::patience::Patience| {
         let mut items = Vec::new();
         for (part, wanted) in query.parts.iter().zip(&wanted).rev().filter(|(_, wanted)| !wanted.is_empty()) {
@@ -119,7 +121,7 @@ pub async fn get_feature_info(
         }
         Ok(features::answer(&items, media_type, &query.view.crs, with_geometry))
     };
-    Ok(request.tiles.run(find).await?)
+    Ok(request.tiles.run(first.lane(), find).await?)
 }
 
 pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
@@ -132,9 +134,10 @@ pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Resul
     if rule.is_some() && Legend::new(&part.published.map, &part.members(), None, rule.as_deref()).is_empty() {
         return Err(Refusal::invalid("RULE", "is not the name of one of the layer's rules"));
     }
+    let first = part.published.clone();
     let draw = move |_| {
         let legend = Legend::new(&part.published.map, &part.members(), scale, rule.as_deref());
         encode(legend.draw(output.ground(), scale_factor)?.whole(), &output.format)
     };
-    Ok(reply::document(output.format.media_type(), request.tiles.run(draw).await?))
+    Ok(reply::document(output.format.media_type(), request.tiles.run(first.lane(), draw).await?))
 }

@@ -137,12 +137,13 @@ async fn feature_info(request: &Request<'_>, parameters: &Parameters) -> Result<
     // The whole metatile is laid out, so that labels and markers are where the tile shows them.
     let metatile = set.metatile(tile);
     let pixel = ((tile.x - metatile.first.x) * side + i, (tile.y - metatile.first.y) * side + j);
+    let published = set.published.clone();
     let find = move |patience| {
         let items =
             features::find(&set.published, &View { patience, ..set.view(metatile) }, pixel, &layers, FEATURE_COUNT)?;
         Ok(features::answer(&items, media_type, &set.grid().crs, true))
     };
-    Ok(request.tiles.run(find).await?)
+    Ok(request.tiles.run(published.lane(), find).await?)
 }
 
 fn exception(refusal: &Refusal) -> String {

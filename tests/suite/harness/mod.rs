@@ -5,6 +5,7 @@
 mod bonn;
 mod picture;
 mod postgres;
+mod quilt;
 mod server;
 
 use std::path::{Path, PathBuf};
@@ -13,6 +14,7 @@ use std::process::{Command, Output};
 pub use bonn::*;
 pub use picture::*;
 pub use postgres::*;
+pub use quilt::*;
 pub use server::*;
 
 pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");
@@ -106,6 +108,13 @@ impl Folder {
     /// Runs Kachel with these words, which are apart by spaces.
     pub fn kachel(&self, words: &str) -> Ran {
         self.command(KACHEL).args(words.split_whitespace()).output().unwrap().into()
+    }
+
+    /// The same without waiting for it.
+    pub fn start(&self, words: &str) -> Process {
+        Process(
+            self.command(KACHEL).args(words.split_whitespace()).stdout(std::process::Stdio::null()).spawn().unwrap(),
+        )
     }
 
     /// Runs another program, which must succeed, and returns what it prints.

@@ -53,6 +53,27 @@ impl Server {
         std::fs::read_to_string(self.log.path()).unwrap()
     }
 
+    pub fn metric(&self, name: &str) -> f64 {
+        let page = self.get("/metrics").ok().text();
+        page.lines().find_map(|line| line.strip_prefix(&format!("kachel_{name} "))).unwrap().parse().unwrap()
+    }
+
+    pub fn rendered(&self) -> u32 {
+        self.metric("metatiles_rendered_total") as u32
+    }
+
+    /// Whether a tile is a `HIT`, `MISS` or `STALE`.
+    #[track_caller]
+    pub fn source_of(&self, path: &str) -> String {
+        self.get(path).ok().header("x-cache").to_owned()
+    }
+
+    /// Sends SIGTERM, and returns the exit status.
+    pub fn stop(mut self) -> Option<i32> {
+        assert!(Command::new("kill").arg(self.process.0.id().to_string()).status().unwrap().success());
+        self.process.0.wait().unwrap().code()
+    }
+
     pub fn peak_megabytes(&self) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).unwrap();
         status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap() / 1024

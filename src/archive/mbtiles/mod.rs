@@ -1,9 +1,13 @@
 //! MBTiles 1.3: an SQLite file whose rows are counted from the south.
 
+mod writer;
+
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension};
 use serde_json::{Value as Json, json};
+
+pub use writer::Mbtiles;
 
 use super::{Archive, Metadata};
 use crate::crs::GLOBE;
@@ -18,8 +22,14 @@ pub struct Reader {
     metadata: Metadata,
 }
 
+/// Whether it is SQLite with no tile in it, as a run leaves it that is interrupted early.
+pub fn is_blank(path: &Path) -> bool {
+    let has = |connection: &Connection, table: &str| connection.prepare(&format!("SELECT 1 FROM {table}"))?.exists([]);
+    Connection::open(path).and_then(|it| Ok(!has(&it, "sqlite_master")? || !has(&it, "tiles")?)).unwrap_or(false)
+}
+
 /// The row of a tile in the file.
-pub fn row(id: TileId) -> i64 {
+fn row(id: TileId) -> i64 {
     (1_i64 << id.z.min(MAX_ZOOM)) - 1 - i64::from(id.y)
 }
 

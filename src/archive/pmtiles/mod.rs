@@ -1,11 +1,15 @@
 //! PMTiles 3: one file, with its tiles along a Hilbert curve and directories that lead to them.
 
+mod writer;
+
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use moka::sync::Cache;
 use prost::encoding::decode_varint;
+
+pub use writer::Pmtiles;
 
 use super::{Archive, Metadata};
 use crate::crs::GLOBE;
@@ -93,6 +97,22 @@ impl Reader {
             metadata,
             file,
         })
+    }
+
+    /// Visits every run of tiles with its bytes.
+    fn each_run(&self, visit: &mut dyn FnMut(Entry, &[u8]) -> Result<()>) -> Result<()> {
+        let (damaged, mut open) = (|| Error::file(&self.path, "the file is damaged"), vec![(self.root.clone(), 1)]);
+        while let Some((range, depth)) = open.pop() {
+            let bytes = slice(&self.file, range).and_then(gzip::unpack).filter(|_| depth <= MAX_DEPTH);
+            for &entry in bytes.and_then(|bytes| directory(&bytes)).ok_or_else(damaged)?.iter() {
+                let start = entry.offset.saturating_add(if entry.run == 0 { self.leaves } else { self.tiles });
+                match start..start.saturating_add(entry.length) {
+                    range if entry.run == 0 => open.push((range, depth + 1)),
+                    range => visit(entry, slice(&self.file, range).ok_or_else(damaged)?)?,
+                }
+            }
+        }
+        self.file.check()
     }
 
     /// `None` if the file is damaged.

@@ -1,0 +1,72 @@
+//! Writing MBTiles. Tiles that the file has already stay, unless they are written anew.
+
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use rusqlite::Connection;
+use serde_json::json;
+
+use super::row;
+use crate::archive::database::Database;
+use crate::archive::{Metadata, Writer};
+use crate::error::Result;
+use crate::grid::TileId;
+
+const SCHEMA: &str = "PRAGMA application_id = 0x4d504258;
+    CREATE TABLE IF NOT EXISTS metadata (name TEXT, value TEXT);
+    CREATE TABLE IF NOT EXISTS tiles (zoom_level INTEGER, tile_column INTEGER, tile_row INTEGER, tile_data BLOB);
+    CREATE UNIQUE INDEX IF NOT EXISTS tile_index ON tiles (zoom_level, tile_column, tile_row);";
+
+pub struct Mbtiles(Database);
+
+impl Mbtiles {
+    pub fn create(path: &Path, metadata: &Metadata) -> Result<Self> {
+        let database = Database::open(PathBuf::from(path), SCHEMA)?;
+        database.transact(|connection| describe(connection, metadata))?;
+        Ok(Self(database))
+    }
+}
+
+fn describe(connection: &Connection, metadata: &Metadata) -> rusqlite::Result<()> {
+    let listed = |numbers: &[f64]| numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+    let text = |name: &'static str| (name, metadata.document[name].as_str().map(str::to_owned));
+    let layers = metadata.document.get("vector_layers").map(|layers| json!({ "vector_layers": layers }).to_string());
+    let entries = [
+        text("name"),
+        text("description"),
+        text("attribution"),
+        text("encoding"),
+        ("format", Some(metadata.extension.to_owned())),
+        ("minzoom", Some(metadata.min_zoom.to_string())),
+        ("maxzoom", Some(metadata.max_zoom.to_string())),
+        ("bounds", Some(listed(&metadata.bounds.to_array()))),
+        ("center", Some(listed(&metadata.middle()))),
+        ("json", layers),
+    ];
+    for (name, value) in entries.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+        connection.execute("DELETE FROM metadata WHERE name = ?1", [name])?;
+        connection.execute("INSERT INTO metadata (name, value) VALUES (?1, ?2)", [name, &value])?;
+    }
+    Ok(())
+}
+
+impl Writer for Mbtiles {
+    fn add(&self, tiles: &[(TileId, Bytes)]) -> Result<()> {
+        self.0.transact(|connection| {
+            let mut insert = connection.prepare_cached("REPLACE INTO tiles VALUES (?1, ?2, ?3, ?4)")?;
+            let mut delete = connection
+                .prepare_cached("DELETE FROM tiles WHERE (zoom_level, tile_column, tile_row) = (?1, ?2, ?3)")?;
+            for (id, body) in tiles {
+                match body.is_empty() {
+                    true => delete.execute((id.z, id.x, row(*id)))?,
+                    false => insert.execute((id.z, id.x, row(*id), &body[..]))?,
+                };
+            }
+            Ok(())
+        })
+    }
+
+    fn complete(&self) -> Result<()> {
+        self.0.settle()
+    }
+}

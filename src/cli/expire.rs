@@ -1,0 +1,43 @@
+//! `kachel expire`.
+
+use std::path::PathBuf;
+
+use super::arguments::Which;
+use crate::error::{Error, Result};
+use crate::grid::Grid;
+use crate::{output, seed, store};
+
+/// Mark cached tiles as out of date. Running servers serve them as STALE and draw them anew
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  kachel expire config.toml --map osm --tiles dirty.list
+  kachel expire style.xml --zoom 10-20 --bbox 7.4,43.7,7.5,43.8")]
+pub struct Expire {
+    /// A Mapnik XML stylesheet, a config.toml or a renderd.conf
+    input: PathBuf,
+    /// Which map of the configuration [default: all]
+    #[arg(long, value_name = "NAME")]
+    map: Option<String>,
+    #[command(flatten)]
+    which: Which,
+}
+
+impl Expire {
+    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
+        let mut config = shared.configure(std::slice::from_ref(&self.input))?;
+        if self.map.is_some() {
+            config.select(self.map.as_deref())?;
+        }
+        let store =
+            store::open(&config.cache)?.ok_or_else(|| Error::new("without a store, no server would hear of it"))?;
+        let (grids, listed) = (config.all_grids()?, Grid::web_mercator());
+        let selection = self.which.selection(&listed, None)?;
+        for (name, map) in &config.maps {
+            let input = map.archive.as_ref().unwrap_or(&map.style);
+            std::fs::metadata(input).map_err(|cause| Error::file(input, cause))?;
+            let count = seed::expire(&*store, name, &grids, &listed, &selection)?;
+            output::print(format_args!("{name}: {count} metatiles expired"));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! What `--out` can name, and the cache when it names nothing.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::folder::Folder;
+use super::{Job, Sink};
+use crate::archive::{self, Metadata};
+use crate::config::Cache;
+use crate::error::{Error, Result, bail};
+use crate::grid::{Grid, Metatile};
+use crate::store::{self, Bundle, Store, now};
+use crate::tiles::TileSet;
+
+pub struct Output {
+    pub sink: Box<dyn Sink>,
+    /// Where progress is kept, if the sink cannot tell what it has.
+    pub journal: Option<PathBuf>,
+    /// Whether earlier progress does not count.
+    pub starts_anew: bool,
+}
+
+/// With `force`, everything is drawn again.
+pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option<&Job>, force: bool) -> Result<Output> {
+    let Some(path) = out else {
+        let none = || Error::new("there is no cache to fill").help("name one with --cache, or an output with --out");
+        let sink = Stored { store: store::open(cache)?.ok_or_else(none)?, set: set.clone(), force };
+        return Ok(Output { sink: Box::new(sink), journal: None, starts_anew: force });
+    };
+    if !archive::is_archive(path) {
+        let sink = Box::new(Folder::create(path, set.format.extension())?);
+        return Ok(Output { sink, journal: Some(path.join(".kachel-progress")), starts_anew: force });
+    }
+    let Some(job) = job.filter(|_| *set.grid() == Grid::web_mercator()) else {
+        bail!("an archive is written by one machine, and holds only tiles in Web Mercator");
+    };
+    let (document, (zooms, bounds)) = (set.describe()?, job.reach());
+    let (min_zoom, max_zoom) = zooms.into_inner();
+    let metadata = Metadata { extension: set.format.extension(), min_zoom, max_zoom, bounds, center: None, document };
+    let (writer, is_new) = archive::create(path, metadata)?;
+    Ok(Output {
+        sink: Box::new(writer),
+        journal: Some(path.with_added_extension("progress")),
+        starts_anew: force || is_new,
+    })
+}
+
+struct Stored {
+    store: Arc<dyn Store>,
+    set: TileSet,
+    force: bool,
+}
+
+impl Sink for Stored {
+    fn has(&self, metatile: Metatile) -> Result<bool> {
+        let stored = if self.force { None } else { self.store.load(&self.set.store_key(metatile), metatile.len())? };
+        Ok(stored.is_some_and(|bundle| self.set.is_fresh(metatile, &bundle)))
+    }
+
+    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
+        let (generation, drawn) = (self.store.generation()?, now());
+        self.store.save(&self.set.store_key(metatile), &Bundle { drawn, expired: false, tiles: draw()? }, generation)
+    }
+
+    /// Servers have to drop from memory what was drawn again though it was fresh.
+    fn finish(&self) -> Result<()> {
+        if self.force { self.store.next_generation() } else { Ok(()) }
+    }
+}
+
+impl Sink for Box<dyn archive::Writer> {
+    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
+        self.add(&metatile.tiles().zip(draw()?).collect::<Vec<_>>())
+    }
+
+    fn finish(&self) -> Result<()> {
+        self.complete()
+    }
+}

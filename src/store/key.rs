@@ -1,0 +1,59 @@
+//! The names of things in a store: `v1/{map}/{set}/{z}/{x ÷ 256}/{y ÷ 256}/{x}-{y}.meta`, by the metatile's first tile.
+
+use std::fmt;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use crate::grid::TileId;
+
+pub(super) const VERSION: &str = "v1";
+pub(super) const SUFFIX: &str = ".meta";
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+
+pub struct Key {
+    /// The map's folder and the set's name.
+    pub set: String,
+    pub first: TileId,
+}
+
+/// What expiry must know of a set to find an area in it, and a hash of all else that makes its tiles what they are.
+pub struct SetName {
+    pub grid: String,
+    pub side: u32,
+    pub hash: u128,
+}
+
+pub fn map_folder(name: &str) -> String {
+    format!("{VERSION}/{}", utf8_percent_encode(name, ESCAPED))
+}
+
+impl Key {
+    pub fn parse(path: &str) -> Option<Self> {
+        let [name, _, _, z, set] = path.rsplitn(5, '/').collect::<Vec<_>>()[..] else { return None };
+        let (x, y) = name.strip_suffix(SUFFIX)?.split_once('-')?;
+        Some(Self { set: set.to_owned(), first: TileId::from_parts(z, x, y)? })
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let TileId { z, x, y } = self.first;
+        write!(out, "{}/{z}/{}/{}/{x}-{y}{SUFFIX}", self.set, x >> 8, y >> 8)
+    }
+}
+
+impl SetName {
+    pub fn parse(text: &str) -> Option<Self> {
+        let [grid, side, hash] = text.split('.').collect::<Vec<_>>()[..] else { return None };
+        let (grid, side) =
+            (percent_decode_str(grid).decode_utf8_lossy().into(), side.parse().ok().filter(|&it| it > 0)?);
+        Some(Self { grid, side, hash: u128::from_str_radix(hash, 16).ok()? })
+    }
+}
+
+impl fmt::Display for SetName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}.{}.{:032x}", utf8_percent_encode(&self.grid, ESCAPED), self.side, self.hash)
+    }
+}

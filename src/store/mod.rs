@@ -1,0 +1,80 @@
+//! Where metatiles rest behind the memory cache, shared by all processes that name the same place.
+
+mod bundle;
+mod disk;
+mod key;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+pub use bundle::{Bundle, now};
+pub use key::{Key, SetName, map_folder};
+
+use crate::config::Cache;
+use crate::error::{Error, Result};
+
+pub trait Store: Send + Sync {
+    fn get(&self, key: &Key) -> Result<Option<Bytes>>;
+
+    fn put(&self, key: &Key, bundle: Bytes) -> Result<()>;
+
+    /// Sets the bundle's mark, and says whether there is one.
+    fn expire(&self, key: &Key) -> Result<bool>;
+
+    /// The names of the sets in a map's folder.
+    fn sets(&self, folder: &str) -> Result<Vec<String>>;
+
+    /// Visits the paths of all that is below a folder.
+    fn walk(&self, folder: &str, visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()>;
+
+    /// A number that changes with each expiry, and so tells every server to look again at what it has in memory.
+    fn generation(&self) -> Result<u64>;
+
+    fn next_generation(&self) -> Result<()>;
+
+    /// Asks to be the only one who draws this metatile for the next few seconds.
+    fn lease(&self, _: &Key) -> Result<bool> {
+        Ok(true)
+    }
+
+    fn release(&self, _: &Key) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl dyn Store {
+    /// A damaged bundle counts as none.
+    pub fn load(&self, key: &Key, tiles: usize) -> Result<Option<Bundle>> {
+        let Some(bytes) = self.get(key)? else { return Ok(None) };
+        let bundle = Bundle::decode(&bytes).filter(|bundle| bundle.tiles.len() == tiles);
+        if bundle.is_none() {
+            tracing::warn!(key = %key, "a cached metatile is damaged, and will be drawn again");
+        }
+        Ok(bundle)
+    }
+
+    /// `generation` is from before the data was read. If there has been an expiry since, the tiles may predate it.
+    pub fn save(&self, key: &Key, bundle: &Bundle, generation: u64) -> Result<()> {
+        self.put(key, bundle.encode()?)?;
+        if self.generation()? != generation {
+            self.expire(key)?;
+        }
+        Ok(())
+    }
+}
+
+/// `None` if the configuration asks for none. Nothing is created or connected to until it is used.
+pub fn open(settings: &Cache) -> Result<Option<Arc<dyn Store>>> {
+    Ok(Some(match settings.store.split_once("://") {
+        None if settings.store == "none" || settings.disk.0 == 0 => return Ok(None),
+        None => Arc::new(disk::Disk::new(Path::new(&settings.store), settings.disk.0)),
+        Some((scheme, _)) => return Err(Error::new(format!("a cache cannot be at {scheme}://"))),
+    }))
+}
+
+/// A number that no other process, and no earlier call, is likely to have given.
+fn fresh_generation() -> u64 {
+    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), (now(), std::process::id()))
+}
