@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::{Stretch, relief};
 use crate::paint::{LEVEL, Pixel};
-use crate::source::raster::{Meaning, Relief};
+use crate::source::raster::{Meaning, Relief, WRAP};
 use crate::style::Color;
 use crate::style::symbolizer::{Colorizer, StopMode};
 
@@ -34,6 +34,12 @@ fn pixel(red: f32, green: f32, blue: f32, alpha: f32) -> Pixel {
     Pixel(channel(red) | channel(green) << 8 | channel(blue) << 16 | alpha << 24)
 }
 
+#[inline(always)]
+fn unwrapped(value: f32, nodata: f32) -> f32 {
+    let signed = if value >= WRAP / 2.0 - 0.5 { (value - WRAP).min(-1.0) } else { value };
+    if (signed - nodata).abs() < 0.5 { f32::NAN } else { signed }
+}
+
 impl<'a> Colorist<'a> {
     pub fn new(colorizer: Option<&'a Colorizer>) -> Self {
         let table = colorizer.and_then(|colorizer| {
@@ -57,9 +63,14 @@ impl<'a> Colorist<'a> {
                     relief::derive(relief, east, north, derived);
                     (std::slice::from_ref(&*derived), colorizer.is_none() && !matches!(relief, Relief::Slope | Relief::Aspect))
                 }
+                (Meaning::Wrapped { nodata }, [values]) => {
+                    derived.clear();
+                    derived.extend(values.iter().map(|&value| unwrapped(value, nodata)));
+                    (std::slice::from_ref(&*derived), false)
+                }
                 (meaning, planes) => (planes, meaning == Meaning::Colors),
             };
-            let are_whole = stretch.meaning == Meaning::Values { are_whole: true };
+            let are_whole = matches!(stretch.meaning, Meaning::Values { are_whole: true } | Meaning::Wrapped { .. });
             let each = pixels.iter_mut().zip(&planes[0]);
             match (planes, *colorizer, &*table) {
                 ([_], ..) if is_grey => each.for_each(|(out, &grey)| *out = pixel(grey, grey, grey, 255.0)),

@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use super::separable::MAX_REDUCTION;
-use super::{Kernel, Stretch, Warp};
+use super::{Kernel, ROUNDING, Stretch, Warp};
 use crate::error::Result;
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::source::raster::Raster;
 
 /// How many pixels the middle of a mesh may be from where its knots put it.
 const TOLERANCE: f64 = 0.25;
+/// How many pixels past its edge a raster's rim may reach.
+const RIM_SLACK: f64 = 2.5;
 
 pub(super) fn draw(
     warp: &Warp<'_>,
@@ -24,20 +26,59 @@ pub(super) fn draw(
     let (cell, limit) = (raster.cell(), warp.query.extent.intersection(raster.extent));
     let in_cells = |at: Point| Point::new((at.x - raster.extent.min.x) / cell.x, (raster.extent.max.y - at.y) / cell.y);
     let mut planes = vec![vec![0.0; columns.len()]; raster.planes.len()];
+    let frame = warp.fit.across.pixels().zip(warp.fit.down.pixels());
+    let rim = frame.as_ref().and_then(|_| rim(warp, cell));
+    let filler = [warp.source.filler(&warp.reading); 4];
     for (y, start) in rows.zip((0..).step_by(stride)) {
+        let reached = rim.as_ref().map(|rim| reached(rim, y as f64));
         for (x, index) in (start..start + columns.len()).enumerate() {
             let at = in_cells(places[index]);
             let (across, down) = (in_cells(places[index + 1]) - at, in_cells(places[index + stride]) - at);
             let stretch =
                 |a: f64, b: f64| Some((a * a + b * b).sqrt()).filter(|&it| it < MAX_REDUCTION).unwrap_or(1.0).max(1.0);
             let stretch = Point::new(stretch(across.x, down.x), stretch(across.y, down.y));
-            let values =
-                if limit.contains(places[index]) { sample(&raster, &warp.kernel, at, stretch) } else { [f32::NAN; 4] };
+            let (column, mut outside) = ((columns.start + x) as f64, [f32::NAN; 4]);
+            let is_on = match (&frame, &reached) {
+                (Some((xs, ys)), _) if !xs.contains(&column) || !ys.contains(&(y as f64)) => false,
+                (_, Some(reached)) => {
+                    outside = filler;
+                    let slack = Point::new(stretch.x * cell.x, stretch.y * cell.y) * RIM_SLACK;
+                    reached.contains(&column) && limit.grown(slack).contains(places[index])
+                }
+                _ => limit.contains(places[index]),
+            };
+            let values = if is_on { sample(&raster, &warp.kernel, at, stretch) } else { outside };
             planes.iter_mut().zip(values).for_each(|(plane, value)| plane[x] = value);
         }
         emit(Stretch { x: columns.start, y, planes: &planes, meaning: raster.meaning });
     }
     Ok(())
+}
+
+/// The outline of a raster that is all in view, as Mapnik draws it: with knots that are moved to whole pixels.
+fn rim(warp: &Warp<'_>, cell: Point) -> Option<Vec<Point>> {
+    let (Rect { min, max }, step) = (warp.whole?, cell * warp.mesh_size.max(1) as f64);
+    let knots =
+        |length: f64, step: f64| (0..=(length / step).ceil() as u32).map(move |it| (f64::from(it) * step).min(length));
+    let (xs, ys) =
+        (knots(max.x - min.x, step.x).map(|it| min.x + it), knots(max.y - min.y, step.y).map(|it| max.y - it));
+    let mut rim: Vec<Point> = xs.clone().map(|x| Point::new(x, max.y)).collect();
+    rim.extend(ys.clone().map(|y| Point::new(max.x, y)));
+    rim.extend(xs.rev().map(|x| Point::new(x, min.y)));
+    rim.extend(ys.rev().map(|y| Point::new(min.x, y)));
+    warp.to_source.inverse().apply(&mut rim);
+    let to_pixels = warp.from_pixels.inverse()?;
+    let drawn = |at: Point| Point::new(warp.fit.across.drawn_at(at.x), warp.fit.down.drawn_at(at.y)).floor();
+    rim.into_iter().map(|knot| knot.is_finite().then(|| drawn(to_pixels.apply(knot)))).collect()
+}
+
+/// From the first to the last column that the rim touches in this row.
+fn reached(rim: &[Point], row: f64) -> Range<f64> {
+    let crossing = rim.windows(2).filter(|side| side[0].y.min(side[1].y) <= row && row < side[0].y.max(side[1].y));
+    let xs = crossing
+        .flat_map(|side| [row, row + 1.0].map(|y| side[0].lerp(side[1], (y - side[0].y) / (side[1].y - side[0].y)).x));
+    let (left, right) = xs.fold((f64::MAX, f64::MIN), |(left, right), x| (left.min(x), right.max(x)));
+    (left + 1e-9).floor()..(right - 1e-9).ceil()
 }
 
 fn places(warp: &Warp<'_>, (left, top): (usize, usize), width: usize, height: usize) -> Vec<Point> {
@@ -67,7 +108,7 @@ fn places(warp: &Warp<'_>, (left, top): (usize, usize), width: usize, height: us
 fn sample(raster: &Raster, kernel: &Kernel, at: Point, stretch: Point) -> [f32; 4] {
     let index =
         |x: f64, y: f64| (y as usize).min(raster.height - 1) * raster.width + (x as usize).min(raster.width - 1);
-    let (nearest, mut sums, mut total) = (index(at.x, at.y), [0.0; 4], 0.0);
+    let (nearest, mut sums, mut total) = (index(at.x + ROUNDING, at.y + ROUNDING), [0.0; 4], 0.0);
     let cells = |place: f64, stretch: f64| {
         let reach = kernel.radius * stretch;
         let centres =

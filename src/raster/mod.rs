@@ -1,6 +1,7 @@
 //! Bringing a raster onto the pixels of a view. It is read block by block, so memory does not grow with either.
 
 mod color;
+mod fit;
 mod kernel;
 mod mesh;
 mod relief;
@@ -9,6 +10,7 @@ mod separable;
 use std::ops::Range;
 
 pub use color::Colorist;
+pub use fit::Fit;
 pub use kernel::Kernel;
 
 use crate::crs::Transform;
@@ -16,9 +18,12 @@ use crate::error::Result;
 use crate::geometry::{Affine, Point, Rect};
 use crate::source::Query;
 use crate::source::raster::{Meaning, Raster, RasterSource, Reading};
+use crate::style::symbolizer::Scaling;
 
 /// The side of a block, in pixels.
 const BLOCK: usize = 512;
+/// Mapnik rounds a place to 1/256 of a cell before it looks which cell that is in.
+const ROUNDING: f64 = 1.0 / 512.0;
 
 /// A stretch of one row of pixels, with the raster's planes. Where the first is not a number, there is no data.
 pub struct Stretch<'a> {
@@ -36,6 +41,9 @@ pub struct Warp<'a> {
     /// From the image to the map, and from there to the source's CRS.
     pub from_pixels: Affine,
     pub to_source: Transform,
+    pub fit: Fit,
+    /// The extent of all of the raster, if it is known.
+    pub whole: Option<Rect>,
     pub size: (usize, usize),
     /// Between which pixels a reprojection is taken to be straight.
     pub mesh_size: usize,
@@ -59,7 +67,7 @@ impl Warp<'_> {
 
     /// Where the centres of these pixels are in the source's CRS.
     fn places(&self, pixels: impl Iterator<Item = (usize, usize)>) -> Vec<Point> {
-        let centres = pixels.map(|(x, y)| Point::new(x as f64 + 0.5, y as f64 + 0.5));
+        let centres = pixels.map(|(x, y)| self.fit.centre(x, y));
         let mut places: Vec<Point> = centres.map(|centre| self.from_pixels.apply(centre)).collect();
         self.to_source.apply(&mut places);
         places
@@ -78,14 +86,24 @@ impl Warp<'_> {
         let down = self.places((rows.start..=rows.end).map(|y| (columns.start, y)));
         let Some(raster) = self.read(across.iter().chain(&down).copied())? else { return Ok(()) };
         let (cell, limit) = (raster.cell(), self.query.extent.intersection(raster.extent));
-        let axis = |places: Vec<f64>, origin: f64, step: f64, limits: [f64; 2], count: usize| {
-            let in_cells = |place: f64| (place - origin) / step;
+        // As in Mapnik, cells that are the pixels already are not filtered.
+        let is_near = |a: Point, b: Point| (a.x - b.x).abs() < 1e-5 && (a.y - b.y).abs() < 1e-5;
+        let in_cells =
+            |at: Point| Point::new((at.x - raster.extent.min.x) / cell.x, (raster.extent.max.y - at.y) / cell.y);
+        let (first, second) = (in_cells(across[0]), in_cells(Point::new(across[1].x, down[1].y)));
+        let is_copy =
+            is_near(first - first.floor(), Point::new(0.5, 0.5)) && is_near(second - first, Point::new(1.0, 1.0));
+        let kernel = if is_copy { &Kernel::new(Scaling::Near, 1.0) } else { &self.kernel };
+        let slips = is_copy && self.source.slips(&self.reading);
+        let axis = |places: Vec<f64>, span: &fit::Span, origin: f64, step: f64, limits: [f64; 2], count: usize| {
+            let slip = f64::from(slips && span.pixels().is_none());
+            let in_cells = |place: f64| (place - origin) / step - slip;
             let places: Vec<f64> = places.into_iter().map(in_cells).collect();
-            separable::Axis::new(&places, in_cells(limits[0])..in_cells(limits[1]), count, &self.kernel)
+            separable::Axis::new(&places, in_cells(limits[0])..in_cells(limits[1]), count, kernel)
         };
         let (xs, ys) = (across.iter().map(|at| at.x).collect(), down.iter().map(|at| at.y).collect());
-        let across = axis(xs, raster.extent.min.x, cell.x, [limit.min.x, limit.max.x], raster.width);
-        let down = axis(ys, raster.extent.max.y, -cell.y, [limit.max.y, limit.min.y], raster.height);
+        let across = axis(xs, &self.fit.across, raster.extent.min.x, cell.x, [limit.min.x, limit.max.x], raster.width);
+        let down = axis(ys, &self.fit.down, raster.extent.max.y, -cell.y, [limit.max.y, limit.min.y], raster.height);
         let (x, meaning) = (columns.start + across.first, raster.meaning);
         separable::resample(raster, &across, &down, &mut |row, planes| {
             emit(Stretch { x, y: rows.start + down.first + row, planes, meaning });

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::Kernel;
+use super::{Kernel, ROUNDING};
 use crate::paint::LEVEL;
 use crate::source::raster::{Meaning, Raster};
 
@@ -34,8 +34,9 @@ impl Axis {
         let mut axis =
             Self { first, taps, starts: Vec::new(), weights: vec![0.0; taps * pixels.len()], nearest: Vec::new() };
         for ((place, stretch), weights) in pixels.into_iter().zip(axis.weights.chunks_mut(taps)) {
-            let (inside, nearest) = (|cell: f64| (cell as usize).min(count - 1), (place as usize).min(count - 1));
-            let lowest = (place + 0.5 - reach as f64 / 2.0).floor();
+            let (inside, nearest) =
+                (|cell: f64| (cell as usize).min(count - 1), ((place + ROUNDING) as usize).min(count - 1));
+            let lowest = if kernel.radius > 0.0 { (place + 0.5 - reach as f64 / 2.0).floor() } else { nearest as f64 };
             let start = inside(lowest).min(count - taps);
             for cell in (0..reach).map(|step| lowest + step as f64).filter(|_| kernel.radius > 0.0) {
                 weights[inside(cell) - start] += kernel.at((cell + 0.5 - place) / stretch);

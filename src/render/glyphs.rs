@@ -16,6 +16,8 @@ const SUBPIXELS: f64 = 4.0;
 const MAX_KEPT: usize = 8 << 20;
 /// Mapnik draws no halo that is wider than this.
 const MAX_HALO: f64 = 1024.0;
+/// The widest halo that is painted as copies of its glyph.
+const MAX_COPIED: i32 = 16;
 
 pub struct Ink {
     pub op: CompOp,
@@ -60,6 +62,16 @@ impl Glyphs {
             if look.halo_radius > 0.0 && look.halo_radius <= MAX_HALO {
                 let mut fill = look.halo_fill;
                 let piles_up = ink.halo_rasterizer == HaloRasterizer::Fast;
+                if piles_up && ink.halo_op != CompOp::SrcOver && look.halo_radius >= 1.0 && !glyph.face.has_pictures {
+                    // The operator works once for each shifted copy, which one mask cannot stand for.
+                    let (steps, paint) =
+                        ((look.halo_radius as i32).min(MAX_COPIED), (Pixel::from_color(fill), ink.halo_op));
+                    for (x, y) in (-steps..=steps).flat_map(|x| (-steps..=steps).map(move |y| (x, y))) {
+                        let shifted = halo_transform.moved(Point::new(x.into(), y.into()));
+                        self.layer(canvas, glyph, look.size, Layer::Body, shifted, paint);
+                    }
+                    continue;
+                }
                 let opacity = if piles_up { std::mem::replace(&mut fill.alpha, 255) } else { 255 };
                 let layer = Layer::Halo(look.halo_radius.to_bits(), ink.halo_rasterizer, opacity);
                 self.layer(canvas, glyph, look.size, layer, halo_transform, (Pixel::from_color(fill), ink.halo_op));

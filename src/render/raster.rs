@@ -4,7 +4,7 @@ use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point};
 use crate::map::{Layer, Map, Scope, View};
 use crate::paint::{Canvas, Image};
-use crate::raster::{Colorist, Kernel, Warp};
+use crate::raster::{Colorist, Fit, Kernel, Warp};
 use crate::source::Source;
 use crate::source::raster::{Purpose, RasterSource, Reading};
 use crate::style::expr::Row;
@@ -28,26 +28,18 @@ impl<'a> Placed<'a> {
             kernel,
             from_pixels: self.to_pixels.inverse().unwrap_or(Affine::IDENTITY),
             to_source: self.scope.transform.inverse(),
+            fit: Fit::default(),
+            whole: self.source.known_extent(),
             size: (size.x as usize, size.y as usize),
             mesh_size: 16,
         }
     }
 
-    /// Mapnik quirk: a raster starts at a whole pixel. That is done only along an axis on which the view has all
-    /// of the raster, as tiles would else not join.
-    fn snapped(&self) -> Self {
-        let extent = self.source.known_extent().filter(|_| self.scope.transform.is_rectilinear());
-        let shown = extent.map(|extent| self.to_pixels.apply_rect(self.scope.transform.bounds(extent)));
-        let frame = self.to_pixels.apply_rect(self.view.extent).padded(0.01);
-        let shift = shown.map_or(Point::ZERO, |shown| {
-            let Point { x, y } = (shown.min + Point::new(0.5, 0.5)).floor() - shown.min;
-            let fits = [
-                frame.min.x <= shown.min.x && shown.max.x <= frame.max.x,
-                frame.min.y <= shown.min.y && shown.max.y <= frame.max.y,
-            ];
-            Point::new(if fits[0] { x } else { 0.0 }, if fits[1] { y } else { 0.0 })
-        });
-        Self { to_pixels: self.to_pixels.moved(shift), ..*self }
+    fn fit(&self, raster: &dyn RasterSource) -> Fit {
+        let Some(extent) = self.source.known_extent() else { return Fit::default() };
+        let shown = self.to_pixels.apply_rect(self.scope.transform.bounds(extent));
+        let piece = raster.piece().map(|share| Point::new(share.x * shown.width(), share.y * shown.height()));
+        Fit::new(shown, self.to_pixels.apply_rect(self.view.extent), piece, !self.scope.transform.is_rectilinear())
     }
 
     pub fn draw(&self, paint: &RasterPaint, row: &Row<'_>, canvas: &mut Canvas) -> Result<()> {
@@ -59,10 +51,10 @@ impl<'a> Placed<'a> {
         let purpose = if paint.colorizer.is_some() { Purpose::Colorizer } else { Purpose::Picture };
         let reading =
             Reading { detail: detail.min(4.0), margin: 0.0, purpose, premultiplied: paint.premultiplied.get(row) };
-        let warp = self.snapped().warp(raster, canvas.bounds().max, Kernel::new(scaling, detail), reading);
+        let warp = self.warp(raster, canvas.bounds().max, Kernel::new(scaling, detail), reading);
         let (mut colorist, opacity, op) =
             (Colorist::new(paint.colorizer.as_ref()), paint.opacity.get(row), paint.comp_op.get(row));
-        Warp { mesh_size: paint.mesh_size.get(row) as usize, ..warp }
+        Warp { mesh_size: paint.mesh_size.get(row) as usize, fit: self.fit(raster), ..warp }
             .run(&mut |stretch| canvas.stretch((stretch.x, stretch.y), colorist.pixels(&stretch), opacity, op))
     }
 }

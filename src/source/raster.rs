@@ -6,6 +6,8 @@ use crate::geometry::{Point, Rect};
 use crate::value::Value;
 
 const MAX_CELLS: usize = 1 << 27;
+/// How many values 16 bits have.
+pub const WRAP: f32 = 65_536.0;
 
 pub trait RasterSource: Send + Sync {
     /// The cells that meet the query's extent, and a margin. They lie on one grid for all queries of one resolution.
@@ -16,6 +18,21 @@ pub trait RasterSource: Send + Sync {
 
     /// Its size, bands and nodata, in a line.
     fn summary(&self) -> String;
+
+    /// If Mapnik draws the raster in pieces, what share of its width and height each has.
+    fn piece(&self) -> Option<Point> {
+        None
+    }
+
+    /// Mapnik quirk: where cells are pixels, its `gdal` source draws a part of a raster from the cell before it.
+    fn slips(&self, _: &Reading) -> bool {
+        false
+    }
+
+    /// What is between a reprojected raster and its bounding box. Mapnik's `raster` source has the value 0 there.
+    fn filler(&self, _: &Reading) -> f32 {
+        f32::NAN
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +71,11 @@ pub enum Meaning {
     Colors,
     Values {
         are_whole: bool,
+    },
+    /// Mapnik quirk: signed 16-bit cells are filtered as if they had no sign, and a negative nodata is then not
+    /// known for one. These voids hold it plus [`WRAP`], and blend with the cells beside them.
+    Wrapped {
+        nodata: f32,
     },
     /// How much the ground rises to the east and to the north, and what is made of that.
     Gradients(Relief),

@@ -25,8 +25,9 @@ struct Contours {
 pub(super) fn open(heights: Arc<dyn Source>, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let columns = ["elevation", "index"].map(|name| Column { name: name.to_owned(), kind: ColumnKind::Number });
     let schema = Schema::new(heights.known_extent().unwrap_or(Rect::EVERYTHING), columns.to_vec());
+    let (crs, is_placed) = heights.schema().map_or((None, true), |own| (own.crs.clone(), own.is_placed));
     Ok(Arc::new(Contours {
-        schema: Schema { crs: heights.schema().ok().and_then(|own| own.crs.clone()), ..schema },
+        schema: Schema { crs, is_placed, ..schema },
         heights,
         intervals: parameters.get("interval")?.unwrap_or_default(),
         index_every: parameters.get::<u32>("index_every")?.unwrap_or(5).max(1).into(),

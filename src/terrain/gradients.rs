@@ -99,13 +99,7 @@ impl Gradients {
                 let mut around = [0, 1, 2, 3, 4, 5, 6, 7, 8]
                     .map(|it| at((x + it % 3).wrapping_sub(1), (y + it / 3).wrapping_sub(1)));
                 if around.iter().sum::<f32>().is_nan() {
-                    // Beside a void or an edge, the slope goes on as it is on the other side.
-                    let (given, middle) = (around, around[4]);
-                    let mirrored =
-                        |it: usize| if given[8 - it].is_nan() { middle } else { 2.0 * middle - given[8 - it] };
-                    around = std::array::from_fn(|it| {
-                        if given[it].is_nan() || middle.is_nan() { mirrored(it) } else { given[it] }
-                    });
+                    around = continued(around);
                 }
                 let [a, b, c, d, _, f, g, h, i] = around;
                 east.push(((c - a) + 2.0 * (f - d) + (i - g)) * across);
@@ -114,4 +108,19 @@ impl Gradients {
         }
         Raster { extent, width, height, planes: vec![east, north], meaning: Meaning::Gradients(self.relief) }
     }
+}
+
+/// Fills the voids of three by three cells, so that the slope goes on as it is on the other side.
+fn continued(mut cells: [f32; 9]) -> [f32; 9] {
+    let (given, middle) = (cells, cells[4]);
+    if middle.is_nan() {
+        return [f32::NAN; 9];
+    }
+    for side in [1, 3, 5, 7].into_iter().filter(|&side| given[side].is_nan()) {
+        cells[side] = if given[8 - side].is_nan() { middle } else { 2.0 * middle - given[8 - side] };
+    }
+    for corner in [0, 2, 6, 8].into_iter().filter(|&corner| given[corner].is_nan()) {
+        cells[corner] = cells[corner / 3 * 3 + 1] + cells[3 + corner % 3] - middle;
+    }
+    cells
 }

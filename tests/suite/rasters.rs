@@ -120,7 +120,7 @@ fn contours_are_those_of_gdal_contour() {
     let folder = Folder::new();
     grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:3857");
     run(&folder, "gdal_contour -q -a elevation -i 100 dem.tif theirs.shp");
-    let rule = "<LineSymbolizer stroke-linejoin='round' stroke-width='[elevation] / 500'/>";
+    let rule = "<LineSymbolizer stroke-linejoin='round' stroke-width='[elevation] / 500.0'/>";
     let ours = folder.draw(&style(rule, &["type=gdal", "file=dem.tif", "terrain=contours", "interval=100"]));
     let theirs = folder.draw(&style(rule, &["type=shape", "file=theirs.shp"]));
     // Less than an eighth of a pixel apart, but at saddles.
@@ -193,6 +193,37 @@ fn neighbouring_metatiles_join() {
                 assert!(tile.ink() > 100.0 && apart < 0.002, "{crs} {more} {x} {y}: {apart}");
             }
         }
+    }
+}
+
+#[test]
+fn tiles_join_where_each_holds_all_of_a_raster_along_one_axis() {
+    let folder = Folder::new();
+    let rule = "<RasterSymbolizer scaling='bilinear'><stop value='0' color='black'/><stop value='1000' color='red'/></RasterSymbolizer>";
+    for (crs, corners) in [("epsg:3857", "-2003 2004 2003 303"), ("epsg:32631", "164003 2004 168003 303")] {
+        grid(&folder, "dem.tif", hills, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
+        folder.write("s.xml", in_crs(&style(rule, &["type=gdal", "file=dem.tif", "band=1"]), "epsg:3857", crs));
+        let [left, right, middle] = [-2560, 0, -1280].map(|x| {
+            folder.kachel(&format!("render s.xml -o o.png --size 256x256 --bbox={x},0,{},2560", x + 2560)).ok();
+            Picture::decode(&folder.read("o.png"))
+        });
+        for (tile, from, to) in [(left, 128, 0), (right, 0, 128)] {
+            assert!(tile.ink() > 1000.0);
+            assert!(tile.crop(from, 0, 128, 256).differs(&middle.crop(to, 0, 128, 256), 2) < 0.002, "{crs}");
+        }
+    }
+}
+
+#[test]
+fn cells_that_are_pixels_are_copied_from_where_mapnik_copies_them() {
+    let folder = Folder::new();
+    grid(&folder, "a.tif", |x, y| (x % 2.0) * 100.0 + y, "-ot Byte");
+    let rule = GREYS.replace("<RasterSymbolizer", "<RasterSymbolizer scaling='bicubic'");
+    for (kind, expected) in [("type=gdal", [119, 19]), ("type=raster", [20, 120])] {
+        folder.write("s.xml", style(&rule, &[kind, "file=a.tif", "band=1"]));
+        folder.kachel("render s.xml -o o.png --size 50x50 --bbox 10,30,60,80").ok();
+        let picture = Picture::decode(&folder.read("o.png"));
+        assert_eq!([0, 1].map(|x| picture.at(x, 49)[0]), expected, "{kind}");
     }
 }
 

@@ -7,7 +7,7 @@ use super::level::Window;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::source::Parameters;
-use crate::source::raster::{Meaning, Purpose, Raster, Reading};
+use crate::source::raster::{Meaning, Purpose, Raster, Reading, WRAP};
 use crate::value::Value;
 
 pub(super) struct Bands {
@@ -19,6 +19,8 @@ pub(super) struct Bands {
     has_mask: bool,
     palette: Vec<[f32; 4]>,
     is_premultiplied: bool,
+    /// Mapnik's `raster` source does not know a file's nodata.
+    is_plain: bool,
     stated_nodata: Option<f64>,
     own_nodata: Option<f64>,
     tolerance: f32,
@@ -31,7 +33,11 @@ impl Bands {
         let roles: Vec<_> = dataset.rasterbands().flatten().map(|band| band.color_interpretation()).collect();
         let find = |role: ColorInterpretation| roles.iter().position(|own| *own == role).map(|index| index + 1);
         let rgb = [ColorInterpretation::RedBand, ColorInterpretation::GreenBand, ColorInterpretation::BlueBand];
-        let colors = rgb.into_iter().map(find).collect::<Option<_>>().unwrap_or(vec![1]);
+        // As in Mapnik, of several bands that may be grey, the last is.
+        let greys = [ColorInterpretation::GrayIndex, ColorInterpretation::PaletteIndex, ColorInterpretation::Undefined];
+        let grey = roles.iter().rposition(|role| greys.contains(role)).filter(|_| !is_plain).unwrap_or(0) + 1;
+        let colors: Vec<usize> = rgb.into_iter().map(find).collect::<Option<_>>().unwrap_or(vec![grey]);
+        let first = dataset.rasterband(colors[0]).unwrap_or(first);
         let palette = first.color_table().map_or(Vec::new(), |table| {
             let entries = (0..table.entry_count()).filter_map(|index| table.entry_as_rgb(index));
             entries.map(|entry| [entry.r, entry.g, entry.b, entry.a].map(f32::from)).collect()
@@ -47,6 +53,7 @@ impl Bands {
             palette,
             // Mapnik's `gdal` source leaves this to the style.
             is_premultiplied: is_plain && alpha.and_then(marked).is_some_and(|alpha| alpha == "PREMULTIPLIED"),
+            is_plain,
             stated_nodata: parameters.get("nodata")?,
             own_nodata: first.no_data_value(),
             tolerance: parameters.get::<f64>("nodata_tolerance")?.unwrap_or(1e-12) as f32,
@@ -97,23 +104,32 @@ impl Bands {
         let raster = |planes, meaning| Raster { extent, width: window.size.0, height: window.size.1, planes, meaning };
         if let Some(number) = band {
             let (band, mut values) = (dataset.rasterband(number)?, plane(number)?);
-            let (nodata, is_height) =
-                (self.stated_nodata.or(band.no_data_value()), reading.purpose == Purpose::Heights);
+            let is_height = reading.purpose == Purpose::Heights;
+            let nodata = self.stated_nodata.or(band.no_data_value().filter(|_| is_height || !self.is_plain));
             let [scale, offset] = [(band.scale(), 1.0), (band.offset(), 0.0)]
                 .map(|(own, neutral)| own.filter(|_| is_height).unwrap_or(neutral) as f32);
             values
                 .iter_mut()
                 .for_each(|it| *it = if self.is_void(*it, nodata) { f32::NAN } else { *it * scale + offset });
+            let is_filtered = reading.purpose == Purpose::Colorizer && reading.margin > 0.0;
+            let wraps = is_filtered && band.band_type() == GdalDataType::Int16;
+            let meaning = match nodata.map(|nodata| nodata as f32) {
+                Some(nodata)
+                    if wraps && (-WRAP / 2.0..0.0).contains(&nodata) && values.iter().any(|it| it.is_nan()) =>
+                {
+                    values.iter_mut().for_each(|it| *it = if it.is_nan() { nodata + WRAP } else { *it });
+                    Meaning::Wrapped { nodata }
+                }
+                _ => Meaning::Values { are_whole: band.band_type().is_integer() && !is_height },
+            };
             let hidden = values.iter_mut().zip(mask.iter().flatten()).filter(|(_, shown)| **shown == 0.0);
             hidden.for_each(|(value, _)| *value = f32::NAN);
-            return Ok(raster(
-                vec![values],
-                Meaning::Values { are_whole: band.band_type().is_integer() && !is_height },
-            ));
+            return Ok(raster(vec![values], meaning));
         }
         let mut planes = self.colors.iter().map(|&number| plane(number)).collect::<gdal::errors::Result<Vec<_>>>()?;
-        // As in Mapnik, the first colour alone says whether a cell is void.
-        let nodata = self.stated_nodata.or(self.own_nodata);
+        // As in Mapnik, the first colour alone says whether a cell is void, and RGB with an alpha band has no voids.
+        let nodata = self.stated_nodata.or(self.own_nodata.filter(|_| !self.is_plain));
+        let nodata = nodata.filter(|_| self.alpha.is_none() || self.colors.len() == 1);
         let mut alpha: Vec<f32> =
             planes[0].iter().map(|&it| if self.is_void(it, nodata) { 0.0 } else { 255.0 }).collect();
         let mut limits = Vec::from_iter(self.alpha.map(plane).transpose()?.into_iter().chain(mask));

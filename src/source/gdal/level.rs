@@ -6,9 +6,9 @@ use gdal::raster::RasterBand;
 use crate::geometry::Rect;
 use crate::source::Query;
 
-/// A level with more cells than this is thinned out where it is far finer than the view, so that memory does not
-/// grow with the file.
-const READ_WHOLE: usize = 1 << 22;
+/// A level with more cells than this in all its bands is thinned out where it is far finer than the view, so that
+/// memory does not grow with the file.
+const READ_WHOLE: usize = 3 << 22;
 const MOST_CELLS_A_PIXEL: f64 = 6.0;
 
 type Size = (usize, usize);
@@ -16,6 +16,7 @@ type Size = (usize, usize);
 pub(super) struct Levels {
     /// The raster itself, then its overviews.
     sizes: Vec<Size>,
+    bands: usize,
     max_area: Option<f64>,
 }
 
@@ -38,7 +39,7 @@ impl Levels {
         if let Ok(band) = dataset.rasterband(1) {
             sizes.extend(overviews(&band).map(|overview| overview.size()));
         }
-        Self { sizes, max_area }
+        Self { sizes, bands: dataset.raster_count(), max_area }
     }
 
     pub fn full(&self) -> Size {
@@ -55,7 +56,8 @@ impl Levels {
         let enough = self.sizes.iter().filter(|size| size.0 as f64 >= (pixels * detail + 1e-6).floor());
         let stored = enough.min().copied().unwrap_or(self.full());
         let excess = stored.0 as f64 / (pixels * (detail * 2.5).min(MOST_CELLS_A_PIXEL));
-        let mut thinning = if stored.0 * stored.1 > READ_WHOLE { excess.log2().ceil().exp2().max(1.0) } else { 1.0 };
+        let mut thinning =
+            if stored.0 * stored.1 * self.bands > READ_WHOLE { excess.log2().ceil().exp2().max(1.0) } else { 1.0 };
         if let Some(most) = self.max_area.filter(|&most| most >= 1.0) {
             let shown = query.unbuffered.intersection(whole).area() / whole.area();
             thinning = thinning.max((shown * (stored.0 * stored.1) as f64 / most).sqrt());

@@ -30,11 +30,13 @@ struct Gdal {
     band: Option<usize>,
     /// The `raster` source gives the values of a file with one band, if there is a colorizer for them.
     is_plain: bool,
+    /// The side of the pieces that Mapnik's `raster` source cuts a larger file into.
+    tile_size: f64,
 }
 
 pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     // These tune how Mapnik reads the same cells.
-    parameters.accept(&["shared", "format", "tile_size", "tile_stride"]);
+    parameters.accept(&["shared", "format", "tile_stride"]);
     let is_plain = parameters.text("type") == Some("raster");
     if parameters.get("multi")? == Some(true) {
         return Err(parameters
@@ -47,7 +49,13 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let (schema, levels, bands) = datasets.with(|opened| {
         dataset::depend_on(opened, parameters);
         let extent = extent(opened, parameters).map_err(|error| error.context(name.display()))?;
-        let schema = Schema { crs: dataset::crs(opened.spatial_ref().ok()), ..Schema::new(extent, Vec::new()) };
+        let (is_placed, (width, height)) = (extent.is_some(), opened.raster_size());
+        if !is_placed {
+            let warning = Error::file(&name, "it has no georeferencing");
+            parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
+        }
+        let schema = Schema::new(extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)), Vec::new());
+        let schema = Schema { crs: dataset::crs(opened.spatial_ref().ok()), is_placed, ..schema };
         let bands = Bands::of(opened, parameters, is_plain).map_err(|error| error.context(name.display()))?;
         Ok((Schema { open_ended: true, ..schema }, Levels::of(opened, parameters.get("max_image_area")?), bands))
     })?;
@@ -60,12 +68,14 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         let warning = Error::file(&name, format_args!("it has {width} by {height} cells and no overviews"));
         parameters.warn(warning.help("low zoom levels will be slow and grainy: add overviews with gdaladdo"));
     }
-    let source = Gdal { name, datasets, schema, levels, bands, band, is_plain };
+    let tile_size = parameters.get("tile_size")?.unwrap_or(1024.0);
+    let source = Gdal { name, datasets, schema, levels, bands, band, is_plain, tile_size };
     source.cell_values(width - 1, height - 1)?;
     Ok(Arc::new(source))
 }
 
-fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Rect> {
+/// `None` if the raster has no georeferencing.
+fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
     let edges = ["lox", "loy", "hix", "hiy"].map(|edge| parameters.get::<f64>(edge));
     let edges = <[f64; 4]>::try_from(edges.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
     let (width, height) = opened.raster_size();
@@ -74,9 +84,7 @@ fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Rect> {
         (None, Ok([left, across, 0.0, top, 0.0, down])) if across > 0.0 && down < 0.0 => {
             Rect::new(left, top + down * height as f64, left + across * width as f64, top)
         }
-        (None, Ok([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | Err(_)) => {
-            return Err(Error::new("it has no georeferencing").help("give the datasource an \"extent\" parameter"));
-        }
+        (None, Ok([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | Err(_)) => return Ok(None),
         (None, Ok(_)) => {
             return Err(Error::new("it is rotated or mirrored").help("turn it north up with gdalwarp -of VRT"));
         }
@@ -84,13 +92,21 @@ fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Rect> {
     if !extent.has_area() || !Rect::EVERYTHING.covers(&extent) {
         bail!("its extent {:?} has no area", extent.to_array());
     }
-    Ok(extent)
+    Ok(Some(extent))
 }
 
 impl Gdal {
     fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> gdal::errors::Result<T>) -> Result<T> {
         let damaged = |cause| dataset::error(&self.name, &cause).context("the raster is truncated or damaged");
         self.datasets.with(|opened| work(opened).map_err(damaged))
+    }
+
+    fn band_for(&self, reading: &Reading) -> Option<usize> {
+        match reading.purpose {
+            Purpose::Heights => self.band.or(Some(1)),
+            Purpose::Colorizer if self.is_plain && self.bands.count <= 2 => Some(1),
+            Purpose::Picture | Purpose::Colorizer => self.band,
+        }
     }
 
     fn cell_values(&self, column: usize, row: usize) -> Result<Vec<(String, Value<'static>)>> {
@@ -120,11 +136,7 @@ impl RasterSource for Gdal {
         else {
             return Ok(None);
         };
-        let band = match reading.purpose {
-            Purpose::Heights => self.band.or(Some(1)),
-            Purpose::Colorizer if self.is_plain && self.bands.count == 1 => Some(1),
-            Purpose::Picture | Purpose::Colorizer => self.band,
-        };
+        let band = self.band_for(reading);
         let read = |opened: &Dataset| self.bands.read(opened, band, reading, extent, &level.window(window));
         self.with_dataset(read).map(Some)
     }
@@ -135,6 +147,21 @@ impl RasterSource for Gdal {
         let (column, row) =
             (place((at.x - whole.min.x) / whole.width(), width), place((whole.max.y - at.y) / whole.height(), height));
         if whole.contains(at) { self.cell_values(column, row) } else { Ok(Vec::new()) }
+    }
+
+    fn piece(&self) -> Option<Point> {
+        let (width, height) = (self.levels.full().0 as f64, self.levels.full().1 as f64);
+        let is_cut = self.is_plain && width * height > 4.0 * self.tile_size * self.tile_size;
+        is_cut.then(|| Point::new(self.tile_size / width, self.tile_size / height))
+    }
+
+    fn slips(&self, reading: &Reading) -> bool {
+        !self.is_plain && reading.purpose != Purpose::Heights
+    }
+
+    fn filler(&self, reading: &Reading) -> f32 {
+        let is_zero = self.is_plain && reading.purpose == Purpose::Colorizer && self.band_for(reading).is_some();
+        if is_zero { 0.0 } else { f32::NAN }
     }
 
     fn summary(&self) -> String {

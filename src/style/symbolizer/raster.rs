@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::style::property::keywords;
 use crate::style::reader::Attributes;
+use crate::style::xml::Node;
 use crate::style::{Color, CompOp, Property};
 
 keywords! {
@@ -53,8 +54,16 @@ pub struct Stop {
 impl RasterPaint {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         let mut colorizer = None;
-        for child in element.children(&["RasterColorizer"]) {
-            colorizer = Some(element.reader.element(child, Colorizer::read)?);
+        // Older styles have the stops in the symbolizer itself.
+        if element.nodes().iter().any(|node| matches!(node, Node::Element(child) if child.name == "stop")) {
+            colorizer = Some(Colorizer::read(element)?);
+        } else {
+            for child in element.children(&["RasterColorizer"]) {
+                colorizer = Some(element.reader.element(child, |own| {
+                    own.without_effect(&["comp-op"]);
+                    Colorizer::read(own)
+                })?);
+            }
         }
         Ok(Self {
             comp_op: element.get("comp-op")?,
@@ -74,7 +83,6 @@ impl Colorizer {
         let default_mode = own(element.fixed("default-mode")?).unwrap_or_default();
         let default_color = element.fixed("default-color")?.unwrap_or(Color::CLEAR);
         let epsilon = element.fixed::<f64>("epsilon")?.map_or(f32::EPSILON, |epsilon| epsilon as f32);
-        element.without_effect(&["comp-op"]);
         let mut stops: Vec<Stop> = Vec::new();
         for child in element.children(&["stop"]) {
             let stop = element.reader.element(child, |stop| {
