@@ -1,7 +1,8 @@
 # make run    installs what is missing, builds, and serves the demo
 # make test   installs what is missing, then runs the lints and all tests
+# make bench  installs what is missing, builds, and measures Kachel beside Mapnik, nginx and PostGIS
 
-.PHONY: run build test lint
+.PHONY: run build test lint bench
 
 run: build
 	target/release/kachel serve
@@ -19,3 +20,6 @@ lint:
 test: lint
 	scripts/install test
 	cargo test --locked
+
+bench: build
+	bench/run.py

@@ -1,0 +1,69 @@
+#!/usr/bin/env python3
+"""Measures Kachel beside Mapnik, nginx and PostGIS, and prints a Markdown table.
+
+Needs Debian. The first run installs what is missing and lays out the data in target/bench.
+"""
+
+import argparse
+import shutil
+import signal
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import chart
+import growth
+import seeding
+import serving
+import vector
+from report import Row, table
+from settings import ROOT, SCRATCH, Settings
+
+MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
+    "world": seeding.world,
+    "relief": seeding.relief,
+    "osm": seeding.osm,
+    "load": seeding.load,
+    "nginx": serving.cached,
+    "vector": vector.measure,
+    "cold": serving.cold,
+    "threads": seeding.threads,
+    "outside": growth.outside,
+    "inside": growth.inside,
+    "labels": growth.labels,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"{', '.join(MEASURES)} (default: all)")
+    parser.add_argument("--bin", type=Path, default=ROOT / "target/release/kachel")
+    parser.add_argument("--rounds", type=int, default=2, help="each side's best round counts (default: 2)")
+    parser.add_argument("--quick", action="store_true", help="only try the measures; the figures mean little")
+    parser.add_argument("--chart", type=Path, metavar="SVG", help="also write a bar chart of the speed ratios")
+    arguments = parser.parse_intermixed_args()
+    if unknown := [name for name in arguments.measures if name not in MEASURES]:
+        parser.error(f"no measure {unknown[0]!r}: choose from {', '.join(MEASURES)}")
+    if not arguments.bin.is_file():
+        parser.error(f"there is no {arguments.bin}: run `make build`")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be at least 1")
+    settings = Settings(arguments.bin.resolve(), 1 if arguments.quick else arguments.rounds, arguments.quick)
+
+    # Unwinding stops the servers and the database.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit("terminated"))
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    rows: list[Row] = []
+    for name in arguments.measures or MEASURES:
+        started = time.monotonic()
+        rows += MEASURES[name](settings)
+        print(f"{name} took {time.monotonic() - started:.1f} s", file=sys.stderr)
+    shutil.rmtree(SCRATCH)
+    print(table(rows))
+    if arguments.chart:
+        arguments.chart.write_text(chart.svg(rows), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
