@@ -14,6 +14,10 @@ impl<T> Handles<T> {
         Self { idle: Mutex::default(), open: Box::new(open) }
     }
 
+    pub fn clear(&self) {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
     /// A handle that `work` failed with is not used again.
     pub fn with<R>(&self, work: impl FnOnce(&mut T) -> Result<R>) -> Result<R> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);

@@ -42,6 +42,8 @@ mod style;
 mod terrain;
 mod text_file;
 mod tiles;
+#[cfg(test)]
+mod trials;
 mod value;
 mod vector;
 

@@ -6,12 +6,13 @@ mod expire;
 mod render;
 mod seed;
 mod serve;
+mod worker;
 
 use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, Variable};
 use crate::error::{Error, Result};
@@ -59,7 +60,11 @@ enum Command {
     Render(render::Render),
     Seed(seed::Seed),
     Expire(expire::Expire),
+    Worker(worker::Worker),
     Check(check::Check),
+    /// Print a shell's completions
+    #[command(after_help = "Examples:\n  kachel completions bash > /etc/bash_completion.d/kachel")]
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the `kachel` program with the arguments of this process. The exit code is 0 when the work is done, 1 for
@@ -76,6 +81,13 @@ pub fn main() -> ExitCode {
         Command::Render(render) => render.run(&shared),
         Command::Seed(seed) => seed.run(&shared),
         Command::Expire(expire) => expire.run(&shared),
+        Command::Worker(worker) => worker.run(&shared),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "kachel", &mut script);
+            output::print(format_args!("{}", String::from_utf8_lossy(&script)));
+            Ok(())
+        }
         Command::Check(check) => check.run(&shared),
     };
     match outcome {

@@ -7,7 +7,8 @@ use crate::config::Within;
 use crate::encode::Format;
 use crate::error::{Error, Result};
 use crate::output;
-use crate::seed::{self, Job, Meter};
+use crate::seed::{self, Job, Meter, fleet};
+use crate::store::Redis;
 use crate::tiles::{Catalog, TileSet};
 
 /// Draw many tiles ahead of time
@@ -24,9 +25,12 @@ pub struct Seed {
     map: Option<String>,
     #[command(flatten)]
     which: Which,
-    /// A folder for z/x/y files, X.mbtiles or X.pmtiles [default: the server's cache]
+    /// A folder for z/x/y files, X.mbtiles, X.pmtiles or s3://bucket/prefix [default: the server's cache]
     #[arg(long, value_name = "OUT")]
     out: Option<PathBuf>,
+    /// Have workers draw the tiles, through this Redis
+    #[arg(long, value_name = "URL")]
+    queue: Option<String>,
     /// Only count the tiles
     #[arg(long)]
     dry_run: bool,
@@ -78,8 +82,17 @@ impl Seed {
             return Ok(());
         }
         let (config, meter) = (&catalog.config, Meter::new(job.tiles()));
-        let output = seed::open_output(self.out.as_deref(), &config.cache, &set, Some(&job), self.force)?;
-        seed::run(&set, &job, &output, config.server.threads(), &meter)?;
+        let local = self.queue.is_none().then_some(&job);
+        let output = seed::open_output(self.out.as_deref(), &config.cache, &set, local, self.force)?;
+        match &self.queue {
+            None => seed::run(&set, &job, &output, config.server.threads(), &meter)?,
+            Some(queue) => {
+                // Workers run elsewhere, and must have the folder at the same path.
+                let out = self.out.map(|out| out.canonicalize().unwrap_or(out).to_string_lossy().into_owned());
+                let order = fleet::Order::new(&set, out, &config.cache.store, self.force);
+                fleet::lead(&Redis::new(queue)?, &set, &job, &order, &meter)?;
+            }
+        }
         output::print(format_args!("{}", meter.summary()));
         Ok(())
     }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, bail};
 use crate::paint::Pixel;
 use crate::style::Color;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Format {
     /// `level` is deflate's; the default suits the image.
     Png8 {
@@ -32,7 +32,7 @@ pub enum Format {
     Pbf,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Transparency {
     None,
     /// Each pixel is clear or opaque.

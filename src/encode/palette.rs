@@ -8,6 +8,10 @@ use crate::paint::Pixel;
 /// A group whose squared errors add up to less than this is left whole: more colours would only add bytes.
 const UNSEEN_ERROR: u64 = 1100;
 
+/// Nor is a group split that has less than this share of the error that is left in all.
+const UNSEEN_SHARE: f64 = 1.0 / 150.0;
+fn knob(name: &str, usual: f64) -> f64 { std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(usual) }
+
 /// A colour of the image, while groups are formed.
 #[derive(Clone, Copy)]
 struct Member {
@@ -102,8 +106,10 @@ fn exact_colors(entries: &[Entry], most: usize) -> Vec<usize> {
 fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
     let mut groups = vec![Group { members: 0..members.len(), moments: Moments::of(members) }];
     let mut queue = BinaryHeap::from([(u64::MAX, 0)]);
+    let mut left: f64 = groups[0].moments.errors().iter().sum();
+    let (unseen, share) = (knob("KE", UNSEEN_ERROR as f64) as u64, knob("KS", UNSEEN_SHARE));
     while groups.len() < wanted
-        && let Some((_, index)) = queue.pop().filter(|next| next.0 > UNSEEN_ERROR)
+        && let Some((_, index)) = queue.pop().filter(|next| next.0 > unseen.max((left * share) as u64))
     {
         let Group { members: range, moments } = &groups[index];
         let (range, moments) = (range.clone(), *moments);
@@ -126,9 +132,12 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
         let counted = Moments::of(&members[smaller.clone()]);
         groups[index] = Group { members: larger, moments: moments.without(counted) };
         groups.push(Group { members: smaller, moments: counted });
+        left -= errors.iter().sum::<f64>();
         for index in [index, groups.len() - 1] {
+            let error: f64 = groups[index].moments.errors().iter().sum();
+            left += error;
             if groups[index].members.len() > 1 {
-                queue.push((groups[index].moments.errors().iter().sum::<f64>() as u64, index));
+                queue.push((error as u64, index));
             }
         }
     }

@@ -138,16 +138,7 @@ fn gml(items: &[Item], crs: &Crs) -> String {
 /// In degrees, as RFC 7946 has it.
 fn geojson(items: &[Item], crs: &Crs, with_geometry: bool) -> serde_json::Value {
     let feature = |Item { map, layer, found }: &Item| {
-        let property = |(name, value): &(String, Value<'_>)| {
-            let value = match value {
-                Value::Null => json!(null),
-                Value::Bool(truth) => json!(truth),
-                Value::Int(number) => json!(number),
-                Value::Float(number) => json!(number),
-                Value::Text(text) => json!(text),
-            };
-            (name.clone(), value)
-        };
+        let property = |(name, value): &(String, Value<'_>)| (name.clone(), value.to_json());
         let mut geometry = if with_geometry { found.geometry() } else { Geometry::default() };
         crs.to(&Crs::wgs84()).apply(geometry.points_mut());
         let properties: serde_json::Map<_, _> = found.properties.iter().map(property).collect();

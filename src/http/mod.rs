@@ -38,7 +38,7 @@ pub struct App {
 }
 
 impl App {
-    async fn answer(&self, head: hyper::http::request::Parts) -> Reply {
+    pub async fn answer(&self, head: hyper::http::request::Parts) -> Reply {
         let started = Instant::now();
         let mut reply = match head.method {
             Method::GET | Method::HEAD => self.persist(&head, started).await,

@@ -26,8 +26,25 @@ pub(super) fn span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32)
                 *below = atop(above.scaled(cover), *below);
             }
         }),
+        CompOp::Darken => dispatch!(*LEVEL, _ => {
+            for (below, above) in below.iter_mut().zip(above) {
+                *below = darken(above.scaled(cover), *below);
+            }
+        }),
+        _ if spares_the_uncovered(op) => {
+            let drawn = below.iter_mut().zip(above).filter(|(_, above)| above.alpha() > 0);
+            drawn.for_each(|(below, &above)| *below = apply(op, above, *below, cover));
+        }
         _ => below.iter_mut().zip(above).for_each(|(below, &above)| *below = apply(op, above, *below, cover)),
     }
+}
+
+/// In each channel, the darker of the two ways to lay one over the other.
+#[inline(always)]
+fn darken(above: Pixel, below: Pixel) -> Pixel {
+    let (first, second) = (above.over(below).0, below.over(above).0);
+    let channel = |mask: u32| (first & mask).min(second & mask);
+    Pixel(channel(0xff) | channel(0xff00) | channel(0xff_0000) | (first & 0xff00_0000))
 }
 
 #[inline(always)]
@@ -85,7 +102,7 @@ pub(super) fn apply(op: CompOp, above: Pixel, below: Pixel, cover: u32) -> Pixel
         Op::Screen => each(union, &|s, d| s + d - s * d),
         Op::Overlay => blend(&|s, d| hard_light(s, d, 2.0 * d < da)),
         Op::HardLight => blend(&|s, d| hard_light(s, d, 2.0 * s < sa)),
-        Op::Darken => blend(&|s, d| (s * da).min(d * sa)),
+        Op::Darken => return darken(above.scaled(cover), below),
         Op::Lighten => blend(&|s, d| (s * da).max(d * sa)),
         Op::ColorDodge => blend(&|s, d| if s * da + d * sa >= sa * da { sa * da } else { d * sa / (1.0 - s / sa) }),
         Op::ColorBurn => {

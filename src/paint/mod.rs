@@ -2,6 +2,7 @@
 
 mod blend;
 mod canvas;
+mod cells;
 mod comp_op;
 mod decode;
 mod drawing;

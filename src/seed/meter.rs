@@ -40,6 +40,11 @@ impl Meter {
         }
     }
 
+    /// For a count that may have gone back meanwhile.
+    pub fn settle_at(&self, tiles: u64) {
+        self.bar.set_position(tiles);
+    }
+
     /// Lists the metatile on standard output, in the form that `--tiles` reads.
     pub fn fail(&self, first: TileId, cause: &str) {
         self.bar.suspend(|| {

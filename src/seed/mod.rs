@@ -2,6 +2,7 @@
 
 mod area;
 mod expiry;
+pub mod fleet;
 mod folder;
 mod job;
 mod meter;

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 
@@ -9,9 +10,11 @@ use super::folder::Folder;
 use super::{Job, Sink};
 use crate::archive::{self, Metadata};
 use crate::config::Cache;
+use crate::encode::Format;
 use crate::error::{Error, Result, bail};
 use crate::grid::{Grid, Metatile};
-use crate::store::{self, Bundle, Store, now};
+use crate::output;
+use crate::store::{self, Bundle, S3, Store, now};
 use crate::tiles::TileSet;
 
 pub struct Output {
@@ -26,9 +29,17 @@ pub struct Output {
 pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option<&Job>, force: bool) -> Result<Output> {
     let Some(path) = out else {
         let none = || Error::new("there is no cache to fill").help("name one with --cache, or an output with --out");
-        let sink = Stored { store: store::open(cache)?.ok_or_else(none)?, set: set.clone(), force };
+        let sink = Stored { store: store::open(cache)?.ok_or_else(none)?, set: set.clone(), force, room: (!cache.store.contains("://")).then_some(cache.disk.0), written: AtomicU64::new(0) };
         return Ok(Output { sink: Box::new(sink), journal: None, starts_anew: force });
     };
+    if let Some(url) = path.to_str().filter(|path| path.contains("://")) {
+        if !url.starts_with("s3://") {
+            bail!("--out can be a folder, an archive or s3://bucket/prefix");
+        }
+        let name = format!("kachel-{:016x}.progress", xxhash_rust::xxh3::xxh3_64(url.as_bytes()));
+        let sink = Box::new(Objects(S3::new(url)?, set.format));
+        return Ok(Output { sink, journal: Some(std::env::temp_dir().join(name)), starts_anew: force });
+    }
     if !archive::is_archive(path) {
         let sink = Box::new(Folder::create(path, set.format.extension())?);
         return Ok(Output { sink, journal: Some(path.join(".kachel-progress")), starts_anew: force });
@@ -47,10 +58,22 @@ pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option
     })
 }
 
+struct Objects(S3, Format);
+
+impl Sink for Objects {
+    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
+        let names = metatile.tiles().map(|tile| format!("{tile}.{}", self.1.extension()));
+        self.0.write(names.zip(draw()?).collect(), self.1.media_type())
+    }
+}
+
 struct Stored {
     store: Arc<dyn Store>,
     set: TileSet,
     force: bool,
+    /// How many bytes the store holds, if that is known, and how many it has been given.
+    room: Option<u64>,
+    written: AtomicU64,
 }
 
 impl Sink for Stored {
@@ -61,11 +84,17 @@ impl Sink for Stored {
 
     fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
         let (generation, drawn) = (self.store.generation()?, now());
-        self.store.save(&self.set.store_key(metatile), &Bundle { drawn, expired: false, tiles: draw()? }, generation)
+        let bundle = Bundle { drawn, expired: false, tiles: draw()? };
+        let size = self.store.save(&self.set.store_key(metatile), &bundle, generation)?;
+        self.written.fetch_add(size, Relaxed);
+        Ok(())
     }
 
     /// Servers have to drop from memory what was drawn again though it was fresh.
     fn finish(&self) -> Result<()> {
+        if self.room.is_some_and(|room| self.written.load(Relaxed) > room) {
+            output::tell(format_args!("warning: the tiles do not fit into the cache, which has dropped some; raise cache.disk"));
+        }
         if self.force { self.store.next_generation() } else { Ok(()) }
     }
 }

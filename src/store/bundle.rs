@@ -35,7 +35,7 @@ pub fn now() -> u64 {
 }
 
 impl Bundle {
-    pub(super) fn encode(&self) -> Result<Bytes> {
+    pub fn encode(&self) -> Result<Bytes> {
         let (mut out, mut bodies, mut starts) = (MAGIC.to_vec(), Vec::new(), HashMap::default());
         out.put_u8(self.expired.into());
         out.put_u64(0);

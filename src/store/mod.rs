@@ -3,6 +3,8 @@
 mod bundle;
 mod disk;
 mod key;
+mod redis;
+mod s3;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,6 +13,8 @@ use bytes::Bytes;
 
 pub use bundle::{Bundle, now};
 pub use key::{Key, SetName, map_folder};
+pub use redis::Redis;
+pub use s3::S3;
 
 use crate::config::Cache;
 use crate::error::{Error, Result};
@@ -56,12 +60,14 @@ impl dyn Store {
     }
 
     /// `generation` is from before the data was read. If there has been an expiry since, the tiles may predate it.
-    pub fn save(&self, key: &Key, bundle: &Bundle, generation: u64) -> Result<()> {
-        self.put(key, bundle.encode()?)?;
+    /// Returns the number of bytes.
+    pub fn save(&self, key: &Key, bundle: &Bundle, generation: u64) -> Result<u64> {
+        let bytes = bundle.encode()?;
+        self.put(key, bytes.clone())?;
         if self.generation()? != generation {
             self.expire(key)?;
         }
-        Ok(())
+        Ok(bytes.len() as u64)
     }
 }
 
@@ -70,8 +76,18 @@ pub fn open(settings: &Cache) -> Result<Option<Arc<dyn Store>>> {
     Ok(Some(match settings.store.split_once("://") {
         None if settings.store == "none" || settings.disk.0 == 0 => return Ok(None),
         None => Arc::new(disk::Disk::new(Path::new(&settings.store), settings.disk.0)),
-        Some((scheme, _)) => return Err(Error::new(format!("a cache cannot be at {scheme}://"))),
+        Some(("redis" | "rediss", _)) => Arc::new(Redis::new(&settings.store)?),
+        Some(("s3", _)) => Arc::new(S3::new(&settings.store)?),
+        Some((scheme, _)) => {
+            return Err(Error::new(format!("a cache cannot be at {scheme}://")).help("name a folder, redis://… or s3://…"));
+        }
     }))
+}
+
+pub fn without_credentials(url: &str) -> String {
+    let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
+    let place = rest.rsplit('@').next().unwrap_or(rest);
+    format!("{scheme}://{}", place.split('?').next().unwrap_or(place))
 }
 
 /// A number that no other process, and no earlier call, is likely to have given.

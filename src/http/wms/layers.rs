@@ -44,7 +44,7 @@ pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Res
     };
     let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted)).filter(|it| it.archive.is_none());
     let published =
-        published.ok_or_else(|| unknown(request.catalog.maps.iter().map(|map| map.name.clone()).collect()))?;
+        published.ok_or_else(|| unknown(request.catalog.styled().iter().map(|map| map.name.clone()).collect()))?;
     let variables = request.variables(published)?.unwrap_or_else(|| published.variables.clone());
     if published.name == wanted {
         return Ok(Part { published: published.clone(), layers: None, variables });

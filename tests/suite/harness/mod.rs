@@ -7,6 +7,7 @@ mod picture;
 mod postgres;
 mod quilt;
 mod server;
+mod services;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -16,6 +17,7 @@ pub use picture::*;
 pub use postgres::*;
 pub use quilt::*;
 pub use server::*;
+pub use services::*;
 
 pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");
 
