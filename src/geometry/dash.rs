@@ -4,12 +4,18 @@ use super::{Geometry, Point, Rect, Role, clip};
 
 /// A pattern that repeats more often than this, in pixels, is drawn solid: it would take millions of dashes.
 const SHORTEST_PERIOD: f64 = 0.05;
+/// A line is drawn solid if it would bring its feature to more dashes than this inside the window.
+const MAX_DASHES: f64 = 250_000.0;
 
 /// Appends the dashes that fall inside `window`. `pattern` alternates dash and gap, and starts `phase` into itself.
 /// The line outside the window costs no more than its length, however many dashes it would hold.
 pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) {
     let period: f64 = pattern.iter().sum();
     if !(SHORTEST_PERIOD..f64::MAX).contains(&period) || !phase.is_finite() {
+        return clip::line(line, window, out);
+    }
+    let dashes = length_inside(line, window) / period * (pattern.len() / 2) as f64;
+    if (out.points().len() / 2) as f64 + dashes > MAX_DASHES {
         return clip::line(line, window, out);
     }
     let mut travelled = phase;
@@ -49,6 +55,14 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
         }
     }
     out.finish(Role::Line);
+}
+
+fn length_inside(line: &[Point], window: &Rect) -> f64 {
+    let inside = |pair: &[Point]| {
+        let (from, to) = clip::segment(pair[0], pair[1], window)?;
+        Some(((to - from) * (pair[1] - pair[0]).length()).min(window.width() + window.height()))
+    };
+    line.windows(2).filter_map(inside).sum()
 }
 
 fn locate(pattern: &[f64], mut distance: f64) -> (usize, f64) {

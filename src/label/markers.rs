@@ -9,6 +9,9 @@ use crate::geometry::{Affine, GeometryKind, Parts, Point, Rect, anchor};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Direction, MarkerPlacement, Markers};
 
+/// The most places along a line at which a marker is tried. The markers of the feature's earlier lines count too.
+const MAX_PLACES: usize = 100_000;
+
 /// A `MarkersSymbolizer`'s placement for one feature, in pixels.
 pub struct Rules {
     /// The symbol's box, and what brings it to its size around the origin.
@@ -44,7 +47,7 @@ impl Rules {
 
     /// Adds to `placed` the transform of each marker that finds room on `element`.
     pub fn place(&self, element: Parts<'_>, collisions: &mut Collisions, placed: &mut Vec<Affine>) {
-        let window = collisions.extent();
+        let (window, places) = (collisions.extent(), MAX_PLACES.saturating_sub(placed.len()));
         let mut put = |at: Point, angle: Option<f64>| {
             let turned = angle.map_or(self.transform, |angle| self.transform.then(Affine::rotate(angle)));
             let transform = turned.moved(at);
@@ -60,7 +63,7 @@ impl Rules {
         let (points, kind) = (element.points(), element.kind());
         let spot = match (self.placement, kind) {
             (_, GeometryKind::Point) => points.first().map(|&point| (point, None)),
-            (MarkerPlacement::Line, _) => return self.along(element, window, put),
+            (MarkerPlacement::Line, _) => return self.along(element, window, places, put),
             (MarkerPlacement::VertexFirst, _) => {
                 points.first_chunk().map(|&[at, next]| (at, Some((next - at).angle())))
             }
@@ -87,7 +90,13 @@ impl Rules {
     }
 
     /// Mapnik quirk: only the first ring or stretch of an element gets markers.
-    fn along(&self, element: Parts<'_>, window: Rect, mut put: impl FnMut(Point, Option<f64>) -> bool) {
+    fn along(
+        &self,
+        element: Parts<'_>,
+        window: Rect,
+        mut places: usize,
+        mut put: impl FnMut(Point, Option<f64>) -> bool,
+    ) {
         let Some(line) = element.iter().next().map(|(_, points)| Measured::new(points)) else { return };
         let size = self.transform.apply_rect(self.bounds);
         let tolerance = (self.spacing * self.max_error).max(0.0);
@@ -102,10 +111,11 @@ impl Rules {
         // Mapnik quirk: the first step is repeated until a marker is placed.
         let first = self.first.unwrap_or(self.spacing / 2.0);
         let mut start = first;
-        while line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
+        while places > 0 && line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
+            places -= 1;
             start += first.max(0.5);
         }
-        for ideal in spaced(&line, line.at(start + self.spacing), self.spacing, window) {
+        for ideal in spaced(&line, line.at(start + self.spacing), self.spacing, window).take(places) {
             try_near(ideal.distance);
         }
     }

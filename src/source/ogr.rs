@@ -36,12 +36,14 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     );
     let (driver, own_name) = (parameters.text("driver").map(str::to_owned), name.clone());
     let datasets = Handles::new(move || {
-        dataset::open(
-            &own_name,
-            GdalOpenFlags::GDAL_OF_VECTOR,
-            driver.as_deref(),
-            &options.iter().map(String::as_str).collect::<Vec<_>>(),
-        )
+        let options: Vec<&str> = options.iter().map(String::as_str).collect();
+        let open = |name: &Path| dataset::open(name, GdalOpenFlags::GDAL_OF_VECTOR, driver.as_deref(), &options);
+        // By itself GDAL looks only into archives with a telling name, such as .shp.zip.
+        let is_zip = own_name.extension().is_some_and(|end| end.eq_ignore_ascii_case("zip")) && own_name.is_file();
+        match open(&own_name) {
+            Err(_) if is_zip => open(format!("/vsizip/{{{}}}", own_name.display()).as_ref()),
+            opened => opened,
+        }
     });
     let mut builder = Builder::default();
     let searchable = datasets.with(|opened| {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::zip::Archive;
 use crate::error::{Error, Result};
 use crate::mapped::Mapped;
 use crate::source::Parameters;
@@ -9,16 +10,31 @@ use crate::text_file;
 
 pub struct Part {
     path: PathBuf,
-    content: Mapped,
+    content: Content,
+}
+
+enum Content {
+    Mapped(Mapped),
+    Unpacked(Vec<u8>),
 }
 
 impl Part {
+    fn map(path: PathBuf) -> Result<Self> {
+        Ok(Self { content: Content::Mapped(Mapped::open(&path)?), path })
+    }
+
     pub fn bytes(&self) -> &[u8] {
-        self.content.as_ref()
+        match &self.content {
+            Content::Mapped(file) => file.as_ref(),
+            Content::Unpacked(bytes) => bytes,
+        }
     }
 
     pub fn check(&self) -> Result<()> {
-        self.content.check()
+        match &self.content {
+            Content::Mapped(file) => file.check(),
+            Content::Unpacked(_) => Ok(()),
+        }
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
@@ -35,21 +51,63 @@ pub struct Set {
 }
 
 impl Set {
-    /// The `file` parameter may leave out the extension.
+    /// The `file` parameter may leave out the extension, or name a ZIP archive.
     pub fn find(parameters: &mut Parameters<'_>) -> Result<Self> {
         let written = parameters.required("file")?;
-        let has_extension = written.to_ascii_lowercase().ends_with(".shp");
-        let main = parameters.locate(&if has_extension { written.to_owned() } else { format!("{written}.shp") });
+        if has_extension(written.as_ref(), "zip") || has_extension(written.as_ref(), "shz") {
+            return Self::unzip(parameters);
+        }
+        let is_whole = has_extension(written.as_ref(), "shp");
+        let main = parameters.locate(&if is_whole { written.to_owned() } else { format!("{written}.shp") });
         let (folder, stem) = (main.parent().unwrap_or(Path::new("")), main.file_stem().unwrap_or_default());
-        let mut open = |path: PathBuf| {
-            parameters.depend_on(&path);
-            Mapped::open(&path).map(|content| Part { path, content })
-        };
-        let shp = open(main.clone())?;
-        let mut beside = |extension: &str| {
+        let is_upper_case = main.extension().is_some_and(|extension| extension == "SHP");
+        parameters.depend_on(&main);
+        Self::gather(Part::map(main.clone())?, |extension| {
+            let extension = if is_upper_case { extension.to_ascii_uppercase() } else { extension.to_owned() };
             let path = text_file::locate(folder, &format!("{}.{extension}", stem.to_string_lossy()));
-            path.exists().then(|| open(path)).transpose()
+            // One that is missing changes the map when it comes.
+            parameters.depend_on(&path);
+            path.exists().then(|| Part::map(path))
+        })
+    }
+
+    fn unzip(parameters: &mut Parameters<'_>) -> Result<Self> {
+        let path = parameters.file()?;
+        let archive = Archive::open(&path)?;
+        let main = choose(&archive, &path, parameters)?;
+        let unpack = |member: &Path| {
+            let path = path.join(member);
+            let bytes = archive.read(member).map_err(|cause| Error::file(&path, cause))?;
+            Ok(Part { path, content: Content::Unpacked(bytes) })
         };
+        Self::gather(unpack(main)?, |extension| {
+            let wanted = main.with_extension(extension);
+            let found = archive.members.iter().find(|member| member.as_os_str().eq_ignore_ascii_case(&wanted));
+            found.map(|member| unpack(member))
+        })
+    }
+
+    fn gather(shp: Part, mut beside: impl FnMut(&str) -> Option<Result<Part>>) -> Result<Self> {
+        let mut beside = |extension| beside(extension).transpose();
         Ok(Self { shp, shx: beside("shx")?, dbf: beside("dbf")?, cpg: beside("cpg")?, prj: beside("prj")? })
     }
+}
+
+/// The archive's only .shp, or the one that the `layer` parameter names.
+fn choose<'a>(archive: &'a Archive, path: &Path, parameters: &mut Parameters<'_>) -> Result<&'a Path> {
+    let all: Vec<&PathBuf> = archive.members.iter().filter(|member| has_extension(member, "shp")).collect();
+    let layer = parameters.text("layer");
+    let is_meant = |member: &Path| layer.is_none_or(|layer| member.with_extension("").ends_with(layer));
+    let problem = match (&all.iter().copied().filter(|member| is_meant(member)).collect::<Vec<_>>()[..], layer) {
+        (&[only], _) => return Ok(only),
+        ([], None) => return Err(Error::file(path, "the archive has no .shp file")),
+        ([], Some(layer)) => format!("the archive has no shapefile \"{layer}\""),
+        _ => "the archive has several shapefiles".to_owned(),
+    };
+    let names: Vec<String> = all.iter().map(|member| member.with_extension("").display().to_string()).collect();
+    Err(Error::file(path, problem).help(format!("name one in a \"layer\" parameter: {}", names.join(", "))))
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }

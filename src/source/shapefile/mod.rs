@@ -4,6 +4,7 @@ mod code_page;
 mod dbf;
 mod files;
 mod shp;
+mod zip;
 
 use std::sync::Arc;
 
