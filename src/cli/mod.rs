@@ -64,7 +64,9 @@ enum Command {
     Check(check::Check),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  kachel completions bash > /etc/bash_completion.d/kachel")]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the `kachel` program with the arguments of this process. The exit code is 0 when the work is done, 1 for

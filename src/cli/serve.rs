@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::http::{self, App};
 use crate::tiles::{Tiles, Watched};
 
@@ -35,10 +35,6 @@ impl Serve {
         let (app, settings) =
             (Arc::new(App { tiles: Tiles::new(&catalog.config)?, catalog: watched }), catalog.config.server.clone());
         drop(catalog);
-        let runtime =
-            tokio::runtime::Runtime::new().map_err(|cause| Error::new(format!("the server cannot start: {cause}")))?;
-        let outcome = runtime.block_on(http::serve(app, &settings));
-        runtime.shutdown_background();
-        outcome
+        http::serve(app, &settings)
     }
 }

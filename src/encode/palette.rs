@@ -9,8 +9,7 @@ use crate::paint::Pixel;
 const UNSEEN_ERROR: u64 = 1100;
 
 /// Nor is a group split that has less than this share of the error that is left in all.
-const UNSEEN_SHARE: f64 = 1.0 / 150.0;
-fn knob(name: &str, usual: f64) -> f64 { std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(usual) }
+const UNSEEN_SHARE: f64 = 1.0 / 75.0;
 
 /// A colour of the image, while groups are formed.
 #[derive(Clone, Copy)]
@@ -107,9 +106,8 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
     let mut groups = vec![Group { members: 0..members.len(), moments: Moments::of(members) }];
     let mut queue = BinaryHeap::from([(u64::MAX, 0)]);
     let mut left: f64 = groups[0].moments.errors().iter().sum();
-    let (unseen, share) = (knob("KE", UNSEEN_ERROR as f64) as u64, knob("KS", UNSEEN_SHARE));
     while groups.len() < wanted
-        && let Some((_, index)) = queue.pop().filter(|next| next.0 > unseen.max((left * share) as u64))
+        && let Some((_, index)) = queue.pop().filter(|next| next.0 > UNSEEN_ERROR.max((left * UNSEEN_SHARE) as u64))
     {
         let Group { members: range, moments } = &groups[index];
         let (range, moments) = (range.clone(), *moments);

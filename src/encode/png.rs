@@ -54,7 +54,9 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
         if !opacities.is_empty() {
             chunk(&mut png, b"tRNS", &opacities);
         }
-        deflater.finish(png, rows, level)
+        // Where runs are long, searching harder for matches finds none.
+        let is_flat = histogram.runs.len() * 4 < rows.len();
+        deflater.finish(png, rows, level.or(is_flat.then_some(1)))
     })
 }
 

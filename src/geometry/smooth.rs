@@ -84,9 +84,9 @@ pub fn smooth(line: &[Point], closed: bool, algorithm: Algorithm, amount: f64) -
 /// They are as few as Mapnik's, since an offset magnifies each corner.
 fn subdivide<const N: usize>(controls: [Point; N], halvings: u32, out: &mut Vec<Point>) {
     let (mut head, mut tail) = (controls, controls);
-    for level in 1..N {
+    for (level, point) in head.iter_mut().enumerate().skip(1) {
         (0..N - level).for_each(|index| tail[index] = tail[index].lerp(tail[index + 1], 0.5));
-        head[level] = tail[0];
+        *point = tail[0];
     }
     let chord = controls[N - 1] - controls[0];
     let bulge: f64 = controls[1..N - 1].iter().map(|&control| chord.cross(control - controls[0]).abs()).sum();

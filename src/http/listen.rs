@@ -8,7 +8,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::GracefulShutdown;
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
@@ -22,7 +23,19 @@ const MAX_HEAD: usize = 32 << 10;
 const GRACE: Duration = Duration::from_secs(20);
 
 /// Prints the server's URL, and serves until SIGTERM or SIGINT.
-pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
+pub fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
+    // Each connection stays with one thread: handing work between threads costs more than a cached tile does.
+    let start =
+        |_| tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("http").enable_all().build();
+    let runtimes: std::io::Result<Vec<_>> =
+        (0..std::thread::available_parallelism().map_or(1, usize::from)).map(start).collect();
+    let runtimes = runtimes.map_err(|cause| Error::new(format!("the server cannot start: {cause}")))?;
+    let outcome = runtimes[0].block_on(accept(app, settings, &runtimes));
+    runtimes.into_iter().for_each(Runtime::shutdown_background);
+    outcome
+}
+
+async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Result<()> {
     let port = settings.listen.trim_start_matches(':').parse::<u16>();
     let address = port.map_or(settings.listen.clone(), |port| format!("127.0.0.1:{port}"));
     let fail =
@@ -36,7 +49,7 @@ pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
     protocol.timer(TokioTimer::new()).header_read_timeout(settings.idle_timeout.0).max_buf_size(MAX_HEAD);
     let (places, connections) =
         (Arc::new(Semaphore::new(settings.max_connections.0 as usize)), GracefulShutdown::new());
-    loop {
+    for runtime in runtimes.iter().cycle() {
         let next = async { (places.clone().acquire_owned().await, listener.accept().await) };
         let (place, accepted) = tokio::select! {
             next = next => next,
@@ -50,6 +63,11 @@ pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
         };
         // Without it, replies are only slower.
         let _ = stream.set_nodelay(true);
+        let moved = stream.into_std().and_then(|stream| {
+            let _within = runtime.enter();
+            TcpStream::from_std(stream)
+        });
+        let Ok(stream) = moved else { continue };
         let app = app.clone();
         let service = service_fn(move |request: hyper::Request<_>| {
             let app = app.clone();
@@ -57,7 +75,7 @@ pub async fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
         });
         let connection = connections.watch(protocol.serve_connection(TokioIo::new(stream), service));
         // A connection's error is the client's doing: it left, was idle, or did not speak HTTP.
-        tokio::spawn(async move { drop((connection.await, place)) });
+        runtime.spawn(async move { drop((connection.await, place)) });
     }
     drop(listener);
     tracing::info!("stopping");

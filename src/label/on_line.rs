@@ -13,6 +13,8 @@ use crate::style::symbolizer::{HorizontalAlignment, Placement, Upright};
 
 /// How many places are tried for one label.
 const MAX_TRIES: usize = 255;
+/// How many labels one line may have in a view.
+const MAX_LABELS: usize = 10_000;
 
 /// A [`Placement`] for one feature, in pixels.
 pub struct LineRules {
@@ -91,7 +93,8 @@ pub fn stations(
     let tolerance = if rules.tolerance > 0.0 { rules.tolerance } else { spacing / 2.0 };
     let mut try_near = |ideal: Station| shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(&mut place);
     let window = window.padded(tolerance + width + rules.shift.abs());
-    let taken = spaced(line, start, spacing, window).fold(false, |taken, ideal| try_near(ideal) | taken);
+    let taken =
+        spaced(line, start, spacing, window).take(MAX_LABELS).fold(false, |taken, ideal| try_near(ideal) | taken);
     let outside =
         || spaced(line, start, spacing, Rect::EVERYTHING).take(1000).filter(|ideal| !window.contains(ideal.point));
     taken || (rules.exhaustive && outside().any(try_near))

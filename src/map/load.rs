@@ -43,8 +43,18 @@ impl Map {
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
         let mut loader = Loader { sheet: &sheet, options, warnings, files, opened: HashMap::default(), count: 0 };
         let stacks = loader.stacks(options.fonts.clone())?;
-        let symbols = Symbols::load(&sheet, &mut loader.warnings, &mut loader.files)?;
-        let layers = loader.layers(models)?;
+        // Symbols are read while the layers wait for their database.
+        let (mut said, mut read) = (Vec::new(), Vec::new());
+        let (symbols, layers) = std::thread::scope(|scope| {
+            let symbols = std::thread::Builder::new()
+                .stack_size(8 << 20)
+                .spawn_scoped(scope, || Symbols::load(&sheet, &mut said, &mut read));
+            let layers = loader.layers(models);
+            (symbols.ok().and_then(|symbols| symbols.join().ok()), layers)
+        });
+        let (symbols, layers) = (symbols.ok_or_else(|| Error::new("the symbols cannot be read"))??, layers?);
+        loader.warnings.append(&mut said);
+        loader.files.append(&mut read);
         let Loader { warnings, mut files, opened, .. } = loader;
         let data_files = opened.into_values().flat_map(|opened| opened.files).collect();
         let mut seen = foldhash::HashSet::default();

@@ -1,28 +1,39 @@
 //! The exact area that edges cut from each pixel, gathered in blocks of four by four. Only blocks that an edge
 //! touches take any memory or time, and a bitmap gives them back in order, so nothing is ever sorted.
 
+use fearless_simd::f32x16;
+use fearless_simd::prelude::*;
+
 use super::FillRule;
 
-/// By column and then row.
+/// The row and the column of each of a block's pixels.
+const ROWS: [f32; 16] = [0., 1., 2., 3., 0., 1., 2., 3., 0., 1., 2., 3., 0., 1., 2., 3.];
+const COLUMNS: [f32; 16] = [0., 0., 0., 0., 1., 1., 1., 1., 2., 2., 2., 2., 3., 3., 3., 3.];
+/// An upright edge is taken to be this wide, so that one formula serves all.
+const NARROWEST: f32 = 1.0 / 512.0;
+
 #[derive(Clone, Copy, Default)]
+#[repr(align(64))]
 struct Block {
-    /// How far edges run down within the pixel.
-    drop: [[f32; 4]; 4],
-    /// The part of that which is to the left of them, and so does not cover this pixel.
-    left: [[f32; 4]; 4],
+    /// How much of each pixel is to the right of the edges.
+    area: [f32; 16],
+    /// What the edges add to every pixel of the same row in the blocks further right.
+    carry: [f32; 16],
 }
 
 #[derive(Default)]
 pub(super) struct Cells {
-    /// For each place, row by row, the number of its block, counted from 1.
+    /// For each place, row by row, the number of its block, or 0.
     places: Vec<u32>,
     /// A bit for each place that has a block.
     taken: Vec<u64>,
     /// Places in a row: a multiple of 64.
     stride: usize,
-    /// The first and the last place that is taken.
-    span: Option<(usize, usize)>,
+    /// The first and the last row of places that may have a block.
+    bands: (usize, usize),
+    /// The first is not used, and those after `count` are clear.
     blocks: Vec<Block>,
+    count: u32,
     width: usize,
 }
 
@@ -38,90 +49,89 @@ pub(super) struct Strip {
 impl Cells {
     pub fn start(&mut self, width: usize, height: usize) {
         let stride = (width / 4 + 1).next_multiple_of(64);
-        if self.span.take().is_some() {
-            self.places.clear();
-            self.taken.clear();
+        if self.count > 0 {
+            *self = Self::default();
         }
         let count = self.places.len().max(stride * (height / 4 + 1));
         self.places.resize(count, 0);
         self.taken.resize(count / 64, 0);
-        (self.stride, self.width) = (stride, width);
+        (self.stride, self.width, self.bands) = (stride, width, (usize::MAX, 0));
     }
 
+    /// With no branch on whether the block is new, which cannot be foreseen.
     #[inline(always)]
-    fn add(&mut self, x: usize, y: usize, drop: f32, middle: f32) {
-        let place = y / 4 * self.stride + x / 4;
-        if self.places[place] == 0 {
-            self.blocks.push(Block::default());
-            self.places[place] = self.blocks.len() as u32;
-            self.taken[place / 64] |= 1 << (place % 64);
-            self.span = Some(self.span.map_or((place, place), |(first, last)| (first.min(place), last.max(place))));
+    fn block(&mut self, place: usize) -> &mut Block {
+        let known = self.places[place];
+        self.count += u32::from(known == 0);
+        let number = std::hint::select_unpredictable(known == 0, self.count, known);
+        self.places[place] = number;
+        self.taken[place / 64] |= 1 << (place % 64);
+        if number as usize >= self.blocks.len() {
+            self.blocks.resize(number as usize + 256, Block::default());
         }
-        let block = &mut self.blocks[self.places[place] as usize - 1];
-        block.drop[x % 4][y % 4] += drop;
-        block.left[x % 4][y % 4] += drop * middle;
+        &mut self.blocks[number as usize]
     }
 
-    /// Both ends must be within the image or on its border.
-    #[inline]
-    pub fn edge(&mut self, from: (f32, f32), to: (f32, f32)) {
-        let (sign, (mut x, mut y), end) = if from.1 < to.1 { (1.0, from, to) } else { (-1.0, to, from) };
-        if y == end.1 {
+    /// Both ends must be within the image or on its border. All sixteen pixels of a block are worked out at once.
+    #[inline(always)]
+    pub fn edge<S: Simd>(&mut self, simd: S, [x0, y0, x1, y1]: [f32; 4]) {
+        if (y1 - y0).abs() < 1e-6 {
             return;
         }
-        let (slope, start) = ((end.0 - x) / (end.1 - y), (x, y));
-        let (lowest, highest) = if x < end.0 { (x, end.0) } else { (end.0, x) };
-        let mut row = whole(y);
-        loop {
-            let bottom = (row + 1) as f32;
-            if bottom >= end.1 {
-                return self.within_row(row as usize, x, end.0, (end.1 - y) * sign);
+        let (all, least, most) = (
+            |value: f32| f32x16::splat(simd, value),
+            |a: f32, b: f32| if a < b { a } else { b },
+            |a: f32, b: f32| if a > b { a } else { b },
+        );
+        let (slope, top, bottom, last_place) = ((x1 - x0) / (y1 - y0), least(y0, y1), most(y0, y1), self.width / 4);
+        let bands = (top as u32 as usize / 4, bottom as u32 as usize / 4);
+        self.bands = (self.bands.0.min(bands.0), self.bands.1.max(bands.1));
+        for band in bands.0..bands.1 + 1 {
+            let y = (band as u32 * 4) as f32;
+            let (enters, leaves) = (x0 + (most(top, y) - y0) * slope, x0 + (least(bottom, y + 4.0) - y0) * slope);
+            let place_of = |x: f32| (x as u32 as usize / 4).min(last_place);
+            let (first, last) = (place_of(least(enters, leaves)), place_of(most(enters, leaves)));
+            // Where the edge is at the top and the bottom of each row, from its first end.
+            let rows = f32x16::from_slice(simd, &ROWS) + (y - y0);
+            let (low, high) = (all(top - y0), all(bottom - y0));
+            let (upper, lower) = (rows.max(low).min(high), (rows + 1.0).max(low).min(high));
+            let (drop, left) = ((lower - upper) * 1.0_f32.copysign(y1 - y0), (upper * slope).min(lower * slope));
+            let width = ((lower - upper) * slope.abs()).max(all(NARROWEST));
+            let rate = drop / width;
+            for column in first..last + 1 {
+                // The share of a pixel that is to the right of a point is how far its right side is, from 0 to 1.
+                let far = f32x16::from_slice(simd, &COLUMNS) + ((column as u32 * 4 + 1) as f32 - x0) - left;
+                let (near, one) = (far - width, all(1.0));
+                let (most, least) = (far.max(all(0.0)).min(one), near.max(all(0.0)).min(one));
+                let area = rate * ((most - least) * (most + least) * 0.5 + (far.max(one) - near.max(one)));
+                let block = self.block(band * self.stride + column);
+                (f32x16::from_slice(simd, &block.area) + area).store_slice(&mut block.area);
+                (f32x16::from_slice(simd, &block.carry) + drop * f32::from(column == last))
+                    .store_slice(&mut block.carry);
             }
-            let next = start.0 + slope * (bottom - start.1);
-            let next = if next < lowest { lowest } else if next > highest { highest } else { next };
-            self.within_row(row as usize, x, next, (bottom - y) * sign);
-            (x, y, row) = (next, bottom, row + 1);
         }
-    }
-
-    #[inline(always)]
-    fn within_row(&mut self, row: usize, from: f32, to: f32, drop: f32) {
-        let (left, right) = if from < to { (from, to) } else { (to, from) };
-        let column = whole(left);
-        let (start, end) = (left - column as f32, right - column as f32);
-        if end <= 1.0 {
-            return self.add(column as usize, row, drop, (start + end) * 0.5);
-        }
-        let (rate, last) = (drop / (right - left), whole(right));
-        self.add(column as usize, row, rate * (1.0 - start), (1.0 + start) * 0.5);
-        (column + 1..last).for_each(|column| self.add(column as usize, row, rate, 0.5));
-        let rest = right - last as f32;
-        self.add(last as usize, row, rate * rest, rest * 0.5);
     }
 
     /// Works out the coverage from left to right, and leaves the cells empty. `covers` gets the four rows of each
     /// column of the strips' edges.
     #[inline(always)]
     pub fn sweep(&mut self, rule: FillRule, strips: &mut Vec<Strip>, covers: &mut Vec<[u8; 4]>) {
-        let Some((first, last)) = self.span.take() else { return };
         let words = self.stride / 64;
-        for band in first / self.stride..=last / self.stride {
+        for band in self.bands.0..self.bands.1 + 1 {
             let (mut winding, mut strip) = ([0.0_f32; 4], Strip { y: band as u32 * 4, x: 0, edge: 0, inside: 0 });
             for word in band * words..(band + 1) * words {
                 let mut bits = std::mem::take(&mut self.taken[word]);
                 while bits != 0 {
                     let place = word * 64 + bits.trailing_zeros() as usize;
                     bits &= bits - 1;
-                    let block = &self.blocks[std::mem::take(&mut self.places[place]) as usize - 1];
+                    let block = std::mem::take(&mut self.blocks[std::mem::take(&mut self.places[place]) as usize]);
                     let x = (place - band * self.stride) as u32 * 4;
                     if x > strip.x + strip.edge {
                         bridge(&mut strip, x, coverage(rule, [winding])[0], strips, covers);
                     }
-                    let mut areas = [[0.0; 4]; 4];
-                    for ((areas, drop), left) in areas.iter_mut().zip(&block.drop).zip(&block.left) {
-                        winding = [0, 1, 2, 3].map(|row| winding[row] + drop[row]);
-                        *areas = [0, 1, 2, 3].map(|row| winding[row] - left[row]);
-                    }
+                    let mut areas = [winding; 4];
+                    areas.as_flattened_mut().iter_mut().zip(block.area).for_each(|(area, own)| *area += own);
+                    winding.iter_mut().zip(block.carry).for_each(|(winding, carry)| *winding += carry);
                     covers.extend_from_slice(&coverage(rule, areas));
                     strip.edge += 4;
                 }
@@ -130,15 +140,8 @@ impl Cells {
             bridge(&mut strip, end, coverage(rule, [winding])[0], strips, covers);
             strips.extend((strip.edge > 0).then_some(strip));
         }
-        self.blocks.clear();
+        self.count = 0;
     }
-}
-
-/// Rounds down a number that is not negative, without the checks of a cast.
-#[inline(always)]
-fn whole(number: f32) -> i32 {
-    let nearest = (number + 8_388_608.0).to_bits() as i32 & 0x7f_ffff;
-    nearest - i32::from(nearest as f32 > number)
 }
 
 /// Goes on to `x` over pixels that no edge touches. A level edge leaves their rows covered unequally.

@@ -9,13 +9,16 @@ use crate::geometry::{Affine, Parts, Point, Rect, clip};
 
 /// The most edges that one feature may have in the image.
 const MAX_EDGES: usize = 1 << 26;
+const BATCH: usize = 1024;
 
 /// Directed edges in any order. They must add up to closed loops.
 #[derive(Default)]
 pub struct Outline {
     cells: Cells,
     size: Point,
-    edges: usize,
+    /// Those that are not in the cells yet, and the number of the others.
+    edges: Vec<[f32; 4]>,
+    done: usize,
     strips: Vec<Strip>,
     covers: Vec<[u8; 4]>,
 }
@@ -33,7 +36,8 @@ impl Outline {
     /// Starts a new shape on an image of this size.
     pub(super) fn start(&mut self, width: u32, height: u32) -> &mut Self {
         self.cells.start(width as usize, height as usize);
-        (self.size, self.edges) = (Point::new(width.into(), height.into()), 0);
+        self.edges.clear();
+        (self.size, self.done) = (Point::new(width.into(), height.into()), 0);
         self
     }
 
@@ -47,12 +51,23 @@ impl Outline {
         }
     }
 
-    #[inline(never)]
+    #[inline]
     fn push(&mut self, from: Point, to: Point) {
-        self.edges += 1;
-        if self.edges <= MAX_EDGES {
-            self.cells.edge((from.x as f32, from.y as f32), (to.x as f32, to.y as f32));
+        self.edges.push([from.x as f32, from.y as f32, to.x as f32, to.y as f32]);
+        if self.edges.len() == BATCH {
+            self.flush();
         }
+    }
+
+    #[inline(never)]
+    fn flush(&mut self) {
+        self.done += self.edges.len();
+        if self.done <= MAX_EDGES {
+            dispatch!(*LEVEL, simd => for &edge in &self.edges {
+                self.cells.edge(simd, edge);
+            });
+        }
+        self.edges.clear();
     }
 
     /// What passes left of the image still decides what is inside, so it is moved onto the border.
@@ -106,11 +121,12 @@ impl Outline {
     pub(super) fn rasterize(&mut self, rule: FillRule, curve: Option<&[u8; 256]>) -> bool {
         self.strips.clear();
         self.covers.clear();
+        self.flush();
         dispatch!(*LEVEL, _ => self.cells.sweep(rule, &mut self.strips, &mut self.covers));
         if let Some(curve) = curve {
             self.covers.as_flattened_mut().iter_mut().for_each(|cover| *cover = curve[usize::from(*cover)]);
         }
-        self.edges <= MAX_EDGES
+        self.done <= MAX_EDGES
     }
 
     /// The runs are cut to the image's width, but their last rows may lie below it.
@@ -120,7 +136,8 @@ impl Outline {
         self.strips.iter().take_while(move |strip| strip.y < height).map(move |strip| {
             let covers;
             (covers, rest) = rest.split_at(strip.edge as usize);
-            let [start, end, filled] = [0, strip.edge, strip.edge + strip.inside].map(|it| ((strip.x + it) as usize).min(width));
+            let within = |columns: u32| ((strip.x + columns) as usize).min(width);
+            let (start, end, filled) = (within(0), within(strip.edge), within(strip.edge + strip.inside));
             Run { y: strip.y as usize, edge: start..end, covers: &covers[..end - start], inside: end..filled }
         })
     }

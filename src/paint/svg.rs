@@ -42,7 +42,7 @@ pub(super) fn read(text: &str) -> Result<(Drawing, Vec<&'static str>), String> {
 fn no_files() -> usvg::Resolvers<'static> {
     let image_href =
         usvg::ImageHrefResolver { resolve_data: Box::new(|_, _, _, _| None), resolve_string: Box::new(|_, _, _| None) };
-    usvg::Resolvers { image_href, ..Default::default() }
+    usvg::Resolvers { image_href }
 }
 
 /// Mapnik reads SVG that does not declare its namespaces.

@@ -12,8 +12,11 @@ use crate::error::{Error, Result};
 
 /// JIT compiling takes far longer than a tile's queries do, and so does starting parallel workers.
 const SESSION: &str = "SET default_transaction_read_only = on; SET standard_conforming_strings = on;
-    SELECT set_config(name, value, false) FROM (VALUES ('jit', 'off'), ('max_parallel_workers_per_gather', '0'),
-    ('plan_cache_mode', 'force_generic_plan')) AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
+    SELECT set_config(name, value, false) FROM (VALUES ('jit', 'off'), ('max_parallel_workers_per_gather', '0'))
+    AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
+/// A plan that is kept knows no box, takes it to be tiny, and would read rows in the index's order. Mapnik's plans
+/// read them in the table's, and that order decides between labels of equal rank. Bitmap scans keep it.
+const KEEPING_PLANS: &str = "; SET plan_cache_mode = force_generic_plan; SET enable_indexscan = off";
 /// Past this many prepared statements, a connection forgets them all.
 const MAX_PREPARED: usize = 1000;
 /// How long a cancelled query may take to end before its connection is given up.
@@ -68,7 +71,8 @@ impl Connection {
             return Err(connection.failure());
         }
         let timeout = settings.statement_timeout.map(|limit| format!("; SET statement_timeout = {limit}"));
-        let session = format!("{SESSION}{}", timeout.unwrap_or_default());
+        let plans = if settings.prepares { KEEPING_PLANS } else { "" };
+        let session = format!("{SESSION}{plans}{}", timeout.unwrap_or_default());
 
         let session = c_string(&session)?;
         // SAFETY: FFI, with an open connection and a C string.

@@ -27,6 +27,8 @@ pub struct Settings {
     /// Keywords and values for libpq, which takes all else from `PG*`, `.pgpass` and the service file.
     pub connection: Vec<(&'static str, String)>,
     pub max_size: usize,
+    /// Whether statements are prepared, and their plans kept.
+    pub prepares: bool,
     /// In milliseconds.
     pub statement_timeout: Option<u32>,
 }

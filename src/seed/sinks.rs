@@ -29,7 +29,13 @@ pub struct Output {
 pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option<&Job>, force: bool) -> Result<Output> {
     let Some(path) = out else {
         let none = || Error::new("there is no cache to fill").help("name one with --cache, or an output with --out");
-        let sink = Stored { store: store::open(cache)?.ok_or_else(none)?, set: set.clone(), force, room: (!cache.store.contains("://")).then_some(cache.disk.0), written: AtomicU64::new(0) };
+        let sink = Stored {
+            store: store::open(cache)?.ok_or_else(none)?,
+            set: set.clone(),
+            force,
+            room: (!cache.store.contains("://")).then_some(cache.disk.0),
+            written: AtomicU64::new(0),
+        };
         return Ok(Output { sink: Box::new(sink), journal: None, starts_anew: force });
     };
     if let Some(url) = path.to_str().filter(|path| path.contains("://")) {
@@ -93,7 +99,9 @@ impl Sink for Stored {
     /// Servers have to drop from memory what was drawn again though it was fresh.
     fn finish(&self) -> Result<()> {
         if self.room.is_some_and(|room| self.written.load(Relaxed) > room) {
-            output::tell(format_args!("warning: the tiles do not fit into the cache, which has dropped some; raise cache.disk"));
+            output::tell(format_args!(
+                "warning: the tiles do not fit into the cache, which has dropped some; raise cache.disk"
+            ));
         }
         if self.force { self.store.next_generation() } else { Ok(()) }
     }

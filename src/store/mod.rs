@@ -79,7 +79,9 @@ pub fn open(settings: &Cache) -> Result<Option<Arc<dyn Store>>> {
         Some(("redis" | "rediss", _)) => Arc::new(Redis::new(&settings.store)?),
         Some(("s3", _)) => Arc::new(S3::new(&settings.store)?),
         Some((scheme, _)) => {
-            return Err(Error::new(format!("a cache cannot be at {scheme}://")).help("name a folder, redis://… or s3://…"));
+            return Err(
+                Error::new(format!("a cache cannot be at {scheme}://")).help("name a folder, redis://… or s3://…")
+            );
         }
     }))
 }

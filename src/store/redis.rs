@@ -27,12 +27,16 @@ pub struct Redis {
 impl Redis {
     pub fn new(url: &str) -> Result<Self> {
         super::s3::choose_cryptography();
-        let client = redis::Client::open(url).map_err(|_| Error::new("a Redis URL is redis://[user:password@]host[:port][/database]"))?;
+        let client = redis::Client::open(url)
+            .map_err(|_| Error::new("a Redis URL is redis://[user:password@]host[:port][/database]"))?;
         let place = super::without_credentials(url);
         let own_place = place.clone();
         let connect = move || {
             let connection = client.get_connection_with_timeout(TIMEOUT).and_then(|connection| {
-                connection.set_read_timeout(Some(TIMEOUT)).and(connection.set_write_timeout(Some(TIMEOUT))).map(|()| connection)
+                connection
+                    .set_read_timeout(Some(TIMEOUT))
+                    .and(connection.set_write_timeout(Some(TIMEOUT)))
+                    .map(|()| connection)
             });
             connection.map_err(|cause| Error::unavailable(format!("{own_place}: {cause}")))
         };
@@ -42,7 +46,9 @@ impl Redis {
     /// Tries once. After a failure all connections are made anew, as Redis may have restarted.
     pub fn call<T>(&self, work: impl FnOnce(&mut Connection) -> RedisResult<T>) -> Result<T> {
         let described = |cause| Error::unavailable(format!("{}: {cause}", self.place));
-        self.connections.with(|connection| work(connection).map_err(described)).inspect_err(|_| self.connections.clear())
+        self.connections
+            .with(|connection| work(connection).map_err(described))
+            .inspect_err(|_| self.connections.clear())
     }
 }
 
@@ -57,7 +63,12 @@ impl Store for Redis {
 
     fn put(&self, key: &Key, bundle: Bytes) -> Result<()> {
         let (folder, set) = key.set.rsplit_once('/').unwrap_or_default();
-        self.call(|redis| redis::pipe().sadd(format!("kachel:{folder}:sets"), set).set_ex(name(key), &bundle[..], LIFETIME_SECONDS).exec(redis))
+        self.call(|redis| {
+            redis::pipe()
+                .sadd(format!("kachel:{folder}:sets"), set)
+                .set_ex(name(key), &bundle[..], LIFETIME_SECONDS)
+                .exec(redis)
+        })
     }
 
     fn expire(&self, key: &Key) -> Result<bool> {
@@ -73,7 +84,8 @@ impl Store for Redis {
         let (pattern, mut cursor) = (format!("kachel:{folder}/*"), 0_u64);
         loop {
             let names: Vec<String>;
-            (cursor, names) = self.call(|redis| redis::cmd("SCAN").arg((cursor, "MATCH", &pattern, "COUNT", 5000)).query(redis))?;
+            (cursor, names) =
+                self.call(|redis| redis::cmd("SCAN").arg((cursor, "MATCH", &pattern, "COUNT", 5000)).query(redis))?;
             names.iter().try_for_each(|name| visit(name.trim_start_matches("kachel:")))?;
             if cursor == 0 {
                 return Ok(());
@@ -90,7 +102,11 @@ impl Store for Redis {
     }
 
     fn lease(&self, key: &Key) -> Result<bool> {
-        self.call(|redis| redis::cmd("SET").arg((format!("kachel:lease:{key}"), self.owner, "NX", "PX", LEASE_MILLISECONDS)).query(redis))
+        self.call(|redis| {
+            redis::cmd("SET")
+                .arg((format!("kachel:lease:{key}"), self.owner, "NX", "PX", LEASE_MILLISECONDS))
+                .query(redis)
+        })
     }
 
     fn release(&self, key: &Key) -> Result<()> {

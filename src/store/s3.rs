@@ -17,8 +17,9 @@ use crate::error::{Error, Result};
 /// How many objects of one metatile are on their way at once.
 const UPLOADS: usize = 16;
 
-static RUNTIME: LazyLock<std::io::Result<Runtime>> =
-    LazyLock::new(|| tokio::runtime::Builder::new_multi_thread().worker_threads(2).thread_name("s3").enable_all().build());
+static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
+    tokio::runtime::Builder::new_multi_thread().worker_threads(2).thread_name("s3").enable_all().build()
+});
 
 pub struct S3 {
     client: AmazonS3,
@@ -26,6 +27,7 @@ pub struct S3 {
     place: String,
 }
 
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds in a fraction of the time")]
 pub(super) fn choose_cryptography() {
     // This fails only if it has been chosen already.
     let _ = rustls::crypto::ring::default_provider().install_default();
@@ -38,10 +40,16 @@ impl S3 {
         let rest = url.trim_start_matches("s3://");
         let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
         if bucket.is_empty() || rest.contains(['@', '?']) {
-            return Err(Error::new("an S3 URL is s3://bucket/prefix").help("give keys and the endpoint as AWS_* variables"));
+            return Err(
+                Error::new("an S3 URL is s3://bucket/prefix").help("give keys and the endpoint as AWS_* variables")
+            );
         }
         let mut builder = AmazonS3Builder::from_env().with_bucket_name(bucket);
-        let is_plain = ["AWS_ENDPOINT", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"].map(std::env::var).iter().flatten().any(|it| it.starts_with("http://"));
+        let is_plain = ["AWS_ENDPOINT", "AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"]
+            .map(std::env::var)
+            .iter()
+            .flatten()
+            .any(|it| it.starts_with("http://"));
         for (key, value) in [(ClientConfigKey::Timeout, "5s"), (ClientConfigKey::ConnectTimeout, "2s")] {
             if std::env::var_os(format!("AWS_{}", key.as_ref().to_uppercase())).is_none() {
                 builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
@@ -71,7 +79,9 @@ impl S3 {
     fn read(&self, name: &str) -> Result<Option<Bytes>> {
         self.wait(async {
             match self.client.get(&self.path(name)?).await {
-                Err(cause @ object_store::Error::NotFound { .. }) if !cause.to_string().contains("NoSuchBucket") => Ok(None),
+                Err(cause @ object_store::Error::NotFound { .. }) if !cause.to_string().contains("NoSuchBucket") => {
+                    Ok(None)
+                }
                 found => found?.bytes().await.map(Some),
             }
         })
@@ -100,7 +110,9 @@ impl Store for S3 {
     }
 
     fn expire(&self, key: &Key) -> Result<bool> {
-        let Some(mut bytes) = self.get(key)?.map(Vec::from).filter(|bytes| bytes.len() > bundle::MARK) else { return Ok(false) };
+        let Some(mut bytes) = self.get(key)?.map(Vec::from).filter(|bytes| bytes.len() > bundle::MARK) else {
+            return Ok(false);
+        };
         if std::mem::replace(&mut bytes[bundle::MARK], 1) == 0 {
             self.put(key, bytes.into())?;
         }

@@ -37,14 +37,18 @@ const INLINE: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inl
     POLYGON((9 9,50 9,30 50,9 9))|2|abc</Parameter>";
 
 fn draw(folder: &Path, text: &str) {
-    let Ok(map) = Stylesheet::read(&folder.join("s.xml"), Some(text)).and_then(|it| Map::open(it, &Options::default())) else { return };
+    let Ok(map) = Stylesheet::read(&folder.join("s.xml"), Some(text)).and_then(|it| Map::open(it, &Options::default()))
+    else {
+        return;
+    };
     let view = View::new(map.sheet.crs.clone(), Rect::new(0.0, 0.0, 64.0, 64.0), 64, 64);
     drop(crate::render::render(&map, &View { patience: Patience::new(Some(Duration::from_secs(2)), || true), ..view }));
 }
 
 #[test]
 fn stylesheets() {
-    let (folder, samples): (_, Vec<_>) = (tempfile::tempdir().unwrap(), RULES.iter().map(|rule| sheet(rule, INLINE)).collect());
+    let (folder, samples): (_, Vec<_>) =
+        (tempfile::tempdir().unwrap(), RULES.iter().map(|rule| sheet(rule, INLINE)).collect());
     fuzz(1500, &samples, |bytes| draw(folder.path(), &String::from_utf8_lossy(bytes)));
 }
 
@@ -56,8 +60,13 @@ const ROW: Row<'static> = Row { values: &[Value::Int(7)], positions: &[0], ..Row
 
 #[test]
 fn expressions() {
-    let samples = ["([a] + 2) * -3 % 4 / 1 >= 5.5e1 and not [b] != 'x\\u00e9'", "[a].replace('(7)', '$1') + length('a') + pow(2, abs(-3)) or @v"];
-    fuzz(10_000, &samples, |bytes| drop(expr::parse(&String::from_utf8_lossy(bytes), &mut column).map(|it| it.evaluate(&ROW).into_owned())));
+    let samples = [
+        "([a] + 2) * -3 % 4 / 1 >= 5.5e1 and not [b] != 'x\\u00e9'",
+        "[a].replace('(7)', '$1') + length('a') + pow(2, abs(-3)) or @v",
+    ];
+    fuzz(10_000, &samples, |bytes| {
+        drop(expr::parse(&String::from_utf8_lossy(bytes), &mut column).map(|it| it.evaluate(&ROW).into_owned()))
+    });
 }
 
 #[test]
@@ -122,10 +131,14 @@ fn cache_files() {
 fn requests() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("config.toml");
-    std::fs::write(folder.path().join("s.xml"), sheet(RULES[0], INLINE).replace("image-filters", "xml-filters")).unwrap();
+    std::fs::write(folder.path().join("s.xml"), sheet(RULES[0], INLINE).replace("image-filters", "xml-filters"))
+        .unwrap();
     std::fs::write(&path, "cache.store = 'none'\nwms.max_size = 99\ntiles.metatile = 1\nmaps.s = { style = 's.xml', variables.v.default = 1 }").unwrap();
     let catalog = Watched::start(move || Config::from_arguments(std::slice::from_ref(&path))).unwrap();
-    let (app, runtime) = (App { tiles: Tiles::new(&catalog.current().config).unwrap(), catalog }, tokio::runtime::Runtime::new().unwrap());
+    let (app, runtime) = (
+        App { tiles: Tiles::new(&catalog.current().config).unwrap(), catalog },
+        tokio::runtime::Runtime::new().unwrap(),
+    );
     let wms = "/wms?SERVICE=WMS&VERSION=1.3.0&LAYERS=s:l&CRS=EPSG:4326&BBOX=0,0,0.001,0.001&WIDTH=20&HEIGHT=20&FORMAT=image/png";
     let samples = [
         format!("{wms}&REQUEST=GetMap&DPI=96&BGCOLOR=0x102030&EXCEPTIONS=INIMAGE"),

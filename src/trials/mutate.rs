@@ -11,7 +11,8 @@ const WORDS: &str = "0|-1|1e308|-1e308|1e-308|4294967296|9223372036854775807|-92
 fn mutate(bytes: &mut Vec<u8>, others: &[Vec<u8>], dice: &mut Rng) {
     let at = dice.usize(..=bytes.len());
     let end = (at + dice.usize(..12)).min(bytes.len());
-    let (word, other) = (dice.choice(WORDS.split('|').collect::<Vec<_>>()).unwrap().as_bytes(), dice.choice(others).unwrap());
+    let (word, other) =
+        (dice.choice(WORDS.split('|').collect::<Vec<_>>()).unwrap().as_bytes(), dice.choice(others).unwrap());
     let is_numeric = |byte: &u8| byte.is_ascii_digit() || *byte == b'.';
     let (range, new) = match dice.u8(..12) {
         0 => (at..end, Vec::new()),
@@ -20,7 +21,10 @@ fn mutate(bytes: &mut Vec<u8>, others: &[Vec<u8>], dice: &mut Rng) {
         3 => (at..at, bytes[at..end].repeat(dice.usize(1..300))),
         4 => (at..end, other[dice.usize(..=other.len())..].iter().take(dice.usize(..60)).copied().collect()),
         5 => (at..end, (at..end).map(|_| dice.u8(..)).collect()),
-        6 => (at..end.min(at + 4), dice.choice([[0; 4], [255; 4], [255, 255, 255, 127], [0, 0, 240, 127]]).unwrap().to_vec()),
+        6 => (
+            at..end.min(at + 4),
+            dice.choice([[0; 4], [255; 4], [255, 255, 255, 127], [0, 0, 240, 127]]).unwrap().to_vec(),
+        ),
         7 => (at..end.min(at + 1), vec![dice.u8(..)]),
         // The next number becomes an extreme one, which keeps the syntax and so reaches what comes after the parser.
         _ => {
@@ -36,7 +40,8 @@ fn mutate(bytes: &mut Vec<u8>, others: &[Vec<u8>], dice: &mut Rng) {
 pub fn fuzz(rounds: u32, samples: &[impl AsRef<[u8]>], parse: impl Fn(&[u8])) {
     let number = |name: &str| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
     let (mut dice, seconds) = (Rng::with_seed(number("FUZZ_SEED").unwrap_or(1)), number("FUZZ_SECONDS"));
-    let (samples, started): (Vec<_>, _) = (samples.iter().map(|sample| sample.as_ref().to_vec()).collect(), Instant::now());
+    let (samples, started): (Vec<_>, _) =
+        (samples.iter().map(|sample| sample.as_ref().to_vec()).collect(), Instant::now());
     let (mut tried, mut findings) = (0, Vec::new());
     while findings.len() < 20 && seconds.map_or(tried < rounds, |seconds| started.elapsed().as_secs() < seconds) {
         let mut input = dice.choice(&samples).unwrap().clone();

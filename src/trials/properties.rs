@@ -32,7 +32,8 @@ fn polygon(dice: &mut Rng, area: Rect) -> Geometry {
 fn clipping_keeps_what_is_inside_the_window_and_nothing_else() {
     for mut dice in cases(500) {
         let area = Rect::new(0.0, 0.0, 100.0, 100.0);
-        let (whole, window) = (polygon(&mut dice, area), Rect::around(&[point(&mut dice, area), point(&mut dice, area)]));
+        let (whole, window) =
+            (polygon(&mut dice, area), Rect::around(&[point(&mut dice, area), point(&mut dice, area)]));
         let mut cut = Geometry::default();
         clip::clip(whole.parts(), &window, &mut cut);
         assert!(cut.points().iter().all(|&at| window.padded(1e-9).contains(at)));
@@ -49,15 +50,20 @@ fn a_tile_is_found_by_its_extent_and_has_its_place_in_its_metatile() {
         let tile = TileId { z, x: dice.u32(..grid.size(z).0), y: dice.u32(..grid.size(z).1) };
         let metatile = grid.metatile(tile, dice.u32(1..=32));
         assert_eq!((grid.tile_at(grid.tile_extent(tile)), metatile.tile(metatile.index_of(tile))), (Some(tile), tile));
-        assert!(metatile.tiles().all(|each| grid.contains(each)) && grid.metatile_extent(metatile).covers(&grid.tile_extent(tile)));
+        assert!(
+            metatile.tiles().all(|each| grid.contains(each))
+                && grid.metatile_extent(metatile).covers(&grid.tile_extent(tile))
+        );
     }
 }
 
 #[test]
 fn whole_number_expressions_agree_with_arithmetic() {
     fn sum(dice: &mut Rng, depth: u8) -> (String, i64) {
-        let mut factor = |dice: &mut Rng| match dice.i64(-9..=9) {
-            _ if depth > 0 && dice.bool() => Some(sum(dice, depth - 1)).map(|(text, value)| (format!("({text})"), value)).unwrap(),
+        let factor = |dice: &mut Rng| match dice.i64(-9..=9) {
+            _ if depth > 0 && dice.bool() => {
+                Some(sum(dice, depth - 1)).map(|(text, value)| (format!("({text})"), value)).unwrap()
+            }
             number => (number.to_string(), number),
         };
         let ([a, b, c], sign) = ([0; 3].map(|_| factor(dice)), dice.choice([("+", 1), ("-", -1)]).unwrap());
@@ -75,8 +81,13 @@ fn a_vector_tile_covers_what_its_polygon_does() {
     for mut dice in cases(150) {
         let shape = polygon(&mut dice, frame.padded(2000.0));
         let corners: Vec<String> = shape.points().iter().map(|at| format!("{} {}", at.x, -at.y)).collect();
-        let source = format!("<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt\n\"POLYGON(({}))\"</Parameter>", corners.join(","));
-        let text = format!("<Map srs='epsg:3857'><Layer name='l' srs='epsg:3857'><Datasource>{source}</Datasource></Layer></Map>");
+        let source = format!(
+            "<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt\n\"POLYGON(({}))\"</Parameter>",
+            corners.join(",")
+        );
+        let text = format!(
+            "<Map srs='epsg:3857'><Layer name='l' srs='epsg:3857'><Datasource>{source}</Datasource></Layer></Map>"
+        );
         let map = Map::open(Stylesheet::read("s.xml".as_ref(), Some(&text)).unwrap(), &Options::default()).unwrap();
         let view = View::new(Crs::web_mercator(), Rect::new(0.0, -4096.0, 4096.0, 0.0), 256, 256);
         let bytes = vector::Sheet::fetch(&map, &view, 256, &vector::Options::default()).unwrap().tile(0);
@@ -98,14 +109,23 @@ fn the_disk_gives_back_what_was_put_last_or_nothing_and_keeps_its_bound() {
         let x = dice.usize(..40);
         let key = Key { set: "v1/map/set".to_owned(), first: TileId { z: 9, x: x as u32 * 8, y: 0 } };
         if dice.bool() {
-            let bundle = Bundle { drawn: dice.u64(..), expired: false, tiles: vec![vec![dice.u8(..); dice.usize(..9000)].into()] };
+            let bundle = Bundle {
+                drawn: dice.u64(..),
+                expired: false,
+                tiles: vec![vec![dice.u8(..); dice.usize(..9000)].into()],
+            };
             store.save(&key, last[x].insert(bundle), 0).unwrap();
             assert_eq!(store.load(&key, 1).unwrap(), last[x]);
         } else if store.expire(&key).unwrap() {
             assert_eq!(store.load(&key, 1).unwrap(), last[x].clone().map(|bundle| Bundle { expired: true, ..bundle }));
         }
         let mut used = 0;
-        store.walk("v1", &mut |path| Ok(used += folder.path().join(path).metadata().unwrap().len())).unwrap();
+        store
+            .walk("v1", &mut |path| {
+                used += folder.path().join(path).metadata().unwrap().len();
+                Ok(())
+            })
+            .unwrap();
         assert!(used <= 100_000);
     }
 }

@@ -32,7 +32,8 @@ fn servers_share_tiles_and_expiry_through_redis_and_outlive_it() {
     redis.down();
     eventually("it is missed", || servers[0].metric("store_up") == 0.0);
     assert_eq!([0, 1].map(|_| servers[0].source_of("/tiles/s/1/0/0.png")), ["MISS", "HIT"]);
-    let failed = folders[0].kachel(&format!("seed s.xml --zoom 0 --cache {}", redis.url)).refused(&["1 of 1 tiles are missing"]);
+    let failed =
+        folders[0].kachel(&format!("seed s.xml --zoom 0 --cache {}", redis.url)).refused(&["1 of 1 tiles are missing"]);
     assert!(servers[0].log().contains("the store has failed") && !(servers[0].log() + &failed.err).contains("hunter2"));
     redis.up();
     eventually("it is back", || servers[0].metric("store_up") == 1.0);
@@ -66,14 +67,17 @@ fn a_fleet_that_loses_a_worker_and_its_queue_gives_the_bytes_of_a_local_seed() {
     let mut leader = folder.start(&format!("{seed} --out shared --queue {}", redis.url));
     let job = || format!("kachel:v1:job:{}", redis.ask(&["SMEMBERS", "kachel:v1:jobs"]));
     eventually("the stream is full but short", || redis.ask(&["XLEN", &(job() + ":chunks")]) == "512");
-    let mut workers: Vec<_> = (0..3).map(|_| folder.start(&format!("worker s.xml --threads 1 --queue {}", redis.url))).collect();
+    let mut workers: Vec<_> =
+        (0..3).map(|_| folder.start(&format!("worker s.xml --threads 1 --queue {}", redis.url))).collect();
     eventually("some are stored", || folder.path("shared/4").exists());
     redis.down();
     redis.up();
     eventually("it goes on", || folder.path("shared/5").exists());
     workers.pop();
     assert!(leader.0.wait().unwrap().success());
-    assert!(folder.contents("shared").into_iter().filter(|file| !file.0.ends_with(".part")).eq(folder.contents("local")));
+    assert!(
+        folder.contents("shared").into_iter().filter(|file| !file.0.ends_with(".part")).eq(folder.contents("local"))
+    );
     assert_eq!(redis.ask(&["KEYS", "*"]), "");
 }
 

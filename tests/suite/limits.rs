@@ -117,6 +117,7 @@ fn dashes_markers_and_labels_are_bounded_on_any_line() {
         ("long", "<MarkersSymbolizer placement='line' spacing='1e-9'/>".to_owned()),
         ("long", "<MarkersSymbolizer placement='line' spacing='1' max-error='1e9' spacing-offset='0'/>".to_owned()),
         ("long", text("placement='line' spacing='1e-9'")),
+        ("zigzag", text("placement='line' spacing='0.001' allow-overlap='true'")),
         ("wide", text("placement='grid' grid-cell-width='1' grid-cell-height='1'")),
         ("wide", text("placement='grid' grid-cell-width='1e-9' grid-cell-height='1e-9'")),
         ("wide", text("size='1e9' halo-radius='1e9'")),

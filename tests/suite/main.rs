@@ -1,5 +1,7 @@
 //! Kachel as its users meet it: the real program, on files and loopback servers that each test sets up.
 
+#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
+
 mod caching;
 mod clients;
 mod command_line;

@@ -48,8 +48,10 @@ impl<'a> Board<'a> {
     }
 
     fn run<T: FromRedisValue>(&self, script: &str, arguments: impl ToRedisArgs) -> Result<T> {
-        let keys = ["", ":chunks", ":aside", ":tries", ":refusals"].map(|part| format!("kachel:v1:job:{}{part}", self.id));
-        let script = format!("local job, stream, aside, tries, refusals, jobs = unpack(KEYS) local call = redis.call {script}");
+        let keys =
+            ["", ":chunks", ":aside", ":tries", ":refusals"].map(|part| format!("kachel:v1:job:{}{part}", self.id));
+        let script =
+            format!("local job, stream, aside, tries, refusals, jobs = unpack(KEYS) local call = redis.call {script}");
         self.redis.call(|redis| redis::cmd("EVAL").arg((script, 6, &keys[..], JOBS)).arg(arguments).query(redis))
     }
 

@@ -33,7 +33,10 @@ pub fn work(queue: &str, config: &Config) -> Result<()> {
             for id in ids {
                 let board = Board::new(&redis, &id);
                 let Some(order) = board.order()? else { continue };
-                let prepare = || accept(&order, queue, config).inspect_err(|error| tracing::error!(job = id, "the job is refused: {error}"));
+                let prepare = || {
+                    accept(&order, queue, config)
+                        .inspect_err(|error| tracing::error!(job = id, "the job is refused: {error}"))
+                };
                 match jobs.entry(id.clone()).or_insert_with(prepare) {
                     Ok((set, output)) => drain(&board, &name, set, output, config.server.threads())?,
                     Err(error) => board.refuse(error.message())?,
@@ -54,7 +57,8 @@ fn accept(order: &str, queue: &str, config: &Config) -> Result<(TileSet, Output)
     let mut config = config.clone();
     config.select(Some(&order.map))?;
     for map in config.maps.values_mut() {
-        (map.tiles.metatile, map.tiles.buffer) = (Some(Within(order.metatile.clamp(1, 32))), Some(Within(order.buffer.min(4096))));
+        (map.tiles.metatile, map.tiles.buffer) =
+            (Some(Within(order.metatile.clamp(1, 32))), Some(Within(order.buffer.min(4096))));
     }
     // A worker that names no shared store takes the job's.
     if config.cache.store.contains("://") {
@@ -67,7 +71,9 @@ fn accept(order: &str, queue: &str, config: &Config) -> Result<(TileSet, Output)
     }
     let catalog = Catalog::load(config)?;
     let published = &catalog.maps[0];
-    let set = published.grid_named(&order.grid).map(|grid| TileSet::new(published, grid, order.format, order.density.clamp(1, 3)));
+    let set = published
+        .grid_named(&order.grid)
+        .map(|grid| TileSet::new(published, grid, order.format, order.density.clamp(1, 3)));
     let Some(set) = set.filter(|set| format!("{:032x}", set.key) == order.key) else {
         bail!("its style differs from the job's: \"{}\" has other rules, data, fonts or settings here", order.map);
     };
@@ -101,9 +107,12 @@ fn attend(board: &Board<'_>, name: &str, chunk: &Chunk, set: &TileSet, output: &
         return board.finish(chunk, Err("the workers that took it have died"));
     }
     let firsts = chunk.metatiles.split(' ').filter_map(TileId::parse).filter(|&first| set.grid().contains(first));
-    let store = || firsts.clone().map(|first| set.metatile(first)).try_fold(0, |tiles, metatile| {
-        produce(set, metatile, &*output.sink).map(|_| tiles + metatile.len() as u64)
-    });
+    let store = || {
+        firsts
+            .clone()
+            .map(|first| set.metatile(first))
+            .try_fold(0, |tiles, metatile| produce(set, metatile, &*output.sink).map(|_| tiles + metatile.len() as u64))
+    };
     let outcome: Result<u64> = std::thread::scope(|scope| {
         let (_alive, ended) = mpsc::channel::<()>();
         scope.spawn(move || {

@@ -69,7 +69,7 @@ pub struct Layout {
     is_geography: bool,
 }
 
-fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
+fn settings(parameters: &mut Parameters<'_>, prepares: bool) -> Result<Settings> {
     // These tune how Mapnik holds its connections and reads rows.
     parameters.accept(&[
         "initial_size",
@@ -83,6 +83,7 @@ fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     Ok(Settings {
         connection,
+        prepares,
         max_size: parameters.get::<u32>("max_size")?.map_or(cores.clamp(1, 16), |size| size.clamp(1, 1000) as usize),
         statement_timeout: parameters.get("statement_timeout")?,
     })
@@ -107,11 +108,13 @@ impl Table {
         let schema = parameters.text("schema").map(str::to_owned);
         let mut main: Vec<String> = sql::main_table(named).into_iter().map(folded).collect();
         main.splice(..0, schema.filter(|_| main.len() == 1));
+        // A search for the nearest neighbour needs the plain index scans that kept plans go without.
+        let prepares = parameters.get("prepare")?.unwrap_or(!table.contains("<->"));
         let unquoted = |name: &str| name.trim_matches('"').to_owned();
         Ok(Self {
-            database: Database::shared(settings(parameters)?),
+            database: Database::shared(settings(parameters, prepares)?),
             stated_extent: parameters.get("extent")?,
-            prepares: parameters.get("prepare")?.unwrap_or(true),
+            prepares,
             holds,
             from: if is_bare { format!("({table}\n) AS data") } else { table.to_owned() },
             main,

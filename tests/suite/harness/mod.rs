@@ -1,7 +1,5 @@
 //! What the tests share: a folder to work in, pictures to look at, and a running server.
 
-#![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
-
 mod bonn;
 mod picture;
 mod postgres;

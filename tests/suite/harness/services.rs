@@ -27,7 +27,8 @@ impl Redis {
     }
 
     pub fn up(&mut self) {
-        let options = ["--bind", "127.0.0.1", "--save", "", "--requirepass", "hunter2", "--port", &self.port.to_string()];
+        let options =
+            ["--bind", "127.0.0.1", "--save", "", "--requirepass", "hunter2", "--port", &self.port.to_string()];
         self.process = Some(listening(Command::new("redis-server").args(options), self.port));
     }
 
@@ -37,7 +38,10 @@ impl Redis {
 
     pub fn ask(&self, words: &[&str]) -> String {
         let options = ["-h", "127.0.0.1", "--no-auth-warning", "-a", "hunter2", "-p", &self.port.to_string()];
-        String::from_utf8(Command::new("redis-cli").args(options).args(words).output().unwrap().stdout).unwrap().trim().to_owned()
+        String::from_utf8(Command::new("redis-cli").args(options).args(words).output().unwrap().stdout)
+            .unwrap()
+            .trim()
+            .to_owned()
     }
 }
 
@@ -58,7 +62,10 @@ impl S3 {
     }
 
     fn reaching(&self, mut command: Command) -> Command {
-        command.env("AWS_ENDPOINT_URL", &self.endpoint).env("AWS_ACCESS_KEY_ID", "test").env("AWS_SECRET_ACCESS_KEY", "hunter2");
+        command
+            .env("AWS_ENDPOINT_URL", &self.endpoint)
+            .env("AWS_ACCESS_KEY_ID", "test")
+            .env("AWS_SECRET_ACCESS_KEY", "hunter2");
         command.env("AWS_DEFAULT_REGION", "us-east-1").env("AWS_EC2_METADATA_DISABLED", "true");
         command
     }
