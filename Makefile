@@ -15,7 +15,7 @@ lint:
 	scripts/install build
 	cargo fmt --check
 	cargo clippy --all-targets --locked -- -D warnings
-	cargo check --locked
+	cargo check --all-targets --locked
 
 test: lint
 	scripts/install test

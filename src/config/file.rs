@@ -23,6 +23,10 @@ pub(super) fn read(path: &Path) -> Result<Config> {
     };
     let mut table = DeTable::parse(&text).map_err(explain)?;
     table.get_mut().iter_mut().try_for_each(|(_, value)| substitute(value, path, &text))?;
+    let maps = table.get_ref().get("maps").and_then(|maps| maps.get_ref().as_table());
+    let mut names: Vec<_> =
+        maps.into_iter().flatten().map(|(name, _)| (name.span().start, name.get_ref().to_string())).collect();
+    names.sort();
     let mut config = Config::deserialize(toml::de::Deserializer::from(table)).map_err(explain)?;
     let folder = path.parent().unwrap_or(Path::new(""));
     let styles = config
@@ -36,7 +40,7 @@ pub(super) fn read(path: &Path) -> Result<Config> {
     if !config.cache.store.contains("://") && config.cache.store != "none" {
         config.cache.store = folder.join(&config.cache.store).to_string_lossy().into_owned();
     }
-    Ok(Config { path: Some(path.to_owned()), ..config })
+    Ok(Config { path: Some(path.to_owned()), order: names.into_iter().map(|name| name.1).collect(), ..config })
 }
 
 /// Turns serde's "unknown field" into a message with a suggestion.

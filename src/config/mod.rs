@@ -35,6 +35,9 @@ pub struct Config {
     /// The file that this was read from.
     #[serde(skip)]
     pub path: Option<PathBuf>,
+    /// The names of the maps, as they follow each other there.
+    #[serde(skip)]
+    pub order: Vec<String>,
     #[serde(skip)]
     pub warnings: Vec<Error>,
 }

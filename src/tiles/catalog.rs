@@ -41,6 +41,7 @@ impl Catalog {
                 },
             }
         }
+        maps.sort_by_key(|published| config.order.iter().position(|name| *name == published.name));
         Ok(Self { config, maps, errors })
     }
 

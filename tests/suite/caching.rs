@@ -93,7 +93,7 @@ fn clients_can_revalidate_and_old_tiles_are_refreshed_behind() {
     assert_eq!((known.status, known.body.len(), head.body.len()), (304, 0, 0));
     assert_eq!(head.header("content-length"), tile.body.len().to_string());
     eventually("the tile is stale", || server.source_of(TILE) == "STALE");
-    eventually("it is drawn anew", || server.rendered() >= 3);
+    eventually("it is drawn anew", || server.get(TILE).status == 200 && server.rendered() >= 3);
     assert_eq!(server.source_of("/tiles/s/0/0/0.png"), "HIT");
 }
 

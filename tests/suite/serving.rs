@@ -83,3 +83,15 @@ fn a_request_sets_only_the_variables_that_are_declared_for_it() {
     folder.kachel("render s.xml -o o.png --size 9x9 --var fill=blue --var opacity=1").ok();
     assert_eq!(Picture::decode(&folder.read("o.png")).at(4, 4), BLUE);
 }
+
+#[test]
+fn the_demo_opens_on_its_first_map_and_draws_its_relief() {
+    let folder = Folder::new();
+    let server = folder.serve(&format!("{} --cache none", project("config.toml")));
+    let maps = server.get("/maps.json").json()["maps"].clone();
+    assert_eq!([&maps[0]["name"], &maps[1]["name"]], ["world", "relief"]);
+    let mut colors = server.get("/tiles/relief/1/1/0.png").picture().pixels;
+    colors.sort_unstable();
+    colors.dedup();
+    assert!(colors.len() > 50);
+}
