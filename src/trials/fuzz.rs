@@ -153,6 +153,7 @@ fn requests() {
     fuzz(1500, &samples, |bytes| {
         let Ok(request) = hyper::Request::get(bytes).body(()) else { return };
         // WMTS answers an operation that it does not know with 501.
-        assert!(matches!(runtime.block_on(app.answer(request.into_parts().0)).status().as_u16(), ..500 | 501));
+        let status = runtime.block_on(app.answer(request.into_parts().0)).status();
+        assert!(!status.is_server_error() || status == 501);
     });
 }
