@@ -4,19 +4,22 @@ use super::{Geometry, Point, Rect, Role, clip};
 
 /// A pattern that repeats more often than this, in pixels, is drawn solid: it would take millions of dashes.
 const SHORTEST_PERIOD: f64 = 0.05;
-/// A line is drawn solid if it would bring its feature to more dashes than this inside the window.
+/// The most dashes that a feature may have inside the window.
 const MAX_DASHES: f64 = 250_000.0;
 
 /// Appends the dashes that fall inside `window`. `pattern` alternates dash and gap, and starts `phase` into itself.
 /// The line outside the window costs no more than its length, however many dashes it would hold.
-pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) {
+/// Returns false, and appends the line whole, if they are too many.
+pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) -> bool {
     let period: f64 = pattern.iter().sum();
     if !(SHORTEST_PERIOD..f64::MAX).contains(&period) || !phase.is_finite() {
-        return clip::line(line, window, out);
+        clip::line(line, window, out);
+        return true;
     }
     let dashes = length_inside(line, window) / period * (pattern.len() / 2) as f64;
     if (out.points().len() / 2) as f64 + dashes > MAX_DASHES {
-        return clip::line(line, window, out);
+        clip::line(line, window, out);
+        return false;
     }
     let mut travelled = phase;
     // The current entry of the pattern and how much of it is left; unknown after a stretch outside the window.
@@ -55,6 +58,7 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
         }
     }
     out.finish(Role::Line);
+    true
 }
 
 fn length_inside(line: &[Point], window: &Rect) -> f64 {

@@ -1,5 +1,6 @@
 //! Placing markers on a shape.
 
+use std::cell::Cell;
 use std::f64::consts::PI;
 
 use super::on_line::{shifts, spaced};
@@ -26,6 +27,8 @@ pub struct Rules {
     avoid_edges: bool,
     takes_room: bool,
     scale_factor: f64,
+    /// Set when a line has more places than are tried.
+    pub overran: Cell<bool>,
 }
 
 impl Rules {
@@ -42,6 +45,7 @@ impl Rules {
             avoid_edges: markers.avoid_edges.get(row),
             takes_room: !markers.ignore_placement.get(row),
             scale_factor,
+            overran: Cell::new(false),
         }
     }
 
@@ -100,7 +104,7 @@ impl Rules {
         let Some(line) = element.iter().next().map(|(_, points)| Measured::new(points)) else { return };
         let size = self.transform.apply_rect(self.bounds);
         let tolerance = (self.spacing * self.max_error).max(0.0);
-        let window = window.padded(tolerance + size.min.length().max(size.max.length()));
+        let window = window.padded(tolerance.min(window.width()) + size.min.length().max(size.max.length()));
         let mut try_near = |ideal: f64| {
             let mut stations = shifts(tolerance).filter_map(|shift| line.at(ideal + shift));
             stations.any(|station| {
@@ -115,9 +119,11 @@ impl Rules {
             places -= 1;
             start += first.max(0.5);
         }
-        for ideal in spaced(&line, line.at(start + self.spacing), self.spacing, window).take(places) {
+        let mut ideals = spaced(&line, line.at(start + self.spacing), self.spacing, window);
+        for ideal in ideals.by_ref().take(places) {
             try_near(ideal.distance);
         }
+        self.overran.set(self.overran.get() || ideals.next().is_some());
     }
 
     /// The marker's angle on a line that runs at `angle`, unless it may not stand there.

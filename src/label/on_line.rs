@@ -1,5 +1,6 @@
 //! Placing labels along a line: where they are tried, and bending text to follow it.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use super::block::{Glyph, Line};
@@ -28,6 +29,8 @@ pub struct LineRules {
     shift: f64,
     /// Whether places that cannot show must be tried too, because their success decides what else is tried.
     pub exhaustive: bool,
+    /// Set when a line has more places than are tried.
+    pub overran: Cell<bool>,
 }
 
 impl LineRules {
@@ -43,6 +46,7 @@ impl LineRules {
             alignment: first.map_or(HorizontalAlignment::Middle, |part| part.horizontal),
             shift: first.map_or(0.0, |part| part.displacement.x),
             exhaustive: false,
+            overran: Cell::new(false),
         }
     }
 }
@@ -93,8 +97,9 @@ pub fn stations(
     let tolerance = if rules.tolerance > 0.0 { rules.tolerance } else { spacing / 2.0 };
     let mut try_near = |ideal: Station| shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(&mut place);
     let window = window.padded(tolerance + width + rules.shift.abs());
-    let taken =
-        spaced(line, start, spacing, window).take(MAX_LABELS).fold(false, |taken, ideal| try_near(ideal) | taken);
+    let mut ideals = spaced(line, start, spacing, window);
+    let taken = ideals.by_ref().take(MAX_LABELS).fold(false, |taken, ideal| try_near(ideal) | taken);
+    rules.overran.set(rules.overran.get() || ideals.next().is_some());
     let outside =
         || spaced(line, start, spacing, Rect::EVERYTHING).take(1000).filter(|ideal| !window.contains(ideal.point));
     taken || (rules.exhaustive && outside().any(try_near))

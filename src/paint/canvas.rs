@@ -121,6 +121,11 @@ impl Canvas {
         Some(std::mem::take(&mut self.top).image).filter(|_| !self.overflowed)
     }
 
+    /// For a feature that is past a limit: there will be no picture.
+    pub fn fail_if(&mut self, is_too_much: bool) {
+        self.overflowed |= is_too_much;
+    }
+
     pub fn bounds(&self) -> Rect {
         Rect { min: Point::ZERO, max: self.top.image.size() }
     }

@@ -153,7 +153,9 @@ impl Path {
             let mut dashed = Geometry::default();
             if let Some((pattern, phase)) = &stroke.dashes {
                 let window = self.geometry.parts().bounds().intersection(Rect::centred(Point::ZERO, 1e5, 1e5));
-                self.geometry.parts().iter().for_each(|(_, line)| dash(line, pattern, *phase, &window, &mut dashed));
+                for (_, line) in self.geometry.parts().iter() {
+                    dash(line, pattern, *phase, &window, &mut dashed);
+                }
             }
             let lines = if stroke.dashes.is_some() { &dashed } else { &self.geometry };
             fill(&stroke.ink, recolor.stroke, recolor.stroke_opacity, FillRule::NonZero, &|outline| {

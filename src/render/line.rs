@@ -33,7 +33,7 @@ impl Painter<'_> {
         let (phase, window) =
             (stroke.dash_offset.get(row) * scale, canvas.bounds().padded(pen.reach().min(1000.0) + 1.0));
         spare.clear();
-        path.parts().iter().for_each(|(_, points)| dash(points, &pattern, phase, &window, spare));
+        canvas.fail_if(!path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare)));
         std::mem::swap(path, spare);
         pen
     }

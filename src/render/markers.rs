@@ -52,6 +52,7 @@ impl Painter<'_> {
                 }
             }
         }
+        self.scratch.canvas.fail_if(rules.overran.get());
         placed.into_iter().for_each(|placement| self.paint_marker(markers, &marker, placement, row));
     }
 

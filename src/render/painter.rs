@@ -65,7 +65,10 @@ impl Scratch {
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.canvas.begin(image);
             draw(scratch)?;
-            scratch.canvas.finish().ok_or_else(|| Error::new("a feature has too many points or dashes to be drawn"))
+            scratch
+                .canvas
+                .finish()
+                .ok_or_else(|| Error::new("a feature has too many points, dashes, markers or labels to be drawn"))
         })
     }
 }

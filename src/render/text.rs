@@ -81,7 +81,9 @@ impl<'a> Painter<'a> {
                 _ => stations(line, &rules, 0.0, window, |station| put(station.point)),
             }
         };
-        lines.iter().fold(false, |any, line| on_line(line) | any)
+        let any = lines.iter().fold(false, |any, line| on_line(line) | any);
+        self.scratch.canvas.fail_if(rules.overran.get());
+        any
     }
 
     pub fn anchors(&mut self, common: &Common, placement: &Placement, shape: &Shape, row: &Row<'_>) -> Vec<Anchor> {

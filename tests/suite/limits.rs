@@ -105,19 +105,18 @@ fn dashes_markers_and_labels_are_bounded_on_any_line() {
         Picture::decode(&folder.read("out.png"))
     };
     let line = |dashes: &str| format!("<LineSymbolizer stroke-width='2' stroke-dasharray='{dashes}'/>");
-    assert_eq!(draw("zigzag", &line("0.03,0.03")), draw("zigzag", &line("none")));
     assert_near(["1e-9,1e-9", "2,2"].map(|dashes| draw("long", &line(dashes)).ink()), [200.0, 100.0], 4.0);
 
-    // The zigzag rises through the image, and its markers end after a thirtieth of it.
     let markers =
         "<MarkersSymbolizer placement='line' spacing='1' width='2' fill='red' stroke-width='0' allow-overlap='true'/>";
-    assert_near(draw("zigzag", markers).inked_box().map(|edge| edge as u32), [0, 0, 100, 4], 1.0);
     let text = |more: &str| format!("<TextSymbolizer face-name='DejaVu Sans Book' {more}>'i'</TextSymbolizer>");
+    for rule in [&line("0.03,0.03"), markers, &text("placement='line' spacing='0.001' allow-overlap='true'")] {
+        capped(folder.write("s.xml", style(rule, &["type=csv", "file=zigzag"])), RENDER).refused(&["too many"]);
+    }
     let cases = [
         ("long", "<MarkersSymbolizer placement='line' spacing='1e-9'/>".to_owned()),
         ("long", "<MarkersSymbolizer placement='line' spacing='1' max-error='1e9' spacing-offset='0'/>".to_owned()),
         ("long", text("placement='line' spacing='1e-9'")),
-        ("zigzag", text("placement='line' spacing='0.001' allow-overlap='true'")),
         ("wide", text("placement='grid' grid-cell-width='1' grid-cell-height='1'")),
         ("wide", text("placement='grid' grid-cell-width='1e-9' grid-cell-height='1e-9'")),
         ("wide", text("size='1e9' halo-radius='1e9'")),
