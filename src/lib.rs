@@ -41,6 +41,7 @@ mod store;
 mod style;
 mod terrain;
 mod text_file;
+mod threads;
 mod tiles;
 #[cfg(test)]
 mod trials;

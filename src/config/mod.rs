@@ -20,6 +20,7 @@ use crate::crs::Crs;
 use crate::encode::Format;
 use crate::error::{Error, Result, bail};
 use crate::grid::{Grid, MAX_ZOOM, Origin};
+use crate::threads;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -78,8 +79,7 @@ impl Default for Server {
 
 impl Server {
     pub fn threads(&self) -> usize {
-        self.threads
-            .map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), |threads| threads.0 as usize)
+        self.threads.map_or_else(threads::cores, |threads| threads.0 as usize)
     }
 }
 

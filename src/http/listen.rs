@@ -16,6 +16,7 @@ use tokio::sync::Semaphore;
 use super::App;
 use crate::config::Server;
 use crate::error::{Error, Result};
+use crate::threads;
 
 /// The most bytes of a request's line and headers.
 const MAX_HEAD: usize = 32 << 10;
@@ -27,8 +28,7 @@ pub fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
     // Each connection stays with one thread: handing work between threads costs more than a cached tile does.
     let start =
         |_| tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("http").enable_all().build();
-    let runtimes: std::io::Result<Vec<_>> =
-        (0..std::thread::available_parallelism().map_or(1, usize::from)).map(start).collect();
+    let runtimes: std::io::Result<Vec<_>> = (0..threads::cores()).map(start).collect();
     let runtimes = runtimes.map_err(|cause| Error::new(format!("the server cannot start: {cause}")))?;
     let outcome = runtimes[0].block_on(accept(app, settings, &runtimes));
     runtimes.into_iter().for_each(Runtime::shutdown_background);

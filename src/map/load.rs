@@ -14,6 +14,7 @@ use crate::label::{FaceStack, Fonts};
 use crate::source::{self, Opened, Parameters, Schema};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::{self, Datasource, FaceList, Stylesheet};
+use crate::threads;
 
 /// What a map is loaded with, beside its stylesheet.
 #[derive(Clone, Default)]
@@ -46,9 +47,8 @@ impl Map {
         // Symbols are read while the layers wait for their database.
         let (mut said, mut read) = (Vec::new(), Vec::new());
         let (symbols, layers) = std::thread::scope(|scope| {
-            let symbols = std::thread::Builder::new()
-                .stack_size(8 << 20)
-                .spawn_scoped(scope, || Symbols::load(&sheet, &mut said, &mut read));
+            let symbols =
+                threads::with_deep_stack().spawn_scoped(scope, || Symbols::load(&sheet, &mut said, &mut read));
             let layers = loader.layers(models);
             (symbols.ok().and_then(|symbols| symbols.join().ok()), layers)
         });

@@ -22,7 +22,8 @@ pub use sinks::{Output, open_output};
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::grid::Metatile;
 use crate::patience::Patience;
-use crate::tiles::{Drawn, STACK_SIZE, TileSet};
+use crate::threads;
+use crate::tiles::{Drawn, TileSet};
 
 /// The pauses before a metatile is tried again.
 const PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];
@@ -73,10 +74,9 @@ pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink) -> Result<boo
 pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
     std::thread::scope(|scope| {
         let work = &work;
-        let spawn =
-            |number| std::thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, move || work(number));
+        let spawn = |number| threads::with_deep_stack().spawn_scoped(scope, move || work(number));
         let workers: std::io::Result<Vec<_>> = (0..threads).map(spawn).collect();
-        let workers = workers.map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))?;
+        let workers = workers.map_err(threads::not_started)?;
         workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|_| Err(Error::new("a thread failed"))))
     })
 }

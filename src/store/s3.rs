@@ -13,6 +13,7 @@ use tokio::runtime::Runtime;
 use super::key::VERSION;
 use super::{Key, Store, bundle, fresh_generation};
 use crate::error::{Error, Result};
+use crate::threads;
 
 /// How many objects of one metatile are on their way at once.
 const UPLOADS: usize = 16;
@@ -66,7 +67,7 @@ impl S3 {
     }
 
     fn wait<T>(&self, work: impl Future<Output = object_store::Result<T>>) -> Result<T> {
-        let runtime = RUNTIME.as_ref().map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))?;
+        let runtime = RUNTIME.as_ref().map_err(threads::not_started)?;
         runtime.block_on(work).map_err(|cause| {
             // The body of a refusal may repeat the request's credentials, so only its code is shown.
             let text = cause.to_string();

@@ -8,6 +8,7 @@ use super::TileSet;
 use crate::error::{Error, Result};
 use crate::grid::Metatile;
 use crate::store::{Bundle, Store};
+use crate::threads;
 
 /// How often the store is asked whether anything has been expired, and whether it is back.
 const POLL: Duration = Duration::from_millis(250);
@@ -35,7 +36,7 @@ impl Guard {
             }
         };
         let started = std::thread::Builder::new().name("store".to_owned()).spawn(poll);
-        started.map(|_| guard).map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))
+        started.map(|_| guard).map_err(threads::not_started)
     }
 
     fn poll(&self) {

@@ -25,7 +25,6 @@ pub use catalog::Catalog;
 pub use memory::Tile;
 pub use metatile::Drawn;
 pub use published::Published;
-pub use queue::STACK_SIZE;
 pub use set::TileSet;
 pub use tally::{Histogram, Tally};
 pub use watch::Watched;

@@ -4,9 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
-
-/// As much stack as a main thread has: expressions and layers nest.
-pub const STACK_SIZE: usize = 8 << 20;
+use crate::threads;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Priority {
@@ -87,11 +85,8 @@ impl Queue {
     fn start(threads: usize, limit: usize) -> Result<Self> {
         let shared = Arc::new(Shared::default());
         for _ in 0..threads {
-            let (shared, builder) = (shared.clone(), std::thread::Builder::new().name("render".to_owned()));
-            builder
-                .stack_size(STACK_SIZE)
-                .spawn(move || shared.work())
-                .map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))?;
+            let (shared, builder) = (shared.clone(), threads::with_deep_stack().name("render".to_owned()));
+            builder.spawn(move || shared.work()).map_err(threads::not_started)?;
         }
         Ok(Self { shared, limit })
     }

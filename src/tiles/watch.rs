@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 use super::Catalog;
 use super::stamps::Stamps;
 use crate::config::Config;
-use crate::error::{Error, Result, contain_panic};
+use crate::error::{Result, contain_panic};
+use crate::threads;
 
 /// Files are looked at and not subscribed to, as that also works on network and container mounts.
 const POLL: Duration = Duration::from_millis(200);
@@ -22,9 +23,9 @@ impl Watched {
         let seen = Stamps::of(&config.path);
         let watched = Arc::new(Self(RwLock::new(Arc::new(Catalog::load(config)?))));
         let own = watched.clone();
-        let builder = std::thread::Builder::new().name("watch".to_owned()).stack_size(super::STACK_SIZE);
+        let builder = threads::with_deep_stack().name("watch".to_owned());
         let started = builder.spawn(move || own.watch(seen, &configure));
-        started.map(|_| watched).map_err(|cause| Error::new(format!("a thread cannot be started: {cause}")))
+        started.map(|_| watched).map_err(threads::not_started)
     }
 
     pub fn current(&self) -> Arc<Catalog> {

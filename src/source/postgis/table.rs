@@ -9,6 +9,7 @@ use crate::geometry::Rect;
 use crate::postgres::{Database, Field, Rows, Settings, Statement, literal};
 use crate::source::{Column, ColumnKind, Parameters, Schema};
 use crate::sql::{self, quoted};
+use crate::threads;
 use crate::value::Value;
 
 /// The parameters that go to libpq. `dbname` comes first, as it may be a whole connection string.
@@ -80,7 +81,7 @@ fn settings(parameters: &mut Parameters<'_>, prepares: bool) -> Result<Settings>
     ]);
     let given = CONNECTION.iter().filter_map(|&keyword| Some((keyword, parameters.text(keyword)?.to_owned())));
     let connection = given.collect();
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let cores = threads::cores();
     Ok(Settings {
         connection,
         prepares,

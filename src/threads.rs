@@ -1,0 +1,21 @@
+//! How many threads are worth starting, and how they are started.
+
+use std::thread::Builder;
+
+use crate::error::Error;
+
+/// As much stack as a main thread has: expressions and layers nest.
+const STACK_SIZE: usize = 8 << 20;
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// For a thread that loads or draws a map.
+pub fn with_deep_stack() -> Builder {
+    Builder::new().stack_size(STACK_SIZE)
+}
+
+pub fn not_started(cause: impl std::fmt::Display) -> Error {
+    Error::new(format!("a thread cannot be started: {cause}"))
+}
