@@ -1,18 +1,17 @@
 //! The calls into PROJ. A PROJ object belongs to one thread, so each thread keeps its own.
 
 use std::cell::RefCell;
-use std::ffi::{CStr, CString, c_char};
+use std::ffi::{c_char, c_void};
 use std::ptr::{NonNull, null, null_mut};
-
-use proj_sys as sys;
 
 use super::{Crs, Facts, METRES_PER_DEGREE};
 use crate::geometry::Point;
+use crate::native::{c_string, owned, proj as sys};
 
 /// How many transforms a thread keeps ready; WMS clients can ask for thousands of different ones.
 const KEPT: usize = 32;
 
-struct Object(NonNull<sys::PJ>);
+struct Object(NonNull<c_void>);
 
 impl Drop for Object {
     fn drop(&mut self) {
@@ -22,7 +21,7 @@ impl Drop for Object {
 }
 
 struct Context {
-    raw: *mut sys::PJ_CONTEXT,
+    raw: sys::Context,
     transforms: Vec<(Crs, Crs, Object)>,
 }
 
@@ -43,14 +42,14 @@ impl Context {
         // SAFETY: FFI. The calls take the new context, or null, which means PROJ's default one.
         unsafe {
             let raw = sys::proj_context_create();
-            sys::proj_log_level(raw, sys::PJ_LOG_LEVEL_PJ_LOG_NONE);
+            sys::proj_log_level(raw, sys::LOG_NONE);
             sys::proj_context_set_enable_network(raw, 0);
             sys::proj_context_use_proj4_init_rules(raw, 1);
             Self { raw, transforms: Vec::new() }
         }
     }
 
-    fn own(&self, object: *mut sys::PJ) -> Result<Object, String> {
+    fn own(&self, object: sys::Object) -> Result<Object, String> {
         NonNull::new(object).map(Object).ok_or_else(|| "PROJ does not know it".to_owned())
     }
 
@@ -68,17 +67,13 @@ impl Context {
         // SAFETY: FFI on a live object.
         let inner = unsafe {
             match sys::proj_get_type(crs.0.as_ptr()) {
-                sys::PJ_TYPE_PJ_TYPE_BOUND_CRS => sys::proj_get_source_crs(self.raw, crs.0.as_ptr()),
-                sys::PJ_TYPE_PJ_TYPE_COMPOUND_CRS => sys::proj_crs_get_sub_crs(self.raw, crs.0.as_ptr(), 0),
+                sys::BOUND_CRS => sys::proj_get_source_crs(self.raw, crs.0.as_ptr()),
+                sys::COMPOUND_CRS => sys::proj_crs_get_sub_crs(self.raw, crs.0.as_ptr(), 0),
                 _ => return Ok(crs),
             }
         };
         self.horizontal(self.own(inner)?)
     }
-}
-
-fn c_string(text: &str) -> Result<CString, String> {
-    CString::new(text).map_err(|_| "it contains a zero byte".to_owned())
 }
 
 pub(super) fn inspect(definition: &str) -> Result<Facts, String> {
@@ -87,13 +82,14 @@ pub(super) fn inspect(definition: &str) -> Result<Facts, String> {
         return Err("it is not a code, a proj string or WKT".to_owned());
     }
     let definition = c_string(definition)?;
+    sys::load()?;
     CONTEXT.with_borrow(|context| {
         // SAFETY: FFI. The objects outlive the calls, and the strings that PROJ lends are read while they live.
         unsafe {
             let crs = context.horizontal(context.own(sys::proj_create(context.raw, definition.as_ptr()))?)?;
             let geographic = match sys::proj_get_type(crs.0.as_ptr()) {
-                sys::PJ_TYPE_PJ_TYPE_GEOGRAPHIC_2D_CRS | sys::PJ_TYPE_PJ_TYPE_GEOGRAPHIC_3D_CRS => true,
-                sys::PJ_TYPE_PJ_TYPE_PROJECTED_CRS | sys::PJ_TYPE_PJ_TYPE_OTHER_CRS => false,
+                sys::GEOGRAPHIC_2D_CRS | sys::GEOGRAPHIC_3D_CRS => true,
+                sys::PROJECTED_CRS | sys::OTHER_CRS => false,
                 _ => return Err("it is neither geographic nor projected".to_owned()),
             };
             let axes = context.own(sys::proj_crs_get_coordinate_system(context.raw, crs.0.as_ptr()))?;
@@ -112,8 +108,7 @@ pub(super) fn inspect(definition: &str) -> Result<Facts, String> {
                 none,
             );
             // By name, not direction: both axes of a polar system point north, or both south.
-            let name =
-                if name.is_null() { String::new() } else { CStr::from_ptr(name).to_string_lossy().to_lowercase() };
+            let name = owned(name).to_lowercase();
             let north_first = name.contains("northing") || name.contains("latitude");
             Ok(Facts { geographic, north_first, metres_per_unit: if geographic { METRES_PER_DEGREE } else { unit } })
         }
@@ -122,6 +117,7 @@ pub(super) fn inspect(definition: &str) -> Result<Facts, String> {
 
 /// Transforms in place. A point that has no image becomes infinite.
 pub(super) fn transform(from: &Crs, to: &Crs, points: &mut [Point]) -> Result<(), String> {
+    sys::load()?;
     CONTEXT.with_borrow_mut(|context| {
         let index = match context.transforms.iter().position(|known| known.0 == *from && known.1 == *to) {
             Some(index) => index,
@@ -138,7 +134,7 @@ pub(super) fn transform(from: &Crs, to: &Crs, points: &mut [Point]) -> Result<()
         // SAFETY: FFI. `Point` is two doubles in C layout, and PROJ touches `count` of each.
         unsafe {
             sys::proj_errno_reset(object);
-            let (forward, y, none) = (sys::PJ_DIRECTION_PJ_FWD, x.wrapping_add(1), null_mut());
+            let (forward, y, none) = (sys::FORWARD, x.wrapping_add(1), null_mut());
             sys::proj_trans_generic(object, forward, x, stride, count, y, stride, count, none, 0, 0, none, 0, 0);
         }
         Ok(())

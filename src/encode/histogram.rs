@@ -1,13 +1,16 @@
 //! The distinct colours of an image, how often each occurs, and which one each pixel has.
 
-use crate::paint::{Pixel, Window};
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u32x16};
+
+use crate::paint::{LEVEL, Pixel, Window};
 
 #[derive(Clone, Copy)]
 pub struct Entry {
     pub color: Pixel,
     pub count: u32,
-    /// Whether the colour fills some stretch of a row, and so is a style's own and not a blend.
-    pub flat: bool,
+    /// The length of its longest run.
+    pub longest: u32,
 }
 
 #[derive(Default)]
@@ -15,11 +18,11 @@ pub struct Histogram {
     pub entries: Vec<Entry>,
     /// The pixels in order, as runs: the colour's place in `entries`, and a length. A run ends with its row.
     pub runs: Vec<(u32, u32)>,
+    /// A bit for each pixel that ends a run. Each row starts a new word.
+    ends: Vec<u64>,
     /// An open hash table of colours and their places, counted from 1.
     table: Vec<(Pixel, u32)>,
 }
-
-const FLAT_RUN: usize = 8;
 
 impl Histogram {
     pub fn count(&mut self, window: Window<'_>) {
@@ -27,17 +30,27 @@ impl Histogram {
         self.runs.clear();
         self.table.clear();
         self.table.resize(1 << 11, (Pixel::CLEAR, 0));
-        for mut row in window.rows() {
-            while let Some(&color) = row.first() {
-                let length = run_length(row);
-                let place = self.place(color);
-                let entry = &mut self.entries[place as usize];
-                entry.count += length as u32;
-                entry.flat |= length >= FLAT_RUN;
-                self.runs.push((place, length as u32));
-                row = &row[length..];
+        self.ends.clear();
+        dispatch!(*LEVEL, simd => for row in window.rows() {
+            mark_ends(simd, bytemuck::cast_slice(row), &mut self.ends);
+        });
+        let (ends, mut runs) = (std::mem::take(&mut self.ends), std::mem::take(&mut self.runs));
+        for (row, words) in window.rows().zip(ends.chunks(window.width.div_ceil(64).max(1) as usize)) {
+            let mut start = 0;
+            for (&(mut word), first) in words.iter().zip((0..).step_by(64)) {
+                while word != 0 {
+                    let end = first + word.trailing_zeros() as usize + 1;
+                    let (color, length) = (row[start], end - start);
+                    let place = self.place(color);
+                    let entry = &mut self.entries[place as usize];
+                    entry.count += length as u32;
+                    entry.longest = entry.longest.max(length as u32);
+                    runs.push((place, length as u32));
+                    (start, word) = (end, word & (word - 1));
+                }
             }
         }
+        (self.ends, self.runs) = (ends, runs);
     }
 
     #[inline]
@@ -56,7 +69,7 @@ impl Histogram {
         if self.table[slot].1 != 0 {
             return self.table[slot].1 - 1;
         }
-        self.entries.push(Entry { color, count: 0, flat: false });
+        self.entries.push(Entry { color, count: 0, longest: 0 });
         self.table[slot] = (color, self.entries.len() as u32);
         if self.entries.len() * 4 > self.table.len() {
             self.grow();
@@ -76,13 +89,25 @@ impl Histogram {
     }
 }
 
-/// How many pixels at the start are like the first. Compares sixteen at once, which the compiler turns into SIMD.
-#[inline]
-fn run_length(row: &[Pixel]) -> usize {
-    if row.get(1) != Some(&row[0]) {
-        return 1;
+/// Has no branch that depends on a pixel, so that the processor fetches many rows from memory at once.
+#[inline(always)]
+fn mark_ends<S: Simd>(simd: S, row: &[u32], ends: &mut Vec<u64>) {
+    for first in (0..row.len()).step_by(64) {
+        let (rest, mut word) = (&row[first..], 0);
+        let mut padded = [0; 65];
+        let pixels = match rest.first_chunk::<65>() {
+            Some(pixels) => pixels,
+            None => {
+                padded[..rest.len()].copy_from_slice(rest);
+                padded[rest.len()..].fill(!rest[rest.len() - 1]);
+                &padded
+            }
+        };
+        for at in [0, 16, 32, 48] {
+            let same = u32x16::from_slice(simd, &pixels[at..at + 16])
+                .simd_eq(u32x16::from_slice(simd, &pixels[at + 1..at + 17]));
+            word |= same.to_bitmask() << at;
+        }
+        ends.push(!word);
     }
-    let same = |block: &&[Pixel; 16]| block.iter().fold(0, |differs, pixel| differs | (pixel.0 ^ row[0].0)) == 0;
-    let blocks = row.as_chunks().0.iter().take_while(same).count() * 16;
-    blocks + row[blocks..].iter().take_while(|&&pixel| pixel == row[0]).count()
 }

@@ -1,7 +1,9 @@
 //! Images to bytes: PNG with and without a palette, JPEG and WebP.
 
+mod deflate;
 mod format;
 mod histogram;
+mod huffman;
 mod palette;
 mod png;
 
@@ -94,6 +96,17 @@ mod tests {
         let flat = Pixel::from_channels([101, 57, 23, 255]);
         image.pixels_mut()[5000..5600].fill(flat);
         assert_eq!(round_trip(&image, "png8").pixels()[5300], flat);
+    }
+
+    #[test]
+    fn the_bands_of_a_gradient_are_merged_but_a_flat_area_beside_them_is_kept() {
+        let shade = |at: u32| {
+            if at < 256 * 128 { [99, 99, 99, 255] } else { [(at % 256 / 8) as u8 + 100, (at / 512) as u8, 9, 255] }
+        };
+        let bands = (0..256 * 256).map(|at| if at < 256 * 192 { shade(at) } else { shade(at % 256 + 256 * 255) });
+        let reduced = round_trip(&Image::from_rgba(256, 256, bands), "png8");
+        assert_eq!(reduced.pixels()[0].channels(), [99, 99, 99, 255]);
+        assert!(reduced.row(255).chunk_by(|a, b| a == b).count() <= 16);
     }
 
     #[test]

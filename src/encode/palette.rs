@@ -9,7 +9,10 @@ use crate::paint::Pixel;
 const UNSEEN_ERROR: u64 = 1100;
 
 /// Nor is a group split that has less than this share of the error that is left in all.
-const UNSEEN_SHARE: f64 = 1.0 / 75.0;
+const UNSEEN_SHARE: f64 = 1.0 / 85.0;
+
+/// Nor one whose mean squared error is below this: the bytes that a split adds grow with its pixels.
+const UNSEEN_MEAN: f64 = 3.5;
 
 /// A colour of the image, while groups are formed.
 #[derive(Clone, Copy)]
@@ -92,12 +95,20 @@ pub fn choose(entries: &[Entry], size: usize) -> (Vec<Pixel>, Vec<u8>) {
 }
 
 /// The places, in order, of the commonest flat colours. A shift of one step in these would show as a seam
-/// between two tiles.
+/// between two tiles. The bands of a gradient are flat too, but have neighbours that are almost the same.
 fn exact_colors(entries: &[Entry], most: usize) -> Vec<usize> {
-    let wanted = |entry: &Entry| (entry.flat && entry.count >= 64) || entry.color == Pixel::CLEAR;
+    let wanted = |entry: &Entry| (entry.longest >= 8 && entry.count >= 64) || entry.color == Pixel::CLEAR;
     let mut places: Vec<usize> = (0..entries.len()).filter(|&place| wanted(&entries[place])).collect();
     places.sort_by_key(|&place| (entries[place].color != Pixel::CLEAR, std::cmp::Reverse(entries[place].count)));
     places.truncate(most);
+    let flats: Vec<Entry> = places.iter().map(|&place| entries[place]).collect();
+    let is_near = |a: Pixel, b: Pixel| a.channels().into_iter().zip(b.channels()).all(|(a, b)| a.abs_diff(b) <= 2);
+    let is_band = |own: &Entry| {
+        flats
+            .iter()
+            .any(|other| other.color != own.color && other.count > own.count / 4 && is_near(own.color, other.color))
+    };
+    places.retain(|&place| entries[place].color == Pixel::CLEAR || !is_band(&entries[place]));
     places.sort_unstable();
     places
 }
@@ -134,7 +145,7 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
         for index in [index, groups.len() - 1] {
             let error: f64 = groups[index].moments.errors().iter().sum();
             left += error;
-            if groups[index].members.len() > 1 {
+            if error > groups[index].moments.count * UNSEEN_MEAN {
                 queue.push((error as u64, index));
             }
         }

@@ -5,12 +5,14 @@ use std::cell::RefCell;
 use libdeflater::{CompressionLvl, Compressor};
 
 use super::histogram::Histogram;
-use super::{Transparency, palette};
+use super::{Transparency, deflate, palette};
 use crate::error::{Error, Result};
 use crate::paint::Window;
 use crate::style::Color;
 
 const DEFAULT_LEVEL: u8 = 3;
+/// With runs that are shorter on average, a general compressor packs tighter than the one for runs.
+const SHORTEST_MEAN_RUN: usize = 5;
 
 #[derive(Default)]
 struct Scratch {
@@ -22,6 +24,7 @@ struct Scratch {
 #[derive(Default)]
 struct Deflater {
     compressors: [Option<Compressor>; 13],
+    of_runs: deflate::Deflater,
     packed: Vec<u8>,
 }
 
@@ -35,8 +38,11 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
         let (palette, mut indices) = palette::choose(&histogram.entries, colors);
         let mut palette: Vec<(Color, usize)> =
             palette.into_iter().map(|pixel| transparency.apply(pixel)).zip(0..).collect();
-        // With the translucent colours first, the list of opacities can stop early.
-        palette.sort_by_key(|entry| entry.0.alpha == 255);
+        // The commonest colour is 0, like the byte before each row, so that its runs go on from row to row. With the
+        // translucent colours next, the list of opacities can stop early.
+        let commonest = histogram.entries.iter().zip(&indices).max_by_key(|(entry, _)| entry.count);
+        let commonest = commonest.map_or(0, |(_, &index)| usize::from(index));
+        palette.sort_by_key(|entry| (entry.1 != commonest, entry.0.alpha == 255));
         let mut moved = [0; 256];
         palette.iter().zip(0..=255).for_each(|(entry, index)| moved[entry.1] = index);
         indices.iter_mut().for_each(|index| *index = moved[usize::from(*index)]);
@@ -44,19 +50,23 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
         let width = window.width as usize;
         write_indices(histogram, &indices, window, rows);
         let depth = [1, 2, 4].into_iter().find(|depth| palette.len() <= 1 << depth).unwrap_or(8);
-        if depth < 8 {
-            pack(rows, width, depth);
+        match depth {
+            1 => pack::<8>(rows, width),
+            2 => pack::<4>(rows, width),
+            4 => pack::<2>(rows, width),
+            _ => {}
         }
         let mut png = start(window, depth, 3);
         let colors: Vec<u8> = palette.iter().flat_map(|(color, _)| [color.red, color.green, color.blue]).collect();
         chunk(&mut png, b"PLTE", &colors);
-        let opacities: Vec<u8> = palette.iter().map(|entry| entry.0.alpha).take_while(|&alpha| alpha < 255).collect();
-        if !opacities.is_empty() {
-            chunk(&mut png, b"tRNS", &opacities);
+        if let Some(last) = palette.iter().rposition(|entry| entry.0.alpha < 255) {
+            chunk(&mut png, b"tRNS", &palette[..=last].iter().map(|entry| entry.0.alpha).collect::<Vec<_>>());
         }
-        // Where runs are long, searching harder for matches finds none.
-        let is_flat = histogram.runs.len() * 4 < rows.len();
-        deflater.finish(png, rows, level.or(is_flat.then_some(1)))
+        if level.is_none() && histogram.runs.len() * SHORTEST_MEAN_RUN < width * window.height as usize {
+            let length = deflater.of_runs.compress(rows, &mut deflater.packed);
+            return Ok(end(png, &deflater.packed[..length]));
+        }
+        deflater.finish(png, rows, level)
     })
 }
 
@@ -81,14 +91,21 @@ fn write_indices(histogram: &Histogram, indices: &[u8], window: Window<'_>, rows
     rows.truncate(at);
 }
 
-fn pack(rows: &mut Vec<u8>, width: usize, depth: u8) {
-    let per_byte = usize::from(8 / depth);
-    let mut packed = Vec::with_capacity(rows.len() / per_byte * 2);
+/// Puts `N` pixels into each byte.
+fn pack<const N: usize>(rows: &mut Vec<u8>, width: usize) {
+    // One multiplication shifts each pixel to its place in the top byte.
+    let shifts = (0..N).fold(0_u64, |shifts, at| shifts | 1 << (56 + (N - 1 - at) * (8 / N) - 8 * at));
+    let byte = |indices: &[u8]| {
+        let mut word = [0; 8];
+        word[..indices.len()].copy_from_slice(indices);
+        (u64::from_le_bytes(word).wrapping_mul(shifts) >> 56) as u8
+    };
+    let mut packed = Vec::with_capacity(rows.len() / N * 2);
     for row in rows.chunks(width + 1) {
+        let (whole, rest) = row[1..].as_chunks::<N>();
         packed.push(0);
-        packed.extend(row[1..].chunks(per_byte).map(|indices| {
-            indices.iter().fold(0, |byte, index| byte << depth | index) << (depth * (per_byte - indices.len()) as u8)
-        }));
+        packed.extend(whole.iter().map(|indices| byte(indices)));
+        packed.extend((!rest.is_empty()).then(|| byte(rest)));
     }
     *rows = packed;
 }
@@ -118,6 +135,13 @@ fn start(window: Window<'_>, depth: u8, color_type: u8) -> Vec<u8> {
     png
 }
 
+fn end(mut png: Vec<u8>, packed: &[u8]) -> Vec<u8> {
+    png.reserve_exact(packed.len() + 24);
+    chunk(&mut png, b"IDAT", packed);
+    chunk(&mut png, b"IEND", &[]);
+    png
+}
+
 fn chunk(png: &mut Vec<u8>, name: &[u8; 4], data: &[u8]) {
     png.extend((data.len() as u32).to_be_bytes());
     let start = png.len();
@@ -127,7 +151,7 @@ fn chunk(png: &mut Vec<u8>, name: &[u8; 4], data: &[u8]) {
 }
 
 impl Deflater {
-    fn finish(&mut self, mut png: Vec<u8>, rows: &[u8], level: Option<u8>) -> Result<Vec<u8>> {
+    fn finish(&mut self, png: Vec<u8>, rows: &[u8], level: Option<u8>) -> Result<Vec<u8>> {
         let level = level.unwrap_or(DEFAULT_LEVEL).min(12);
         let compressor = self.compressors[usize::from(level)]
             .get_or_insert_with(|| Compressor::new(CompressionLvl::new(level.into()).unwrap_or_default()));
@@ -136,9 +160,6 @@ impl Deflater {
         let length = compressor
             .zlib_compress(rows, &mut self.packed)
             .map_err(|cause| Error::new(format!("the image cannot be compressed: {cause}")))?;
-        png.reserve_exact(length + 24);
-        chunk(&mut png, b"IDAT", &self.packed[..length]);
-        chunk(&mut png, b"IEND", &[]);
-        Ok(png)
+        Ok(end(png, &self.packed[..length]))
     }
 }

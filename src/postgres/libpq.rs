@@ -5,10 +5,10 @@ use std::ptr::{NonNull, null};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use pq_sys::{ConnStatusType, ExecStatusType, PGconn, PGresult};
 
 use super::{GLANCE, Settings, Statement, Type};
 use crate::error::{Error, Result};
+use crate::native::{owned, pq};
 
 /// JIT compiling takes far longer than a tile's queries do, and so does starting parallel workers.
 const SESSION: &str = "SET default_transaction_read_only = on; SET standard_conforming_strings = on;
@@ -24,13 +24,13 @@ const CANCEL_GRACE: Duration = Duration::from_secs(2);
 const FLOAT8: u32 = 701;
 
 pub(super) struct Connection {
-    raw: NonNull<PGconn>,
+    raw: NonNull<c_void>,
     prepared: HashMap<String, CString>,
     abandoned: bool,
 }
 
 /// The whole answer to a statement, with its values in binary.
-pub struct Rows(NonNull<PGresult>);
+pub struct Rows(NonNull<c_void>);
 
 #[derive(Clone, Debug)]
 pub struct Field {
@@ -44,17 +44,11 @@ fn c_string(text: &str) -> Result<CString> {
     CString::new(text).map_err(|_| Error::new("text for PostgreSQL cannot hold a zero byte"))
 }
 
-/// # Safety
-/// `text` is null or a C string.
-unsafe fn owned(text: *const c_char) -> String {
-    // SAFETY: FFI, as the caller promises.
-    if text.is_null() { String::new() } else { unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned() }
-}
-
 unsafe extern "C" fn ignore_notice(_: *mut c_void, _: *const c_char) {}
 
 impl Connection {
     pub fn open(settings: &Settings) -> Result<Self> {
+        pq::load().map_err(Error::new)?;
         let defaults = [("fallback_application_name", "kachel"), ("keepalives_idle", "30")];
         let timeout = std::env::var_os("PGCONNECT_TIMEOUT").is_none().then_some(("connect_timeout", "4"));
         let given = settings.connection.iter().map(|(keyword, value)| (*keyword, value.as_str()));
@@ -64,7 +58,7 @@ impl Connection {
         let [keywords, values] =
             [0, 1].map(|side| pairs.iter().map(|pair| pair[side].as_ptr()).chain([null()]).collect::<Vec<_>>());
         // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
-        let raw = unsafe { pq_sys::PQconnectdbParams(keywords.as_ptr(), values.as_ptr(), 1) };
+        let raw = unsafe { pq::PQconnectdbParams(keywords.as_ptr(), values.as_ptr(), 1) };
         let raw = NonNull::new(raw).ok_or_else(|| Error::unavailable("there is no memory for a connection"))?;
         let mut connection = Self { raw, prepared: HashMap::default(), abandoned: false };
         if !connection.is_usable() {
@@ -77,8 +71,8 @@ impl Connection {
         let session = c_string(&session)?;
         // SAFETY: FFI, with an open connection and a C string.
         let sent = unsafe {
-            pq_sys::PQsetNoticeProcessor(raw.as_ptr(), Some(ignore_notice), std::ptr::null_mut());
-            pq_sys::PQsendQuery(raw.as_ptr(), session.as_ptr())
+            pq::PQsetNoticeProcessor(raw.as_ptr(), Some(ignore_notice), std::ptr::null_mut());
+            pq::PQsendQuery(raw.as_ptr(), session.as_ptr())
         };
         let started = Instant::now();
         connection.receive(sent, &|| started.elapsed() < Duration::from_secs(10))?;
@@ -87,13 +81,13 @@ impl Connection {
 
     pub fn is_usable(&self) -> bool {
         // SAFETY: FFI, with our own connection.
-        !self.abandoned && unsafe { pq_sys::PQstatus(self.raw.as_ptr()) } == ConnStatusType::CONNECTION_OK
+        !self.abandoned && unsafe { pq::PQstatus(self.raw.as_ptr()) } == pq::CONNECTION_OK
     }
 
     fn failure(&mut self) -> Error {
         self.abandoned = true;
         // SAFETY: FFI. The message belongs to the connection, and is copied.
-        let message = unsafe { owned(pq_sys::PQerrorMessage(self.raw.as_ptr())) };
+        let message = unsafe { owned(pq::PQerrorMessage(self.raw.as_ptr())) };
         // A message that quotes a malformed connection string may hold a piece of a password.
         let is_quoting = ["connection info string", "URI", "percent-encoded", "invalid connection option"];
         let first = match is_quoting.iter().any(|words| message.contains(words)) {
@@ -109,14 +103,14 @@ impl Connection {
             Statement::Describe(sql) => {
                 self.prepare(c"", sql, 0, wanted)?;
                 // SAFETY: FFI, with an open connection and a C string.
-                return self.receive(unsafe { pq_sys::PQsendDescribePrepared(raw, c"".as_ptr()) }, wanted);
+                return self.receive(unsafe { pq::PQsendDescribePrepared(raw, c"".as_ptr()) }, wanted);
             }
             Statement::Run(sql, numbers) => (sql, numbers),
         };
         if numbers.is_empty() {
             let sql = c_string(sql)?;
             // SAFETY: FFI, with an open connection, a C string and no parameters.
-            let sent = unsafe { pq_sys::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), 1) };
+            let sent = unsafe { pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), 1) };
             return self.receive(sent, wanted);
         }
         let name = self.named(sql, numbers.len(), wanted)?;
@@ -125,15 +119,7 @@ impl Connection {
         let (count, lengths, formats) = (values.len() as c_int, vec![8; values.len()], vec![1; values.len()]);
         // SAFETY: FFI. The three lists have `count` entries, and each value has 8 bytes.
         let sent = unsafe {
-            pq_sys::PQsendQueryPrepared(
-                raw,
-                name.as_ptr(),
-                count,
-                values.as_ptr(),
-                lengths.as_ptr(),
-                formats.as_ptr(),
-                1,
-            )
+            pq::PQsendQueryPrepared(raw, name.as_ptr(), count, values.as_ptr(), lengths.as_ptr(), formats.as_ptr(), 1)
         };
         self.receive(sent, wanted)
     }
@@ -156,7 +142,7 @@ impl Connection {
         let (sql, types) = (c_string(sql)?, vec![FLOAT8; parameters]);
         // SAFETY: FFI, with an open connection, C strings, and as many types as are said.
         let sent = unsafe {
-            pq_sys::PQsendPrepare(self.raw.as_ptr(), name.as_ptr(), sql.as_ptr(), parameters as c_int, types.as_ptr())
+            pq::PQsendPrepare(self.raw.as_ptr(), name.as_ptr(), sql.as_ptr(), parameters as c_int, types.as_ptr())
         };
         self.receive(sent, wanted).map(drop)
     }
@@ -169,12 +155,12 @@ impl Connection {
         }
         loop {
             // SAFETY: FFI, with our own connection. `poll` is given one descriptor.
-            while unsafe { pq_sys::PQisBusy(raw) } != 0 {
+            while unsafe { pq::PQisBusy(raw) } != 0 {
                 // SAFETY: as above.
                 let alive = unsafe {
-                    let mut socket = libc::pollfd { fd: pq_sys::PQsocket(raw), events: libc::POLLIN, revents: 0 };
+                    let mut socket = libc::pollfd { fd: pq::PQsocket(raw), events: libc::POLLIN, revents: 0 };
                     libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
-                    pq_sys::PQconsumeInput(raw) != 0
+                    pq::PQconsumeInput(raw) != 0
                 };
                 if !alive || cancelled.is_some_and(|at| at.elapsed() > CANCEL_GRACE) {
                     return Err(self.failure());
@@ -185,7 +171,7 @@ impl Connection {
                 }
             }
             // SAFETY: FFI. The result is ours to free.
-            let Some(rows) = NonNull::new(unsafe { pq_sys::PQgetResult(raw) }).map(Rows) else { break };
+            let Some(rows) = NonNull::new(unsafe { pq::PQgetResult(raw) }).map(Rows) else { break };
             if !matches!(outcome, Some(Err(_))) {
                 outcome = Some(rows.checked());
             }
@@ -200,10 +186,10 @@ impl Connection {
         let mut complaint: [c_char; 256] = [0; 256];
         // SAFETY: FFI. The handle is freed after its one use, and the buffer is as long as is said.
         unsafe {
-            let handle = pq_sys::PQgetCancel(self.raw.as_ptr());
+            let handle = pq::PQgetCancel(self.raw.as_ptr());
             if !handle.is_null() {
-                pq_sys::PQcancel(handle, complaint.as_mut_ptr(), complaint.len() as c_int);
-                pq_sys::PQfreeCancel(handle);
+                pq::PQcancel(handle, complaint.as_mut_ptr(), complaint.len() as c_int);
+                pq::PQfreeCancel(handle);
             }
         }
     }
@@ -212,20 +198,20 @@ impl Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         // SAFETY: FFI. The connection is not used again.
-        unsafe { pq_sys::PQfinish(self.raw.as_ptr()) }
+        unsafe { pq::PQfinish(self.raw.as_ptr()) }
     }
 }
 
 impl Rows {
     fn checked(self) -> Result<Self> {
         // SAFETY: FFI, with our own result.
-        let status = unsafe { pq_sys::PQresultStatus(self.0.as_ptr()) };
-        if matches!(status, ExecStatusType::PGRES_TUPLES_OK | ExecStatusType::PGRES_COMMAND_OK) {
+        let status = unsafe { pq::PQresultStatus(self.0.as_ptr()) };
+        if matches!(status, pq::TUPLES_OK | pq::COMMAND_OK) {
             return Ok(self);
         }
         // SAFETY: FFI. Each field is null or a string of the result's.
         let [state, message, hint] =
-            [b'C', b'M', b'H'].map(|field| unsafe { owned(pq_sys::PQresultErrorField(self.0.as_ptr(), field.into())) });
+            [b'C', b'M', b'H'].map(|field| unsafe { owned(pq::PQresultErrorField(self.0.as_ptr(), field.into())) });
         // Lost connections, deadlocks, want of resources, locks, timeouts and shutdowns pass.
         let passes =
             state.is_empty() || ["08", "40", "53", "55", "57", "58"].iter().any(|class| state.starts_with(class));
@@ -236,7 +222,7 @@ impl Rows {
 
     pub fn count(&self) -> usize {
         // SAFETY: FFI, with our own result.
-        unsafe { pq_sys::PQntuples(self.0.as_ptr()) as usize }
+        unsafe { pq::PQntuples(self.0.as_ptr()) as usize }
     }
 
     pub fn fields(&self) -> Vec<Field> {
@@ -244,11 +230,11 @@ impl Rows {
         // SAFETY: FFI, with our own result and the numbers of its fields.
         unsafe {
             let field = |at| Field {
-                name: owned(pq_sys::PQfname(raw, at)),
-                kind: Type(pq_sys::PQftype(raw, at)),
-                modifier: pq_sys::PQfmod(raw, at),
+                name: owned(pq::PQfname(raw, at)),
+                kind: Type(pq::PQftype(raw, at)),
+                modifier: pq::PQfmod(raw, at),
             };
-            (0..pq_sys::PQnfields(raw)).map(field).collect()
+            (0..pq::PQnfields(raw)).map(field).collect()
         }
     }
 
@@ -258,9 +244,9 @@ impl Rows {
         let (raw, row, column) = (self.0.as_ptr(), row as c_int, column as c_int);
         // SAFETY: FFI. libpq checks the row and column, and a value lives as long as its result.
         unsafe {
-            (pq_sys::PQgetisnull(raw, row, column) == 0).then(|| {
-                let length = pq_sys::PQgetlength(raw, row, column) as usize;
-                std::slice::from_raw_parts(pq_sys::PQgetvalue(raw, row, column).cast(), length)
+            (pq::PQgetisnull(raw, row, column) == 0).then(|| {
+                let length = pq::PQgetlength(raw, row, column) as usize;
+                std::slice::from_raw_parts(pq::PQgetvalue(raw, row, column).cast(), length)
             })
         }
     }
@@ -269,6 +255,6 @@ impl Rows {
 impl Drop for Rows {
     fn drop(&mut self) {
         // SAFETY: FFI. The result is not used again.
-        unsafe { pq_sys::PQclear(self.0.as_ptr()) }
+        unsafe { pq::PQclear(self.0.as_ptr()) }
     }
 }

@@ -3,16 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gdal::vector::sql::Dialect;
-use gdal::vector::{FieldValue, Layer, LayerAccess, LayerCaps, OGRFieldType};
-use gdal::{Dataset, GdalOpenFlags};
-
 use super::memory::Builder;
 use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source, dataset};
 use crate::error::{Error, Result};
-use crate::geometry::{Geometry, Rect, wkb};
+use crate::gdal::{self, Dataset, FieldKind, Holds, Layer};
 use crate::handles::Handles;
-use crate::value::Value;
 
 struct Ogr {
     name: PathBuf,
@@ -36,8 +31,10 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     );
     let (driver, own_name) = (parameters.text("driver").map(str::to_owned), name.clone());
     let datasets = Handles::new(move || {
-        let options: Vec<&str> = options.iter().map(String::as_str).collect();
-        let open = |name: &Path| dataset::open(name, GdalOpenFlags::GDAL_OF_VECTOR, driver.as_deref(), &options);
+        let open = |name: &Path| {
+            Dataset::open(name, Holds::Vectors, driver.as_deref(), &options)
+                .map_err(|cause| dataset::error(name, &cause))
+        };
         // By itself GDAL looks only into archives with a telling name, such as .shp.zip.
         let is_zip = own_name.extension().is_some_and(|end| end.eq_ignore_ascii_case("zip")) && own_name.is_file();
         match open(&own_name) {
@@ -48,28 +45,23 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let mut builder = Builder::default();
     let searchable = datasets.with(|opened| {
         dataset::depend_on(opened, parameters);
-        let fail = |cause| dataset::error(&name, &cause);
+        let fail = |cause: String| dataset::error(&name, &cause);
         if let Some(sql) = parameters.text("layer_by_sql") {
-            let result = opened
-                .execute_sql(sql, None, Dialect::DEFAULT)
-                .map_err(|cause| parameters.mark("layer_by_sql", fail(cause)))?;
-            let mut result = result.ok_or_else(|| parameters.error("layer_by_sql", "the query gives no features"))?;
-            return read_all(&name, &mut result, &mut builder).map(|()| None);
+            let result = opened.execute(sql).map_err(|cause| parameters.mark("layer_by_sql", fail(cause)))?;
+            let result = result.ok_or_else(|| parameters.error("layer_by_sql", "the query gives no features"))?;
+            return read_all(&result, &mut builder).map(|()| None).map_err(fail);
         }
         let index = choose_layer(opened, parameters)?;
-        let mut layer = opened.layer(index).map_err(fail)?;
-        if opened.driver().short_name() == "OSM" {
+        let layer = opened.layer(index).map_err(fail)?;
+        if opened.driver() == "OSM" {
             // Without this, the features of the other layers pile up until GDAL gives up.
-            opened
-                .execute_sql(format!("SET interest_layers = {}", layer.name()), None, Dialect::DEFAULT)
-                .map_err(fail)?;
+            opened.execute(&format!("SET interest_layers = {}", layer.name())).map_err(fail)?;
         }
-        if !layer.has_capability(LayerCaps::OLCFastSpatialFilter) {
-            return read_all(&name, &mut layer, &mut builder).map(|()| None);
+        if !layer.has_index() {
+            return read_all(&layer, &mut builder).map(|()| None).map_err(fail);
         }
-        let extent = layer.get_extent().map_or(Rect::EMPTY, |all| Rect::new(all.MinX, all.MinY, all.MaxX, all.MaxY));
-        let schema = Schema::new(parameters.get("extent")?.unwrap_or(extent), columns(&layer));
-        Ok(Some((index, Schema { crs: dataset::crs(layer.spatial_ref()), ..schema })))
+        let schema = Schema::new(parameters.get("extent")?.unwrap_or_else(|| layer.extent()), columns(&layer));
+        Ok(Some((index, Schema { crs: layer.crs(), ..schema })))
     })?;
     match searchable {
         Some((layer, schema)) => Ok(Arc::new(Ogr { name, datasets, layer, schema })),
@@ -98,74 +90,17 @@ fn choose_layer(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<usi
 
 fn columns(layer: &Layer<'_>) -> Vec<Column> {
     let kind = |kind| match kind {
-        OGRFieldType::OFTInteger | OGRFieldType::OFTInteger64 | OGRFieldType::OFTReal => ColumnKind::Number,
-        _ => ColumnKind::Text,
+        FieldKind::Integer | FieldKind::Real => ColumnKind::Number,
+        FieldKind::Text | FieldKind::Other => ColumnKind::Text,
     };
-    layer.defn().fields().map(|field| Column { name: field.name(), kind: kind(field.field_type()) }).collect()
+    layer.fields().into_iter().map(|field| Column { name: field.0, kind: kind(field.1) }).collect()
 }
 
-fn read_all(name: &Path, layer: &mut Layer<'_>, builder: &mut Builder) -> Result<()> {
-    builder.crs = dataset::crs(layer.spatial_ref());
+fn read_all(layer: &Layer<'_>, builder: &mut Builder) -> gdal::Result<()> {
+    builder.crs = layer.crs();
     let columns: Vec<usize> = columns(layer).iter().map(|column| builder.column(&column.name)).collect();
     let fields: Vec<Option<usize>> = (0..columns.len()).map(Some).collect();
-    read(name, layer, &fields, |id, geometry, values| builder.add(id, geometry, columns.iter().copied().zip(values)))
-}
-
-fn read(
-    name: &Path,
-    layer: &mut Layer<'_>,
-    fields: &[Option<usize>],
-    mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
-) -> Result<()> {
-    let unset: Vec<Value<'static>> = layer.defn().fields().map(|field| unset(field.field_type())).collect();
-    dataset::checked(name, || {
-        for feature in layer.features() {
-            let Ok(shape) = feature.geometry_by_index(0) else { continue };
-            let bytes = shape.wkb().map_err(|cause| dataset::error(name, &cause))?;
-            let geometry = wkb::read(&bytes).or_else(|| wkb::read(&straightened(shape)?));
-            let geometry = geometry.ok_or_else(|| {
-                Error::file(name, format_args!("the geometry of feature {:?} cannot be read", feature.fid()))
-            })?;
-            let value = |field: usize| match feature.field(field) {
-                Ok(None) => unset[field].clone(),
-                Ok(Some(FieldValue::IntegerValue(number))) => Value::Int(number.into()),
-                Ok(Some(FieldValue::Integer64Value(number))) => Value::Int(number),
-                Ok(Some(FieldValue::RealValue(number))) => Value::Float(number),
-                Ok(Some(FieldValue::StringValue(text))) => Value::text(text),
-                _ => feature.field_as_string(field).ok().flatten().map_or(Value::Null, Value::text),
-            };
-            found(
-                feature.fid().map(|id| id as i64),
-                geometry,
-                fields.iter().map(|field| field.map_or(Value::Null, value)).collect(),
-            );
-        }
-        Ok(())
-    })
-}
-
-/// What Mapnik reads from a field that has no value.
-fn unset(kind: OGRFieldType::Type) -> Value<'static> {
-    match kind {
-        OGRFieldType::OFTInteger | OGRFieldType::OFTInteger64 => Value::Int(0),
-        OGRFieldType::OFTReal => Value::Float(0.0),
-        OGRFieldType::OFTString => Value::text(""),
-        _ => Value::Null,
-    }
-}
-
-/// The WKB of a geometry with its curves turned into lines.
-fn straightened(shape: &gdal::vector::Geometry) -> Option<Vec<u8>> {
-    // SAFETY: FFI. The copy is ours until it is destroyed, and the buffer has the size that GDAL asks for.
-    unsafe {
-        let copy =
-            std::ptr::NonNull::new(gdal_sys::OGR_G_GetLinearGeometry(shape.c_geometry(), 0.0, std::ptr::null_mut()))?
-                .as_ptr();
-        let mut bytes = vec![0; gdal_sys::OGR_G_WkbSize(copy) as usize];
-        gdal_sys::OGR_G_ExportToWkb(copy, gdal_sys::OGRwkbByteOrder::wkbNDR, bytes.as_mut_ptr());
-        gdal_sys::OGR_G_DestroyGeometry(copy);
-        Some(bytes)
-    }
+    layer.read(&fields, |id, geometry, values| builder.add(id, geometry, columns.iter().copied().zip(values)))
 }
 
 impl Source for Ogr {
@@ -174,14 +109,13 @@ impl Source for Ogr {
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let (Rect { min, max }, mut features) = (query.extent, Vec::new());
+        let (fields, mut features) = (self.schema.positions(query.columns), Vec::new());
         self.datasets.with(|opened| {
-            let mut layer = opened.layer(self.layer).map_err(|cause| dataset::error(&self.name, &cause))?;
-            layer.set_spatial_filter_rect(min.x, min.y, max.x, max.y);
-            let fields = self.schema.positions(query.columns);
-            read(&self.name, &mut layer, &fields, |id, geometry, values| {
-                features.push(Feature::new(id, geometry, values.into()))
-            })
+            let read = opened.layer(self.layer).and_then(|layer| {
+                layer.limit_to(query.extent);
+                layer.read(&fields, |id, geometry, values| features.push(Feature::new(id, geometry, values.into())))
+            });
+            read.map_err(|cause| dataset::error(&self.name, &cause))
         })?;
         // An index gives the features in its own order, which would differ from one tile to the next.
         features.sort_by_key(|feature| feature.id);

@@ -1,8 +1,6 @@
 //! A raster's overviews, and which to read for a resolution.
 
-use gdal::Dataset;
-use gdal::raster::RasterBand;
-
+use crate::gdal::{self, Band, Dataset};
 use crate::geometry::Rect;
 use crate::source::Query;
 
@@ -35,11 +33,11 @@ pub(super) struct Window {
 
 impl Levels {
     pub fn of(dataset: &Dataset, max_area: Option<f64>) -> Self {
-        let mut sizes = vec![dataset.raster_size()];
-        if let Ok(band) = dataset.rasterband(1) {
-            sizes.extend(overviews(&band).map(|overview| overview.size()));
+        let mut sizes = vec![dataset.size()];
+        if let Ok(band) = dataset.band(1) {
+            sizes.extend(band.overviews().map(|overview| overview.size()));
         }
-        Self { sizes, bands: dataset.raster_count(), max_area }
+        Self { sizes, bands: dataset.bands().count(), max_area }
     }
 
     pub fn full(&self) -> Size {
@@ -67,10 +65,6 @@ impl Levels {
     }
 }
 
-fn overviews<'a>(band: &RasterBand<'a>) -> impl Iterator<Item = RasterBand<'a>> {
-    (0..band.overview_count().unwrap_or(0).max(0) as usize).filter_map(|index| band.overview(index).ok())
-}
-
 impl Level {
     pub fn window(&self, [left, top, width, height]: [usize; 4]) -> Window {
         let (across, down) = (self.size.0 as f64, self.size.1 as f64);
@@ -81,17 +75,14 @@ impl Level {
 }
 
 impl Window {
-    pub fn read(&self, band: &RasterBand<'_>) -> gdal::errors::Result<Vec<f32>> {
+    pub fn read(&self, band: Band<'_>) -> gdal::Result<Vec<f32>> {
         let overview =
-            (band.size() != self.stored).then(|| overviews(band).find(|it| it.size() == self.stored)).flatten();
-        let band = overview.as_ref().unwrap_or(band);
+            (band.size() != self.stored).then(|| band.overviews().find(|it| it.size() == self.stored)).flatten();
+        let band = overview.unwrap_or(band);
         let (width, height) = band.size();
         let [left, top, right, bottom] =
             [0, 1, 2, 3].map(|edge| (self.edges[edge] * [width, height][edge % 2] as f64).round() as usize);
         let (left, top) = (left.min(width - 1), top.min(height - 1));
-        let (corner, span) = ((left as isize, top as isize), ((right - left).max(1), (bottom - top).max(1)));
-        let mut cells = vec![0.0; self.size.0 * self.size.1];
-        band.read_into_slice(corner, span, self.size, &mut cells, None)?;
-        Ok(cells)
+        band.read((left, top), ((right - left).max(1), (bottom - top).max(1)), self.size)
     }
 }

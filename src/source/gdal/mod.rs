@@ -6,11 +6,10 @@ mod level;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gdal::{Dataset, GdalOpenFlags};
-
 use super::raster::{self, Purpose, Raster, RasterSource, Reading};
 use super::{Features, Parameters, Query, Schema, Source, dataset};
 use crate::error::{Error, Result, bail};
+use crate::gdal::{self, Dataset, Holds};
 use crate::geometry::{Point, Rect};
 use crate::handles::Handles;
 use crate::value::Value;
@@ -45,17 +44,19 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     }
     let name = dataset::name(parameters)?;
     let own_name = name.clone();
-    let datasets = Handles::new(move || dataset::open(&own_name, GdalOpenFlags::GDAL_OF_RASTER, None, &[]));
+    let datasets = Handles::new(move || {
+        Dataset::open(&own_name, Holds::Rasters, None, &[]).map_err(|cause| dataset::error(&own_name, &cause))
+    });
     let (schema, levels, bands) = datasets.with(|opened| {
         dataset::depend_on(opened, parameters);
         let extent = extent(opened, parameters).map_err(|error| error.context(name.display()))?;
-        let (is_placed, (width, height)) = (extent.is_some(), opened.raster_size());
+        let (is_placed, (width, height)) = (extent.is_some(), opened.size());
         if !is_placed {
             let warning = Error::file(&name, "it has no georeferencing");
             parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
         }
         let schema = Schema::new(extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)), Vec::new());
-        let schema = Schema { crs: dataset::crs(opened.spatial_ref().ok()), is_placed, ..schema };
+        let schema = Schema { crs: opened.crs(), is_placed, ..schema };
         let bands = Bands::of(opened, parameters, is_plain).map_err(|error| error.context(name.display()))?;
         Ok((Schema { open_ended: true, ..schema }, Levels::of(opened, parameters.get("max_image_area")?), bands))
     })?;
@@ -78,14 +79,14 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
     let edges = ["lox", "loy", "hix", "hiy"].map(|edge| parameters.get::<f64>(edge));
     let edges = <[f64; 4]>::try_from(edges.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
-    let (width, height) = opened.raster_size();
+    let (width, height) = opened.size();
     let extent = match (parameters.get::<Rect>("extent")?.or(edges.ok().map(Rect::from)), opened.geo_transform()) {
         (Some(stated), _) => stated.ordered(),
-        (None, Ok([left, across, 0.0, top, 0.0, down])) if across > 0.0 && down < 0.0 => {
+        (None, Some([left, across, 0.0, top, 0.0, down])) if across > 0.0 && down < 0.0 => {
             Rect::new(left, top + down * height as f64, left + across * width as f64, top)
         }
-        (None, Ok([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | Err(_)) => return Ok(None),
-        (None, Ok(_)) => {
+        (None, Some([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | None) => return Ok(None),
+        (None, Some(_)) => {
             return Err(Error::new("it is rotated or mirrored").help("turn it north up with gdalwarp -of VRT"));
         }
     };
@@ -96,8 +97,8 @@ fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Re
 }
 
 impl Gdal {
-    fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> gdal::errors::Result<T>) -> Result<T> {
-        let damaged = |cause| dataset::error(&self.name, &cause).context("the raster is truncated or damaged");
+    fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> gdal::Result<T>) -> Result<T> {
+        let damaged = |cause: String| dataset::error(&self.name, &cause).context("the raster is truncated or damaged");
         self.datasets.with(|opened| work(opened).map_err(damaged))
     }
 

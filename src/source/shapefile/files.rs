@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::zip::Archive;
 use crate::error::{Error, Result};
+use crate::gdal::zip::Archive;
 use crate::mapped::Mapped;
 use crate::source::Parameters;
 use crate::text_file;
@@ -73,11 +73,12 @@ impl Set {
 
     fn unzip(parameters: &mut Parameters<'_>) -> Result<Self> {
         let path = parameters.file()?;
-        let archive = Archive::open(&path)?;
+        let archive = Archive::open(&path).map_err(|cause| Error::file(&path, cause))?;
         let main = choose(&archive, &path, parameters)?;
         let unpack = |member: &Path| {
             let path = path.join(member);
-            let bytes = archive.read(member).map_err(|cause| Error::file(&path, cause))?;
+            let bytes =
+                archive.read(member, crate::source::MAX_IN_MEMORY).map_err(|cause| Error::file(&path, cause))?;
             Ok(Part { path, content: Content::Unpacked(bytes) })
         };
         Self::gather(unpack(main)?, |extension| {

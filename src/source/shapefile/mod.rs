@@ -4,7 +4,6 @@ mod code_page;
 mod dbf;
 mod files;
 mod shp;
-mod zip;
 
 use std::sync::Arc;
 
