@@ -72,11 +72,10 @@ impl Error {
     /// Adds "did you mean" when one of `known` is close to `given`.
     pub(crate) fn suggest<'a>(self, given: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let given = given.to_lowercase();
-        let scored = known.into_iter().map(|name| (strsim::damerau_levenshtein(&given, &name.to_lowercase()), name));
-        match scored.min() {
-            Some((distance, name)) if distance <= (given.len() / 3).max(1) => {
-                self.help(format!("did you mean \"{name}\"?"))
-            }
+        let most = (given.len() / 3).max(1);
+        let alike = known.into_iter().filter(|name| name.chars().count().abs_diff(given.chars().count()) <= most);
+        match alike.map(|name| (strsim::osa_distance(&given, &name.to_lowercase()), name)).min() {
+            Some((distance, name)) if distance <= most => self.help(format!("did you mean \"{name}\"?")),
             _ => self,
         }
     }

@@ -9,12 +9,13 @@ use crate::error::{Error, Result};
 
 /// Reads a whole file, unless it is larger than `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
     let file = std::fs::File::open(path).map_err(|cause| Error::file(path, cause))?;
     let too_large = || Error::file(path, format_args!("the file is larger than the limit of {} MB", limit >> 20));
-    if file.metadata().is_ok_and(|metadata| metadata.len() > limit) {
+    let size = file.metadata().map_or(0, |metadata| metadata.len());
+    if size > limit {
         return Err(too_large());
     }
+    let mut bytes = Vec::with_capacity(size as usize + 1);
     file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::file(path, cause))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }

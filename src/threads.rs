@@ -1,5 +1,6 @@
 //! How many threads are worth starting, and how they are started.
 
+use std::sync::LazyLock;
 use std::thread::Builder;
 
 use crate::error::Error;
@@ -8,7 +9,9 @@ use crate::error::Error;
 const STACK_SIZE: usize = 8 << 20;
 
 pub fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+    // Asking reads several files.
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
 }
 
 /// For a thread that loads or draws a map.

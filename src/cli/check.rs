@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use crate::error::{Error, Result};
 use crate::output;
-use crate::tiles::Catalog;
 
 /// Load a style or a configuration as the server would, and list what is wrong with it
 #[derive(clap::Args)]
@@ -21,7 +20,7 @@ pub struct Check {
 
 impl Check {
     pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let catalog = Catalog::load(shared.configure(std::slice::from_ref(&self.input))?)?;
+        let catalog = super::load_for_good(shared.configure(std::slice::from_ref(&self.input))?)?;
         catalog.config.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
         let mut warnings = catalog.config.warnings.len();
         for published in &catalog.maps {

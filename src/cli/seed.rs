@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::output;
 use crate::seed::{self, Job, Meter, fleet};
 use crate::store::Redis;
-use crate::tiles::{Catalog, TileSet};
+use crate::tiles::TileSet;
 
 /// Draw many tiles ahead of time
 #[derive(clap::Args)]
@@ -66,7 +66,7 @@ impl Seed {
             map.tiles.metatile = self.metatile.map(Within).or(map.tiles.metatile);
             map.tiles.buffer = self.buffer.map(Within).or(map.tiles.buffer);
         }
-        let catalog = Catalog::load(config)?;
+        let catalog = super::load_for_good(config)?;
         let published = &catalog.maps[0];
         if published.archive.is_some() {
             return Err(Error::new(format!("\"{}\" is an archive, and has no style to draw", published.name)));

@@ -2,18 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use foldhash::HashMap;
-
+use super::sources::{Found, Wanted};
 use super::symbols::Symbols;
 use super::{Layer, Map};
-use crate::crs::{Crs, GLOBE};
+use crate::crs::GLOBE;
 use crate::error::{Error, Kind, Result};
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
-use crate::source::{self, Opened, Parameters, Schema};
+use crate::source::{Schema, Source};
 use crate::style::symbolizer::Symbolizer;
-use crate::style::{self, Datasource, FaceList, Stylesheet};
+use crate::style::{self, FaceList, Stylesheet};
 use crate::threads;
 
 /// What a map is loaded with, beside its stylesheet.
@@ -24,52 +25,76 @@ pub struct Options {
     pub database: BTreeMap<String, String>,
 }
 
+/// What a second thread opens while the first reads the rules and symbols.
+struct Gathered {
+    sources: Vec<Result<Found>>,
+    fonts: Fonts,
+    /// About the sheet's own folder of fonts.
+    complaint: Option<Error>,
+}
+
 struct Loader<'a> {
     sheet: &'a Stylesheet,
-    options: &'a Options,
     warnings: Vec<Error>,
     files: Vec<PathBuf>,
-    /// Layers with the same parameters share a source.
-    opened: HashMap<Vec<(String, String)>, Opened>,
+    data_files: Vec<PathBuf>,
+    /// For the layers that are yet to come.
+    sources: std::vec::IntoIter<Result<Found>>,
     count: usize,
 }
 
 impl Map {
     pub fn load(path: &Path, options: &Options) -> Result<Self> {
-        Self::open(Stylesheet::read(path, None)?, options)
+        Self::read(path, None, options)
     }
 
-    pub fn open(mut sheet: Stylesheet, options: &Options) -> Result<Self> {
-        let (models, warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
-        let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
-        let mut loader = Loader { sheet: &sheet, options, warnings, files, opened: HashMap::default(), count: 0 };
-        let stacks = loader.stacks(options.fonts.clone())?;
-        // Symbols are read while the layers wait for their database.
+    /// Reads the file at `path`; or `text`, if given, as though it were that file.
+    pub fn read(path: &Path, text: Option<&str>, options: &Options) -> Result<Self> {
+        let unwanted = &AtomicBool::new(false);
+        std::thread::scope(|scope| {
+            let mut opening = Err(std::io::ErrorKind::Other.into());
+            let sheet = Stylesheet::read(path, text, |outline| {
+                let (wanted, folder) = (Wanted::of(outline), outline.font_directory.clone());
+                let open = move || {
+                    let (sources, mut fonts) = (wanted.open(&options.database, unwanted), options.fonts.clone());
+                    let complaint = folder.and_then(|folder| fonts.add_folder(&folder).err());
+                    Gathered { sources, fonts, complaint }
+                };
+                opening = threads::with_deep_stack().spawn_scoped(scope, open);
+            });
+            let gathered =
+                || opening.map_err(threads::not_started)?.join().map_err(|_| Error::new("the data cannot be opened"));
+            sheet.and_then(|sheet| Self::open(sheet, gathered)).inspect_err(|_| unwanted.store(true, Relaxed))
+        })
+    }
+
+    fn open(mut sheet: Stylesheet, gathered: impl FnOnce() -> Result<Gathered>) -> Result<Self> {
+        let (models, mut warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
         let (mut said, mut read) = (Vec::new(), Vec::new());
-        let (symbols, layers) = std::thread::scope(|scope| {
-            let symbols =
-                threads::with_deep_stack().spawn_scoped(scope, || Symbols::load(&sheet, &mut said, &mut read));
-            let layers = loader.layers(models);
-            (symbols.ok().and_then(|symbols| symbols.join().ok()), layers)
-        });
-        let (symbols, layers) = (symbols.ok_or_else(|| Error::new("the symbols cannot be read"))??, layers?);
-        loader.warnings.append(&mut said);
-        loader.files.append(&mut read);
-        let Loader { warnings, mut files, opened, .. } = loader;
-        let data_files = opened.into_values().flat_map(|opened| opened.files).collect();
-        let mut seen = foldhash::HashSet::default();
-        files.retain(|file| seen.insert(file.clone()));
-        Ok(Self { sheet, layers, stacks, symbols, warnings, files, data_files })
+        let symbols = Symbols::load(&sheet, &mut said, &mut read)?;
+        let Gathered { sources, fonts, complaint } = gathered()?;
+        warnings.extend(complaint);
+        let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
+        let mut loader =
+            Loader { sheet: &sheet, warnings, files, data_files: Vec::new(), sources: sources.into_iter(), count: 0 };
+        let stacks = loader.stacks(&fonts)?;
+        let layers = loader.layers(models)?;
+        let Loader { mut warnings, files, data_files, .. } = loader;
+        warnings.append(&mut said);
+        let files = distinct([files, data_files.clone(), read].into_iter().flatten());
+        Ok(Self { sheet, layers, stacks, symbols, warnings, files, data_files: distinct(data_files) })
     }
 }
 
+fn distinct(files: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> {
+    let mut seen = foldhash::HashSet::default();
+    files.into_iter().filter(|file| seen.insert(file.clone())).collect()
+}
+
 impl Loader<'_> {
-    fn stacks(&mut self, mut fonts: Fonts) -> Result<Vec<FaceStack>> {
-        if let Some(Err(warning)) = self.sheet.font_directory.as_ref().map(|folder| fonts.add_folder(folder)) {
-            self.warnings.push(warning);
-        }
+    fn stacks(&mut self, fonts: &Fonts) -> Result<Vec<FaceStack>> {
         let mut missing = Vec::new();
-        self.sheet.face_lists.iter().map(|list| self.stack(list, &fonts, &mut missing)).collect()
+        self.sheet.face_lists.iter().map(|list| self.stack(list, fonts, &mut missing)).collect()
     }
 
     /// Like Mapnik, goes on without a font of a set as long as the set has another.
@@ -108,14 +133,9 @@ impl Loader<'_> {
         let mut children = std::mem::take(&mut model.children);
         let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
         model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
-        let source = model
-            .datasource
-            .as_ref()
-            .map(|datasource| self.source(datasource, &model.crs))
-            .transpose()
-            .map_err(blame)?;
-        let source = source.map(|opened| opened.source);
-        match source.as_ref().map(|source| source.schema()) {
+        let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(blame)?;
+        let (source, schema) = found.map(|found| self.adopt(found)).unzip();
+        match schema {
             Some(Err(error)) if error.kind() == Kind::Unavailable => {
                 let warning = error.context("layers cannot be checked or drawn for now");
                 if self.warnings.iter().all(|known| known.message() != warning.message()) {
@@ -125,8 +145,8 @@ impl Loader<'_> {
             Some(Err(error)) if model.enabled => return Err(self.sheet.files.mark(blame(error), model.span)),
             Some(Err(error)) => self.warnings.push(self.sheet.files.mark(blame(error), model.span)),
             Some(Ok(schema)) => {
-                self.check_columns(&model, schema)?;
-                self.check_crs(&model, schema);
+                self.check_columns(&model, &schema)?;
+                self.check_crs(&model, &schema);
                 self.check_kind(&model, source.as_deref().is_some_and(|source| source.as_raster().is_some()));
             }
             None if children.is_empty() => {
@@ -143,20 +163,10 @@ impl Loader<'_> {
         Ok(layer)
     }
 
-    fn source(&mut self, datasource: &Datasource, crs: &Crs) -> Result<Opened> {
-        let mut key: Vec<_> =
-            datasource.parameters.iter().map(|given| (given.name.clone(), given.text.value.clone())).collect();
-        key.extend(datasource.get("terrain").map(|_| (String::new(), crs.definition().to_owned())));
-        key.sort();
-        if let Some(opened) = self.opened.get(&key) {
-            return Ok(opened.clone());
-        }
-        let opened = source::open(
-            &mut Parameters::new(datasource, self.sheet, &mut self.warnings).with_database(&self.options.database),
-            |source, parameters| crate::terrain::derive(source, crs, parameters),
-        )?;
-        self.files.extend_from_slice(&opened.files);
-        Ok(self.opened.entry(key).or_insert(opened).clone())
+    fn adopt(&mut self, Found { opened, schema, warnings }: Found) -> (Arc<dyn Source>, Result<Schema>) {
+        self.warnings.extend(warnings);
+        self.data_files.extend(opened.files);
+        (opened.source, schema)
     }
 
     fn warn(&mut self, message: String, help: &str, layer: &style::Layer) {

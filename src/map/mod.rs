@@ -4,6 +4,7 @@ mod effort;
 mod layer;
 mod load;
 mod plan;
+mod sources;
 mod supply;
 mod symbols;
 mod view;

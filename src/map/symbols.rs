@@ -1,6 +1,6 @@
-//! The symbols of a map: those with a fixed name are read at load, the others when a feature first names them.
+//! The symbols of a map: those with a fixed name are read and checked at load, the others when a feature first names them.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use moka::sync::Cache;
@@ -9,37 +9,45 @@ use crate::error::{Error, Result};
 use crate::paint::{Drawing, Image, Pixel, Symbol};
 use crate::style::expr::Row;
 use crate::style::{Color, Stylesheet, SymbolFile, SymbolId};
+use crate::text_file;
 
 /// How many symbols with names from the data are kept.
 const KEPT: u64 = 4096;
+const MAX_FILE_SIZE: u64 = 64 << 20;
 
 static ELLIPSE: LazyLock<Arc<Symbol>> = LazyLock::new(|| Arc::new(Drawing::ellipse(10.0, 10.0).into()));
 static ARROW: LazyLock<Arc<Symbol>> = LazyLock::new(|| Arc::new(Drawing::arrow().into()));
 static SQUARE: LazyLock<Arc<Symbol>> =
     LazyLock::new(|| Arc::new(Image::new(4, 4, Pixel::from_color(Color::BLACK)).into()));
 
+/// It is decoded when it is first drawn: most tiles need few of a style's symbols.
+type Checked = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
+
 pub struct Symbols {
-    fixed: Vec<Option<Arc<Symbol>>>,
+    fixed: Vec<Option<Checked>>,
     named: Cache<(SymbolId, String), Option<Arc<Symbol>>>,
 }
 
 impl Symbols {
     pub(super) fn load(sheet: &Stylesheet, warnings: &mut Vec<Error>, files: &mut Vec<PathBuf>) -> Result<Self> {
-        let mut fixed = Vec::new();
+        let (mut fixed, mut folders) = (Vec::new(), Vec::new());
         for file in &sheet.symbols {
             let name = file.name(&Row::EMPTY);
             if !file.is_fixed() {
-                files.extend(file.candidates());
+                let folder = file.first_folder();
+                if !folders.contains(&folder) {
+                    files.extend(symbols_in(&folder));
+                    folders.push(folder);
+                }
                 fixed.push(None);
                 continue;
             }
-            let (symbol, left_out) = read(file, &name).map_err(|error| sheet.files.mark(error, file.span))?;
+            let (symbol, left_out) = check(file, &name, files).map_err(|error| sheet.files.mark(error, file.span))?;
             if !left_out.is_empty() {
                 let message =
                     format!("{name}: as in Mapnik, these SVG elements are not drawn: {}", left_out.join(", "));
                 warnings.push(sheet.files.mark(Error::new(message), file.span));
             }
-            files.extend((!name.contains("://")).then(|| file.locate(&name)));
             fixed.push(Some(symbol));
         }
         Ok(Self { fixed, named: Cache::new(KEPT) })
@@ -47,13 +55,13 @@ impl Symbols {
 
     /// As in Mapnik, a feature that names a symbol that is not there is drawn without it. The log says so once.
     pub fn get(&self, sheet: &Stylesheet, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {
-        self.fixed[id.0].clone().or_else(|| {
+        self.fixed[id.0].as_deref().cloned().flatten().or_else(|| {
             let file = &sheet.symbols[id.0];
             let name = Some(file.name(row)).filter(|name| !name.is_empty())?;
             self.named.get_with((id, name.clone()), || {
-                let read = read(file, &name)
+                let read = check(file, &name, &mut Vec::new())
                     .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"));
-                read.ok().map(|(symbol, _)| symbol)
+                read.ok().and_then(|(symbol, _)| (*symbol).clone())
             })
         })
     }
@@ -72,12 +80,30 @@ impl Symbols {
     }
 }
 
-fn read(file: &SymbolFile, name: &str) -> Result<(Arc<Symbol>, Vec<&'static str>)> {
+/// The symbol, and the names of the SVG features in it that are not drawn. Its file is added to `files`.
+fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(Checked, Vec<&'static str>)> {
     let built_in = match name {
         "shape://ellipse" => &ELLIPSE,
         "shape://arrow" => &ARROW,
         "image://square" => &SQUARE,
-        _ => return Symbol::read(&file.locate(name)).map(|(symbol, left_out)| (Arc::new(symbol), left_out)),
+        _ => {
+            let path = file.locate(name);
+            let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
+            let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
+            files.push(path);
+            return Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out));
+        }
     };
-    Ok((Arc::clone(built_in), Vec::new()))
+    Ok((LazyLock::new(Box::new(|| Some(Arc::clone(built_in)))), Vec::new()))
+}
+
+/// The files that a name from the data is likely to mean.
+fn symbols_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_symbol = |extension: &std::ffi::OsStr| {
+        ["svg", "png", "jpg", "jpeg", "webp", "tif", "tiff"].iter().any(|known| extension.eq_ignore_ascii_case(known))
+    };
+    let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(is_symbol)).collect();
+    files.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+    files
 }

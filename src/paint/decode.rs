@@ -7,7 +7,7 @@ use super::Image;
 /// The most pixels that a symbol or pattern may have: 8192 a side.
 const MAX_PIXELS: u64 = 1 << 26;
 
-type Decoded = Result<Image, Box<dyn std::error::Error>>;
+type Decoded<T = Image> = Result<T, Box<dyn std::error::Error>>;
 
 impl Image {
     /// Tells the format by the content. `None` if it is none of these.
@@ -19,8 +19,25 @@ impl Image {
             [b'I', b'I', 42, 0, ..] | [b'M', b'M', 0, 42, ..] => tiff(bytes),
             _ => return None,
         };
-        Some(decoded.map_err(|cause| format!("the image cannot be read: {cause}")))
+        Some(decoded.map_err(unreadable))
     }
+
+    /// Fails where [`Self::decode`] would. A PNG's pixels are not kept meanwhile.
+    pub fn check(bytes: &[u8]) -> Option<Result<(), String>> {
+        let read_through = || -> Decoded<()> {
+            let mut reader = open_png(bytes, png::Transformations::IDENTITY)?;
+            while reader.next_row()?.is_some() {}
+            Ok(())
+        };
+        match bytes {
+            [0x89, b'P', b'N', b'G', ..] => Some(read_through().map_err(unreadable)),
+            _ => Self::decode(bytes).map(|decoded| decoded.map(drop)),
+        }
+    }
+}
+
+fn unreadable(cause: Box<dyn std::error::Error>) -> String {
+    format!("the image cannot be read: {cause}")
 }
 
 fn check_size(width: u32, height: u32) -> Result<(), String> {
@@ -41,12 +58,21 @@ fn from_samples(width: u32, height: u32, samples: &[u8]) -> Decoded {
     Ok(Image::from_rgba(width, height, pixels))
 }
 
-fn png(bytes: &[u8]) -> Decoded {
+fn open_png(bytes: &[u8], transformations: png::Transformations) -> Decoded<png::Reader<Cursor<&[u8]>>> {
     let mut decoder = png::Decoder::new(Cursor::new(bytes));
-    decoder.set_transformations(png::Transformations::normalize_to_color8());
+    decoder.set_transformations(transformations);
     let (width, height) = decoder.read_header_info()?.size();
     check_size(width, height)?;
-    let mut reader = decoder.read_info()?;
+    let reader = decoder.read_info()?;
+    if reader.info().color_type == png::ColorType::Indexed && reader.info().palette.is_none() {
+        return Err("it lacks its palette".into());
+    }
+    Ok(reader)
+}
+
+fn png(bytes: &[u8]) -> Decoded {
+    let mut reader = open_png(bytes, png::Transformations::normalize_to_color8())?;
+    let (width, height) = reader.info().size();
     let mut samples = vec![0; reader.output_buffer_size().ok_or("it is too large")?];
     reader.next_frame(&mut samples)?;
     from_samples(width, height, &samples)

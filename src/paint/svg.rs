@@ -15,28 +15,44 @@ const LATENT: usvg::Color = usvg::Color { red: 1, green: 2, blue: 3 };
 const DPI: f32 = 90.0;
 const MAX_DEPTH: u32 = 64;
 
-/// The drawing, and the names of the SVG features in it that are left out, as Mapnik leaves them out.
-pub(super) fn read(text: &str) -> Result<(Drawing, Vec<&'static str>), String> {
-    let text = with_namespaces(text.trim_start());
+/// The names of the SVG features in it that are left out, as Mapnik leaves them out.
+pub(super) fn check(bytes: &[u8]) -> Result<Vec<&'static str>, String> {
+    // usvg passes over a broken shape and does not fail, so none need be read.
+    parse(bytes, "svg { display: none }", |root, _| {
+        let used = |name: &&str| root.descendants().any(|node| node.tag_name().name() == *name);
+        ["text", "image", "filter", "mask", "clipPath", "pattern"].into_iter().filter(used).collect()
+    })
+}
+
+pub(super) fn read(bytes: &[u8]) -> Result<Drawing, String> {
+    parse(bytes, "", |root, tree| {
+        let (mut items, mut bounds) = (Vec::new(), Rect::EMPTY);
+        group(tree.root(), Affine::IDENTITY, &mut items, &mut bounds);
+        let size = Point::new(tree.size().width().into(), tree.size().height().into());
+        let bounds = if bounds.is_empty() {
+            Rect::around(&[Point::ZERO])
+        } else {
+            super::svg_bounds::refined(bounds, root, size)
+        };
+        Drawing { items, bounds }
+    })
+}
+
+fn parse<T>(
+    bytes: &[u8],
+    css: &str,
+    then: impl FnOnce(roxmltree::Node<'_, '_>, &usvg::Tree) -> T,
+) -> Result<T, String> {
+    let fail = |cause: &dyn std::fmt::Display| format!("this is not PNG, JPEG, WebP or TIFF, and as SVG: {cause}");
+    let text = with_namespaces(crate::text_file::decode(bytes.to_vec(), None).0.trim_start());
     let parsing = roxmltree::ParsingOptions { allow_dtd: true, nodes_limit: 1_000_000, ..Default::default() };
-    let document = roxmltree::Document::parse_with_options(&text, parsing).map_err(|cause| cause.to_string())?;
+    let document = roxmltree::Document::parse_with_options(&text, parsing).map_err(|cause| fail(&cause))?;
     let root = document.root_element();
     let has_stroke =
         root.has_attribute("stroke") || root.attribute("style").is_some_and(|style| style.contains("stroke:"));
-    let style_sheet = (!has_stroke).then(|| "svg { stroke: #010203 }".to_owned());
+    let style_sheet = Some(format!("{css}{}", if has_stroke { "" } else { "svg { stroke: #010203 }" }));
     let options = usvg::Options { dpi: DPI, style_sheet, max_depth: MAX_DEPTH, ..Default::default() };
-    let tree = usvg::Tree::from_xmltree(&document, &options, &no_files()).map_err(|cause| cause.to_string())?;
-    let mut bounds = Rect::EMPTY;
-    let mut items = Vec::new();
-    group(tree.root(), Affine::IDENTITY, &mut items, &mut bounds);
-    let used = |name: &&str| document.descendants().any(|node| node.tag_name().name() == *name);
-    let left_out = ["text", "image", "filter", "mask", "clipPath", "pattern"].into_iter().filter(used).collect();
-    let bounds = if bounds.is_empty() {
-        Rect::around(&[Point::ZERO])
-    } else {
-        super::svg_bounds::refined(bounds, root, Point::new(tree.size().width().into(), tree.size().height().into()))
-    };
-    Ok((Drawing { items, bounds }, left_out))
+    Ok(then(root, &usvg::Tree::from_xmltree(&document, &options, &no_files()).map_err(|cause| fail(&cause))?))
 }
 
 fn no_files() -> usvg::Resolvers<'static> {

@@ -1,18 +1,14 @@
 //! Symbols of either kind, and drawing them: a vector symbol that repeats is drawn once and then copied.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
 
 use super::{Canvas, Drawing, Image, Pixel, Recolor, svg};
-use crate::error::{Error, Result};
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::{Color, CompOp};
-use crate::text_file;
 
-const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_PATTERN_SIDE: f64 = 4096.0;
 /// A kept symbol is placed to within this share of a pixel.
 const SUBPIXELS: f64 = 8.0;
@@ -51,16 +47,13 @@ impl Symbol {
         Self { id: NEXT.fetch_add(1, Ordering::Relaxed), art }
     }
 
-    /// The symbol, and the names of the SVG features in it that are not drawn.
-    pub fn read(path: &Path) -> Result<(Self, Vec<&'static str>)> {
-        let bytes = text_file::read_bytes(path, MAX_FILE_SIZE)?;
-        if let Some(image) = Image::decode(&bytes) {
-            return Ok((image.map_err(|cause| Error::file(path, cause))?.into(), Vec::new()));
-        }
-        let (drawing, left_out) = svg::read(&text_file::decode(bytes, None).0).map_err(|cause| {
-            Error::file(path, format_args!("this is not PNG, JPEG, WebP or TIFF, and as SVG: {cause}"))
-        })?;
-        Ok((drawing.into(), left_out))
+    /// Fails where [`Self::decode`] would, at less cost. Gives the names of the SVG features that are not drawn.
+    pub fn check(bytes: &[u8]) -> Result<Vec<&'static str>, String> {
+        Image::check(bytes).map_or_else(|| svg::check(bytes), |checked| checked.map(|()| Vec::new()))
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self, String> {
+        Image::decode(bytes).map_or_else(|| svg::read(bytes).map(Self::from), |image| image.map(Self::from))
     }
 
     pub fn bounds(&self) -> Rect {

@@ -10,8 +10,8 @@ use crate::label::Collisions;
 use crate::map::{Map, Options, View};
 use crate::paint::Image;
 use crate::source::{Projector, Shape};
+use crate::style::Rule;
 use crate::style::expr::Row;
-use crate::style::{Rule, Stylesheet};
 use crate::value::Value;
 
 const STYLE: &str = r##"<Map><Style name="caption"><Rule>
@@ -20,7 +20,7 @@ const STYLE: &str = r##"<Map><Style name="caption"><Rule>
 </Rule></Style></Map>"##;
 
 static CAPTIONS: LazyLock<Result<Map>> =
-    LazyLock::new(|| Map::open(Stylesheet::read("captions".as_ref(), Some(STYLE))?, &Options::default()));
+    LazyLock::new(|| Map::read("captions".as_ref(), Some(STYLE), &Options::default()));
 
 /// Draws one rule of `map` for a shape whose coordinates are pixels.
 pub(super) fn draw_rule(

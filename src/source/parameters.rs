@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 
 use crate::error::{Error, Result};
-use crate::style::{Datasource, Literal, Stylesheet};
+use crate::style::xml::Files;
+use crate::style::{Datasource, Literal};
 use crate::text_file;
 
 /// What CartoCSS projects put into every datasource, and Mapnik passes over.
@@ -14,7 +15,9 @@ const BOOKKEEPING: &[&str] = &["id", "project", "srs", "name", "class", "geometr
 
 pub struct Parameters<'a> {
     datasource: &'a Datasource,
-    sheet: &'a Stylesheet,
+    /// The stylesheet's text, and what its paths are relative to.
+    sheet: &'a Files,
+    folder: &'a Path,
     warnings: &'a mut Vec<Error>,
     asked: Vec<&'static str>,
     files: Vec<PathBuf>,
@@ -33,15 +36,15 @@ impl Content {
     pub fn mark(&self, parameters: &Parameters<'_>, error: Error, range: std::ops::Range<usize>) -> Error {
         match (&self.path, parameters.datasource.get("inline")) {
             (Some(path), _) => error.at(path, &self.text, range),
-            (None, Some(inline)) => parameters.sheet.files.mark(error, parameters.sheet.files.within(inline, range)),
+            (None, Some(inline)) => parameters.sheet.mark(error, parameters.sheet.within(inline, range)),
             (None, None) => error,
         }
     }
 }
 
 impl<'a> Parameters<'a> {
-    pub fn new(datasource: &'a Datasource, sheet: &'a Stylesheet, warnings: &'a mut Vec<Error>) -> Self {
-        Self { datasource, sheet, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new(), overrides: None }
+    pub fn new(datasource: &'a Datasource, sheet: &'a Files, folder: &'a Path, warnings: &'a mut Vec<Error>) -> Self {
+        Self { datasource, sheet, folder, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new(), overrides: None }
     }
 
     /// Takes these in place of the stylesheet's, if the datasource is in PostGIS.
@@ -89,8 +92,8 @@ impl<'a> Parameters<'a> {
 
     /// Where `written` is, below the `base` parameter. It need not exist.
     pub fn locate(&mut self, written: &str) -> PathBuf {
-        let base = self.text("base").map(|base| text_file::locate(&self.sheet.folder, base));
-        text_file::locate(base.as_deref().unwrap_or(&self.sheet.folder), written)
+        let base = self.text("base").map(|base| text_file::locate(self.folder, base));
+        text_file::locate(base.as_deref().unwrap_or(self.folder), written)
     }
 
     /// The `file` parameter, as a file that exists.
@@ -126,7 +129,7 @@ impl<'a> Parameters<'a> {
 
     /// Points an error at the parameter `name`, or at the datasource if it has none such.
     pub fn mark(&self, name: &str, error: Error) -> Error {
-        self.sheet.files.mark(error, self.datasource.get(name).map_or(self.datasource.span, |text| text.span))
+        self.sheet.mark(error, self.datasource.get(name).map_or(self.datasource.span, |text| text.span))
     }
 
     pub fn error(&self, name: &str, message: impl Into<String>) -> Error {
@@ -142,7 +145,7 @@ impl<'a> Parameters<'a> {
         for parameter in self.datasource.parameters.iter().filter(|given| !self.asked.contains(&given.name.as_str())) {
             let warning = Error::new(format!("this datasource has no parameter \"{}\"; it is ignored", parameter.name));
             let warning = warning.suggest(&parameter.name, self.asked.iter().copied());
-            self.warnings.push(self.sheet.files.mark(warning, parameter.name_span));
+            self.warnings.push(self.sheet.mark(warning, parameter.name_span));
         }
         std::mem::take(&mut self.files)
     }

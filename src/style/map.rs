@@ -44,17 +44,23 @@ pub struct BackgroundImage {
 }
 
 impl Stylesheet {
-    /// Reads the file at `path`; or `text`, if given, as though it were that file.
-    pub fn read(path: &Path, text: Option<&str>) -> Result<Self> {
+    /// Reads the file at `path`; or `text`, if given, as though it were that file. `outlined` is shown the sheet
+    /// before its rules are read.
+    pub fn read(path: &Path, text: Option<&str>, outlined: impl FnOnce(&Self)) -> Result<Self> {
         let (mut root, files) = xml::read(path, text)?;
         let mut reader = Reader::new(&files, path.parent().unwrap_or(Path::new("")));
         if root.name != "Map" {
             return Err(reader.error(format!("a Mapnik style starts with <Map>, not <{}>", root.name), root.span));
         }
         super::legacy::modernize(&mut root, &mut reader, &mut Vec::new());
-        let sheet = reader.element(&root, read_map)?;
-        let Reader { columns, symbols, face_lists, folder, warnings, .. } = reader;
-        Ok(Self { columns, symbols, face_lists, folder, warnings, files, ..sheet })
+        let outline = reader.element(&root, read_map)?;
+        let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..outline };
+        outlined(&sheet);
+        for (style, element) in sheet.styles.iter_mut().zip(root.elements().filter(|child| child.name == "Style")) {
+            style.read_rules(element, &mut reader)?;
+        }
+        let Reader { columns, symbols, face_lists, warnings, .. } = reader;
+        Ok(Self { columns, symbols, face_lists, warnings, ..sheet })
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {

@@ -1,5 +1,6 @@
 //! Taking typed values out of XML elements, and reporting whatever is left over.
 
+use std::ffi::OsString;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -37,19 +38,10 @@ impl SymbolFile {
         self.parts.iter().map(|part| part.evaluate(row).into_text()).collect()
     }
 
-    /// The files that a name from the data is likely to mean: those in the folder that the path starts with.
-    pub fn candidates(&self) -> Vec<PathBuf> {
+    /// The folder that the path starts with.
+    pub fn first_folder(&self) -> PathBuf {
         let start = self.parts[0].evaluate(&Row::EMPTY).into_text();
-        let (folder, _) = start.rsplit_once('/').unwrap_or((".", ""));
-        let entries = std::fs::read_dir(self.locate(folder)).into_iter().flatten().flatten().map(|entry| entry.path());
-        let is_symbol = |extension: &std::ffi::OsStr| {
-            ["svg", "png", "jpg", "jpeg", "webp", "tif", "tiff"]
-                .iter()
-                .any(|known| extension.eq_ignore_ascii_case(known))
-        };
-        let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(is_symbol)).collect();
-        files.sort();
-        files
+        self.locate(start.rsplit_once('/').map_or(".", |(folder, _)| folder))
     }
 
     pub fn locate(&self, name: &str) -> PathBuf {
@@ -81,7 +73,7 @@ pub struct Reader<'a> {
     pub face_lists: Vec<FaceList>,
     pub warnings: Vec<Error>,
     slots: HashMap<String, Slot>,
-    symbol_ids: HashMap<(PathBuf, String, Option<u32>), SymbolId>,
+    symbol_ids: HashMap<(OsString, String, Option<u32>), SymbolId>,
     warned: Vec<Span>,
 }
 
@@ -286,7 +278,7 @@ impl<'e> Attributes<'e, '_> {
         }
         parts.push(Expr::Constant(Value::text(rest)));
         let Reader { symbols, symbol_ids, group_column, .. } = &mut *self.reader;
-        Ok(Some(*symbol_ids.entry((folder.clone(), text.value.clone(), *group_column)).or_insert_with(|| {
+        Ok(Some(*symbol_ids.entry((folder.clone().into(), text.value.clone(), *group_column)).or_insert_with(|| {
             symbols.push(SymbolFile { folder, parts, span: text.span });
             SymbolId(symbols.len() - 1)
         })))

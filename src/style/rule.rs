@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 
 use super::expr::{Expr, Slot};
 use super::property::keywords;
-use super::reader::Attributes;
+use super::reader::{Attributes, Reader};
 use super::symbolizer::Symbolizer;
-use super::xml::Span;
+use super::xml::{Element, Span};
 use super::{CompOp, Filter};
 use crate::error::Result;
 
@@ -106,14 +106,21 @@ pub struct Rule {
 }
 
 impl Style {
+    /// All but its rules.
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let rules = element.children(&["Rule"]).into_iter().map(|rule| element.reader.element(rule, Rule::read));
         Ok(Self {
-            rules: rules.collect::<Result<_>>()?,
+            rules: Vec::with_capacity(element.children(&["Rule"]).len()),
             name: element.required("name")?.value.clone(),
             filter_mode: element.fixed("filter-mode")?.unwrap_or_default(),
             compositing: Compositing::read(element)?,
         })
+    }
+
+    pub(super) fn read_rules(&mut self, element: &Element, reader: &mut Reader<'_>) -> Result<()> {
+        for rule in element.elements().filter(|child| child.name == "Rule") {
+            self.rules.push(reader.element(rule, Rule::read)?);
+        }
+        Ok(())
     }
 }
 

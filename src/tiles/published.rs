@@ -16,7 +16,6 @@ use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::{Layer, Map, Options};
-use crate::style::Stylesheet;
 use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
@@ -67,10 +66,7 @@ impl Published {
         let options = Options { fonts: fonts.clone(), database: settings.database.parameters() };
         let archive = settings.archive.as_deref().map(archive::open).transpose()?;
         let (map, grids) = match &settings.archive {
-            Some(path) => (
-                Map::open(Stylesheet::read(path, Some("<Map srs='epsg:3857'/>"))?, &options)?,
-                vec![Grid::web_mercator()],
-            ),
+            Some(path) => (Map::read(path, Some("<Map srs='epsg:3857'/>"), &options)?, vec![Grid::web_mercator()]),
             None => {
                 let chosen = settings.grids.as_ref().map(|names| names.iter().map(find).collect());
                 (Map::load(&settings.style, &options)?, chosen.unwrap_or_else(|| Ok(grids.to_vec()))?)

@@ -14,16 +14,27 @@ use crate::error::{Error, Result};
 const READ_WHOLE: u64 = 1 << 30;
 const SAMPLES: u64 = 256;
 
-/// The inode, the size, and the time when anything about a file last changed. `None` if it is not there.
-type Stamp = Option<(u64, u64, SystemTime)>;
+#[derive(Clone, Copy, PartialEq)]
+struct Stamp {
+    is_file: bool,
+    inode: u64,
+    size: u64,
+    /// When anything about the file last changed.
+    changed: SystemTime,
+}
 
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Stamps(Vec<(PathBuf, Stamp)>);
+pub(super) struct Stamps(Vec<(PathBuf, Option<Stamp>)>);
 
-fn stamp(path: &Path) -> Stamp {
+fn stamp(path: &Path) -> Option<Stamp> {
     let about = std::fs::metadata(path).ok()?;
     let changed = Duration::new(about.ctime().max(0) as u64, about.ctime_nsec() as u32);
-    Some((about.ino(), about.len(), SystemTime::UNIX_EPOCH + changed))
+    Some(Stamp {
+        is_file: about.is_file(),
+        inode: about.ino(),
+        size: about.len(),
+        changed: SystemTime::UNIX_EPOCH + changed,
+    })
 }
 
 impl Stamps {
@@ -40,31 +51,31 @@ impl Stamps {
     }
 
     pub fn any_between(&self, start: SystemTime, end: SystemTime) -> bool {
-        self.0.iter().filter_map(|file| file.1).any(|(_, _, changed)| (start..=end).contains(&changed))
+        self.0.iter().filter_map(|file| file.1).any(|stamp| (start..=end).contains(&stamp.changed))
     }
 
     /// Hashes the files' contents, in order. Their names do not count.
     pub fn hash_into(&self, hasher: &mut Xxh3Default) -> Result<()> {
         let mut buffer = vec![0; 1 << 16];
-        for path in self.paths().filter(|path| path.is_file()) {
-            hash_file(path, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
+        for (path, stamp) in self.0.iter().filter_map(|(path, stamp)| Some((path, stamp.filter(|it| it.is_file)?))) {
+            hash_file(path, stamp.size, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
         }
         Ok(())
     }
 }
 
-fn hash_file(path: &Path, hasher: &mut Xxh3Default, buffer: &mut [u8]) -> std::io::Result<()> {
-    let mut file = File::open(path)?;
-    let about = file.metadata()?;
-    hasher.update(&about.len().to_le_bytes());
-    if about.len() > READ_WHOLE {
-        hasher.update(&about.mtime().to_le_bytes());
-        for start in (0..SAMPLES).map(|sample| about.len() / SAMPLES * sample) {
+fn hash_file(path: &Path, size: u64, hasher: &mut Xxh3Default, buffer: &mut [u8]) -> std::io::Result<()> {
+    let file = File::open(path)?;
+    hasher.update(&size.to_le_bytes());
+    if size > READ_WHOLE {
+        hasher.update(&file.metadata()?.mtime().to_le_bytes());
+        for start in (0..SAMPLES).map(|sample| size / SAMPLES * sample) {
             file.read_exact_at(buffer, start)?;
             hasher.update(buffer);
         }
         return Ok(());
     }
+    let mut file = file.take(size);
     while let count @ 1.. = file.read(buffer)? {
         hasher.update(&buffer[..count]);
     }

@@ -37,8 +37,7 @@ const INLINE: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inl
     POLYGON((9 9,50 9,30 50,9 9))|2|abc</Parameter>";
 
 fn draw(folder: &Path, text: &str) {
-    let Ok(map) = Stylesheet::read(&folder.join("s.xml"), Some(text)).and_then(|it| Map::open(it, &Options::default()))
-    else {
+    let Ok(map) = Map::read(&folder.join("s.xml"), Some(text), &Options::default()) else {
         return;
     };
     let view = View::new(map.sheet.crs.clone(), Rect::new(0.0, 0.0, 64.0, 64.0), 64, 64);

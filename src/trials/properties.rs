@@ -8,7 +8,6 @@ use crate::geometry::{Geometry, Point, Rect, Role, clip, rings};
 use crate::grid::{Grid, TileId};
 use crate::map::{Map, Options, View};
 use crate::store::{self, Bundle, Key};
-use crate::style::Stylesheet;
 use crate::style::expr::{self, Expr, Row};
 use crate::value::Value;
 use crate::{mvt, vector};
@@ -88,7 +87,7 @@ fn a_vector_tile_covers_what_its_polygon_does() {
         let text = format!(
             "<Map srs='epsg:3857'><Layer name='l' srs='epsg:3857'><Datasource>{source}</Datasource></Layer></Map>"
         );
-        let map = Map::open(Stylesheet::read("s.xml".as_ref(), Some(&text)).unwrap(), &Options::default()).unwrap();
+        let map = Map::read("s.xml".as_ref(), Some(&text), &Options::default()).unwrap();
         let view = View::new(Crs::web_mercator(), Rect::new(0.0, -4096.0, 4096.0, 0.0), 256, 256);
         let bytes = vector::Sheet::fetch(&map, &view, 256, &vector::Options::default()).unwrap().tile(0);
         let tile = <mvt::Tile as prost::Message>::decode(&bytes[..]).unwrap();

@@ -44,9 +44,13 @@ fn is_word(character: char) -> bool {
 }
 
 impl<'a> Parser<'a, '_> {
+    #[inline]
     fn rest(&mut self) -> &'a str {
-        let rest = self.text[self.at..].trim_start();
-        self.at = self.text.len() - rest.len();
+        let mut rest = &self.text[self.at..];
+        if !rest.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
+            rest = rest.trim_start();
+            self.at = self.text.len() - rest.len();
+        }
         rest
     }
 
@@ -67,7 +71,8 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn operator<T: Copy>(&mut self, choices: &[(&str, T)]) -> Option<T> {
-        choices.iter().find(|(token, _)| self.eat(token)).map(|choice| choice.1)
+        let first = *self.rest().as_bytes().first()?;
+        choices.iter().find(|(token, _)| token.as_bytes()[0] == first && self.eat(token)).map(|choice| choice.1)
     }
 
     /// Counts one more level of the tree. Levels are given back when the enclosing `logic` ends.
@@ -104,7 +109,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     fn negation(&mut self) -> Parsed {
-        if self.eat("not") || self.eat("!") {
+        if self.operator(&[("not", ()), ("!", ())]).is_some() {
             self.descend()?;
             return Ok(Expr::Not(Box::new(self.negation()?)).folded());
         }
@@ -138,7 +143,7 @@ impl<'a> Parser<'a, '_> {
 
     fn comparisons(&mut self, operators: &[(&str, Comparison)], operand: fn(&mut Self) -> Parsed) -> Parsed {
         let mut left = operand(self)?;
-        while !(operators[0].0 == "<=" && self.rest().starts_with("<>"))
+        while !(self.rest().starts_with("<>") && operators[0].0 == "<=")
             && let Some(comparison) = self.operator(operators)
         {
             self.descend()?;

@@ -14,14 +14,14 @@ pub(super) type Entities = HashMap<String, Entity>;
 #[derive(Clone)]
 pub(super) struct Entity {
     /// The replacement text, or the name of the file that holds it.
-    text: Arc<str>,
+    text: Arc<String>,
     span: Span,
     external: bool,
 }
 
 pub(super) enum Replacement {
     Character(char),
-    Text(Arc<str>, Span),
+    Text(Arc<String>, Span),
 }
 
 /// Reads the declarations in a DOCTYPE, or in a file that it refers to.
@@ -82,7 +82,11 @@ fn entity(parser: &mut Parser, body: &str, input: Input<'_>) -> Result<()> {
     let value = if body[..opens].trim_end().ends_with("PUBLIC") { literals.nth(1) } else { literals.next() };
     let (name, value) = (words.concat(), value.filter(|_| !words.is_empty()).ok_or_else(malformed)?);
     // The first declaration of a name is the one that counts.
-    parser.entities.entry(name).or_insert(Entity { text: value.into(), span: input.span_of(value), external });
+    parser.entities.entry(name).or_insert(Entity {
+        text: value.to_owned().into(),
+        span: input.span_of(value),
+        external,
+    });
     Ok(())
 }
 

@@ -25,12 +25,12 @@ impl Span {
 }
 
 /// The text of a stylesheet and of all that it includes.
-#[derive(Debug, Default)]
-pub struct Files(Vec<(PathBuf, std::sync::Arc<str>)>);
+#[derive(Clone, Debug, Default)]
+pub struct Files(Vec<(PathBuf, std::sync::Arc<String>)>);
 
 impl Files {
     pub fn iter(&self) -> impl Iterator<Item = (&Path, &str)> {
-        self.0.iter().map(|(path, text)| (path.as_path(), &**text))
+        self.0.iter().map(|(path, text)| (path.as_path(), text.as_str()))
     }
 
     /// Points `error` at `span`.
@@ -43,10 +43,13 @@ impl Files {
 
     /// Where the bytes `range` of a decoded `text` stood, allowing for the references that spelled some of them.
     pub fn within(&self, text: &Text, range: Range<usize>) -> Span {
-        let file = self.0.get(text.span.file as usize).map_or("", |file| &*file.1);
+        let file = self.0.get(text.span.file as usize).map_or("", |file| file.1.as_str());
         let raw = file.get(text.span.start as usize..text.span.end as usize).unwrap_or("");
         if raw == text.value {
             return text.span.inner(range);
+        }
+        if raw.strip_prefix("<![CDATA[").is_some_and(|inside| inside.starts_with(&text.value)) {
+            return text.span.inner(range.start + 9..range.end + 9);
         }
         let raw_offset = |wanted: usize| {
             let mut at = 0;

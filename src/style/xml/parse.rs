@@ -22,8 +22,11 @@ const MAX_NESTING: usize = 16;
 pub(super) struct Parser {
     pub files: Files,
     pub entities: Entities,
-    /// The elements that are open; the first holds the root.
-    open: Vec<Element>,
+    /// The elements that are open, each with where its children start among `nodes`.
+    open: Vec<(Element, usize)>,
+    /// An element gets its children and attributes when their number is known, so that it has no room to spare.
+    nodes: Vec<Node>,
+    attributes: Vec<Attribute>,
     size: usize,
     items: usize,
     nesting: usize,
@@ -47,14 +50,11 @@ impl Input<'_> {
 impl Parser {
     pub fn document(mut self, path: &Path, text: Option<&str>) -> Result<(Element, Files)> {
         let (text, span) = match text {
-            Some(text) => self.register(path, text.into()),
+            Some(text) => self.register(path, text.to_owned()),
             None => self.load(path)?,
         };
-        self.open.push(Element::default());
         self.content(Input { text: &text, span })?;
-        let mut top = self.open.pop().unwrap_or_default();
-        trim(&mut top);
-        let mut nodes = top.children.into_iter();
+        let mut nodes = self.take_nodes(0).into_iter();
         let root = match (nodes.next(), nodes.next()) {
             (Some(Node::Element(root)), None) => root,
             (None, _) => return Err(Error::file(path, "the file has no XML element")),
@@ -71,13 +71,14 @@ impl Parser {
         self.files.mark(Error::new(message), span)
     }
 
-    fn register(&mut self, path: &Path, text: Arc<str>) -> (Arc<str>, Span) {
+    fn register(&mut self, path: &Path, text: String) -> (Arc<String>, Span) {
+        let text = Arc::new(text);
         let span = Span { file: self.files.0.len() as u32, start: 0, end: text.len() as u32 };
         self.files.0.push((path.to_owned(), text.clone()));
         (text, span)
     }
 
-    fn load(&mut self, path: &Path) -> Result<(Arc<str>, Span)> {
+    fn load(&mut self, path: &Path) -> Result<(Arc<String>, Span)> {
         let bytes = text_file::read_bytes(path, MAX_SIZE as u64)?;
         let head = String::from_utf8_lossy(&bytes[..bytes.len().min(300)]).into_owned();
         let declaration = head.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split("?>").next());
@@ -86,9 +87,9 @@ impl Parser {
         let declared =
             label.map(|label| encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label)));
         let (text, guessed) = text_file::decode(bytes, declared.transpose()?);
-        let (text, span) = self.register(path, text.replace("\r\n", "\n").into());
-        match text.char_indices().find(|(_, c)| guessed && !c.is_ascii()) {
-            Some((at, _)) => Err(self
+        let (text, span) = self.register(path, if text.contains('\r') { text.replace("\r\n", "\n") } else { text });
+        match guessed.then(|| text.find(|c: char| !c.is_ascii())).flatten() {
+            Some(at) => Err(self
                 .error("the file is not UTF-8, and declares no other encoding", span.inner(at..at + 1))
                 .help("save it as UTF-8, or start it with <?xml version=\"1.0\" encoding=\"windows-1252\"?>")),
             None => Ok((text, span)),
@@ -96,7 +97,7 @@ impl Parser {
     }
 
     /// Loads the file that the text at `span` refers to.
-    pub fn load_referred(&mut self, href: &str, span: Span) -> Result<(Arc<str>, Span)> {
+    pub fn load_referred(&mut self, href: &str, span: Span) -> Result<(Arc<String>, Span)> {
         let href = href.strip_prefix("file://").unwrap_or(href);
         if href.contains("://") {
             return Err(self.error(format!("\"{href}\" is not a local file; a style cannot include a URL"), span));
@@ -162,7 +163,7 @@ impl Parser {
             }
         }
         match self.open.last().filter(|_| self.open.len() > depth) {
-            Some(element) => Err(self.error(format!("<{}> is never closed", element.name), element.span)),
+            Some((element, _)) => Err(self.error(format!("<{}> is never closed", element.name), element.span)),
             None => Ok(()),
         }
     }
@@ -171,38 +172,42 @@ impl Parser {
         let name = tag.name().0.to_owned();
         let span = input.span_of(raw).inner(1..name.len() + 1);
         self.count(0, span)?;
-        if self.open.len() > MAX_ELEMENT_DEPTH {
+        if self.open.len() >= MAX_ELEMENT_DEPTH {
             return Err(self.error(format!("elements are nested more than {MAX_ELEMENT_DEPTH} deep"), span));
         }
-        let mut attributes = Vec::new();
         for attribute in tag.attributes() {
             let attribute = attribute.map_err(|cause| self.error(format!("a broken attribute: {cause}"), span))?;
             let name = Text { value: attribute.key.0.to_owned(), span: input.span_of(attribute.key.0) };
             let mut text = Text { value: String::new(), span: input.span_of(&attribute.value) };
             entities::expand(self, &attribute.value, text.span, &mut text.value)?;
-            attributes.push(Attribute { name, text });
+            self.attributes.push(Attribute { name, text });
         }
-        self.open.push(Element { name, span, attributes, children: Vec::new() });
+        let attributes = exact(&mut self.attributes, 0);
+        self.open.push((Element { name, span, attributes, children: Vec::new() }, self.nodes.len()));
         Ok(())
     }
 
     fn end(&mut self) -> Result<()> {
-        let Some(mut element) = self.open.pop() else { return Ok(()) };
-        trim(&mut element);
-        let nodes = match element.name.rsplit(':').next() {
-            Some("include") => return self.include(element),
-            // The wrapper that gives an included file its single root.
-            Some("Include") if !self.open.is_empty() && (self.open.len() > 1 || self.nesting > 0) => element.children,
-            _ => vec![Node::Element(element)],
-        };
-        self.append(nodes);
+        let Some((mut element, first)) = self.open.pop() else { return Ok(()) };
+        element.children = self.take_nodes(first);
+        let is_named =
+            |name: &str| element.name.strip_suffix(name).is_some_and(|it| it.is_empty() || it.ends_with(':'));
+        if is_named("include") {
+            return self.include(element);
+        }
+        // The wrapper that gives an included file its single root.
+        if is_named("Include") && (!self.open.is_empty() || self.nesting > 0) {
+            self.nodes.append(&mut element.children);
+        } else {
+            self.nodes.push(Node::Element(element));
+        }
         Ok(())
     }
 
-    fn append(&mut self, nodes: Vec<Node>) {
-        if let Some(parent) = self.open.last_mut() {
-            parent.children.extend(nodes);
-        }
+    fn take_nodes(&mut self, first: usize) -> Vec<Node> {
+        let mut nodes = exact(&mut self.nodes, first);
+        trim(&mut nodes);
+        nodes
     }
 
     fn include(&mut self, element: Element) -> Result<()> {
@@ -219,7 +224,7 @@ impl Parser {
                 parser.content(Input { text: &text, span })
             }),
             (Err(_), Some(fallback)) => {
-                self.append(fallback.children.clone());
+                self.nodes.extend_from_slice(&fallback.children);
                 Ok(())
             }
             (Err(error), None) => Err(error),
@@ -241,27 +246,29 @@ impl Parser {
     }
 
     fn text(&mut self, value: &str, span: Span) {
-        let Some(parent) = self.open.last_mut() else { return };
-        if let Some(Node::Text(text)) = parent.children.last_mut() {
+        let first = self.open.last().map_or(0, |parent| parent.1);
+        if let Some(Node::Text(text)) = self.nodes[first..].last_mut() {
             text.value.push_str(value);
             if text.span.file == span.file && text.span.end <= span.start {
                 text.span.end = span.end;
             }
-        } else if let Some(start) = value.find(|c| !is_space(c)) {
+        } else if let Some(start) = value.bytes().position(|byte| !byte.is_ascii_whitespace()) {
             let span = if span.end - span.start == value.len() as u32 { span.inner(start..value.len()) } else { span };
-            parent.children.push(Node::Text(Text { value: value[start..].to_owned(), span }));
+            self.nodes.push(Node::Text(Text { value: value[start..].to_owned(), span }));
         }
     }
 }
 
-fn is_space(character: char) -> bool {
-    character.is_ascii_whitespace()
+fn exact<T>(items: &mut Vec<T>, first: usize) -> Vec<T> {
+    let mut taken = Vec::with_capacity(items.len() - first);
+    taken.extend(items.drain(first..));
+    taken
 }
 
-fn trim(element: &mut Element) {
-    for node in &mut element.children {
+fn trim(nodes: &mut [Node]) {
+    for node in nodes {
         if let Node::Text(text) = node {
-            let length = text.value.trim_end_matches(is_space).len();
+            let length = text.value.trim_ascii_end().len();
             text.span.end = text.span.end.saturating_sub((text.value.len() - length) as u32).max(text.span.start);
             text.value.truncate(length);
         }
