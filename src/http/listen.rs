@@ -14,6 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
 use super::App;
+use super::linger::Linger;
 use crate::config::Server;
 use crate::error::{Error, Result};
 use crate::threads;
@@ -49,7 +50,14 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
     protocol.timer(TokioTimer::new()).header_read_timeout(settings.idle_timeout.0).max_buf_size(MAX_HEAD);
     let (places, connections) =
         (Arc::new(Semaphore::new(settings.max_connections.0 as usize)), GracefulShutdown::new());
-    for runtime in runtimes.iter().cycle() {
+    let linger_on = |runtime: &Runtime| {
+        let (linger, tiles) = (Arc::new(Linger::default()), app.tiles.clone());
+        let own = linger.clone();
+        runtime.spawn(async move { own.run(|| tiles.is_drawing()).await });
+        linger
+    };
+    let lingers: Vec<_> = runtimes.iter().map(linger_on).collect();
+    for (runtime, linger) in runtimes.iter().zip(&lingers).cycle() {
         let next = async { (places.clone().acquire_owned().await, listener.accept().await) };
         let (place, accepted) = tokio::select! {
             next = next => next,
@@ -68,8 +76,9 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
             TcpStream::from_std(stream)
         });
         let Ok(stream) = moved else { continue };
-        let app = app.clone();
+        let (app, linger) = (app.clone(), linger.clone());
         let service = service_fn(move |request: hyper::Request<_>| {
+            linger.note_request();
             let app = app.clone();
             async move { Ok::<_, Infallible>(app.answer(request.into_parts().0).await) }
         });

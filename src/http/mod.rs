@@ -1,6 +1,7 @@
 //! The HTTP server: a file or folder for each protocol turns a request into a tile or an image.
 
 mod features;
+mod linger;
 mod listen;
 mod metrics;
 mod mod_tile;

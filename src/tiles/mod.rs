@@ -198,6 +198,10 @@ impl Tiles {
         self.queues.lengths()
     }
 
+    pub fn is_drawing(&self) -> bool {
+        self.queues.is_working()
+    }
+
     pub fn memory_bytes(&self) -> u64 {
         self.memory.bytes()
     }

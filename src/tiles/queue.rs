@@ -1,6 +1,7 @@
 //! The threads that draw, and the bounded queue in front of them.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
@@ -22,6 +23,8 @@ struct Job {
 struct Shared {
     waiting: Mutex<[VecDeque<Job>; 2]>,
     arrived: Condvar,
+    /// How many jobs of all lanes are under way.
+    running: Arc<AtomicUsize>,
 }
 
 pub(super) struct Queue {
@@ -32,13 +35,14 @@ pub(super) struct Queue {
 /// A queue with its own threads for each lane, started when it is first used.
 pub(super) struct Queues {
     lanes: Mutex<foldhash::HashMap<String, Arc<Queue>>>,
+    running: Arc<AtomicUsize>,
     threads: usize,
     limit: usize,
 }
 
 impl Queues {
     pub fn new(threads: usize, limit: usize) -> Self {
-        Self { lanes: Mutex::default(), threads, limit }
+        Self { lanes: Mutex::default(), running: Arc::default(), threads, limit }
     }
 
     pub fn of(&self, lane: &str) -> Result<Arc<Queue>> {
@@ -46,8 +50,12 @@ impl Queues {
         if let Some(queue) = lanes.get(lane) {
             return Ok(queue.clone());
         }
-        let queue = Arc::new(Queue::start(self.threads, self.limit)?);
+        let queue = Arc::new(Queue::start(self.threads, self.limit, self.running.clone())?);
         Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
+    }
+
+    pub fn is_working(&self) -> bool {
+        self.running.load(Relaxed) > 0
     }
 
     /// By priority.
@@ -74,7 +82,9 @@ impl Shared {
             let waiting = self.arrived.wait_while(self.waiting(), |lines| lines.iter().all(VecDeque::is_empty));
             let job = waiting.unwrap_or_else(PoisonError::into_inner).iter_mut().find_map(VecDeque::pop_front);
             if let Some(job) = job {
+                self.running.fetch_add(1, Relaxed);
                 (job.work)();
+                self.running.fetch_sub(1, Relaxed);
             }
         }
     }
@@ -82,8 +92,8 @@ impl Shared {
 
 impl Queue {
     /// `limit` jobs of each priority may wait.
-    fn start(threads: usize, limit: usize) -> Result<Self> {
-        let shared = Arc::new(Shared::default());
+    fn start(threads: usize, limit: usize, running: Arc<AtomicUsize>) -> Result<Self> {
+        let shared = Arc::new(Shared { running, ..Shared::default() });
         for _ in 0..threads {
             let (shared, builder) = (shared.clone(), threads::with_deep_stack().name("render".to_owned()));
             builder.spawn(move || shared.work()).map_err(threads::not_started)?;
