@@ -109,6 +109,18 @@ impl Geometry {
         }
     }
 
+    /// Drops the points that are within about `tolerance` of the line through their neighbours.
+    pub fn thin(&mut self, tolerance: f64) {
+        let (mut read, mut written) = (0, 0);
+        for (_, end) in &mut self.parts {
+            let kept = simplify::thin(&mut self.points[read..*end], tolerance);
+            self.points.copy_within(read..read + kept, written);
+            written += kept;
+            read = std::mem::replace(end, written);
+        }
+        self.points.truncate(written);
+    }
+
     /// Makes outer rings run anticlockwise and holes clockwise, with y up: offsets and patterns have a side.
     pub fn wind(&mut self) {
         let mut start = 0;

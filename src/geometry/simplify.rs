@@ -152,11 +152,11 @@ fn sleeve(line: &[Point], tolerance: f64) -> Vec<Point> {
 }
 
 /// Drops, in one pass and in place, points that are too close to the line to be seen.
-/// No dropped point is more than about twice `tolerance` from the result.
-pub fn thin(line: &mut Vec<Point>, tolerance: f64) {
+/// No dropped point is more than about twice `tolerance` from the result. Returns how many are kept, at the start.
+pub fn thin(line: &mut [Point], tolerance: f64) -> usize {
     let count = line.len();
     if count < 4 {
-        return;
+        return count;
     }
     let limit = tolerance * tolerance;
     let (mut kept, mut anchor) = (1, line[0]);
@@ -176,7 +176,7 @@ pub fn thin(line: &mut Vec<Point>, tolerance: f64) {
         }
     }
     line[kept] = line[count - 1];
-    line.truncate(kept + 1);
+    kept + 1
 }
 
 #[cfg(test)]
@@ -207,7 +207,8 @@ mod tests {
             .map(|x| Point::new(x + (x * 3.0).cos(), 9.0 * x.sin()))
             .collect();
         let mut thinned = wave.clone();
-        thin(&mut thinned, 0.1);
+        let kept = thin(&mut thinned, 0.1);
+        thinned.truncate(kept);
         assert!(thinned.len() < wave.len() / 3);
         for point in wave {
             assert!(thinned.windows(2).any(|pair| point.distance2_to(pair[0], pair[1]) <= 0.04));

@@ -79,8 +79,8 @@ impl Face {
     }
 
     /// The glyph's rings at `size` pixels to the em, with the y axis pointing down.
-    pub fn outline(&self, glyph: u32, size: f64) -> Geometry {
-        self.trace(glyph, size / self.units_per_em, 0.04).rings
+    pub fn outline(&self, glyph: u32, size: f64, tolerance: f64) -> Geometry {
+        self.trace(glyph, size / self.units_per_em, tolerance).rings
     }
 
     /// The glyph in a font of pictures such as emoji, and the box that it fills, in ems.

@@ -63,9 +63,7 @@ impl Outline {
     fn flush(&mut self) {
         self.done += self.edges.len();
         if self.done <= MAX_EDGES {
-            dispatch!(*LEVEL, simd => for &edge in &self.edges {
-                self.cells.edge(simd, edge);
-            });
+            dispatch!(*LEVEL, simd => self.cells.add(simd, &self.edges));
         }
         self.edges.clear();
     }

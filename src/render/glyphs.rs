@@ -12,6 +12,9 @@ use crate::style::symbolizer::{Cap, HaloRasterizer, Join};
 
 /// An upright glyph is placed to within this share of a pixel.
 const SUBPIXELS: f64 = 4.0;
+/// How far the straight pieces of a curve may be from it, in pixels: in a letter, and in the middle of its halo.
+const TOLERANCE: f64 = 0.04;
+const HALO_TOLERANCE: f64 = 0.15;
 /// When a thread's masks and outlines take more bytes than this, they are dropped.
 const MAX_KEPT: usize = 8 << 20;
 /// Mapnik draws no halo that is wider than this.
@@ -39,7 +42,8 @@ enum Layer {
 
 #[derive(Default)]
 pub struct Glyphs {
-    outlines: HashMap<Sized, Rc<Geometry>>,
+    /// By whether they are for a stroked halo.
+    outlines: HashMap<(Sized, bool), Geometry>,
     masks: HashMap<(Sized, Layer, (i64, i64)), Mask>,
     pictures: HashMap<Sized, Option<Rc<Image>>>,
     bytes: usize,
@@ -147,10 +151,15 @@ impl Glyphs {
     }
 
     fn mask(&mut self, glyph: &PlacedGlyph<'_>, sized: Sized, layer: Layer, placement: Affine) -> Mask {
-        let rings = self.outlines.entry(sized).or_insert_with(|| {
-            let rings = glyph.face.outline(glyph.id, f64::from_bits(sized.2));
+        let is_stroked = matches!(layer, Layer::Halo(_, HaloRasterizer::Full, _));
+        let rings = self.outlines.entry((sized, is_stroked)).or_insert_with(|| {
+            let rings = glyph.face.outline(
+                glyph.id,
+                f64::from_bits(sized.2),
+                if is_stroked { HALO_TOLERANCE } else { TOLERANCE },
+            );
             self.bytes += size_of_val(rings.points()) + 128;
-            Rc::new(rings)
+            rings
         });
         self.turned.clone_from(rings);
         self.turned.points_mut().iter_mut().for_each(|point: &mut Point| *point = placement.apply(*point));

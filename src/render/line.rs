@@ -1,6 +1,6 @@
 //! `LineSymbolizer`.
 
-use super::painter::{Cut, Painter, Scratch};
+use super::painter::{Cut, INVISIBLE, Painter, Scratch};
 use super::polygon::coverage;
 use crate::geometry::dash::dash;
 use crate::geometry::offset::LOOP_REACH;
@@ -35,6 +35,9 @@ impl Painter<'_> {
         spare.clear();
         canvas.fail_if(!path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare)));
         std::mem::swap(path, spare);
+        if !pen.grows_spikes() {
+            path.thin(INVISIBLE);
+        }
         pen
     }
 

@@ -19,7 +19,7 @@ use crate::style::symbolizer::Common;
 /// How far outside the image, in pixels before the scale factor, geometry is kept as it is.
 pub const REACH: f64 = 48.0;
 /// Points that lie this near to the line through their neighbours, in pixels, are not drawn.
-const INVISIBLE: f64 = 0.15;
+pub const INVISIBLE: f64 = 0.15;
 
 /// What a thread keeps from one render to the next.
 #[derive(Default)]

@@ -126,10 +126,8 @@ impl Projector {
         if !finite {
             self.scratch.retain(|&point| Rect::EVERYTHING.contains(point));
         }
-        if tolerance > 0.0 {
-            thin(&mut self.scratch, tolerance);
-        }
-        out.add(role, self.scratch.iter().copied());
+        let kept = if tolerance > 0.0 { thin(&mut self.scratch, tolerance) } else { self.scratch.len() };
+        out.add(role, self.scratch[..kept].iter().copied());
     }
 }
 

@@ -100,6 +100,7 @@ pub fn decode(shp: &[u8], record: &Record) -> Option<Geometry> {
             let parts = count(content, 36)?;
             let points = points(44 + parts * 4, count(content, 40)?)?;
             let start = |part: usize| if part < parts { count(content, 44 + part * 4) } else { Some(points.len()) };
+            geometry.reserve(points.len());
             for part in 0..parts {
                 let role = if kind == Kind::Rings { Role::Outer } else { Role::Line };
                 geometry.add(role, points.get(start(part)?..start(part + 1)?)?.iter().map(point));
