@@ -6,10 +6,15 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u32x4};
 
 use super::blend::{LEVEL, Solid, fill_span};
+use super::prefetch::prefetch;
+use super::sheet::Sheet;
 use super::{Image, Mask, Outline, Pixel, comp_op};
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::CompOp;
 use crate::style::symbolizer::GammaMethod;
+
+/// For how many runs the pixels are asked for before they are painted.
+const FETCHED_AHEAD: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FillRule {
@@ -66,38 +71,6 @@ impl Coverage {
     }
 }
 
-/// An image, and for each four rows of it the columns that were painted.
-#[derive(Default)]
-struct Sheet {
-    image: Image,
-    painted: Vec<Range<usize>>,
-}
-
-impl Sheet {
-    fn new(image: Image) -> Self {
-        Self { painted: vec![0..0; image.height().div_ceil(4) as usize], image }
-    }
-
-    #[inline(always)]
-    fn mark(&mut self, y: usize, columns: Range<usize>) {
-        let band = &mut self.painted[y / 4];
-        *band = if Range::is_empty(band) { columns } else { band.start.min(columns.start)..band.end.max(columns.end) };
-    }
-
-    /// The rows and columns of the sheet that something of this size covers when its corner is at `at`.
-    fn overlap(&mut self, at: (i64, i64), width: usize, height: usize) -> (Range<usize>, Range<usize>) {
-        let clamp = |start: i64, length: usize, limit: u32| {
-            start.clamp(0, limit.into()) as usize..start.saturating_add(length as i64).clamp(0, limit.into()) as usize
-        };
-        let (columns, rows) = (clamp(at.0, width, self.image.width()), clamp(at.1, height, self.image.height()));
-        if columns.is_empty() || rows.is_empty() {
-            return (0..0, 0..0);
-        }
-        (rows.start / 4..rows.end.div_ceil(4)).for_each(|band| self.mark(band * 4, columns.clone()));
-        (rows, columns)
-    }
-}
-
 #[derive(Default)]
 pub struct Canvas {
     top: Sheet,
@@ -132,7 +105,7 @@ impl Canvas {
 
     /// The top image, to change at will.
     pub fn image_mut(&mut self) -> &mut Image {
-        self.top.painted.fill(0..self.top.image.width() as usize);
+        self.top.mark_all();
         &mut self.top.image
     }
 
@@ -153,16 +126,12 @@ impl Canvas {
         if everywhere {
             self.image(&group.image, (-margin, -margin), opacity, op);
         }
-        for y in 0..group.image.height() as usize {
-            let columns = group.painted[y / 4].clone();
-            let painted = &mut group.image.row_mut(y)[columns.clone()];
-            if !everywhere && !painted.is_empty() {
+        group.clear(|y, columns, painted| {
+            if !everywhere {
                 self.top.mark(y, columns.clone());
                 comp_op::span(op, &mut self.top.image.row_mut(y)[columns], painted, cover(opacity));
             }
-            painted.fill(Pixel::CLEAR);
-        }
-        group.painted.fill(0..0);
+        });
         self.spare.push(group);
     }
 
@@ -246,7 +215,17 @@ fn cover(opacity: f64) -> u32 {
 #[inline(always)]
 fn paint_solid<S: Simd>(simd: S, sheet: &mut Sheet, outline: &Outline, color: Pixel, full: u8) {
     let (solid, inside) = (Solid::new(simd, color), color.scaled(full.into()));
+    let (width, mut ahead) = (sheet.image.width() as usize, outline.edges());
+    let mut fetch = |image: &Image| {
+        let Some((columns, y)) = ahead.next() else { return };
+        // Sixteen pixels share a line of the cache.
+        for line in columns.start / 16..columns.end.div_ceil(16).min(columns.start / 16 + 8) {
+            (y..y + 4).for_each(|y| prefetch(image.pixels(), y * width + line * 16));
+        }
+    };
+    (0..FETCHED_AHEAD).for_each(|_| fetch(&sheet.image));
     for run in outline.runs() {
+        fetch(&sheet.image);
         sheet.mark(run.y, run.edge.start..run.inside.end);
         for row in 0..(sheet.image.height() as usize - run.y).min(4) {
             let pixels = sheet.image.row_mut(run.y + row);

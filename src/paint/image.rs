@@ -36,6 +36,7 @@ impl Image {
     pub fn new(width: u32, height: u32, fill: Pixel) -> Self {
         let count = width as usize * height as usize;
         let mut pixels = if WORTH_KEEPING.contains(&count) { SPARE.take() } else { Vec::new() };
+
         pixels.clear();
         pixels.resize(count, fill);
         Self { width, height, pixels }

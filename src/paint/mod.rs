@@ -11,6 +11,8 @@ mod gradient;
 mod image;
 mod mask;
 mod outline;
+mod prefetch;
+mod sheet;
 mod stroke;
 mod svg;
 mod svg_bounds;

@@ -127,6 +127,12 @@ impl Outline {
         self.done <= MAX_EDGES
     }
 
+    /// Of each run, about which columns have a coverage each, and its first row.
+    #[inline(always)]
+    pub(super) fn edges(&self) -> impl Iterator<Item = (std::ops::Range<usize>, usize)> {
+        self.strips.iter().map(|strip| (strip.x as usize..(strip.x + strip.edge) as usize, strip.y as usize))
+    }
+
     /// The runs are cut to the image's width, but their last rows may lie below it.
     #[inline(always)]
     pub(super) fn runs(&self) -> impl Iterator<Item = Run<'_>> {
