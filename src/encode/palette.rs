@@ -2,8 +2,11 @@
 
 use std::collections::BinaryHeap;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x4};
+
 use super::histogram::Entry;
-use crate::paint::Pixel;
+use crate::paint::{LEVEL, Pixel};
 
 /// A group whose squared errors add up to less than this is left whole: more colours would only add bytes.
 const UNSEEN_ERROR: u64 = 1100;
@@ -14,11 +17,11 @@ const UNSEEN_SHARE: f64 = 1.0 / 85.0;
 /// Nor one whose mean squared error is below this: the bytes that a split adds grow with its pixels.
 const UNSEEN_MEAN: f64 = 3.5;
 
-/// A colour of the image, while groups are formed.
+/// A colour of the image, while groups are formed, and its place among the entries.
 #[derive(Clone, Copy)]
+#[repr(align(8))]
 struct Member {
-    channels: [u8; 4],
-    count: u32,
+    color: Pixel,
     place: u32,
 }
 
@@ -31,16 +34,19 @@ struct Moments {
 }
 
 impl Moments {
-    fn of(members: &[Member]) -> Self {
-        let (mut count, mut sums, mut squares) = (0_u64, [0_u64; 4], [0_u64; 4]);
-        for member in members {
-            count += u64::from(member.count);
-            for (channel, value) in member.channels.map(u64::from).into_iter().enumerate() {
-                sums[channel] += value * u64::from(member.count);
-                squares[channel] += value * value * u64::from(member.count);
+    fn of(members: &[Member], entries: &[Entry]) -> Self {
+        let mut count = 0;
+        let (sums, squares) = dispatch!(*LEVEL, simd => {
+            let (mut sums, mut squares) = (f64x4::splat(simd, 0.0), f64x4::splat(simd, 0.0));
+            for member in members {
+                let times = entries[member.place as usize].count;
+                let channels = f64x4::from_slice(simd, &member.color.channels().map(f64::from));
+                let weighted = channels * f64::from(times);
+                (count, sums, squares) = (count + u64::from(times), sums + weighted, squares + weighted * channels);
             }
-        }
-        Self { count: count as f64, sums: sums.map(|sum| sum as f64), squares: squares.map(|sum| sum as f64) }
+            (*sums, *squares)
+        });
+        Self { count: count as f64, sums, squares }
     }
 
     fn without(self, part: Self) -> Self {
@@ -78,16 +84,12 @@ pub fn choose(entries: &[Entry], size: usize) -> (Vec<Pixel>, Vec<u8>) {
         indices[place] = palette.len() as u8;
         palette.push(entries[place].color);
     }
-    let member = |(place, entry): (usize, &Entry)| Member {
-        channels: entry.color.channels(),
-        count: entry.count,
-        place: place as u32,
-    };
+    let member = |(place, entry): (usize, &Entry)| Member { color: entry.color, place: place as u32 };
     let mut members: Vec<Member> = entries.iter().enumerate().map(member).collect();
     for &place in kept.iter().rev() {
         members.swap_remove(place);
     }
-    for group in split(&mut members, size - palette.len()) {
+    for group in split(&mut members, entries, size - palette.len()) {
         members[group.members].iter().for_each(|member| indices[member.place as usize] = palette.len() as u8);
         palette.push(group.moments.mean());
     }
@@ -113,8 +115,8 @@ fn exact_colors(entries: &[Entry], most: usize) -> Vec<usize> {
     places
 }
 
-fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
-    let mut groups = vec![Group { members: 0..members.len(), moments: Moments::of(members) }];
+fn split(members: &mut [Member], entries: &[Entry], wanted: usize) -> Vec<Group> {
+    let mut groups = vec![Group { members: 0..members.len(), moments: Moments::of(members, entries) }];
     let mut queue = BinaryHeap::from([(u64::MAX, 0)]);
     let mut left: f64 = groups[0].moments.errors().iter().sum();
     while groups.len() < wanted
@@ -124,7 +126,8 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
         let (range, moments) = (range.clone(), *moments);
         let errors = moments.errors();
         // Opaque colours are parted from the others first, so that they stay opaque.
-        let (channel, limit) = if groups.len() == 1 && errors[3] > 0.5 && members.iter().any(|m| m.channels[3] == 255) {
+        let (channel, limit) = if groups.len() == 1 && errors[3] > 0.5 && members.iter().any(|m| m.color.alpha() == 255)
+        {
             (3, 254)
         } else {
             let channel = (0..4).max_by(|&a, &b| errors[a].total_cmp(&errors[b])).unwrap_or(0);
@@ -138,7 +141,7 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
         if smaller.len() > larger.len() {
             std::mem::swap(&mut smaller, &mut larger);
         }
-        let counted = Moments::of(&members[smaller.clone()]);
+        let counted = Moments::of(&members[smaller.clone()], entries);
         groups[index] = Group { members: larger, moments: moments.without(counted) };
         groups.push(Group { members: smaller, moments: counted });
         left -= errors.iter().sum::<f64>();
@@ -157,9 +160,9 @@ fn split(members: &mut [Member], wanted: usize) -> Vec<Group> {
 fn partition(members: &mut [Member], channel: usize, limit: u8) -> usize {
     let mut low = 0;
     for index in 0..members.len() {
-        let is_low = members[index].channels[channel] <= limit;
-        members.swap(low, index);
-        low += usize::from(is_low);
+        let member = members[index];
+        (members[index], members[low]) = (members[low], member);
+        low += usize::from((member.color.0 >> (8 * channel)) as u8 <= limit);
     }
     low
 }

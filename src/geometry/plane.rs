@@ -31,6 +31,12 @@ impl Point {
         self.x * other.y - self.y * other.x
     }
 
+    pub fn from_le_bytes(pair: &[u8; 16]) -> Self {
+        let [x, y]: [[u8; 8]; 2] = bytemuck::cast(*pair);
+        Self::new(f64::from_le_bytes(x), f64::from_le_bytes(y))
+    }
+
+    #[inline]
     pub fn length(self) -> f64 {
         self.dot(self).sqrt()
     }

@@ -83,6 +83,11 @@ impl Reader<'_> {
 
     fn points(&mut self, count: u32, layout: Layout, role: Role) -> Option<()> {
         self.out.reserve((count as usize).min(self.rest.len() / 8));
+        if self.little_endian && !(layout.compressed || layout.has_height || layout.has_measure) {
+            let pairs = self.rest.split_off(..(count as usize).checked_mul(16)?)?.as_chunks::<16>().0;
+            self.out.add(role, pairs.iter().map(Point::from_le_bytes).filter(|point| point.is_finite()));
+            return Some(());
+        }
         let mut point = Point::ZERO;
         for index in 0..count {
             let is_step = layout.compressed && index > 0 && index + 1 < count;

@@ -37,8 +37,13 @@ impl Image {
         let count = width as usize * height as usize;
         let mut pixels = if WORTH_KEEPING.contains(&count) { SPARE.take() } else { Vec::new() };
 
-        pixels.clear();
-        pixels.resize(count, fill);
+        if pixels.capacity() < count && fill == Pixel::CLEAR {
+            // The system gives such memory only where it is then used.
+            pixels = bytemuck::zeroed_vec(count);
+        } else {
+            pixels.clear();
+            pixels.resize(count, fill);
+        }
         Self { width, height, pixels }
     }
 

@@ -34,11 +34,6 @@ fn words(bytes: &[u8], at: usize) -> Option<usize> {
     array(bytes, at).map(|word| u32::from_be_bytes(word) as usize * 2)
 }
 
-fn point(pair: &[u8; 16]) -> Point {
-    let [x, y]: [[u8; 8]; 2] = bytemuck::cast(*pair);
-    Point::new(f64::from_le_bytes(x), f64::from_le_bytes(y))
-}
-
 fn kind(content: &[u8]) -> Option<Kind> {
     Some(match count(content, 0)? {
         0 => Kind::Null,
@@ -70,7 +65,7 @@ pub fn scan(shp: &[u8], shx: Option<&[u8]>, mut found: impl FnMut(Record, Rect))
         let Some(at) = at else { return Ok(row) };
         let content = words(shp, at + 4).and_then(|length| shp.get(at + 8..at + 8 + length));
         let content = content.ok_or_else(|| format!("shape {} lies beyond the end of the file", row + 1))?;
-        let corner = |at: usize| array(content, at).map(|pair| point(&pair));
+        let corner = |at: usize| array(content, at).map(|pair| Point::from_le_bytes(&pair));
         let corners = match kind(content) {
             Some(Kind::Null) => Some([Point::new(f64::NAN, f64::NAN); 2]),
             Some(Kind::Point) => corner(4).map(|point| [point; 2]),
@@ -92,10 +87,10 @@ pub fn decode(shp: &[u8], record: &Record) -> Option<Geometry> {
     let mut geometry = Geometry::default();
     match kind(content)? {
         Kind::Null => {}
-        Kind::Point => geometry.add(Role::Point, points(4, 1)?.iter().map(point)),
-        Kind::Points => {
-            points(40, count(content, 36)?)?.iter().for_each(|pair| geometry.add(Role::Point, [point(pair)]))
-        }
+        Kind::Point => geometry.add(Role::Point, points(4, 1)?.iter().map(Point::from_le_bytes)),
+        Kind::Points => points(40, count(content, 36)?)?
+            .iter()
+            .for_each(|pair| geometry.add(Role::Point, [Point::from_le_bytes(pair)])),
         kind @ (Kind::Lines | Kind::Rings) => {
             let parts = count(content, 36)?;
             let points = points(44 + parts * 4, count(content, 40)?)?;
@@ -103,7 +98,7 @@ pub fn decode(shp: &[u8], record: &Record) -> Option<Geometry> {
             geometry.reserve(points.len());
             for part in 0..parts {
                 let role = if kind == Kind::Rings { Role::Outer } else { Role::Line };
-                geometry.add(role, points.get(start(part)?..start(part + 1)?)?.iter().map(point));
+                geometry.add(role, points.get(start(part)?..start(part + 1)?)?.iter().map(Point::from_le_bytes));
             }
             if kind == Kind::Rings && parts > 1 {
                 return Some(rings::assemble(geometry.parts()));
