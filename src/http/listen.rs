@@ -76,6 +76,8 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
             TcpStream::from_std(stream)
         });
         let Ok(stream) = moved else { continue };
+        #[cfg(target_os = "linux")]
+        let stream = super::popular::Socket(stream);
         let (app, linger) = (app.clone(), linger.clone());
         let service = service_fn(move |request: hyper::Request<_>| {
             linger.note_request();

@@ -6,6 +6,8 @@ mod listen;
 mod metrics;
 mod mod_tile;
 mod parameters;
+#[cfg(target_os = "linux")]
+mod popular;
 mod reply;
 mod request;
 mod tilejson;

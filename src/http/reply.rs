@@ -116,6 +116,8 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
             .map(|tag| tag.trim().trim_start_matches("W/"))
             .any(|tag| tag == "*" || *tag.as_bytes() == tile.tag)
     };
+    #[cfg(target_os = "linux")]
+    super::popular::note(&tile.body);
     let mut reply = Reply::default();
     reply.headers_mut().reserve(8);
     if request.header(header::IF_NONE_MATCH).is_some_and(is_known) {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::layer::Templates;
 use super::reader::{Attributes, Reader};
-use super::xml::{self, Element, Files, Text};
+use super::xml::{self, Element, Files, Node, Text};
 use super::{Color, CompOp, Datasource, FaceList, Layer, Style, SymbolFile, SymbolId};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -56,8 +56,13 @@ impl Stylesheet {
         let outline = reader.element(&root, read_map)?;
         let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..outline };
         outlined(&sheet);
-        for (style, element) in sheet.styles.iter_mut().zip(root.elements().filter(|child| child.name == "Style")) {
-            style.read_rules(element, &mut reader)?;
+        // Each element is dropped when it has been read, which leaves its memory to the next style.
+        let elements = root.children.into_iter().filter_map(|node| match node {
+            Node::Element(child) if child.name == "Style" => Some(child),
+            _ => None,
+        });
+        for (style, element) in sheet.styles.iter_mut().zip(elements) {
+            style.read_rules(&element, &mut reader)?;
         }
         let Reader { columns, symbols, face_lists, warnings, .. } = reader;
         Ok(Self { columns, symbols, face_lists, warnings, ..sheet })
