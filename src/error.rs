@@ -74,7 +74,7 @@ impl Error {
         let given = given.to_lowercase();
         let most = (given.len() / 3).max(1);
         let alike = known.into_iter().filter(|name| name.chars().count().abs_diff(given.chars().count()) <= most);
-        match alike.map(|name| (strsim::osa_distance(&given, &name.to_lowercase()), name)).min() {
+        match alike.map(|name| (edit_distance(&given, &name.to_lowercase()), name)).min() {
             Some((distance, name)) if distance <= most => self.help(format!("did you mean \"{name}\"?")),
             _ => self,
         }
@@ -137,6 +137,16 @@ pub(crate) fn hide_secrets(line: &str) -> String {
         }
     }
     line.char_indices().map(|(at, c)| if hidden.iter().any(|range| range.contains(&at)) { '*' } else { c }).collect()
+}
+
+/// Without what both start and end with, which is most of a font's name.
+fn edit_distance(first: &str, second: &str) -> usize {
+    let shared = |pair: &(char, char)| pair.0 == pair.1;
+    let start: usize = first.chars().zip(second.chars()).take_while(shared).map(|pair| pair.0.len_utf8()).sum();
+    let (first, second) = (&first[start..], &second[start..]);
+    let end: usize =
+        first.chars().rev().zip(second.chars().rev()).take_while(shared).map(|pair| pair.0.len_utf8()).sum();
+    strsim::osa_distance(&first[..first.len() - end], &second[..second.len() - end])
 }
 
 impl fmt::Display for Error {

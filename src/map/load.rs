@@ -25,14 +25,6 @@ pub struct Options {
     pub database: BTreeMap<String, String>,
 }
 
-/// What a second thread opens while the first reads the rules and symbols.
-struct Gathered {
-    sources: Vec<Result<Found>>,
-    fonts: Fonts,
-    /// About the sheet's own folder of fonts.
-    complaint: Option<Error>,
-}
-
 struct Loader<'a> {
     sheet: &'a Stylesheet,
     warnings: Vec<Error>,
@@ -51,33 +43,40 @@ impl Map {
     /// Reads the file at `path`; or `text`, if given, as though it were that file.
     pub fn read(path: &Path, text: Option<&str>, options: &Options) -> Result<Self> {
         let unwanted = &AtomicBool::new(false);
+        // Fonts and data are found on threads of their own, while this one reads the rules and symbols.
         std::thread::scope(|scope| {
-            let mut opening = Err(std::io::ErrorKind::Other.into());
+            let mut started = None;
             let sheet = Stylesheet::read(path, text, |outline| {
-                let (wanted, folder) = (Wanted::of(outline), outline.font_directory.clone());
-                let open = move || {
-                    let (sources, mut fonts) = (wanted.open(&options.database, unwanted), options.fonts.clone());
-                    let complaint = folder.and_then(|folder| fonts.add_folder(&folder).err());
-                    Gathered { sources, fonts, complaint }
-                };
-                opening = threads::with_deep_stack().spawn_scoped(scope, open);
+                let (wanted, folder, mut fonts) =
+                    (Wanted::of(outline), outline.font_directory.clone(), options.fonts.clone());
+                let sources = threads::beside(scope, move || wanted.open(&options.database, unwanted));
+                let fonts = threads::beside(scope, move || (folder.and_then(|it| fonts.add_folder(&it).err()), fonts));
+                started = Some((fonts, sources));
             });
-            let gathered =
-                || opening.map_err(threads::not_started)?.join().map_err(|_| Error::new("the data cannot be opened"));
-            sheet.and_then(|sheet| Self::open(sheet, gathered)).inspect_err(|_| unwanted.store(true, Relaxed))
+            let map = sheet.and_then(|sheet| {
+                let (fonts, sources) = started.ok_or_else(|| Error::file(path, "it has no map"))?;
+                Self::open(sheet, fonts, sources)
+            });
+            map.inspect_err(|_| unwanted.store(true, Relaxed))
         })
     }
 
-    fn open(mut sheet: Stylesheet, gathered: impl FnOnce() -> Result<Gathered>) -> Result<Self> {
+    /// `fonts` waits for them, and for a complaint about the sheet's own folder; `sources` waits for these.
+    fn open(
+        mut sheet: Stylesheet,
+        fonts: impl FnOnce() -> Result<(Option<Error>, Fonts)>,
+        sources: impl FnOnce() -> Result<Vec<Result<Found>>>,
+    ) -> Result<Self> {
         let (models, mut warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
         let (mut said, mut read) = (Vec::new(), Vec::new());
         let symbols = Symbols::load(&sheet, &mut said, &mut read)?;
-        let Gathered { sources, fonts, complaint } = gathered()?;
+        let (complaint, fonts) = fonts()?;
         warnings.extend(complaint);
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
         let mut loader =
-            Loader { sheet: &sheet, warnings, files, data_files: Vec::new(), sources: sources.into_iter(), count: 0 };
+            Loader { sheet: &sheet, warnings, files, data_files: Vec::new(), sources: Default::default(), count: 0 };
         let stacks = loader.stacks(&fonts)?;
+        loader.sources = sources()?.into_iter();
         let layers = loader.layers(models)?;
         let Loader { mut warnings, files, data_files, .. } = loader;
         warnings.append(&mut said);

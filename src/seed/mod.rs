@@ -74,10 +74,8 @@ pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink) -> Result<boo
 pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
     std::thread::scope(|scope| {
         let work = &work;
-        let spawn = |number| threads::with_deep_stack().spawn_scoped(scope, move || work(number));
-        let workers: std::io::Result<Vec<_>> = (0..threads).map(spawn).collect();
-        let workers = workers.map_err(threads::not_started)?;
-        workers.into_iter().try_for_each(|worker| worker.join().unwrap_or_else(|_| Err(Error::new("a thread failed"))))
+        let workers: Vec<_> = (0..threads).map(|number| threads::beside(scope, move || work(number))).collect();
+        workers.into_iter().try_for_each(|wait| wait()?)
     })
 }
 
