@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::error::{Error, Result};
 use crate::output;
+use crate::tiles::Catalog;
 
 /// Load a style or a configuration as the server would, and list what is wrong with it
 #[derive(clap::Args)]
@@ -20,18 +21,18 @@ pub struct Check {
 
 impl Check {
     pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let catalog = super::load_for_good(shared.configure(std::slice::from_ref(&self.input))?)?;
-        catalog.config.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
-        let mut warnings = catalog.config.warnings.len();
-        for published in &catalog.maps {
-            let map = &published.map;
+        let config = shared.configure(std::slice::from_ref(&self.input))?;
+        // The end of the process frees the maps far sooner than dropping them would.
+        let maps = Catalog::check(&config)?.leak();
+        config.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+        let mut warnings = config.warnings.len();
+        for (name, map) in maps {
             map.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
             warnings += map.warnings.len();
             let rules: usize = map.sheet.styles.iter().map(|style| style.rules.len()).sum();
             let (layers, styles) = (map.all_layers().len(), map.sheet.styles.len());
             output::print(format_args!(
-                "{}: {layers} layers, {styles} styles, {rules} rules, in {}",
-                published.name,
+                "{name}: {layers} layers, {styles} styles, {rules} rules, in {}",
                 map.sheet.crs.name()
             ));
             for layer in map.all_layers() {

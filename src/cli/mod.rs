@@ -17,7 +17,6 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::config::{Config, Variable};
 use crate::error::{Error, Result};
 use crate::output;
-use crate::tiles::Catalog;
 use crate::value::Value;
 
 /// A map tile server that draws Mapnik XML stylesheets.
@@ -123,9 +122,4 @@ fn show_warnings(warnings: &[Error]) {
     if warnings.len() > SHOWN {
         output::tell(format_args!("warning: there are {} more; `kachel check` lists them all", warnings.len() - SHOWN));
     }
-}
-
-/// For a command that ends with the process, which frees the maps far sooner than dropping them would.
-fn load_for_good(config: Config) -> Result<&'static Catalog> {
-    Catalog::load(config).map(|catalog| &*Box::leak(Box::new(catalog)))
 }

@@ -1,5 +1,6 @@
 //! `kachel seed`.
 
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
 use super::arguments::{self, Which};
@@ -9,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::output;
 use crate::seed::{self, Job, Meter, fleet};
 use crate::store::Redis;
-use crate::tiles::TileSet;
+use crate::tiles::{Catalog, TileSet};
 
 /// Draw many tiles ahead of time
 #[derive(clap::Args)]
@@ -66,7 +67,8 @@ impl Seed {
             map.tiles.metatile = self.metatile.map(Within).or(map.tiles.metatile);
             map.tiles.buffer = self.buffer.map(Within).or(map.tiles.buffer);
         }
-        let catalog = super::load_for_good(config)?;
+        // The end of the process frees it far sooner.
+        let catalog = ManuallyDrop::new(Catalog::load(config)?);
         let published = &catalog.maps[0];
         if published.archive.is_some() {
             return Err(Error::new(format!("\"{}\" is an archive, and has no style to draw", published.name)));

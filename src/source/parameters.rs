@@ -57,11 +57,8 @@ impl<'a> Parameters<'a> {
     /// An empty parameter counts as absent.
     pub fn text(&mut self, name: &'static str) -> Option<&'a str> {
         self.asked.push(name);
-        let overridden = self.overrides.and_then(|overrides| overrides.get(name));
-        overridden
-            .or(self.datasource.get(name).map(|text| &text.value))
-            .map(String::as_str)
-            .filter(|value| !value.is_empty())
+        let overridden = self.overrides.and_then(|overrides| overrides.get(name)).map(String::as_str);
+        overridden.or(self.datasource.get(name).map(|text| text.value.as_str())).filter(|value| !value.is_empty())
     }
 
     pub fn required(&mut self, name: &'static str) -> Result<&'a str> {

@@ -62,8 +62,8 @@ impl Layer {
         element.fixed::<bool>("cache-features")?;
         let mut layer = Self {
             name: element.text("name").map_or("Unnamed", |name| &name.value).to_owned(),
-            title: element.text("title").map(|text| text.value.clone()),
-            description: element.text("abstract").map(|text| text.value.clone()),
+            title: element.text("title").map(|text| text.value.to_string()),
+            description: element.text("abstract").map(|text| text.value.to_string()),
             crs_given: crs.is_some(),
             crs: crs.unwrap_or_else(|| map_crs.clone()),
             enabled: element.fixed("status")?.unwrap_or(true),
@@ -110,7 +110,7 @@ fn find_style(element: &mut Attributes<'_, '_>, styles: &[Style]) -> Option<usiz
 impl Datasource {
     pub(super) fn read(element: &mut Attributes<'_, '_>, templates: &Templates) -> Result<Self> {
         let mut source = match element.text("base") {
-            Some(base) => templates.get(&base.value).cloned().ok_or_else(|| {
+            Some(base) => templates.get(base.value.as_str()).cloned().ok_or_else(|| {
                 let error = element.reader.error(format!("there is no Datasource named \"{}\"", base.value), base.span);
                 error.suggest(&base.value, templates.keys().map(String::as_str))
             })?,
@@ -127,7 +127,7 @@ impl Datasource {
         let read = |parameter: &mut Attributes<'_, '_>| {
             parameter.text("type");
             let name = parameter.required("name")?;
-            Ok(Parameter { name: name.value.clone(), name_span: name.span, text: parameter.content() })
+            Ok(Parameter { name: name.value.to_string(), name_span: name.span, text: parameter.content() })
         };
         element.children(&["Parameter"]).into_iter().map(|child| element.reader.element(child, read)).collect()
     }

@@ -56,14 +56,14 @@ pub(super) fn modernize(element: &mut Element, reader: &mut Reader<'_>, told: &m
             let new = renamed.map_or(dashed, |renamed| renamed.2.to_owned());
             if new != name.value {
                 tell(format!("\"{}\"", name.value), format!("\"{new}\""), name.span);
-                name.value = new;
+                name.value = new.into();
             }
         }
         if let Some((_, old, new)) =
             REWORDED.iter().find(|reworded| reworded.0 == name.value && reworded.1 == text.value)
         {
             tell(format!("\"{old}\""), format!("\"{new}\""), text.span);
-            text.value = (*new).to_owned();
+            text.value = (*new).into();
         }
     }
     if matches!(element.name.as_str(), "TextSymbolizer" | "ShieldSymbolizer")
@@ -71,7 +71,7 @@ pub(super) fn modernize(element: &mut Element, reader: &mut Reader<'_>, told: &m
             element.attributes.extract_if(.., |given| given.name.value == "name").last()
     {
         // Mapnik 0.7 gave the bare name of a column.
-        let value = if text.value.contains(['[', '\'', '"']) { text.value } else { format!("[{}]", text.value) };
+        let value = if text.value.contains(['[', '\'', '"']) { text.value } else { format!("[{}]", text.value).into() };
         tell(
             "name=\"…\" on a label".to_owned(),
             format!("the element's content: <{0} …>{value}</{0}>", element.name),

@@ -91,7 +91,7 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     let (comp_op, opacity) = (map.fixed("background-image-comp-op")?, map.fixed("background-image-opacity")?);
     let (comp_op, opacity) = (comp_op.unwrap_or_default(), opacity.unwrap_or(1.0));
     // On a map, `base` names a folder and not a FileSource.
-    let base = map.text("base").map(|base| (base.value.clone(), String::new()));
+    let base = map.text("base").map(|base| (base.value.to_string(), String::new()));
     map.reader.file_sources.extend(base);
     let mut sheet = Stylesheet {
         crs: read_crs(map)?.unwrap_or_else(Crs::wgs84),
@@ -130,10 +130,12 @@ fn read_child(
         match child.name.as_str() {
             "Parameters" => {
                 let parameters = Datasource::read_parameters(element)?;
-                sheet.parameters.extend(parameters.into_iter().map(|parameter| (parameter.name, parameter.text.value)));
+                sheet
+                    .parameters
+                    .extend(parameters.into_iter().map(|parameter| (parameter.name, parameter.text.value.into())));
             }
             "FileSource" => {
-                let entry = (element.required("name")?.value.clone(), element.content().value);
+                let entry = (element.required("name")?.value.to_string(), element.content().value.into());
                 element.reader.file_sources.extend([entry]);
             }
             "FontSet" => {

@@ -73,7 +73,7 @@ pub struct Reader<'a> {
     pub face_lists: Vec<FaceList>,
     pub warnings: Vec<Error>,
     slots: HashMap<String, Slot>,
-    symbol_ids: HashMap<(OsString, String, Option<u32>), SymbolId>,
+    symbol_ids: HashMap<(OsString, compact_str::CompactString, Option<u32>), SymbolId>,
     warned: Vec<Span>,
 }
 
@@ -259,7 +259,7 @@ impl<'e> Attributes<'e, '_> {
     pub fn symbol(&mut self, name: &'static str) -> Result<Option<SymbolId>> {
         let mut folder = self.reader.folder.clone();
         if let Some(base) = self.text("base") {
-            match self.reader.file_sources.get(&base.value) {
+            match self.reader.file_sources.get(base.value.as_str()) {
                 Some(below) => folder.push(below),
                 None => self.reader.warn(Error::new(format!("there is no FileSource \"{}\"", base.value)), base.span),
             }

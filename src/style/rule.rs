@@ -110,7 +110,7 @@ impl Style {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         Ok(Self {
             rules: Vec::with_capacity(element.children(&["Rule"]).len()),
-            name: element.required("name")?.value.clone(),
+            name: element.required("name")?.value.to_string(),
             filter_mode: element.fixed("filter-mode")?.unwrap_or_default(),
             compositing: Compositing::read(element)?,
         })
@@ -133,7 +133,7 @@ impl Rule {
     fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         element.reader.used.clear();
         let mut rule = Self {
-            title: element.text("title").or(element.text("name")).map(|text| text.value.clone()),
+            title: element.text("title").or(element.text("name")).map(|text| text.value.to_string()),
             filter_text: String::new(),
             condition: Condition::Always,
             scales: ScaleRange::ALL,
@@ -155,7 +155,7 @@ impl Rule {
                 let filter = child.reader.expression(&text)?;
                 // Mapnik heeds a rule's first filter, and none beside an ElseFilter or AlsoFilter.
                 if matches!(self.condition, Condition::Always) {
-                    (self.condition, self.filter_text) = (Condition::Filter(filter), text.value);
+                    (self.condition, self.filter_text) = (Condition::Filter(filter), text.value.into());
                 } else {
                     let warning = crate::error::Error::new("the rule already has a filter; this one is ignored");
                     child.reader.warn(warning, child.element.span);

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use super::Published;
+use super::opened::Opened;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::label::Fonts;
+use crate::map::Map;
 
 #[derive(Clone)]
 pub struct Catalog {
@@ -19,6 +21,17 @@ impl Catalog {
     pub fn load(config: Config) -> Result<Self> {
         let mut catalog = Self::renew(config, None)?;
         if catalog.errors.is_empty() { Ok(catalog) } else { Err(catalog.errors.swap_remove(0)) }
+    }
+
+    /// Fails as [`Self::load`] does, but spares hashing the maps' files, which only a cache needs.
+    pub fn check(config: &Config) -> Result<Vec<(&str, Map)>> {
+        let (fonts, grids) = (Fonts::from_folders(&config.font_dirs)?, config.all_grids()?);
+        let mut maps = Vec::new();
+        for (name, settings) in &config.maps {
+            maps.push((name.as_str(), Opened::new(name, settings, &fonts, &grids)?.map));
+        }
+        maps.sort_by_key(|map| config.order.iter().position(|name| name == map.0));
+        Ok(maps)
     }
 
     /// Loads only what differs from `old`. A map that cannot be loaded stays as it was there.

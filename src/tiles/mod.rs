@@ -7,6 +7,7 @@ mod flight;
 mod guard;
 mod memory;
 mod metatile;
+mod opened;
 mod published;
 mod queue;
 mod set;

@@ -6,8 +6,9 @@ use std::time::SystemTime;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::opened::Opened;
 use super::stamps::Stamps;
-use crate::archive::{self, Archive};
+use crate::archive::Archive;
 use crate::config::MapSettings;
 use crate::crs::{Crs, GLOBE};
 use crate::encode::Format;
@@ -15,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
-use crate::map::{Layer, Map, Options};
+use crate::map::{Layer, Map};
 use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
@@ -58,28 +59,7 @@ impl Published {
     }
 
     fn read(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
-        let find = |wanted: &String| {
-            let unknown = || Error::new(format!("[maps.{name}]: there is no grid \"{wanted}\""));
-            let names = grids.iter().map(|grid| grid.name.as_str());
-            grids.iter().find(|grid| grid.name == *wanted).cloned().ok_or_else(|| unknown().suggest(wanted, names))
-        };
-        let options = Options { fonts: fonts.clone(), database: settings.database.parameters() };
-        let archive = settings.archive.as_deref().map(archive::open).transpose()?;
-        let (map, grids) = match &settings.archive {
-            Some(path) => (Map::read(path, Some("<Map srs='epsg:3857'/>"), &options)?, vec![Grid::web_mercator()]),
-            None => {
-                let chosen = settings.grids.as_ref().map(|names| names.iter().map(find).collect());
-                (Map::load(&settings.style, &options)?, chosen.unwrap_or_else(|| Ok(grids.to_vec()))?)
-            }
-        };
-        let is_placed = |layer: &&Layer| {
-            layer.is_remote() || layer.source.as_ref().is_none_or(|it| it.schema().is_ok_and(|it| it.is_placed))
-        };
-        if let Some(layer) = map.shown_layers().into_iter().find(|layer| !is_placed(layer)) {
-            let said = map.warnings.iter().find(|warning| warning.message().contains("has no georeferencing")).cloned();
-            return Err(layer.blame(said.unwrap_or_else(|| Error::new("its raster has no georeferencing"))));
-        }
-        check_layer_names(settings, &map).map_err(|error| error.context(format_args!("[maps.{name}]")))?;
+        let Opened { map, archive, grids } = Opened::new(name, settings, fonts, grids)?;
         let (stamps, is_remote) =
             (Stamps::of(map.files.iter().chain(&settings.archive)), map.all_layers().iter().any(|it| it.is_remote()));
         let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER);
@@ -247,28 +227,4 @@ impl Published {
         Some(configured.map_or(default, |format| format.0))
             .filter(|format| self.archive.is_none() || format.extension() == self.extension())
     }
-}
-
-fn check_layer_names(settings: &MapSettings, map: &Map) -> Result<()> {
-    let (layers, vector) = (map.all_layers(), &settings.vector);
-    for name in settings
-        .queryable
-        .iter()
-        .chain(&vector.layers)
-        .flatten()
-        .chain(vector.attributes.keys())
-        .chain(&settings.elevation)
-    {
-        let Some(layer) = layers.iter().find(|layer| layer.model.name == *name) else {
-            let error = Error::new(format!("the style has no layer \"{name}\""));
-            return Err(error.suggest(name, layers.iter().map(|layer| layer.model.name.as_str())));
-        };
-        // A source that is down cannot be asked now.
-        let (Some(listed), Ok(columns)) = (vector.attributes.get(name), layer.columns()) else { continue };
-        if let Some(missing) = listed.iter().find(|&listed| columns.iter().all(|column| column.name != *listed)) {
-            let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
-            return Err(error.suggest(missing, columns.iter().map(|column| column.name.as_str())));
-        }
-    }
-    Ok(())
 }

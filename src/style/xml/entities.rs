@@ -115,7 +115,12 @@ pub(super) fn resolve(parser: &mut Parser, name: &str, span: Span) -> Result<Rep
 }
 
 /// Appends an attribute's value to `out`, with its references replaced.
-pub(super) fn expand(parser: &mut Parser, mut raw: &str, span: Span, out: &mut String) -> Result<()> {
+pub(super) fn expand(
+    parser: &mut Parser,
+    mut raw: &str,
+    span: Span,
+    out: &mut compact_str::CompactString,
+) -> Result<()> {
     while let Some((before, after)) = raw.split_once('&') {
         out.push_str(before);
         // Mapnik's parser lets a lone ampersand pass, as in `[a] && [b]`.

@@ -6,6 +6,8 @@ mod parse;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use compact_str::CompactString;
+
 use crate::error::{Error, Result};
 
 /// Where something stood in one of the [`Files`].
@@ -48,7 +50,7 @@ impl Files {
         if raw == text.value {
             return text.span.inner(range);
         }
-        if raw.strip_prefix("<![CDATA[").is_some_and(|inside| inside.starts_with(&text.value)) {
+        if raw.strip_prefix("<![CDATA[").is_some_and(|inside| inside.starts_with(text.value.as_str())) {
             return text.span.inner(range.start + 9..range.end + 9);
         }
         let raw_offset = |wanted: usize| {
@@ -70,7 +72,8 @@ impl Files {
 
 #[derive(Clone, Debug, Default)]
 pub struct Text {
-    pub value: String,
+    /// Most are short, and then take no allocation.
+    pub value: CompactString,
     pub span: Span,
 }
 
@@ -89,7 +92,7 @@ pub enum Node {
 
 #[derive(Clone, Debug, Default)]
 pub struct Element {
-    pub name: String,
+    pub name: CompactString,
     pub span: Span,
     pub attributes: Vec<Attribute>,
     pub children: Vec<Node>,
@@ -113,7 +116,7 @@ impl Element {
             Node::Text(text) => Some(text.clone()),
             Node::Element(_) => None,
         });
-        text.unwrap_or(Text { value: String::new(), span: self.span })
+        text.unwrap_or(Text { value: CompactString::default(), span: self.span })
     }
 }
 

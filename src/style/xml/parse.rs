@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use compact_str::CompactString;
 use quick_xml::events::{BytesStart, Event};
 
 use super::entities::{self, Entities, Replacement};
@@ -169,7 +170,7 @@ impl Parser {
     }
 
     fn start(&mut self, tag: &BytesStart<'_>, raw: &str, input: Input<'_>) -> Result<()> {
-        let name = tag.name().0.to_owned();
+        let name = CompactString::from(tag.name().0);
         let span = input.span_of(raw).inner(1..name.len() + 1);
         self.count(0, span)?;
         if self.open.len() >= MAX_ELEMENT_DEPTH {
@@ -177,8 +178,8 @@ impl Parser {
         }
         for attribute in tag.attributes() {
             let attribute = attribute.map_err(|cause| self.error(format!("a broken attribute: {cause}"), span))?;
-            let name = Text { value: attribute.key.0.to_owned(), span: input.span_of(attribute.key.0) };
-            let mut text = Text { value: String::new(), span: input.span_of(&attribute.value) };
+            let name = Text { value: attribute.key.0.into(), span: input.span_of(attribute.key.0) };
+            let mut text = Text { value: CompactString::default(), span: input.span_of(&attribute.value) };
             entities::expand(self, &attribute.value, text.span, &mut text.value)?;
             self.attributes.push(Attribute { name, text });
         }
@@ -254,7 +255,7 @@ impl Parser {
             }
         } else if let Some(start) = value.bytes().position(|byte| !byte.is_ascii_whitespace()) {
             let span = if span.end - span.start == value.len() as u32 { span.inner(start..value.len()) } else { span };
-            self.nodes.push(Node::Text(Text { value: value[start..].to_owned(), span }));
+            self.nodes.push(Node::Text(Text { value: value[start..].into(), span }));
         }
     }
 }
