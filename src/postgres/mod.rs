@@ -161,19 +161,20 @@ impl Database {
 
     fn work(&self) {
         let mut connection = None;
+        lock(&self.state).idle += 1;
         while let Some(job) = self.next_job() {
-            if (job.wanted)() {
-                let started = Instant::now();
-                let rows = self.run(&mut connection, &job);
+            let started = Instant::now();
+            let rows = (job.wanted)().then(|| self.run(&mut connection, &job));
+            // Before the answer is out: whoever asks again at once needs no second connection.
+            lock(&self.state).idle += 1;
+            if let Some(rows) = rows {
                 (job.deliver)(rows, started.elapsed());
             }
         }
     }
 
     fn next_job(&self) -> Option<Job> {
-        let mut state = lock(&self.state);
-        state.idle += 1;
-        let waited = self.arrived.wait_timeout_while(state, IDLE, |state| state.waiting.is_empty());
+        let waited = self.arrived.wait_timeout_while(lock(&self.state), IDLE, |state| state.waiting.is_empty());
         let mut state = waited.unwrap_or_else(PoisonError::into_inner).0;
         state.idle -= 1;
         state.threads -= usize::from(state.waiting.is_empty());

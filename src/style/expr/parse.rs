@@ -9,6 +9,36 @@ use crate::value::{Arithmetic, Value};
 
 const MAX_DEPTH: usize = 200;
 
+#[derive(Clone, Copy)]
+enum Infix {
+    Compare(Comparison),
+    Calculate(Arithmetic),
+}
+
+/// Each operator, before any that it starts with, and how tightly it binds.
+const INFIXES: [(&str, u8, Infix); 20] = [
+    ("==", 0, Infix::Compare(Comparison::Equal)),
+    ("=", 0, Infix::Compare(Comparison::Equal)),
+    ("eq", 0, Infix::Compare(Comparison::Equal)),
+    ("is", 0, Infix::Compare(Comparison::Equal)),
+    ("!=", 0, Infix::Compare(Comparison::NotEqual)),
+    ("<>", 0, Infix::Compare(Comparison::NotEqual)),
+    ("neq", 0, Infix::Compare(Comparison::NotEqual)),
+    ("<=", 1, Infix::Compare(Comparison::LessOrEqual)),
+    ("le", 1, Infix::Compare(Comparison::LessOrEqual)),
+    ("<", 1, Infix::Compare(Comparison::Less)),
+    ("lt", 1, Infix::Compare(Comparison::Less)),
+    (">=", 1, Infix::Compare(Comparison::GreaterOrEqual)),
+    ("ge", 1, Infix::Compare(Comparison::GreaterOrEqual)),
+    (">", 1, Infix::Compare(Comparison::Greater)),
+    ("gt", 1, Infix::Compare(Comparison::Greater)),
+    ("+", 2, Infix::Calculate(Arithmetic::Add)),
+    ("-", 2, Infix::Calculate(Arithmetic::Subtract)),
+    ("*", 3, Infix::Calculate(Arithmetic::Multiply)),
+    ("/", 3, Infix::Calculate(Arithmetic::Divide)),
+    ("%", 3, Infix::Calculate(Arithmetic::Remainder)),
+];
+
 /// Turns a column's name, which stood at the given bytes of the text, into the expression that reads it.
 pub type Names<'a> = &'a mut dyn FnMut(&str, Range<usize>) -> Expr;
 
@@ -59,9 +89,12 @@ impl<'a> Parser<'a, '_> {
         Err(SyntaxError { message: message.to_owned(), range: self.at..self.at + length })
     }
 
+    fn sees(&mut self, token: &str) -> bool {
+        self.rest().strip_prefix(token).is_some_and(|after| !(token.ends_with(is_word) && after.starts_with(is_word)))
+    }
+
     fn eat(&mut self, token: &str) -> bool {
-        let after = self.rest().strip_prefix(token);
-        let found = after.is_some_and(|after| !(token.ends_with(is_word) && after.starts_with(is_word)));
+        let found = self.sees(token);
         self.at += if found { token.len() } else { 0 };
         found
     }
@@ -101,7 +134,7 @@ impl<'a> Parser<'a, '_> {
     }
 
     /// Parses one of several siblings, whose depths do not add up.
-    fn scoped(&mut self, rule: fn(&mut Self) -> Parsed) -> Parsed {
+    fn scoped(&mut self, rule: impl FnOnce(&mut Self) -> Parsed) -> Parsed {
         let depth = self.depth;
         let parsed = rule(self);
         self.depth = depth;
@@ -113,61 +146,33 @@ impl<'a> Parser<'a, '_> {
             self.descend()?;
             return Ok(Expr::Not(Box::new(self.negation()?)).folded());
         }
-        use Comparison::{Equal, NotEqual};
-        let operators = [
-            ("==", Equal),
-            ("=", Equal),
-            ("eq", Equal),
-            ("is", Equal),
-            ("!=", NotEqual),
-            ("<>", NotEqual),
-            ("neq", NotEqual),
-        ];
-        self.comparisons(&operators, Self::relation)
+        self.operations(0)
     }
 
-    fn relation(&mut self) -> Parsed {
-        use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
-        let operators = [
-            ("<=", LessOrEqual),
-            ("le", LessOrEqual),
-            ("<", Less),
-            ("lt", Less),
-            (">=", GreaterOrEqual),
-            ("ge", GreaterOrEqual),
-            (">", Greater),
-            ("gt", Greater),
-        ];
-        self.comparisons(&operators, Self::sum)
-    }
-
-    fn comparisons(&mut self, operators: &[(&str, Comparison)], operand: fn(&mut Self) -> Parsed) -> Parsed {
-        let mut left = operand(self)?;
-        while !(self.rest().starts_with("<>") && operators[0].0 == "<=")
-            && let Some(comparison) = self.operator(operators)
+    /// Operands, and the operators between them that bind at least as tightly as `least`.
+    fn operations(&mut self, least: u8) -> Parsed {
+        let mut left = self.scoped(Self::signed)?;
+        while let Some(&first) = self.rest().as_bytes().first()
+            && let Some(&(token, binding, operator)) =
+                INFIXES.iter().find(|it| it.0.as_bytes()[0] == first && self.sees(it.0))
+            && binding >= least
         {
-            self.descend()?;
-            left = Expr::Compare(comparison, Box::new([left, operand(self)?])).folded();
+            self.at += token.len();
+            let right = self.scoped(|parser| parser.operations(binding + 1))?;
+            left = match (operator, left) {
+                // A calculation goes from left to right, so it can be continued whatever the operator.
+                (Infix::Calculate(operator), Expr::Calculate(first, mut rest)) => {
+                    rest.push((operator, right));
+                    Expr::Calculate(first, rest)
+                }
+                (Infix::Calculate(operator), left) => Expr::Calculate(Box::new(left), vec![(operator, right)]).folded(),
+                (Infix::Compare(comparison), left) => {
+                    self.descend()?;
+                    Expr::Compare(comparison, Box::new([left, right])).folded()
+                }
+            };
         }
         Ok(left)
-    }
-
-    fn sum(&mut self) -> Parsed {
-        self.calculation(&[("+", Arithmetic::Add), ("-", Arithmetic::Subtract)], Self::product)
-    }
-
-    fn product(&mut self) -> Parsed {
-        let operators = [("*", Arithmetic::Multiply), ("/", Arithmetic::Divide), ("%", Arithmetic::Remainder)];
-        self.calculation(&operators, Self::signed)
-    }
-
-    fn calculation(&mut self, operators: &[(&str, Arithmetic)], operand: fn(&mut Self) -> Parsed) -> Parsed {
-        let first = self.scoped(operand)?;
-        let mut rest = Vec::new();
-        while let Some(operator) = self.operator(operators) {
-            rest.push((operator, self.scoped(operand)?));
-        }
-        Ok(if rest.is_empty() { first } else { Expr::Calculate(Box::new(first), rest).folded() })
     }
 
     fn signed(&mut self) -> Parsed {
@@ -338,7 +343,7 @@ impl<'a> Parser<'a, '_> {
             return self.fail("expected text in quotes");
         };
         let (mut text, mut rest) = (String::new(), &rest[1..]);
-        while let Some(at) = rest.find([quote, '\\']) {
+        while let Some(at) = rest.bytes().position(|byte| byte == quote as u8 || byte == b'\\') {
             text.push_str(&rest[..at]);
             if rest[at..].starts_with(quote) {
                 self.at = self.text.len() - rest.len() + at + 1;
