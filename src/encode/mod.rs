@@ -77,6 +77,16 @@ mod tests {
     }
 
     #[test]
+    fn runs_of_any_length_survive_in_rows_of_any_width() {
+        let mut dice = fastrand::Rng::with_seed(1);
+        for width in [1, 2, 63, 64, 65, 128, 129, 700] {
+            let runs = std::iter::repeat_with(|| std::iter::repeat_n([dice.u8(..40), 0, 0, 255], 400 >> dice.u8(..9)));
+            let image = Image::from_rgba(width, 50, runs.flatten().take(width as usize * 50));
+            assert!(round_trip(&image, "png8") == image, "{width}");
+        }
+    }
+
+    #[test]
     fn full_colour_formats_lose_nothing() {
         for format in ["png32", "png", "webp:lossless=1"] {
             assert_eq!(round_trip(&ramp(60_000), format), ramp(60_000), "{format}");
@@ -100,13 +110,12 @@ mod tests {
 
     #[test]
     fn the_bands_of_a_gradient_are_merged_but_a_flat_area_beside_them_is_kept() {
-        let shade = |at: u32| {
-            if at < 256 * 128 { [99, 99, 99, 255] } else { [(at % 256 / 8) as u8 + 100, (at / 512) as u8, 9, 255] }
-        };
-        let bands = (0..256 * 256).map(|at| if at < 256 * 192 { shade(at) } else { shade(at % 256 + 256 * 255) });
-        let reduced = round_trip(&Image::from_rgba(256, 256, bands), "png8");
+        let shade = |at: u32| if at < 256 * 128 { 99 } else { 100 + (at % 256 / 8) as u8 };
+        // The last rows have so many colours that some must go.
+        let color = |at: u32| [shade(at), if at < 256 * 240 { 99 } else { (at / 256) as u8 }, 99, 255];
+        let reduced = round_trip(&Image::from_rgba(256, 256, (0..256 * 256).map(color)), "png8");
         assert_eq!(reduced.pixels()[0].channels(), [99, 99, 99, 255]);
-        assert!(reduced.row(255).chunk_by(|a, b| a == b).count() <= 16);
+        assert!(reduced.row(200).chunk_by(|a, b| a == b).count() <= 16);
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! What must hold for any input: of clipping, tile arithmetic, expressions, vector tiles and the store.
+//! What must hold for any input: of clipping, painting, tile arithmetic, expressions, vector tiles and the store.
 
 use fastrand::Rng;
 
@@ -7,7 +7,9 @@ use crate::crs::Crs;
 use crate::geometry::{Geometry, Point, Rect, Role, clip, rings};
 use crate::grid::{Grid, TileId};
 use crate::map::{Map, Options, View};
+use crate::paint::{Brush, Canvas, FillRule, Image, Pixel};
 use crate::store::{self, Bundle, Key};
+use crate::style::CompOp;
 use crate::style::expr::{self, Expr, Row};
 use crate::value::Value;
 use crate::{mvt, vector};
@@ -39,6 +41,55 @@ fn clipping_keeps_what_is_inside_the_window_and_nothing_else() {
         for at in [0; 20].map(|_| point(&mut dice, window)) {
             assert_eq!(rings::contain(cut.parts(), at), rings::contain(whole.parts(), at));
         }
+    }
+}
+
+/// Many corners lie on the borders of pixels and of the rasteriser's blocks, and many edges are upright or level.
+fn triangle(dice: &mut Rng, area: Rect) -> Geometry {
+    let step = [0.001, 1.0, 4.0, 16.0][dice.usize(..4)];
+    let mut triangle = Geometry::default();
+    triangle.add(Role::Outer, [0; 3].map(|_| (point(dice, area) * (1.0 / step)).round() * step));
+    triangle
+}
+
+fn fill(canvas: &mut Canvas, shape: &Geometry) {
+    let white = Brush::Solid(Pixel(u32::MAX));
+    canvas.fill(FillRule::NonZero.into(), white, CompOp::SrcOver, |outline| outline.polygons(shape.parts()));
+}
+
+#[test]
+fn a_pixel_is_painted_by_the_share_of_it_that_is_inside() {
+    let mut canvas = Canvas::default();
+    for mut dice in cases(400) {
+        let (width, height) = (dice.u32(1..70), dice.u32(1..40));
+        let shape = triangle(&mut dice, Rect::new(0.0, 0.0, width.into(), height.into()).padded(9.0));
+        canvas.begin(Image::new(width, height, Pixel::CLEAR));
+        fill(&mut canvas, &shape);
+        for (pixel, at) in canvas.finish().unwrap().pixels().iter().zip(0..) {
+            let (corner, mut inside) = (Point::new((at % width).into(), (at / width).into()), Geometry::default());
+            clip::clip(shape.parts(), &Rect { min: corner, max: corner + Point::new(1.0, 1.0) }, &mut inside);
+            let share = if inside.points().is_empty() { 0.0 } else { rings::area(inside.points()).abs() };
+            assert!((f64::from(pixel.alpha()) - share * 255.0).abs() < 1.0, "{shape:?} at {corner:?}");
+        }
+    }
+}
+
+#[test]
+fn a_group_brings_down_all_that_it_painted_and_keeps_nothing_for_the_next() {
+    let mut canvas = Canvas::default();
+    for mut dice in cases(60) {
+        let (width, height) = ([17, 1024, 1025, 2500][dice.usize(..4)], 30);
+        let shape = triangle(&mut dice, Rect::new(0.0, 0.0, width.into(), height.into()).padded(9.0));
+        let [grouped, plain] = [true, false].map(|is_grouped| {
+            canvas.begin(Image::new(width, height, Pixel::CLEAR));
+            if is_grouped {
+                canvas.push_group(0);
+            }
+            fill(&mut canvas, &shape);
+            canvas.pop_group(CompOp::SrcOver, 1.0);
+            canvas.finish().unwrap()
+        });
+        assert!(grouped == plain, "{shape:?}");
     }
 }
 

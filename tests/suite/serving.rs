@@ -1,5 +1,7 @@
 //! XYZ tiles and TileJSON.
 
+use std::io::{BufRead, BufReader, Read, Write};
+
 use crate::harness::*;
 
 fn world() -> (Folder, Server) {
@@ -94,4 +96,42 @@ fn the_demo_opens_on_its_first_map_and_draws_its_relief() {
     colors.sort_unstable();
     colors.dedup();
     assert!(colors.len() > 50);
+}
+
+#[test]
+fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
+    let folder = Folder::with_quilt();
+    let server = folder.serve("s.xml");
+    let paths = ["/tiles/s/0/0/0@3x.png", "/tiles/s/1/0/0@3x.png"];
+    let tiles = paths.map(|path| server.get(path).ok().body);
+    assert!(tiles.iter().all(|tile| tile.len() > 20_000) && tiles[0] != tiles[1]);
+    // Far more than the socket holds is asked for before any is read.
+    let order = (0..400).map(|count| count / 100 % 2);
+    let mut stream = BufReader::new(server.connect());
+    let requests: String =
+        order.clone().map(|which| format!("GET {} HTTP/1.1\r\nHost: k\r\n\r\n", paths[which])).collect();
+    stream.get_mut().write_all(requests.as_bytes()).unwrap();
+    eventually("a tile has a file", || server.has_open("memfd:tile") || !cfg!(target_os = "linux"));
+    for which in order {
+        let head: Vec<String> = (&mut stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
+        let mut body = vec![0; tiles[which].len()];
+        stream.read_exact(&mut body).unwrap();
+        assert!(head[0] == "HTTP/1.1 200 OK" && body == tiles[which]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_library_is_loaded_only_when_it_is_needed() {
+    let folder = Folder::with_quilt();
+    let server = folder.serve("s.xml");
+    let loaded = || {
+        let mapped = std::fs::read_to_string(format!("/proc/{}/maps", server.process.0.id())).unwrap();
+        ["libgdal", "libproj", "libpq"].map(|name| mapped.contains(name))
+    };
+    server.get("/tiles/s/0/0/0.png").ok();
+    assert_eq!(loaded(), [false; 3]);
+    let view = "CRS=EPSG:32632&BBOX=0,5000000,900000,6000000&WIDTH=90&HEIGHT=100";
+    server.get(&format!("/wms?REQUEST=GetMap&VERSION=1.3.0&LAYERS=s&STYLES=&FORMAT=image/png&{view}")).picture();
+    assert_eq!(loaded(), [false, true, false]);
 }

@@ -292,3 +292,16 @@ fn a_path_expression_picks_the_file_for_each_feature() {
     let picture = with_symbols().draw(&style("<MarkersSymbolizer file='./[icon]'/>", &data));
     assert_eq!([picture.at(25, 50), picture.at(70, 52)], [BLUE, RED]);
 }
+
+#[test]
+fn a_damaged_symbol_is_refused_though_nothing_draws_it_yet() {
+    let folder = with_symbols();
+    let mut chip = folder.read("chip.png");
+    folder.write("cut.png", &chip[..chip.len() - 20]).write("flat.svg", FLAG.replace("'8'", "'0'"));
+    chip[45] ^= 0xff;
+    folder.write("flipped.png", chip).write("open.svg", &FLAG[..FLAG.len() - 3]);
+    for name in ["cut.png", "flipped.png", "flat.svg", "open.svg"] {
+        folder.write("s.xml", style(&format!("<PointSymbolizer file='{name}'/>"), &["type=csv", "inline=x,y\n1,1"]));
+        folder.kachel("check s.xml").refused(&[name]);
+    }
+}

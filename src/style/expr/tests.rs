@@ -42,6 +42,12 @@ fn fractions_become_text_with_six_digits() {
 }
 
 #[test]
+fn products_bind_before_sums_and_these_before_comparisons() {
+    check(&[("1+[i]*2-3", "Int(8)"), ("([i]+1)*2", "Int(12)"), ("[i]-2-1", "Int(2)"), ("20/[i]*2%5", "Int(3)")]);
+    check(&[("[i]+1<2*4", "Bool(true)"), ("[i]<9=true", "Bool(true)"), ("false=[i]<=4", "Bool(true)")]);
+}
+
+#[test]
 fn and_binds_no_tighter_than_or() {
     check(&[("1 or 0 and 0", "Bool(false)"), ("0 && 0 || 1", "Bool(true)"), ("not [i]=4", "Bool(true)")]);
 }

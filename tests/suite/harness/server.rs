@@ -79,6 +79,11 @@ impl Server {
         status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap() / 1024
     }
 
+    pub fn has_open(&self, name: &str) -> bool {
+        let files = std::fs::read_dir(format!("/proc/{}/fd", self.process.0.id())).into_iter().flatten().flatten();
+        files.flat_map(|file| file.path().read_link()).any(|path| path.to_string_lossy().contains(name))
+    }
+
     pub fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(&self.url["http://".len()..]).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
