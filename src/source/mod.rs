@@ -49,8 +49,10 @@ pub trait Source: Send + Sync {
         self.extent().ok()
     }
 
-    /// The features whose bounds meet the query's extent, in drawing order.
-    fn features(&self, query: &Query<'_>) -> Result<Features>;
+    /// The features whose bounds meet the query's extent, in drawing order. A raster has none.
+    fn features(&self, _: &Query<'_>) -> Result<Features> {
+        Ok(Features::default())
+    }
 
     /// Whether its data is on a server, which may be down, and changes without notice.
     fn is_remote(&self) -> bool {

@@ -7,7 +7,7 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::source::raster::{Meaning, Purpose, Raster, RasterSource, Reading, Relief};
-use crate::source::{Features, Query, Schema, Source};
+use crate::source::{Query, Schema, Source};
 use crate::value::Value;
 
 const EQUATOR_RADIUS: f64 = 6_378_137.0;
@@ -35,10 +35,6 @@ impl Source for Gradients {
 
     fn is_remote(&self) -> bool {
         self.heights.is_remote()
-    }
-
-    fn features(&self, _: &Query<'_>) -> Result<Features> {
-        Ok(Features::default())
     }
 
     fn as_raster(&self) -> Option<&dyn RasterSource> {

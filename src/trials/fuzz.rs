@@ -11,7 +11,7 @@ use crate::map::{Map, Options, View};
 use crate::patience::Patience;
 use crate::store::Bundle;
 use crate::style::expr::{self, Expr, Row};
-use crate::style::{Color, Stylesheet, Transform};
+use crate::style::{Color, Transform};
 use crate::tiles::{Tiles, Watched};
 use crate::value::Value;
 

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::raster::{self, Purpose, Raster, RasterSource, Reading};
-use super::{Features, Parameters, Query, Schema, Source, dataset};
+use super::{Parameters, Query, Schema, Source, dataset};
 use crate::error::{Error, Result, bail};
 use crate::gdal::{self, Dataset, Holds};
 use crate::geometry::{Point, Rect};
@@ -118,10 +118,6 @@ impl Gdal {
 impl Source for Gdal {
     fn schema(&self) -> Result<&Schema> {
         Ok(&self.schema)
-    }
-
-    fn features(&self, _: &Query<'_>) -> Result<Features> {
-        Ok(Features::default())
     }
 
     fn as_raster(&self) -> Option<&dyn RasterSource> {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
 use crate::postgres::{Rows, Statement, literal};
 use crate::source::raster::{self, Meaning, Purpose, Raster, RasterSource, Reading};
-use crate::source::{Features, Parameters, Query, Schema, Source};
+use crate::source::{Parameters, Query, Schema, Source};
 use crate::sql::quoted;
 use crate::value::Value;
 
@@ -107,10 +107,6 @@ impl Source for Pgraster {
 
     fn is_remote(&self) -> bool {
         true
-    }
-
-    fn features(&self, _: &Query<'_>) -> Result<Features> {
-        Ok(Features::default())
     }
 
     fn as_raster(&self) -> Option<&dyn RasterSource> {
