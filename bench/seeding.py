@@ -53,7 +53,8 @@ def load(settings: Settings) -> list[Row]:
     """All of `kachel check`, against Mapnik's registering of fonts and `load_map`."""
     style, ours, theirs = datasets.style("osm"), [], []
     with postgis.cluster():
-        for _ in range(settings.rounds):
+        # A round is so short that one pause of the machine would spoil it.
+        for _ in range(3 * settings.rounds):
             theirs.append(engines.mapnik(style)[0].loading)
             ours.append(run(settings.kachel, "check", style, "--font-dir", DEJAVU).seconds)
     return [Row("Loading OpenStreetMap Carto", 1000 * min(ours), 1000 * min(theirs), "ms", "Mapnik", 10)]

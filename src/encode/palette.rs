@@ -9,10 +9,10 @@ use super::histogram::Entry;
 use crate::paint::{LEVEL, Pixel};
 
 /// A group whose squared errors add up to less than this is left whole: more colours would only add bytes.
-const UNSEEN_ERROR: u64 = 1100;
+const UNSEEN_ERROR: u64 = 600;
 
 /// Nor is a group split that has less than this share of the error that is left in all.
-const UNSEEN_SHARE: f64 = 1.0 / 85.0;
+const UNSEEN_SHARE: f64 = 1.0 / 82.0;
 
 /// Nor one whose mean squared error is below this: the bytes that a split adds grow with its pixels.
 const UNSEEN_MEAN: f64 = 3.5;

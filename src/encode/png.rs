@@ -10,7 +10,9 @@ use crate::error::{Error, Result};
 use crate::paint::Window;
 use crate::style::Color;
 
-const DEFAULT_LEVEL: u8 = 3;
+/// libdeflate's levels, unless the format names one.
+const INDEXED_LEVEL: u8 = 5;
+const FULL_COLOR_LEVEL: u8 = 3;
 /// With runs that are shorter on average, a general compressor packs tighter than the one for runs.
 const SHORTEST_MEAN_RUN: usize = 5;
 
@@ -66,7 +68,7 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
             let length = deflater.of_runs.compress(rows, &mut deflater.packed);
             return Ok(end(png, &deflater.packed[..length]));
         }
-        deflater.finish(png, rows, level)
+        deflater.finish(png, rows, level.unwrap_or(INDEXED_LEVEL))
     })
 }
 
@@ -123,7 +125,11 @@ pub fn full_color(window: Window<'_>, level: Option<u8>, transparency: Transpare
                 row.iter().for_each(|&pixel| rows.extend_from_slice(&transparency.apply(pixel).to_array()));
             }
         }
-        deflater.finish(start(window, 8, if transparency == Transparency::None { 2 } else { 6 }), rows, level)
+        deflater.finish(
+            start(window, 8, if transparency == Transparency::None { 2 } else { 6 }),
+            rows,
+            level.unwrap_or(FULL_COLOR_LEVEL),
+        )
     })
 }
 
@@ -151,8 +157,8 @@ fn chunk(png: &mut Vec<u8>, name: &[u8; 4], data: &[u8]) {
 }
 
 impl Deflater {
-    fn finish(&mut self, png: Vec<u8>, rows: &[u8], level: Option<u8>) -> Result<Vec<u8>> {
-        let level = level.unwrap_or(DEFAULT_LEVEL).min(12);
+    fn finish(&mut self, png: Vec<u8>, rows: &[u8], level: u8) -> Result<Vec<u8>> {
+        let level = level.min(12);
         let compressor = self.compressors[usize::from(level)]
             .get_or_insert_with(|| Compressor::new(CompressionLvl::new(level.into()).unwrap_or_default()));
         let room = compressor.zlib_compress_bound(rows.len()).max(self.packed.len());

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::paint::{Drawing, Image, Pixel, Symbol};
 use crate::style::expr::Row;
 use crate::style::{Color, Stylesheet, SymbolFile, SymbolId};
-use crate::{text_file, threads};
+use crate::text_file;
 
 /// How many symbols with names from the data are kept.
 const KEPT: u64 = 4096;
@@ -21,35 +21,19 @@ static SQUARE: LazyLock<Arc<Symbol>> =
     LazyLock::new(|| Arc::new(Image::new(4, 4, Pixel::from_color(Color::BLACK)).into()));
 
 /// It is decoded when it is first drawn: most tiles need few of a style's symbols.
-type Deferred = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
-
-struct Checked {
-    symbol: Deferred,
-    /// `None` for a built-in one.
-    path: Option<PathBuf>,
-    /// The names of the SVG features in it that are not drawn.
-    left_out: Vec<&'static str>,
-}
+type Checked = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
 
 pub struct Symbols {
-    fixed: Vec<Option<Deferred>>,
+    fixed: Vec<Option<Checked>>,
     named: Cache<(SymbolId, String), Option<Arc<Symbol>>>,
 }
 
 impl Symbols {
     pub(super) fn load(sheet: &Stylesheet, warnings: &mut Vec<Error>, files: &mut Vec<PathBuf>) -> Result<Self> {
-        let check_all = |symbols: &[SymbolFile]| -> Vec<_> {
-            symbols.iter().map(|file| file.is_fixed().then(|| check(file, &file.name(&Row::EMPTY)))).collect()
-        };
-        let (first, second) = sheet.symbols.split_at(sheet.symbols.len() / 2);
-        let (first, second) = std::thread::scope(|scope| {
-            let first = threads::beside(scope, || check_all(first));
-            let second = check_all(second);
-            first().map(|first| (first, second))
-        })?;
         let (mut fixed, mut folders) = (Vec::new(), Vec::new());
-        for (file, checked) in sheet.symbols.iter().zip(first.into_iter().chain(second)) {
-            let Some(checked) = checked.transpose().map_err(|error| sheet.files.mark(error, file.span))? else {
+        for file in &sheet.symbols {
+            let name = file.name(&Row::EMPTY);
+            if !file.is_fixed() {
                 let folder = file.first_folder();
                 if !folders.contains(&folder) {
                     files.extend(symbols_in(&folder));
@@ -57,14 +41,14 @@ impl Symbols {
                 }
                 fixed.push(None);
                 continue;
-            };
-            if !checked.left_out.is_empty() {
-                let (name, left_out) = (file.name(&Row::EMPTY), checked.left_out.join(", "));
-                let warning = Error::new(format!("{name}: as in Mapnik, these SVG elements are not drawn: {left_out}"));
-                warnings.push(sheet.files.mark(warning, file.span));
             }
-            files.extend(checked.path);
-            fixed.push(Some(checked.symbol));
+            let (symbol, left_out) = check(file, &name, files).map_err(|error| sheet.files.mark(error, file.span))?;
+            if !left_out.is_empty() {
+                let message =
+                    format!("{name}: as in Mapnik, these SVG elements are not drawn: {}", left_out.join(", "));
+                warnings.push(sheet.files.mark(Error::new(message), file.span));
+            }
+            fixed.push(Some(symbol));
         }
         Ok(Self { fixed, named: Cache::new(KEPT) })
     }
@@ -75,9 +59,9 @@ impl Symbols {
             let file = &sheet.symbols[id.0];
             let name = Some(file.name(row)).filter(|name| !name.is_empty())?;
             self.named.get_with((id, name.clone()), || {
-                let read = check(file, &name)
+                let read = check(file, &name, &mut Vec::new())
                     .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"));
-                read.ok().and_then(|checked| (*checked.symbol).clone())
+                read.ok().and_then(|(symbol, _)| (*symbol).clone())
             })
         })
     }
@@ -96,7 +80,8 @@ impl Symbols {
     }
 }
 
-fn check(file: &SymbolFile, name: &str) -> Result<Checked> {
+/// The symbol, and the names of the SVG features in it that are not drawn. Its file is added to `files`.
+fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(Checked, Vec<&'static str>)> {
     let built_in = match name {
         "shape://ellipse" => &ELLIPSE,
         "shape://arrow" => &ARROW,
@@ -105,11 +90,11 @@ fn check(file: &SymbolFile, name: &str) -> Result<Checked> {
             let path = file.locate(name);
             let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
             let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
-            let symbol: Deferred = LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new)));
-            return Ok(Checked { symbol, path: Some(path), left_out });
+            files.push(path);
+            return Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out));
         }
     };
-    Ok(Checked { symbol: LazyLock::new(Box::new(|| Some(Arc::clone(built_in)))), path: None, left_out: Vec::new() })
+    Ok((LazyLock::new(Box::new(|| Some(Arc::clone(built_in)))), Vec::new()))
 }
 
 /// The files that a name from the data is likely to mean.
