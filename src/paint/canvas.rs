@@ -91,7 +91,11 @@ impl Canvas {
 
     /// The picture; none if a shape had too many edges to be drawn.
     pub fn finish(&mut self) -> Option<Image> {
-        Some(std::mem::take(&mut self.top).image).filter(|_| !self.overflowed)
+        self.finish_sheet().map(Sheet::into_image)
+    }
+
+    pub fn finish_sheet(&mut self) -> Option<Sheet> {
+        Some(std::mem::take(&mut self.top)).filter(|_| !self.overflowed)
     }
 
     /// For a feature that is past a limit: there will be no picture.

@@ -24,5 +24,6 @@ pub use drawing::{Drawing, Recolor};
 pub use image::{Image, MAX_SIDE, Window};
 pub use mask::Mask;
 pub use outline::Outline;
+pub use sheet::Sheet;
 pub use stroke::Pen;
 pub use symbol::{Sprites, Symbol};

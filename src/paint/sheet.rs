@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::{Image, Pixel};
 
 #[derive(Default)]
-pub(super) struct Sheet {
-    pub image: Image,
+pub struct Sheet {
+    pub(super) image: Image,
     /// For each four rows, a bit for each stretch of columns.
     painted: Vec<u64>,
     /// A stretch has two to the power of this many columns.
@@ -14,25 +14,44 @@ pub(super) struct Sheet {
 }
 
 impl Sheet {
-    pub fn new(image: Image) -> Self {
+    pub(super) fn new(image: Image) -> Self {
         let shift = image.width().div_ceil(u64::BITS).max(16).next_power_of_two().ilog2();
         Self { painted: vec![0; image.height().div_ceil(4) as usize], shift, image }
     }
 
     #[inline(always)]
-    pub fn mark(&mut self, y: usize, columns: Range<usize>) {
+    pub(super) fn mark(&mut self, y: usize, columns: Range<usize>) {
         if !columns.is_empty() {
-            let (first, last) = (columns.start >> self.shift, (columns.end - 1) >> self.shift);
-            self.painted[y / 4] |= (u64::MAX << first) & (u64::MAX >> (63 - last));
+            self.painted[y / 4] |= self.bits(columns);
         }
     }
 
-    pub fn mark_all(&mut self) {
+    #[inline(always)]
+    fn bits(&self, columns: Range<usize>) -> u64 {
+        (u64::MAX << (columns.start >> self.shift)) & (u64::MAX >> (63 - ((columns.end - 1) >> self.shift)))
+    }
+
+    pub fn image(&self) -> &Image {
+        &self.image
+    }
+
+    pub fn into_image(self) -> Image {
+        self.image
+    }
+
+    /// True only if this square of the image is as it was at the start.
+    pub fn is_untouched(&self, x: u32, y: u32, side: u32) -> bool {
+        let (bands, bits) =
+            (y as usize / 4..(y + side).div_ceil(4) as usize, self.bits(x as usize..(x + side) as usize));
+        self.painted[bands].iter().all(|painted| painted & bits == 0)
+    }
+
+    pub(super) fn mark_all(&mut self) {
         (0..self.painted.len()).for_each(|band| self.mark(band * 4, 0..self.image.width() as usize));
     }
 
     /// Marks and returns the rows and columns that something of this size covers when its corner is at `at`.
-    pub fn overlap(&mut self, at: (i64, i64), width: usize, height: usize) -> (Range<usize>, Range<usize>) {
+    pub(super) fn overlap(&mut self, at: (i64, i64), width: usize, height: usize) -> (Range<usize>, Range<usize>) {
         let clamp = |start: i64, length: usize, limit: u32| {
             start.clamp(0, limit.into()) as usize..start.saturating_add(length as i64).clamp(0, limit.into()) as usize
         };
@@ -45,7 +64,7 @@ impl Sheet {
     }
 
     /// Clears what was painted, after `last_look` has had each stretch of it: its row, columns and pixels.
-    pub fn clear(&mut self, mut last_look: impl FnMut(usize, Range<usize>, &[Pixel])) {
+    pub(super) fn clear(&mut self, mut last_look: impl FnMut(usize, Range<usize>, &[Pixel])) {
         let (width, height) = (self.image.width() as usize, self.image.height() as usize);
         for (band, bits) in self.painted.iter_mut().enumerate() {
             while *bits != 0 {
@@ -60,5 +79,14 @@ impl Sheet {
                 }
             }
         }
+    }
+}
+
+/// With nothing known of it.
+impl From<Image> for Sheet {
+    fn from(image: Image) -> Self {
+        let mut sheet = Self::new(image);
+        sheet.mark_all();
+        sheet
     }
 }

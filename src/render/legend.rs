@@ -5,7 +5,7 @@ use super::painter::Scratch;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
-use crate::paint::{Image, Pixel};
+use crate::paint::{Image, Pixel, Sheet};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
 use crate::style::{Color, Condition, Rule};
@@ -94,6 +94,7 @@ impl<'m> Legend<'m> {
             }
             Ok(())
         })
+        .map(Sheet::into_image)
     }
 
     /// What the filter asks for; and some letters for a rule that draws nothing but text.

@@ -9,7 +9,8 @@ mod meter;
 mod progress;
 mod sinks;
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -47,10 +48,10 @@ pub trait Sink: Sync {
 }
 
 /// Draws and stores one metatile, trying a few times. Returns false if the sink had it.
-pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink) -> Result<bool> {
+/// `spare` counts the job's threads that have no metatile left to take, and so can help.
+pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink, spare: &AtomicUsize) -> Result<bool> {
     let draw = || {
-        let mut drawn = Drawn::new(set, metatile, Patience::default())?;
-        let tiles = (0..metatile.len()).map(|index| drawn.encode(index)).collect();
+        let tiles = encode_all(&Drawn::new(set, metatile, Patience::default())?, metatile.len(), spare);
         if set.published.has_changed_data() {
             Err(Error::new("a data file has changed since the job began"))
         } else {
@@ -70,6 +71,20 @@ pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink) -> Result<boo
     }
 }
 
+fn encode_all(drawn: &Drawn<'_>, count: usize, spare: &AtomicUsize) -> Result<Vec<Bytes>> {
+    let (tiles, next) = (vec![OnceLock::new(); count], AtomicUsize::new(0));
+    let work = |_| {
+        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        indices
+            .take_while(|&index| index < count)
+            .try_for_each(|index| drawn.encode(index).map(|tile| drop(tiles[index].set(tile))))
+    };
+    let helpers = spare.swap(0, Relaxed);
+    let outcome = if helpers == 0 { work(0) } else { in_parallel(count.min(helpers + 1), work) };
+    spare.fetch_add(helpers, Relaxed);
+    outcome.map(|()| tiles.into_iter().filter_map(OnceLock::into_inner).collect())
+}
+
 /// Runs `work` on this many threads at once.
 pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
     std::thread::scope(|scope| {
@@ -82,15 +97,16 @@ pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) ->
 pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, meter: &Meter) -> Result<()> {
     let progress =
         output.journal.as_ref().map(|path| progress::Progress::open(path, set, job, output.starts_anew)).transpose()?;
-    let (next, failures) = (AtomicU64::new(0), AtomicU64::new(0));
+    let (next, failures, spare) = (AtomicU64::new(0), AtomicU64::new(0), AtomicUsize::new(0));
     in_parallel(threads, |_| {
         loop {
             let index = next.fetch_add(1, Relaxed);
             let Some(metatile) = job.metatile(index).filter(|_| failures.load(Relaxed) < HOPELESS) else {
+                spare.fetch_add(1, Relaxed);
                 return Ok(());
             };
             let is_done = progress.as_ref().is_some_and(|progress| progress.is_done(index));
-            match if is_done { Ok(false) } else { produce(set, metatile, &*output.sink) } {
+            match if is_done { Ok(false) } else { produce(set, metatile, &*output.sink, &spare) } {
                 Ok(was_drawn) => {
                     progress.as_ref().map_or(Ok(()), |progress| progress.mark(index))?;
                     // Once it is hopeless, it stays so.

@@ -63,7 +63,7 @@ impl Tiles {
     fn draw(&self, set: &TileSet, metatile: Metatile, flight: &Flight, patience: Patience) -> Result<()> {
         let (started, generation) = (Instant::now(), self.store.latest_generation());
         let mut bundle = Bundle { drawn: now(), expired: false, tiles: vec![Default::default(); metatile.len()] };
-        let mut drawn = Drawn::new(set, metatile, patience)?;
+        let drawn = Drawn::new(set, metatile, patience)?;
         self.tally.rendered();
         while let Some(index) = flight.next_to_encode() {
             bundle.tiles[index] = drawn.encode(index)?;

@@ -94,6 +94,22 @@ fn a_group_brings_down_all_that_it_painted_and_keeps_nothing_for_the_next() {
 }
 
 #[test]
+fn what_a_sheet_calls_untouched_is_so() {
+    let (mut canvas, mut untouched) = (Canvas::default(), 0);
+    for mut dice in cases(100) {
+        canvas.begin(Image::new(300, 90, Pixel::CLEAR));
+        fill(&mut canvas, &triangle(&mut dice, Rect::new(-9.0, -9.0, 309.0, 99.0)));
+        canvas.image(&Image::new(5, 5, Pixel(u32::MAX)), (dice.i64(-9..300), dice.i64(-9..90)), 1.0, CompOp::Xor);
+        let sheet = canvas.finish_sheet().unwrap();
+        for (x, y) in (0..30).map(|at| (at % 10 * 30, at / 10 * 30)).filter(|&(x, y)| sheet.is_untouched(x, y, 30)) {
+            assert_eq!(sheet.image().window(x, y, 30, 30).solid(), Some(Pixel::CLEAR));
+            untouched += 1;
+        }
+    }
+    assert!(untouched > 1000);
+}
+
+#[test]
 fn a_tile_is_found_by_its_extent_and_has_its_place_in_its_metatile() {
     for (mut dice, grid) in cases(2000).zip([Grid::web_mercator(), Grid::geodetic()].iter().cycle()) {
         let z = dice.u8(..=24);

@@ -108,10 +108,9 @@ fn attend(board: &Board<'_>, name: &str, chunk: &Chunk, set: &TileSet, output: &
     }
     let firsts = chunk.metatiles.split(' ').filter_map(TileId::parse).filter(|&first| set.grid().contains(first));
     let store = || {
-        firsts
-            .clone()
-            .map(|first| set.metatile(first))
-            .try_fold(0, |tiles, metatile| produce(set, metatile, &*output.sink).map(|_| tiles + metatile.len() as u64))
+        firsts.clone().map(|first| set.metatile(first)).try_fold(0, |tiles, metatile| {
+            produce(set, metatile, &*output.sink, &Default::default()).map(|_| tiles + metatile.len() as u64)
+        })
     };
     let outcome: Result<u64> = std::thread::scope(|scope| {
         let (_alive, ended) = mpsc::channel::<()>();
