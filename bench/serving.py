@@ -18,23 +18,24 @@ def world_config() -> str:
     return f"maps.world.style = '{datasets.style('world')}'"
 
 
-def wrk(server: servers.Server, seconds: int) -> float:
-    printed = run("wrk", "-t1", "-c64", f"-d{seconds}s", f"http://127.0.0.1:{server.port}{CACHED}").output
+def wrk(server: servers.Server) -> float:
+    printed = run("wrk", "-t1", "-c64", "-d1s", f"http://127.0.0.1:{server.port}{CACHED}").output
     if "Non-2xx" in printed or "Socket errors" in printed:
         sys.exit(f"{printed}\nsome requests failed")
     return float(printed.split("Requests/sec:")[1].split()[0])
 
 
 def cached(settings: Settings) -> list[Row]:
+    """The middle one of many short pairs of runs: a single run depends on where the system happens to put wrk."""
     packages.install("wrk")
-    seconds = 1 if settings.quick else 3
+    count = 1 if settings.quick else 8 * settings.rounds + 1
     with servers.kachel(settings, world_config()) as kachel:
         _, tile = kachel.get(CACHED, "MISS")
         kachel.wait_until_idle()
         kachel.get(CACHED, "HIT")
         with servers.nginx(CACHED, tile) as nginx:
-            ours, theirs = zip(*[(wrk(kachel, seconds), wrk(nginx, seconds)) for _ in range(settings.rounds)])
-    return [Row(f"A cached tile of {len(tile) / 1000:.0f} kB", max(ours), max(theirs), "requests/s", "nginx", 1)]
+            pairs = sorted(((wrk(kachel), wrk(nginx)) for _ in range(count)), key=lambda pair: pair[0] / pair[1])
+    return [Row(f"A cached tile of {len(tile) / 1000:.0f} kB", *pairs[count // 2], "requests/s", "nginx", 1)]
 
 
 def cold(settings: Settings) -> list[Row]:
