@@ -106,18 +106,22 @@ fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
     let tiles = paths.map(|path| server.get(path).ok().body);
     assert!(tiles.iter().all(|tile| tile.len() > 20_000) && tiles[0] != tiles[1]);
     // Far more than the socket holds is asked for before any is read.
-    let order = (0..400).map(|count| count / 100 % 2);
+    let order = (0..400).map(|count| usize::from(count >= 150));
     let mut stream = BufReader::new(server.connect());
     let requests: String =
         order.clone().map(|which| format!("GET {} HTTP/1.1\r\nHost: k\r\n\r\n", paths[which])).collect();
     stream.get_mut().write_all(requests.as_bytes()).unwrap();
-    eventually("a tile has a file", || server.has_open("memfd:tile") || !cfg!(target_os = "linux"));
-    for which in order {
+    for (count, which) in order.enumerate() {
+        // The server is now sending from a file, and fills the socket.
+        if count == 30 {
+            std::thread::sleep(std::time::Duration::from_millis(200));
+        }
         let head: Vec<String> = (&mut stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
         let mut body = vec![0; tiles[which].len()];
         stream.read_exact(&mut body).unwrap();
         assert!(head[0] == "HTTP/1.1 200 OK" && body == tiles[which]);
     }
+    assert_eq!(server.has_open("memfd:tile"), cfg!(target_os = "linux"));
 }
 
 #[test]
