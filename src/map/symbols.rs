@@ -1,4 +1,4 @@
-//! The symbols of a map: those with a fixed name are read and checked at load, the others when a feature first names them.
+//! The symbols of a map: those with a fixed name are checked at load, the others read when a feature first names them.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
@@ -59,9 +59,9 @@ impl Symbols {
             let file = &sheet.symbols[id.0];
             let name = Some(file.name(row)).filter(|name| !name.is_empty())?;
             self.named.get_with((id, name.clone()), || {
-                let read = check(file, &name, &mut Vec::new())
-                    .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"));
-                read.ok().and_then(|(symbol, _)| (*symbol).clone())
+                read(file, &name)
+                    .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"))
+                    .ok()
             })
         })
     }
@@ -80,21 +80,34 @@ impl Symbols {
     }
 }
 
+fn built_in(name: &str) -> Option<&'static Arc<Symbol>> {
+    match name {
+        "shape://ellipse" => Some(&ELLIPSE),
+        "shape://arrow" => Some(&ARROW),
+        "image://square" => Some(&SQUARE),
+        _ => None,
+    }
+}
+
+fn read(file: &SymbolFile, name: &str) -> Result<Arc<Symbol>> {
+    if let Some(symbol) = built_in(name) {
+        return Ok(symbol.clone());
+    }
+    let path = file.locate(name);
+    let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
+    Symbol::decode(&bytes).map(Arc::new).map_err(|cause| Error::file(&path, cause))
+}
+
 /// The symbol, and the names of the SVG features in it that are not drawn. Its file is added to `files`.
 fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(Checked, Vec<&'static str>)> {
-    let built_in = match name {
-        "shape://ellipse" => &ELLIPSE,
-        "shape://arrow" => &ARROW,
-        "image://square" => &SQUARE,
-        _ => {
-            let path = file.locate(name);
-            let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
-            let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
-            files.push(path);
-            return Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out));
-        }
-    };
-    Ok((LazyLock::new(Box::new(|| Some(Arc::clone(built_in)))), Vec::new()))
+    if let Some(symbol) = built_in(name) {
+        return Ok((LazyLock::new(Box::new(|| Some(symbol.clone()))), Vec::new()));
+    }
+    let path = file.locate(name);
+    let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
+    let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
+    files.push(path);
+    Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out))
 }
 
 /// The files that a name from the data is likely to mean.

@@ -66,12 +66,11 @@ impl Cells {
     /// Both ends of each edge must be within the image or on its border.
     #[inline(always)]
     pub fn add<S: Simd>(&mut self, simd: S, mut edges: &[[f32; 4]]) {
-        let most = self.reach;
         while !edges.is_empty() {
-            self.blocks.resize(self.blocks.len().max(self.count as usize + 2 * most), Block::default());
+            self.blocks.resize(self.blocks.len().max(self.count as usize + 2 * self.reach), Block::default());
             let Self { places, taken, blocks, .. } = self;
             let mut open = Open { places, taken, blocks, stride: self.stride, bands: self.bands, count: self.count };
-            while open.count as usize + most < open.blocks.len()
+            while open.count as usize + self.reach < open.blocks.len()
                 && let Some(&edge) = edges.split_off_first()
             {
                 open.edge(simd, edge);

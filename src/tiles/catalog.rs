@@ -23,7 +23,7 @@ impl Catalog {
         if catalog.errors.is_empty() { Ok(catalog) } else { Err(catalog.errors.swap_remove(0)) }
     }
 
-    /// Fails as [`Self::load`] does, but spares hashing the maps' files, which only a cache needs.
+    /// Opens the maps as [`Self::load`] does, but spares hashing their files, which only a cache needs.
     pub fn check(config: &Config) -> Result<Vec<(&str, Map)>> {
         let (fonts, grids) = (Fonts::from_folders(&config.font_dirs)?, config.all_grids()?);
         let mut maps = Vec::new();
