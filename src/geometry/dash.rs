@@ -18,8 +18,8 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
     }
     let is_too_long =
         |length: f64| (out.points().len() / 2) as f64 + length / period * (pattern.len() / 2) as f64 > MAX_DASHES;
-    let at_most = line.windows(2).map(|pair| (pair[1].x - pair[0].x).abs() + (pair[1].y - pair[0].y).abs()).sum();
-    if is_too_long(at_most) && is_too_long(length_inside(line, window)) {
+    let at_most: f64 = line.windows(2).map(|pair| (pair[1].x - pair[0].x).abs() + (pair[1].y - pair[0].y).abs()).sum();
+    if (at_most.is_nan() || is_too_long(at_most)) && is_too_long(length_inside(line, window)) {
         clip::line(line, window, out);
         return false;
     }
