@@ -13,6 +13,7 @@ mod queue;
 mod set;
 mod stamps;
 mod tally;
+mod version;
 mod watch;
 mod work;
 

@@ -4,10 +4,9 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use xxhash_rust::xxh3::Xxh3Default;
-
 use super::opened::Opened;
 use super::stamps::Stamps;
+use super::version;
 use crate::archive::Archive;
 use crate::config::MapSettings;
 use crate::crs::{Crs, GLOBE};
@@ -38,7 +37,7 @@ pub struct Published {
     /// A hash of all that its pictures depend on, but for what is in a database.
     pub version: u128,
     /// The same with each grid.
-    pub(super) grid_versions: Vec<u128>,
+    pub(super) grid_versions: version::GridVersions,
     pub(super) stamps: Stamps,
     data_stamps: Stamps,
     has_vector_tiles: bool,
@@ -63,21 +62,10 @@ impl Published {
         let (stamps, is_remote) =
             (Stamps::of(map.files.iter().chain(&settings.archive)), map.all_layers().iter().any(|it| it.is_remote()));
         let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER);
-        let mut hasher = Xxh3Default::new();
-        stamps.hash_into(&mut hasher)?;
-        let database = is_remote.then(|| settings.database.identity());
-        let defaults: Vec<_> = settings.variables.iter().map(|(name, it)| (name, it.default.to_json())).collect();
-        let vector = (settings.vector.buffer, &settings.vector.layers, &settings.vector.attributes);
-        hasher
-            .update(serde_json::json!([buffer, database, defaults, vector, settings.elevation]).to_string().as_bytes());
-        let with_grid = |grid: &Grid| {
-            let mut hasher = hasher.clone();
-            hasher.update(grid.identity().as_bytes());
-            hasher.digest128()
-        };
+        let (version, grid_versions) = version::hash(&map, settings, &stamps, buffer, &grids)?;
         Ok(Self {
-            version: hasher.digest128(),
-            grid_versions: grids.iter().map(with_grid).collect(),
+            version,
+            grid_versions,
             data_stamps: Stamps::of(&map.data_files),
             stamps,
             archive,
