@@ -177,6 +177,8 @@ pub struct MapSettings {
     pub grids: Option<Vec<String>>,
     /// The layers that answer GetFeatureInfo.
     pub queryable: Option<Vec<String>>,
+    /// By layer, the columns that clients may see in any protocol. A layer that is not listed shows them all.
+    pub columns: BTreeMap<String, Vec<String>>,
     /// The raster layer whose values elevation tiles have.
     pub elevation: Option<String>,
     pub tiles: Tiles,
