@@ -9,6 +9,18 @@ type Cancel = *mut c_void;
 type Text = *const c_char;
 type Notice = Option<unsafe extern "C" fn(*mut c_void, Text)>;
 
+/// `PQconninfoOption`.
+#[repr(C)]
+pub struct ConnectionOption {
+    pub keyword: Text,
+    envvar: Text,
+    compiled: Text,
+    pub val: Text,
+    label: Text,
+    dispchar: Text,
+    dispsize: c_int,
+}
+
 pub const CONNECTION_OK: c_int = 0;
 pub const COMMAND_OK: c_int = 1;
 pub const TUPLES_OK: c_int = 2;
@@ -16,6 +28,9 @@ pub const TUPLES_OK: c_int = 2;
 super::library! {
     "PostgreSQL's libpq", "pq", 5..=5;
     fn PQconnectdbParams(keywords: *const Text, values: *const Text, expand_dbname: c_int) -> Connection;
+    fn PQconnectStartParams(keywords: *const Text, values: *const Text, expand_dbname: c_int) -> Connection;
+    fn PQconninfo(connection: Connection) -> *mut ConnectionOption;
+    fn PQconninfoFree(options: *mut ConnectionOption);
     fn PQfinish(connection: Connection);
     fn PQstatus(connection: Connection) -> c_int;
     fn PQerrorMessage(connection: Connection) -> Text;

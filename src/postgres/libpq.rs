@@ -1,5 +1,6 @@
 //! One connection, through libpq: it is what reads `PG*`, `.pgpass`, service files and `sslmode` as users expect.
 
+use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
 use std::time::{Duration, Instant};
@@ -46,20 +47,55 @@ fn c_string(text: &str) -> Result<CString> {
 
 unsafe extern "C" fn ignore_notice(_: *mut c_void, _: *const c_char) {}
 
+type Connect = unsafe fn(*const *const c_char, *const *const c_char, c_int) -> pq::Connection;
+
+/// Calls one of libpq's functions that make a connection. Of two values for a keyword, the later counts.
+fn connect_with<'a>(connect: Connect, pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Result<NonNull<c_void>> {
+    const EXPAND_DBNAME: c_int = 1;
+
+    pq::load().map_err(Error::new)?;
+    let pairs = pairs.map(|(keyword, value)| Ok((c_string(keyword)?, c_string(value)?)));
+    let pairs = pairs.collect::<Result<Vec<_>>>()?;
+    let keywords: Vec<_> = pairs.iter().map(|(keyword, _)| keyword.as_ptr()).chain([null()]).collect();
+    let values: Vec<_> = pairs.iter().map(|(_, value)| value.as_ptr()).chain([null()]).collect();
+
+    // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
+    let raw = unsafe { connect(keywords.as_ptr(), values.as_ptr(), EXPAND_DBNAME) };
+    NonNull::new(raw).ok_or_else(|| Error::unavailable("there is no memory for a connection"))
+}
+
+/// The value that libpq would connect with for each keyword, after it has read the connection string, the service file
+/// and the environment. `None` if it cannot read them. Nothing is connected to.
+pub(super) fn resolve(settings: &Settings) -> Option<BTreeMap<String, String>> {
+    // libpq has no function for this alone. It checks `sslmode` after it has gathered the values and before it looks up
+    // the host, so a wrong one stops it at the right moment. With a password, it leaves `.pgpass` unread.
+    let stop = [("sslmode", "do not connect"), ("password", "unused")];
+    let raw = connect_with(pq::PQconnectStartParams, settings.pairs().chain(stop)).ok()?;
+
+    let mut values = BTreeMap::new();
+    // SAFETY: FFI. The list is null or ends with a null keyword. Its strings are copied before it is freed.
+    unsafe {
+        let options = pq::PQconninfo(raw.as_ptr());
+        let mut option = options;
+        while !option.is_null() && !(*option).keyword.is_null() {
+            values.insert(owned((*option).keyword), owned((*option).val));
+            option = option.add(1);
+        }
+        pq::PQconninfoFree(options);
+        pq::PQfinish(raw.as_ptr());
+    }
+
+    values.retain(|_, value| !value.is_empty());
+    values.contains_key("sslmode").then_some(values)
+}
+
 impl Connection {
     pub fn open(settings: &Settings) -> Result<Self> {
-        pq::load().map_err(Error::new)?;
         let defaults = [("fallback_application_name", "kachel"), ("keepalives_idle", "30")];
         let timeout = std::env::var_os("PGCONNECT_TIMEOUT").is_none().then_some(("connect_timeout", "4"));
-        let given = settings.connection.iter().map(|(keyword, value)| (*keyword, value.as_str()));
-        let pairs = defaults.into_iter().chain(timeout).chain(given).chain([("client_encoding", "UTF8")]);
-        let pairs = pairs.map(|(keyword, value)| Ok([c_string(keyword)?, c_string(value)?]));
-        let pairs = pairs.collect::<Result<Vec<_>>>()?;
-        let [keywords, values] =
-            [0, 1].map(|side| pairs.iter().map(|pair| pair[side].as_ptr()).chain([null()]).collect::<Vec<_>>());
-        // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
-        let raw = unsafe { pq::PQconnectdbParams(keywords.as_ptr(), values.as_ptr(), 1) };
-        let raw = NonNull::new(raw).ok_or_else(|| Error::unavailable("there is no memory for a connection"))?;
+        let pairs = defaults.into_iter().chain(timeout).chain(settings.pairs()).chain([("client_encoding", "UTF8")]);
+        let raw = connect_with(pq::PQconnectdbParams, pairs)?;
+
         let mut connection = Self { raw, prepared: HashMap::default(), abandoned: false };
         if !connection.is_usable() {
             return Err(connection.failure());

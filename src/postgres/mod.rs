@@ -1,6 +1,8 @@
 //! Asking PostgreSQL: a bounded pool of connections, each with a thread, so that answers come while a map is drawn.
 
+mod identity;
 mod libpq;
+mod roles;
 mod value;
 
 use std::collections::VecDeque;
@@ -12,7 +14,9 @@ pub use value::{Type, literal};
 
 use crate::error::{Error, Result};
 use crate::patience::Patience;
+use identity::Identity;
 use libpq::Connection;
+use roles::RoleFeatures;
 
 /// How often a thread that waits looks whether it still should.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -33,6 +37,12 @@ pub struct Settings {
     pub statement_timeout: Option<u32>,
 }
 
+impl Settings {
+    fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.connection.iter().map(|(keyword, value)| (*keyword, value.as_str()))
+    }
+}
+
 pub enum Statement {
     /// SQL, and numbers for its `$1`, `$2` and so on. A statement with numbers is prepared, and its plan kept.
     Run(String, Vec<f64>),
@@ -42,6 +52,8 @@ pub enum Statement {
 
 pub struct Database {
     settings: Settings,
+    identity: Identity,
+    role_features: Mutex<Option<Arc<RoleFeatures>>>,
     state: Mutex<State>,
     arrived: Condvar,
     spatial_types: Mutex<Option<[Type; 3]>>,
@@ -92,18 +104,34 @@ impl Database {
     /// All layers and maps with the same settings share one pool. Nothing connects until something is asked.
     pub fn shared(settings: Settings) -> Arc<Self> {
         static OPEN: Mutex<Vec<Weak<Database>>> = Mutex::new(Vec::new());
+
+        // The same settings lead elsewhere once the service file has been edited.
+        let identity = Identity::of(&settings);
         let mut open = lock(&OPEN);
         open.retain(|database| database.strong_count() > 0);
-        open.iter().filter_map(Weak::upgrade).find(|database| database.settings == settings).unwrap_or_else(|| {
-            let database = Arc::new(Self {
-                settings,
-                state: Mutex::default(),
-                arrived: Condvar::new(),
-                spatial_types: Mutex::default(),
-            });
-            open.push(Arc::downgrade(&database));
-            database
-        })
+        let is_same = |database: &Arc<Self>| database.settings == settings && database.identity == identity;
+        if let Some(database) = open.iter().filter_map(Weak::upgrade).find(is_same) {
+            return database;
+        }
+
+        let database = Arc::new(Self::new(settings, identity));
+        open.push(Arc::downgrade(&database));
+        database
+    }
+
+    fn new(settings: Settings, identity: Identity) -> Self {
+        Self {
+            settings,
+            identity,
+            role_features: Mutex::default(),
+            state: Mutex::default(),
+            arrived: Condvar::new(),
+            spatial_types: Mutex::default(),
+        }
+    }
+
+    pub fn identity(&self) -> &Identity {
+        &self.identity
     }
 
     /// `read` runs on the connection's thread.

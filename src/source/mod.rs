@@ -59,6 +59,18 @@ pub trait Source: Send + Sync {
         false
     }
 
+    /// Text that differs whenever the source's connection may see other rows. `None` for a file.
+    ///
+    /// It holds no password, is found without connecting, and is the same on machines that are configured alike.
+    fn access_identity(&self) -> Option<String> {
+        self.heights()?.access_identity()
+    }
+
+    /// Whether two database roles could get different rows from it. True if the database cannot be asked.
+    fn may_differ_by_role(&self) -> bool {
+        self.heights().is_some_and(|heights| heights.may_differ_by_role())
+    }
+
     /// Itself, if it has cells and not features.
     fn as_raster(&self) -> Option<&dyn raster::RasterSource> {
         None

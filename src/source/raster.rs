@@ -9,7 +9,7 @@ const MAX_CELLS: usize = 1 << 27;
 /// How many values 16 bits have.
 pub const WRAP: f32 = 65_536.0;
 
-pub trait RasterSource: Send + Sync {
+pub trait RasterSource: super::Source {
     /// The cells that meet the query's extent, and a margin. They lie on one grid for all queries of one resolution.
     fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>>;
 

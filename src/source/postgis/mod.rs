@@ -77,6 +77,14 @@ impl Source for Postgis {
         true
     }
 
+    fn access_identity(&self) -> Option<String> {
+        Some(self.table.database.identity().to_string())
+    }
+
+    fn may_differ_by_role(&self) -> bool {
+        self.table.may_differ_by_role()
+    }
+
     fn features(&self, query: &Query<'_>) -> Result<Features> {
         self.order(query)?.map_or(Ok(Features::default()), |pending| Ok(pending.wait(query.patience)?.0))
     }

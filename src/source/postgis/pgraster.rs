@@ -109,6 +109,14 @@ impl Source for Pgraster {
         true
     }
 
+    fn access_identity(&self) -> Option<String> {
+        Some(self.table.database.identity().to_string())
+    }
+
+    fn may_differ_by_role(&self) -> bool {
+        self.table.may_differ_by_role()
+    }
+
     fn as_raster(&self) -> Option<&dyn RasterSource> {
         Some(self)
     }

@@ -144,6 +144,10 @@ impl Table {
         })
     }
 
+    pub fn may_differ_by_role(&self) -> bool {
+        self.database.may_differ_by_role(&self.from)
+    }
+
     pub fn main_name(&self) -> String {
         self.main.iter().map(|part| quoted(part)).collect::<Vec<_>>().join(".")
     }
