@@ -85,7 +85,7 @@ impl View {
     pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
         let extent = match self.bbox {
             Some(bbox) => Rect::from(bbox).ordered(),
-            None => match map.extent(&map.sheet.crs)? {
+            None => match map.wait_for_extent(&map.sheet.crs)? {
                 // A map with no data still has a background, and a single point can be shown.
                 extent if extent.is_empty() => Rect::new(-1.0, -1.0, 1.0, 1.0),
                 extent if extent.min == extent.max => extent.padded(1.0),

@@ -57,10 +57,19 @@ impl Layer {
         drawn.unwrap_or(ScaleRange::ALL).intersection(self.model.scales)
     }
 
-    /// The box around the layer's data. Empty if it has none there.
+    /// The box around the layer's data. Empty if it has none there. An error if a database is slow to find it.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
+        self.extent_by(crs, |source| source.search_extent().map_or_else(|| source.extent(), |it| it.wait_briefly()))
+    }
+
+    /// The same, however long it takes.
+    pub(super) fn wait_for_extent(&self, crs: &Crs) -> Result<Rect> {
+        self.extent_by(crs, |source| source.extent())
+    }
+
+    fn extent_by(&self, crs: &Crs, find: impl Fn(&dyn Source) -> Result<Rect>) -> Result<Rect> {
         let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
-        Ok(self.model.crs.to(crs).bounds(source.extent().map_err(|error| self.blame(error))?))
+        Ok(self.model.crs.to(crs).bounds(find(source.as_ref()).map_err(|error| self.blame(error))?))
     }
 
     pub fn title(&self) -> &str {

@@ -73,10 +73,24 @@ impl Map {
     }
 
     /// The box around the data of all layers that are switched on, within the map's `maximum-extent`.
+    /// An error while a database is still searching for it.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
+        // Started together, the searches share their queries and the time that they are waited for.
+        for source in self.shown_layers().into_iter().filter_map(|layer| layer.source.as_ref()) {
+            source.search_extent();
+        }
+        self.extent_by(crs, Layer::extent)
+    }
+
+    /// The same, however long it takes.
+    pub fn wait_for_extent(&self, crs: &Crs) -> Result<Rect> {
+        self.extent_by(crs, Layer::wait_for_extent)
+    }
+
+    fn extent_by(&self, crs: &Crs, of_layer: fn(&Layer, &Crs) -> Result<Rect>) -> Result<Rect> {
         let mut extent = Rect::EMPTY;
         for layer in self.shown_layers() {
-            extent = extent.union(layer.extent(crs)?);
+            extent = extent.union(of_layer(layer, crs)?);
         }
         Ok(match self.maximum_extent(crs) {
             Some(maximum) if extent.is_empty() => maximum,

@@ -24,9 +24,10 @@ pub struct ConnectionOption {
 pub const CONNECTION_OK: c_int = 0;
 pub const COMMAND_OK: c_int = 1;
 pub const TUPLES_OK: c_int = 2;
+pub const PIPELINE_SYNC: c_int = 10;
 
 super::library! {
-    "PostgreSQL's libpq", "pq", 5..=5;
+    "PostgreSQL's libpq 14 or later", "pq", 5..=5;
     fn PQconnectdbParams(keywords: *const Text, values: *const Text, expand_dbname: c_int) -> Connection;
     fn PQconnectStartParams(keywords: *const Text, values: *const Text, expand_dbname: c_int) -> Connection;
     fn PQconninfo(connection: Connection) -> *mut ConnectionOption;
@@ -39,17 +40,15 @@ super::library! {
     fn PQconsumeInput(connection: Connection) -> c_int;
     fn PQisBusy(connection: Connection) -> c_int;
     fn PQgetResult(connection: Connection) -> Answer;
-    fn PQsendQuery(connection: Connection, sql: Text) -> c_int;
+    fn PQserverVersion(connection: Connection) -> c_int;
+    fn PQenterPipelineMode(connection: Connection) -> c_int;
+    fn PQpipelineSync(connection: Connection) -> c_int;
     fn PQsendQueryParams(
         connection: Connection, sql: Text, count: c_int, types: *const u32,
         values: *const Text, lengths: *const c_int, formats: *const c_int, result_format: c_int,
     ) -> c_int;
     fn PQsendPrepare(connection: Connection, name: Text, sql: Text, count: c_int, types: *const u32) -> c_int;
     fn PQsendDescribePrepared(connection: Connection, name: Text) -> c_int;
-    fn PQsendQueryPrepared(
-        connection: Connection, name: Text, count: c_int,
-        values: *const Text, lengths: *const c_int, formats: *const c_int, result_format: c_int,
-    ) -> c_int;
     fn PQgetCancel(connection: Connection) -> Cancel;
     fn PQcancel(cancel: Cancel, complaint: *mut c_char, room: c_int) -> c_int;
     fn PQfreeCancel(cancel: Cancel);

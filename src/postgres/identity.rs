@@ -53,7 +53,7 @@ mod tests {
 
     fn identity(pairs: &[(&'static str, &str)]) -> String {
         let connection = pairs.iter().map(|&(keyword, value)| (keyword, value.to_owned())).collect();
-        Identity::of(&Settings { connection, max_size: 1, prepares: true, statement_timeout: None }).to_string()
+        Identity::of(&Settings { connection, max_size: 1, statement_timeout: None }).to_string()
     }
 
     #[test]

@@ -1,34 +1,37 @@
 //! One connection, through libpq: it is what reads `PG*`, `.pgpass`, service files and `sslmode` as users expect.
+//!
+//! A pooler may give each transaction another server session, and that session to another program afterwards. So a
+//! connection keeps nothing in its session: no setting and no named statement. Each statement is sent in one pipeline
+//! with its settings, which makes them one transaction and one round trip.
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
-use std::time::{Duration, Instant};
 
-use foldhash::HashMap;
-
+use super::cancel::Cancellation;
 use super::{GLANCE, Settings, Statement, Type};
 use crate::error::{Error, Result};
 use crate::native::{owned, pq};
 
-/// JIT compiling takes far longer than a tile's queries do, and so does starting parallel workers.
-const SESSION: &str = "SET default_transaction_read_only = on; SET standard_conforming_strings = on;
-    SELECT set_config(name, value, false) FROM (VALUES ('jit', 'off'), ('max_parallel_workers_per_gather', '0'))
-    AS wanted (name, value) WHERE current_setting(name, true) IS NOT NULL";
-/// A plan that is kept knows no box, takes it to be tiny, and would read rows in the index's order. Mapnik's plans
-/// read them in the table's, and that order decides between labels of equal rank. Bitmap scans keep it.
-const KEEPING_PLANS: &str = "; SET plan_cache_mode = force_generic_plan; SET enable_indexscan = off";
-/// Past this many prepared statements, a connection forgets them all.
-const MAX_PREPARED: usize = 1000;
-/// How long a cancelled query may take to end before its connection is given up.
-const CANCEL_GRACE: Duration = Duration::from_secs(2);
-const FLOAT8: u32 = 701;
+/// The longest that a [`Statement::Probe`] runs, in milliseconds.
+const PROBE_TIMEOUT: u32 = 1000;
+const FIRST_VERSION_WITH_JIT: c_int = 110_000;
+/// The SQLSTATE of a statement that was cancelled or timed out.
+const QUERY_CANCELED: &str = "57014";
+const BINARY: c_int = 1;
 
 pub(super) struct Connection {
     raw: NonNull<c_void>,
-    prepared: HashMap<String, CString>,
+    /// In milliseconds.
+    statement_timeout: Option<u32>,
     abandoned: bool,
 }
+
+/// What is needed to ask the server, over a connection of its own, to cancel a connection's statement.
+pub(super) struct CancelRequest(NonNull<c_void>);
+
+// SAFETY: FFI. libpq makes a `PGcancel` a copy, so that another thread can use it whatever becomes of its connection.
+unsafe impl Send for CancelRequest {}
 
 /// The whole answer to a statement, with its values in binary.
 pub struct Rows(NonNull<c_void>);
@@ -96,23 +99,14 @@ impl Connection {
         let pairs = defaults.into_iter().chain(timeout).chain(settings.pairs()).chain([("client_encoding", "UTF8")]);
         let raw = connect_with(pq::PQconnectdbParams, pairs)?;
 
-        let mut connection = Self { raw, prepared: HashMap::default(), abandoned: false };
-        if !connection.is_usable() {
-            return Err(connection.failure());
-        }
-        let timeout = settings.statement_timeout.map(|limit| format!("; SET statement_timeout = {limit}"));
-        let plans = if settings.prepares { KEEPING_PLANS } else { "" };
-        let session = format!("{SESSION}{plans}{}", timeout.unwrap_or_default());
-
-        let session = c_string(&session)?;
-        // SAFETY: FFI, with an open connection and a C string.
-        let sent = unsafe {
-            pq::PQsetNoticeProcessor(raw.as_ptr(), Some(ignore_notice), std::ptr::null_mut());
-            pq::PQsendQuery(raw.as_ptr(), session.as_ptr())
-        };
-        let started = Instant::now();
-        connection.receive(sent, &|| started.elapsed() < Duration::from_secs(10))?;
-        Ok(connection)
+        let mut connection = Self { raw, statement_timeout: settings.statement_timeout, abandoned: false };
+        // SAFETY: FFI, with our own connection.
+        let is_ready = connection.is_usable()
+            && unsafe {
+                pq::PQsetNoticeProcessor(raw.as_ptr(), Some(ignore_notice), std::ptr::null_mut());
+                pq::PQenterPipelineMode(raw.as_ptr()) != 0
+            };
+        if is_ready { Ok(connection) } else { Err(connection.failure()) }
     }
 
     pub fn is_usable(&self) -> bool {
@@ -133,101 +127,123 @@ impl Connection {
         Error::unavailable(format!("PostgreSQL cannot be reached: {first}"))
     }
 
+    /// The statement is cancelled when it is no longer `wanted`.
     pub fn execute(&mut self, statement: &Statement, wanted: &dyn Fn() -> bool) -> Result<Rows> {
+        self.send(statement)?;
+
+        let mut cancellation = Cancellation::default();
+        let rows = self.receive(wanted, &mut cancellation);
+        // A cancel request that is still on its way would hit the next statement.
+        self.abandoned |= !cancellation.finish();
+
+        match (statement, rows?) {
+            (Statement::Probe(_), rows) if rows.error_field(b'C') == QUERY_CANCELED => Ok(rows),
+            (_, rows) => rows.checked(),
+        }
+    }
+
+    /// A statement that makes the settings for the rest of its transaction. None of them changes a plan.
+    fn local_settings(&self, statement: &Statement) -> String {
+        let mut settings = vec![("transaction_read_only", "on"), ("standard_conforming_strings", "on")];
+        // SAFETY: FFI, with our own connection.
+        if unsafe { pq::PQserverVersion(self.raw.as_ptr()) } >= FIRST_VERSION_WITH_JIT {
+            // Compiling takes far longer than a tile's queries do.
+            settings.push(("jit", "off"));
+        }
+
+        let timeout = match statement {
+            Statement::Probe(_) => Some(PROBE_TIMEOUT),
+            Statement::Run(_) | Statement::Describe(_) => self.statement_timeout,
+        };
+        let timeout = timeout.map(|milliseconds| milliseconds.to_string());
+        settings.extend(timeout.as_deref().map(|timeout| ("statement_timeout", timeout)));
+
+        let calls = settings.iter().map(|(name, value)| format!("set_config('{name}', '{value}', true)"));
+        format!("SELECT {}", calls.collect::<Vec<_>>().join(", "))
+    }
+
+    /// The server runs all that comes before a pipeline's end as one transaction, and rolls it back on an error.
+    fn send(&mut self, statement: &Statement) -> Result<()> {
+        let (Statement::Run(sql) | Statement::Probe(sql) | Statement::Describe(sql)) = statement;
+        let sql = c_string(sql)?;
+        let settings = c_string(&self.local_settings(statement))?;
+
         let raw = self.raw.as_ptr();
-        let (sql, numbers) = match statement {
-            Statement::Describe(sql) => {
-                self.prepare(c"", sql, 0, wanted)?;
-                // SAFETY: FFI, with an open connection and a C string.
-                return self.receive(unsafe { pq::PQsendDescribePrepared(raw, c"".as_ptr()) }, wanted);
-            }
-            Statement::Run(sql, numbers) => (sql, numbers),
+        // SAFETY: FFI, with our own connection, a C string and no parameters.
+        let run = |sql: &CStr| unsafe {
+            pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), BINARY) != 0
         };
-        if numbers.is_empty() {
-            let sql = c_string(sql)?;
-            // SAFETY: FFI, with an open connection, a C string and no parameters.
-            let sent = unsafe { pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), 1) };
-            return self.receive(sent, wanted);
-        }
-        let name = self.named(sql, numbers.len(), wanted)?;
-        let bytes: Vec<[u8; 8]> = numbers.iter().map(|number| number.to_be_bytes()).collect();
-        let values: Vec<*const c_char> = bytes.iter().map(|bytes| bytes.as_ptr().cast()).collect();
-        let (count, lengths, formats) = (values.len() as c_int, vec![8; values.len()], vec![1; values.len()]);
-        // SAFETY: FFI. The three lists have `count` entries, and each value has 8 bytes.
-        let sent = unsafe {
-            pq::PQsendQueryPrepared(raw, name.as_ptr(), count, values.as_ptr(), lengths.as_ptr(), formats.as_ptr(), 1)
+        // SAFETY: as above. The empty name is that of the unnamed statement, which the next one replaces.
+        let describe = |sql: &CStr| unsafe {
+            pq::PQsendPrepare(raw, c"".as_ptr(), sql.as_ptr(), 0, null()) != 0
+                && pq::PQsendDescribePrepared(raw, c"".as_ptr()) != 0
         };
-        self.receive(sent, wanted)
+        // SAFETY: FFI, with our own connection.
+        let end = || unsafe { pq::PQpipelineSync(raw) != 0 };
+
+        let is_sent = match statement {
+            Statement::Describe(_) => run(&settings) && describe(&sql) && end(),
+            Statement::Run(_) | Statement::Probe(_) => run(&settings) && run(&sql) && end(),
+        };
+        if is_sent { Ok(()) } else { Err(self.failure()) }
     }
 
-    fn named(&mut self, sql: &str, parameters: usize, wanted: &dyn Fn() -> bool) -> Result<CString> {
-        if let Some(name) = self.prepared.get(sql) {
-            return Ok(name.clone());
-        }
-        if self.prepared.len() >= MAX_PREPARED {
-            self.execute(&Statement::Run("DEALLOCATE ALL".to_owned(), Vec::new()), wanted)?;
-            self.prepared.clear();
-        }
-        let name = c_string(&format!("kachel_{}", self.prepared.len()))?;
-        self.prepare(&name, sql, parameters, wanted)?;
-        self.prepared.insert(sql.to_owned(), name.clone());
-        Ok(name)
-    }
-
-    fn prepare(&mut self, name: &CStr, sql: &str, parameters: usize, wanted: &dyn Fn() -> bool) -> Result<()> {
-        let (sql, types) = (c_string(sql)?, vec![FLOAT8; parameters]);
-        // SAFETY: FFI, with an open connection, C strings, and as many types as are said.
-        let sent = unsafe {
-            pq::PQsendPrepare(self.raw.as_ptr(), name.as_ptr(), sql.as_ptr(), parameters as c_int, types.as_ptr())
-        };
-        self.receive(sent, wanted).map(drop)
-    }
-
-    /// Reads every result of what was `sent`. Gives the last, or the first error.
-    fn receive(&mut self, sent: c_int, wanted: &dyn Fn() -> bool) -> Result<Rows> {
-        let (raw, mut cancelled, mut outcome) = (self.raw.as_ptr(), None::<Instant>, None);
-        if sent == 0 {
-            return Err(self.failure());
-        }
+    /// Reads to the end of the pipeline. Gives its first result that is an error, or else its last.
+    fn receive(&mut self, wanted: &dyn Fn() -> bool, cancellation: &mut Cancellation) -> Result<Rows> {
+        let mut outcome: Option<Rows> = None;
+        let mut was_null = false;
         loop {
-            // SAFETY: FFI, with our own connection. `poll` is given one descriptor.
-            while unsafe { pq::PQisBusy(raw) } != 0 {
-                // SAFETY: as above.
-                let alive = unsafe {
-                    let mut socket = libc::pollfd { fd: pq::PQsocket(raw), events: libc::POLLIN, revents: 0 };
-                    libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
-                    pq::PQconsumeInput(raw) != 0
-                };
-                if !alive || cancelled.is_some_and(|at| at.elapsed() > CANCEL_GRACE) {
-                    return Err(self.failure());
-                }
-                if cancelled.is_none() && !wanted() {
-                    self.cancel();
-                    cancelled = Some(Instant::now());
-                }
-            }
+            self.wait_for_result(wanted, cancellation)?;
+
             // SAFETY: FFI. The result is ours to free.
-            let Some(rows) = NonNull::new(unsafe { pq::PQgetResult(raw) }).map(Rows) else { break };
-            if !matches!(outcome, Some(Err(_))) {
-                outcome = Some(rows.checked());
+            let result = NonNull::new(unsafe { pq::PQgetResult(self.raw.as_ptr()) }).map(Rows);
+            // One null follows each statement's result. A second means that the pipeline has broken off.
+            if std::mem::replace(&mut was_null, result.is_none()) && result.is_none() {
+                return Err(self.failure());
+            }
+            match result {
+                Some(rows) if rows.status() == pq::PIPELINE_SYNC => return outcome.ok_or_else(|| self.failure()),
+                Some(rows) if outcome.as_ref().is_none_or(Rows::is_success) => outcome = Some(rows),
+                _ => {}
             }
         }
-        let outcome = outcome.unwrap_or_else(|| Err(self.failure()));
-        // A prepared statement is out of date when its table has been made anew with other types.
-        self.abandoned |= outcome.as_ref().is_err_and(|error| error.message().contains("(0A000)"));
-        outcome
     }
 
-    fn cancel(&self) {
-        let mut complaint: [c_char; 256] = [0; 256];
-        // SAFETY: FFI. The handle is freed after its one use, and the buffer is as long as is said.
-        unsafe {
-            let handle = pq::PQgetCancel(self.raw.as_ptr());
-            if !handle.is_null() {
-                pq::PQcancel(handle, complaint.as_mut_ptr(), complaint.len() as c_int);
-                pq::PQfreeCancel(handle);
+    fn wait_for_result(&mut self, wanted: &dyn Fn() -> bool, cancellation: &mut Cancellation) -> Result<()> {
+        let raw = self.raw.as_ptr();
+        // SAFETY: FFI, with our own connection.
+        while unsafe { pq::PQisBusy(raw) } != 0 {
+            // SAFETY: as above. `poll` is given one descriptor.
+            let is_alive = unsafe {
+                let mut socket = libc::pollfd { fd: pq::PQsocket(raw), events: libc::POLLIN, revents: 0 };
+                libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
+                pq::PQconsumeInput(raw) != 0
+            };
+            if !is_alive || cancellation.is_overdue() {
+                return Err(self.failure());
+            }
+            if !wanted() {
+                // SAFETY: FFI, with our own connection.
+                cancellation.request(|| NonNull::new(unsafe { pq::PQgetCancel(raw) }).map(CancelRequest));
             }
         }
+        Ok(())
+    }
+}
+
+impl CancelRequest {
+    /// Blocks until the server has taken the request, which may be never.
+    pub fn send(self) {
+        let mut complaint: [c_char; 256] = [0; 256];
+        // SAFETY: FFI, with our own handle. The buffer is as long as is said.
+        unsafe { pq::PQcancel(self.0.as_ptr(), complaint.as_mut_ptr(), complaint.len() as c_int) };
+    }
+}
+
+impl Drop for CancelRequest {
+    fn drop(&mut self) {
+        // SAFETY: FFI. The handle is not used again.
+        unsafe { pq::PQfreeCancel(self.0.as_ptr()) }
     }
 }
 
@@ -239,15 +255,26 @@ impl Drop for Connection {
 }
 
 impl Rows {
-    fn checked(self) -> Result<Self> {
+    fn status(&self) -> c_int {
         // SAFETY: FFI, with our own result.
-        let status = unsafe { pq::PQresultStatus(self.0.as_ptr()) };
-        if matches!(status, pq::TUPLES_OK | pq::COMMAND_OK) {
+        unsafe { pq::PQresultStatus(self.0.as_ptr()) }
+    }
+
+    fn is_success(&self) -> bool {
+        matches!(self.status(), pq::TUPLES_OK | pq::COMMAND_OK)
+    }
+
+    /// By its letter in the protocol. Empty if there is none.
+    fn error_field(&self, letter: u8) -> String {
+        // SAFETY: FFI. The field is null or a string of the result's.
+        unsafe { owned(pq::PQresultErrorField(self.0.as_ptr(), letter.into())) }
+    }
+
+    fn checked(self) -> Result<Self> {
+        if self.is_success() {
             return Ok(self);
         }
-        // SAFETY: FFI. Each field is null or a string of the result's.
-        let [state, message, hint] =
-            [b'C', b'M', b'H'].map(|field| unsafe { owned(pq::PQresultErrorField(self.0.as_ptr(), field.into())) });
+        let [state, message, hint] = [b'C', b'M', b'H'].map(|letter| self.error_field(letter));
         // Lost connections, deadlocks, want of resources, locks, timeouts and shutdowns pass.
         let passes =
             state.is_empty() || ["08", "40", "53", "55", "57", "58"].iter().any(|class| state.starts_with(class));

@@ -1,12 +1,13 @@
 //! Asking PostgreSQL: a bounded pool of connections, each with a thread, so that answers come while a map is drawn.
 
+mod cancel;
 mod identity;
 mod libpq;
 mod roles;
 mod value;
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 pub use libpq::{Field, Rows};
@@ -24,6 +25,10 @@ const GLANCE: Duration = Duration::from_millis(50);
 const PAUSE: Duration = Duration::from_millis(500);
 /// A connection that is not used for this long is closed.
 const IDLE: Duration = Duration::from_secs(300);
+/// The same for a background pool, which is seldom used.
+const BACKGROUND_IDLE: Duration = Duration::from_secs(1);
+/// With two connections, one slow table does not hold up the others.
+const BACKGROUND_SIZE: usize = 2;
 
 /// What tells one pool from another.
 #[derive(Clone, PartialEq, Eq)]
@@ -31,8 +36,6 @@ pub struct Settings {
     /// Keywords and values for libpq, which takes all else from `PG*`, `.pgpass` and the service file.
     pub connection: Vec<(&'static str, String)>,
     pub max_size: usize,
-    /// Whether statements are prepared, and their plans kept.
-    pub prepares: bool,
     /// In milliseconds.
     pub statement_timeout: Option<u32>,
 }
@@ -44,8 +47,9 @@ impl Settings {
 }
 
 pub enum Statement {
-    /// SQL, and numbers for its `$1`, `$2` and so on. A statement with numbers is prepared, and its plan kept.
-    Run(String, Vec<f64>),
+    Run(String),
+    /// Is stopped after a second, and then gives no rows.
+    Probe(String),
     /// Gives the statement's fields and no rows, without planning it.
     Describe(String),
 }
@@ -53,6 +57,8 @@ pub enum Statement {
 pub struct Database {
     settings: Settings,
     identity: Identity,
+    idle_timeout: Duration,
+    background: OnceLock<Arc<Database>>,
     role_features: Mutex<Option<Arc<RoleFeatures>>>,
     state: Mutex<State>,
     arrived: Condvar,
@@ -82,7 +88,7 @@ struct Slot<T> {
     filled: Condvar,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -123,11 +129,21 @@ impl Database {
         Self {
             settings,
             identity,
+            idle_timeout: IDLE,
+            background: OnceLock::new(),
             role_features: Mutex::default(),
             state: Mutex::default(),
             arrived: Condvar::new(),
             spatial_types: Mutex::default(),
         }
+    }
+
+    /// A second pool to the same database, for slow queries that tiles must not wait behind.
+    pub fn background(&self) -> &Arc<Self> {
+        self.background.get_or_init(|| {
+            let settings = Settings { max_size: BACKGROUND_SIZE.min(self.settings.max_size), ..self.settings.clone() };
+            Arc::new(Self { idle_timeout: BACKGROUND_IDLE, ..Self::new(settings, self.identity.clone()) })
+        })
     }
 
     pub fn identity(&self) -> &Identity {
@@ -182,7 +198,7 @@ impl Database {
             to_regtype('raster')::oid::int8";
         let read =
             |rows: &Rows| Ok([0, 1, 2].map(|at| Type(rows.fields()[at].kind.read(rows.get(0, at)).to_f64() as u32)));
-        let types = self.ask_now(Statement::Run(sql.to_owned(), Vec::new()), read)?;
+        let types = self.ask_now(Statement::Run(sql.to_owned()), read)?;
         *lock(&self.spatial_types) = Some(types).filter(|types| types[0] != Type(0));
         Ok(types)
     }
@@ -202,7 +218,8 @@ impl Database {
     }
 
     fn next_job(&self) -> Option<Job> {
-        let waited = self.arrived.wait_timeout_while(lock(&self.state), IDLE, |state| state.waiting.is_empty());
+        let waited =
+            self.arrived.wait_timeout_while(lock(&self.state), self.idle_timeout, |state| state.waiting.is_empty());
         let mut state = waited.unwrap_or_else(PoisonError::into_inner).0;
         state.idle -= 1;
         state.threads -= usize::from(state.waiting.is_empty());

@@ -84,7 +84,7 @@ impl Database {
 
         let mut features = lock(&self.role_features);
         if features.is_none() {
-            *features = self.ask_now(Statement::Run(catalog_query(), Vec::new()), RoleFeatures::read).ok();
+            *features = self.ask_now(Statement::Run(catalog_query()), RoleFeatures::read).ok();
         }
         features.as_ref().is_none_or(|it| it.are_used || it.forbidden.iter().any(|name| mentions(&sql, name)))
     }

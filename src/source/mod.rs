@@ -23,6 +23,7 @@ use std::sync::Arc;
 
 pub use geojson::read_shapes;
 pub use parameters::Parameters;
+pub use postgis::ExtentSearch;
 pub use projector::Projector;
 pub use shape::Shape;
 
@@ -47,6 +48,11 @@ pub trait Source: Send + Sync {
     /// The same, if it is known without a search.
     fn known_extent(&self) -> Option<Rect> {
         self.extent().ok()
+    }
+
+    /// Starts the search for [`Self::extent`], if that may be slow. A search that has been started is given again.
+    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+        self.heights()?.search_extent()
     }
 
     /// The features whose bounds meet the query's extent, in drawing order. A raster has none.

@@ -13,6 +13,8 @@ mod language;
 mod limits;
 mod ogc;
 mod postgis;
+mod postgis_connections;
+mod postgis_queries;
 mod rasters;
 mod reloading;
 mod saved_files;

@@ -1,7 +1,10 @@
 //! The `postgis` source.
 
+mod extent;
+mod geography;
 pub(super) mod pgraster;
 mod raster_tile;
+mod srid;
 mod table;
 mod tokens;
 
@@ -13,11 +16,14 @@ use crate::geometry::{Rect, wkb};
 use crate::postgres::{Pending, Rows};
 use crate::sql::quoted;
 use crate::value::Value;
+use extent::Extent;
+pub use extent::ExtentSearch;
 use table::Table;
 use tokens::Tokens;
 
 struct Postgis {
-    table: Table,
+    table: Arc<Table>,
+    extent: Extent,
     simplification: Simplification,
 }
 
@@ -41,7 +47,9 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         keep_collapsed: parameters.get("simplify_dp_preserve")?.unwrap_or(false),
         clip_resolution: parameters.get("simplify_clip_resolution")?.unwrap_or(0.0),
     };
-    Ok(Arc::new(Postgis { table: Table::new(parameters, table::Holds::Geometry)?, simplification }))
+    let table = Arc::new(Table::new(parameters, table::Holds::Geometry)?);
+    let extent = Extent::new(table.clone(), parameters)?;
+    Ok(Arc::new(Postgis { table, extent, simplification }))
 }
 
 impl Simplification {
@@ -66,7 +74,11 @@ impl Source for Postgis {
     }
 
     fn extent(&self) -> Result<Rect> {
-        self.table.extent()
+        self.extent.exact()
+    }
+
+    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+        self.extent.search()
     }
 
     fn known_extent(&self) -> Option<Rect> {
@@ -91,7 +103,7 @@ impl Source for Postgis {
 
     fn order(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {
         let layout = self.table.layout()?;
-        let tokens = Tokens::of(query, layout.srid, self.table.prepares);
+        let tokens = Tokens::of(query, layout.srid);
         let mut selected = vec![self.simplification.apply(&quoted(&layout.shapes), &tokens)];
         selected.push(layout.key.as_ref().map_or("NULL".to_owned(), |key| quoted(key)));
         for name in query.columns {

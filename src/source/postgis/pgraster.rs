@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::extent::{Extent, ExtentSearch};
 use super::raster_tile::Tile;
 use super::table::{Holds, Table};
 use super::tokens::Tokens;
@@ -17,7 +18,8 @@ use crate::value::Value;
 const MOST_CELLS_A_PIXEL: f64 = 3.0;
 
 struct Pgraster {
-    table: Table,
+    table: Arc<Table>,
+    extent: Extent,
     band: Option<usize>,
     uses_overviews: bool,
     /// The width of a cell, and the table's name; the coarsest first.
@@ -27,8 +29,10 @@ struct Pgraster {
 pub(in crate::source) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     // These only make the database do a part of the same work.
     parameters.accept(&["prescale_rasters", "clip_rasters"]);
+    let table = Arc::new(Table::new(parameters, Holds::Rasters)?);
     Ok(Arc::new(Pgraster {
-        table: Table::new(parameters, Holds::Rasters)?,
+        extent: Extent::new(table.clone(), parameters)?,
+        table,
         band: parameters.get::<u32>("band")?.filter(|&band| band > 0).map(|band| band as usize),
         uses_overviews: parameters.get("use_overviews")?.unwrap_or(false),
         overviews: OnceLock::new(),
@@ -45,7 +49,7 @@ impl Pgraster {
                  AND scale_x IS NOT NULL ORDER BY 1 DESC",
                 literal(&self.table.main_name())
             );
-            let found = self.table.database.ask_now(Statement::Run(sql, Vec::new()), |rows| {
+            let found = self.table.database.ask_now(Statement::Run(sql), |rows| {
                 let value = |row: usize, column: usize| rows.fields()[column].kind.read(rows.get(row, column));
                 Ok((0..rows.count())
                     .map(|row| (value(row, 0).to_f64(), value(row, 1).into_text().into_owned()))
@@ -64,8 +68,7 @@ impl Pgraster {
         let selected = band.map_or(column.clone(), |band| format!("ST_Band({column}, {band})"));
         // A tile next to the view has the cells that smoothing reaches for. Their size is not known yet.
         let reach = query.pixel * reading.margin + (query.extent.max - query.extent.min) * 0.25;
-        let tokens =
-            Tokens::of(&Query { extent: query.extent.grown(reach), ..*query }, layout.srid, self.table.prepares);
+        let tokens = Tokens::of(&Query { extent: query.extent.grown(reach), ..*query }, layout.srid);
         let statement =
             self.table.select(&format!("ST_AsBinary({selected}, true)"), overview.map(|it| &*it.1), &tokens)?;
         let (extent, pixel, reading) = (query.extent, query.pixel, *reading);
@@ -98,7 +101,11 @@ impl Source for Pgraster {
     }
 
     fn extent(&self) -> Result<Rect> {
-        self.table.extent()
+        self.extent.exact()
+    }
+
+    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+        self.extent.search()
     }
 
     fn known_extent(&self) -> Option<Rect> {
@@ -161,11 +168,11 @@ impl RasterSource for Pgraster {
     fn summary(&self) -> String {
         let described = self.table.layout().and_then(|layout| {
             let (column, table) = (quoted(&layout.shapes), self.table.main_name());
-            self.table.row(format!(
+            self.table.row(Statement::Probe(format!(
                 "SELECT format('tiles of %s x %s cells, EPSG:%s, %s bands of %s, nodata %s', ST_Width(r), ST_Height(r),
                     ST_SRID(r), ST_NumBands(r), ST_BandPixelType(r), coalesce(ST_BandNoDataValue(r)::text, 'none'))
                  FROM (SELECT {column} FROM {table} LIMIT 1) AS first (r)"
-            ))
+            )))
         });
         described
             .ok()

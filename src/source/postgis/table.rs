@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::tokens::{self, Tokens};
+use super::{geography, srid};
 use crate::crs::Crs;
 use crate::error::{Error, Result, bail};
 use crate::geometry::Rect;
@@ -39,10 +40,9 @@ pub enum Holds {
 pub struct Table {
     pub database: Arc<Database>,
     pub stated_extent: Option<Rect>,
-    pub prepares: bool,
     holds: Holds,
     /// What follows `FROM`, with its tokens.
-    from: String,
+    pub from: String,
     /// The schema, if any, and the name of the table that the shapes are from.
     pub main: Vec<String>,
     shapes: Option<String>,
@@ -50,13 +50,10 @@ pub struct Table {
     key: Option<String>,
     finds_key: bool,
     shows_key: bool,
-    estimates_extent: bool,
-    extent_from_subquery: bool,
     row_limit: usize,
     /// The scales up to which the exact shape is tested, and from which nothing is.
     intersect_scales: (f64, f64),
     layout: OnceLock<Layout>,
-    extent: OnceLock<Rect>,
 }
 
 /// What only the database can tell.
@@ -67,10 +64,10 @@ pub struct Layout {
     pub key: Option<String>,
     pub fields: Vec<Field>,
     pub schema: Schema,
-    is_geography: bool,
+    pub is_geography: bool,
 }
 
-fn settings(parameters: &mut Parameters<'_>, prepares: bool) -> Result<Settings> {
+fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     // These tune how Mapnik holds its connections and reads rows.
     parameters.accept(&[
         "initial_size",
@@ -79,12 +76,14 @@ fn settings(parameters: &mut Parameters<'_>, prepares: bool) -> Result<Settings>
         "cursor_size",
         "multiple_geometries",
     ]);
+    // Every statement is planned for its own values, so this has no effect.
+    parameters.get::<bool>("prepare")?;
+
     let given = CONNECTION.iter().filter_map(|&keyword| Some((keyword, parameters.text(keyword)?.to_owned())));
     let connection = given.collect();
     let cores = threads::cores();
     Ok(Settings {
         connection,
-        prepares,
         max_size: parameters.get::<u32>("max_size")?.map_or(cores.clamp(1, 16), |size| size.clamp(1, 1000) as usize),
         statement_timeout: parameters.get("statement_timeout")?,
     })
@@ -92,13 +91,13 @@ fn settings(parameters: &mut Parameters<'_>, prepares: bool) -> Result<Settings>
 
 impl Table {
     pub fn new(parameters: &mut Parameters<'_>, holds: Holds) -> Result<Self> {
-        let table = parameters.required("table")?.trim().trim_end_matches(';');
+        let table = sql::without_ending(parameters.required("table")?.trim_start());
         for name in Tokens::unknown(table) {
             let known = ["bbox", "unbuffered_bbox", "scale_denominator", "pixel_width", "pixel_height"];
             let warning = parameters.error("table", format!("there is no token !{name}!; it becomes NULL"));
             parameters.warn(warning.suggest(name, known));
         }
-        let is_bare = sql::is_subquery(table) && !table.starts_with('(');
+        let is_bare = sql::is_bare_query(table);
         let (of_table, of_field) = match holds {
             Holds::Geometry => ("geometry_table", "geometry_field"),
             Holds::Rasters => ("raster_table", "raster_field"),
@@ -109,13 +108,10 @@ impl Table {
         let schema = parameters.text("schema").map(str::to_owned);
         let mut main: Vec<String> = sql::main_table(named).into_iter().map(folded).collect();
         main.splice(..0, schema.filter(|_| main.len() == 1));
-        // A search for the nearest neighbour needs the plain index scans that kept plans go without.
-        let prepares = parameters.get("prepare")?.unwrap_or(!table.contains("<->"));
         let unquoted = |name: &str| name.trim_matches('"').to_owned();
         Ok(Self {
-            database: Database::shared(settings(parameters, prepares)?),
+            database: Database::shared(settings(parameters)?),
             stated_extent: parameters.get("extent")?,
-            prepares,
             holds,
             from: if is_bare { format!("({table}\n) AS data") } else { table.to_owned() },
             main,
@@ -124,21 +120,18 @@ impl Table {
             key: parameters.text("key_field").map(unquoted),
             finds_key: parameters.get("autodetect_key_field")?.unwrap_or(false),
             shows_key: parameters.get("key_field_as_attribute")?.unwrap_or(true),
-            estimates_extent: parameters.get("estimate_extent")?.unwrap_or(false),
-            extent_from_subquery: parameters.get("extent_from_subquery")?.unwrap_or(false),
             row_limit: parameters.row_limit()?,
             intersect_scales: (
                 parameters.get("intersect_min_scale")?.unwrap_or(0.0),
                 parameters.get("intersect_max_scale")?.filter(|&scale| scale > 0.0).unwrap_or(f64::INFINITY),
             ),
             layout: OnceLock::new(),
-            extent: OnceLock::new(),
         })
     }
 
     /// The first row of an answer. Empty if there is none.
-    pub fn row(&self, sql: String) -> Result<Vec<Value<'static>>> {
-        self.database.ask_now(Statement::Run(sql, Vec::new()), |rows| {
+    pub fn row(&self, statement: Statement) -> Result<Vec<Value<'static>>> {
+        self.database.ask_now(statement, |rows| {
             let fields = rows.fields().into_iter().enumerate().filter(|_| rows.count() > 0);
             Ok(fields.map(|(column, field)| field.kind.read(rows.get(0, column))).collect())
         })
@@ -160,9 +153,14 @@ impl Table {
         }
     }
 
+    /// The columns of a table or subquery. It is neither planned nor run.
+    pub fn describe(&self, from: &str) -> Result<Vec<Field>> {
+        let statement = Statement::Describe(format!("SELECT * FROM {from}"));
+        self.database.ask_now(statement, |rows: &Rows| Ok(rows.fields()))
+    }
+
     fn inspect(&self) -> Result<Layout> {
-        let everything = format!("SELECT * FROM {}", Tokens::everywhere(0).fill(&self.from));
-        let fields = self.database.ask_now(Statement::Describe(everything), |rows: &Rows| Ok(rows.fields()))?;
+        let fields = self.describe(&Tokens::top_tile().fill(&self.from))?;
         let types = self.database.spatial_types()?;
         let wanted = if self.holds == Holds::Geometry { &types[..2] } else { &types[2..] };
         let find = |name: &String| {
@@ -177,10 +175,7 @@ impl Table {
         };
         let shapes = self.shapes.as_ref().map_or_else(first, find)?;
         let is_geography = shapes.kind == types[1];
-        // The modifier of a geometry's type has the SRID in its bits 8 to 28.
-        let declared = Some(shapes.modifier << 3 >> 11).filter(|&srid| srid > 0 && shapes.modifier >= 0);
-        let srid =
-            self.srid.or(declared).or(is_geography.then_some(4326)).map_or_else(|| self.find_srid(shapes), Ok)?;
+        let srid = self.srid.map_or_else(|| srid::find(self, shapes), Ok)?;
         let key = if self.key.is_none() && self.finds_key { Some(self.primary_key()?) } else { self.key.clone() };
         if let Some(key) = key.as_ref().map(find).transpose()?.filter(|key| !key.kind.is_integer()) {
             bail!("the key_field \"{}\" is not a column of whole numbers", key.name);
@@ -201,56 +196,20 @@ impl Table {
         Ok(Layout { shapes: shapes.name.clone(), srid, key, is_geography, fields, schema })
     }
 
-    /// From a row of the main table if that has the column, which is quick; else from one of the subquery.
-    fn find_srid(&self, shapes: &Field) -> Result<i32> {
-        let column = quoted(&shapes.name);
-        let ask = |from: String| {
-            self.row(format!("SELECT ST_SRID({column}) FROM {from}\nWHERE {column} IS NOT NULL LIMIT 1"))
-        };
-        let of_subquery = || ask(Tokens::everywhere(0).fill(&self.from));
-        // A subquery that transforms its shapes has another SRID than its table.
-        let transforms = self.from.to_lowercase().contains("st_transform") && !self.is_self_limiting();
-        let row = if transforms { of_subquery() } else { ask(self.main_name()).or_else(|_| of_subquery()) }?;
-        Ok(row.first().map_or(0, |srid| srid.to_f64() as i32))
-    }
-
     fn primary_key(&self) -> Result<String> {
-        let row = self.row(format!(
+        let row = self.row(Statement::Run(format!(
             "SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
              WHERE indisprimary AND indnatts = 1 AND indrelid = to_regclass({})",
             literal(&self.main_name())
-        ))?;
+        )))?;
         let none =
             || Error::new(format!("{} has no primary key of one column", self.main_name())).help("set key_field");
         row.into_iter().next().map(|name| name.into_text().into_owned()).ok_or_else(none)
     }
 
-    fn is_self_limiting(&self) -> bool {
+    /// Whether the subquery selects the rows of an area by itself.
+    pub fn is_self_limiting(&self) -> bool {
         tokens::names(&self.from).any(|name| name.ends_with("bbox"))
-    }
-
-    pub fn extent(&self) -> Result<Rect> {
-        if let Some(extent) = self.stated_extent.or(self.extent.get().copied()) {
-            return Ok(extent);
-        }
-        let layout = self.layout()?;
-        let ask = |area: String| {
-            let row =
-                self.row(format!("SELECT ST_XMin(b), ST_YMin(b), ST_XMax(b), ST_YMax(b) FROM ({area}) AS a (b)"))?;
-            let edges: Vec<f64> = row.iter().filter(|edge| **edge != Value::Null).map(Value::to_f64).collect();
-            Ok::<_, Error>(<[f64; 4]>::try_from(edges).ok().map(Rect::from))
-        };
-        let names: Vec<String> = self.main.iter().chain([&layout.shapes]).map(|name| literal(name)).collect();
-        // There is no estimate before the table has been analysed.
-        let estimate = || ask(format!("SELECT ST_EstimatedExtent({})", names.join(", "))).ok().flatten();
-        let of = |from: String| ask(format!("SELECT ST_Extent({}::geometry) FROM {from}\n", quoted(&layout.shapes)));
-        let of_subquery = || of(Tokens::everywhere(layout.srid).fill(&self.from));
-        let found = match self.estimates_extent.then(estimate).flatten() {
-            Some(extent) => Some(extent),
-            None if self.extent_from_subquery => of_subquery()?,
-            None => of(self.main_name()).or_else(|_| of_subquery())?,
-        };
-        Ok(found.map_or(Rect::EMPTY, |extent| *self.extent.get_or_init(|| extent)))
     }
 
     /// The table or subquery with `other` in place of the main table.
@@ -268,18 +227,35 @@ impl Table {
             "SELECT {list} FROM {}\n",
             tokens.fill(&instead.map_or(self.from.clone(), |other| self.reading_from(other)))
         );
-        // A geography's own box follows great circles, and cannot be wider than half the globe.
-        let (shapes, bbox) =
-            (quoted(&layout.shapes) + if layout.is_geography { "::geometry" } else { "" }, tokens.bbox());
-        match tokens.scale_denominator {
-            _ if self.is_self_limiting() => {}
-            scale if scale <= self.intersect_scales.0 => sql += &format!("WHERE ST_Intersects({shapes}, {bbox})"),
-            scale if scale >= self.intersect_scales.1 => {}
-            _ => sql += &format!("WHERE {shapes} && {bbox}"),
+        if !self.is_self_limiting()
+            && let Some(condition) = self.area_condition(layout, tokens)
+        {
+            sql += &format!("WHERE {condition}");
         }
         if self.row_limit < usize::MAX {
             sql += &format!(" LIMIT {}", self.row_limit);
         }
-        Ok(Statement::Run(sql, tokens.parameters()))
+        Ok(Statement::Run(sql))
+    }
+
+    /// What selects the rows of the area. `None` at a scale where all rows are wanted.
+    fn area_condition(&self, layout: &Layout, tokens: &Tokens<'_>) -> Option<String> {
+        let column = quoted(&layout.shapes);
+        let shapes = if layout.is_geography { format!("{column}::geometry") } else { column.clone() };
+        let bbox = tokens.bbox();
+
+        let condition = match tokens.scale_denominator {
+            scale if scale <= self.intersect_scales.0 && layout.srid > 0 => format!("ST_Intersects({shapes}, {bbox})"),
+            // The rows may have an SRID that was not found. `&&` does not compare SRIDs, but `ST_Intersects` does.
+            scale if scale <= self.intersect_scales.0 => {
+                format!("{shapes} && {bbox} AND ST_Intersects({shapes}, ST_SetSRID({bbox}, ST_SRID({shapes})))")
+            }
+            scale if scale >= self.intersect_scales.1 => return None,
+            _ => format!("{shapes} && {bbox}"),
+        };
+        Some(match layout.is_geography {
+            true => format!("{} AND {condition}", geography::index_condition(&column, tokens.area())),
+            false => condition,
+        })
     }
 }

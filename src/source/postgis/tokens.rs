@@ -12,49 +12,59 @@ pub struct Tokens<'a> {
     pub pixel: Point,
     pub scale_denominator: f64,
     variables: &'a Variables,
-    /// Whether the boxes are parameters, so that one prepared statement serves all tiles of a level.
-    as_parameters: bool,
 }
 
-/// Without the last digits, in which the tiles of one level differ.
-fn rounded(number: f64) -> f64 {
-    format!("{number:.7e}").parse().unwrap_or(number)
-}
+/// The width of the world in Web Mercator, in metres.
+const WORLD_WIDTH: f64 = 40_075_016.685_578_49;
+/// The size of a pixel that a scale denominator assumes, in metres.
+const STANDARD_PIXEL: f64 = 0.000_28;
 
 impl<'a> Tokens<'a> {
-    pub fn of(query: &Query<'a>, srid: i32, as_parameters: bool) -> Self {
-        let steady = |number: f64| if as_parameters { rounded(number) } else { number };
-        let finite = |number: f64| if number.is_finite() { steady(number) } else { 0.0 };
+    pub fn of(query: &Query<'a>, srid: i32) -> Self {
+        let finite = |number: f64| if number.is_finite() { number } else { 0.0 };
         Self {
             boxes: [query.extent, if query.unbuffered.is_empty() { query.extent } else { query.unbuffered }],
             srid,
             pixel: Point::new(finite(query.pixel.x), finite(query.pixel.y)),
             scale_denominator: finite(query.scale_denominator),
             variables: query.variables,
-            as_parameters,
         }
     }
 
     /// Mapnik's values for a statement that is not about any one view.
     pub fn everywhere(srid: i32) -> Self {
         let far = f64::from(f32::MAX);
-        let (boxes, variables) = ([Rect::new(-far, -far, far, far); 2], Row::EMPTY.variables);
-        Self { boxes, srid, pixel: Point::ZERO, scale_denominator: far, variables, as_parameters: false }
+        let boxes = [Rect::new(-far, -far, far, far); 2];
+        Self { boxes, srid, pixel: Point::ZERO, scale_denominator: far, variables: Row::EMPTY.variables }
     }
 
-    pub fn parameters(&self) -> Vec<f64> {
-        self.boxes.iter().filter(|_| self.as_parameters).flat_map(|area| area.to_array()).collect()
+    /// The values for the top tile of Web Mercator: ones that a query must expect, and for which it has least to do.
+    pub fn top_tile() -> Self {
+        let half = WORLD_WIDTH / 2.0;
+        let pixel = WORLD_WIDTH / 256.0;
+        Self {
+            boxes: [Rect::new(-half, -half, half, half); 2],
+            srid: 0,
+            pixel: Point::new(pixel, pixel),
+            scale_denominator: pixel / STANDARD_PIXEL,
+            variables: Row::EMPTY.variables,
+        }
+    }
+
+    /// The area to draw, with its buffer.
+    pub fn area(&self) -> Rect {
+        self.boxes[0]
     }
 
     pub fn bbox(&self) -> String {
         self.envelope(0)
     }
 
+    /// The edges are constants, so that the planner knows how much of a table the box covers.
     fn envelope(&self, which: usize) -> String {
-        let edges = self.boxes[which].to_array().into_iter().zip(4 * which + 1..);
-        let edges =
-            edges.map(|(edge, number)| if self.as_parameters { format!("${number}") } else { format!("{edge:?}") });
-        format!("ST_MakeEnvelope({}, {})", edges.collect::<Vec<_>>().join(", "), self.srid.max(0))
+        let constant = |edge: f64| if edge.is_finite() { format!("{edge:?}") } else { format!("'{edge}'") };
+        let edges = self.boxes[which].to_array().map(constant);
+        format!("ST_MakeEnvelope({}, {})", edges.join(", "), self.srid.max(0))
     }
 
     /// `None` for a name that is no token.

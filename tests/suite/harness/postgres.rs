@@ -1,15 +1,21 @@
 //! A private PostgreSQL cluster with PostGIS, on a free loopback port.
 
+use std::net::TcpStream;
 use std::os::unix::fs::PermissionsExt;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
-use super::{Folder, Ran, free_port};
+use super::{Folder, Process, Ran, eventually, free_port};
 
 pub const PASSWORD: &str = "open sesame";
 
 pub struct Postgres {
     pub folder: Folder,
     pub port: u16,
+}
+
+pub struct PgBouncer {
+    pub port: u16,
+    _process: Process,
 }
 
 impl Postgres {
@@ -35,10 +41,14 @@ impl Postgres {
         cluster
     }
 
+    fn is_root(&self) -> bool {
+        self.folder.tool("id", &["-u"]).trim() == "0"
+    }
+
     /// PostgreSQL refuses to run as root.
     fn command(&self, script: &str) -> Command {
         let script = format!("PATH=$(ls -d /usr/lib/postgresql/*/bin | tail -1):$PATH; umask 022; set -e; {script}");
-        let is_root = self.folder.tool("id", &["-u"]).trim() == "0";
+        let is_root = self.is_root();
         let mut command = self.folder.command(if is_root { "runuser" } else { "env" });
         command.args(if is_root { &["-u", "postgres", "--"][..] } else { &[] }).args(["sh", "-c", &script]);
         command
@@ -59,9 +69,42 @@ impl Postgres {
 
     #[track_caller]
     pub fn sql(&self, sql: &str) -> String {
-        let port = self.port.to_string();
+        self.sql_at(self.port, sql)
+    }
+
+    /// The same through another port, such as a pooler's.
+    #[track_caller]
+    pub fn sql_at(&self, port: u16, sql: &str) -> String {
+        let port = port.to_string();
         let arguments = ["-XqAt", "-h", "127.0.0.1", "-p", &port, "-U", "postgres", "-c", sql];
         self.folder.tool("psql", &arguments).trim().to_owned()
+    }
+
+    /// A PgBouncer in transaction mode, which shares this many connections among its clients.
+    pub fn pgbouncer(&self, pool_size: usize) -> PgBouncer {
+        let port = free_port();
+        let settings = format!(
+            "[databases]\npostgres = host=127.0.0.1 port={} user=postgres\n\
+             [pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n\
+             pool_mode = transaction\ndefault_pool_size = {pool_size}\nserver_round_robin = 1\n",
+            self.port
+        );
+        let mut command = self.folder.write("pgbouncer.ini", settings).command("/usr/sbin/pgbouncer");
+        if self.is_root() {
+            command.args(["--user", "postgres"]);
+        }
+
+        let process = Process(command.arg("pgbouncer.ini").stderr(Stdio::null()).spawn().unwrap());
+        eventually("PgBouncer listens", || TcpStream::connect(("127.0.0.1", port)).is_ok());
+        PgBouncer { port, _process: process }
+    }
+
+    /// From now on, the log has the plan of each statement that is run.
+    pub fn log_plans(&self) {
+        self.sql(
+            "ALTER DATABASE postgres SET session_preload_libraries = auto_explain;
+             ALTER DATABASE postgres SET auto_explain.log_min_duration = 0",
+        );
     }
 
     pub fn log(&self) -> String {

@@ -1,0 +1,84 @@
+//! Finding the SRID of a layer's shapes, without running its query to the end.
+
+use super::table::Table;
+use super::tokens::Tokens;
+use crate::error::{Kind, Result};
+use crate::postgres::{Field, Statement};
+use crate::sql::quoted;
+
+const WGS84: i32 = 4326;
+/// What PostGIS calls an SRID that is not known.
+const UNKNOWN: i32 = 0;
+
+/// The catalog is asked first. Rows are only looked at by probes, which the database stops after a second.
+pub fn find(table: &Table, shapes: &Field) -> Result<i32> {
+    if let Some(srid) = declared(table, shapes)? {
+        return Ok(srid);
+    }
+
+    // A subquery that transforms its shapes has another SRID than its table. But one that has a box token compares the
+    // box with its table.
+    let transforms = table.from.to_lowercase().contains("st_transform") && !table.is_self_limiting();
+    let columns = if transforms { Vec::new() } else { spatial_columns_of_main_table(table)? };
+
+    if let Some(namesake) = columns.iter().find(|column| column.name == shapes.name)
+        && let Some(srid) = unless_invalid(of_main_table(table, namesake))?
+    {
+        return Ok(srid);
+    }
+
+    // The subquery has given its shapes a name of its own.
+    let only_column = columns.first().filter(|_| columns.len() == 1);
+    let of_only_column = || only_column.map_or(Ok(None), |column| unless_invalid(of_main_table(table, column)));
+    if table.is_self_limiting()
+        && let Some(srid) = of_only_column()?
+    {
+        return Ok(srid);
+    }
+
+    let probed = probe(table, shapes, &Tokens::top_tile().fill(&table.from))
+        .map_err(|error| error.help("this came of looking for the SRID; the srid parameter makes that needless"))?;
+    match probed {
+        Some(srid) => Ok(srid),
+        None => Ok(of_only_column()?.unwrap_or(UNKNOWN)),
+    }
+}
+
+/// The SRID that the column's type states.
+fn declared(table: &Table, column: &Field) -> Result<Option<i32>> {
+    let [geometry, geography, _] = table.database.spatial_types()?;
+    // The modifier of these types has the SRID in its bits 8 to 28.
+    let has_modifier = [geometry, geography].contains(&column.kind) && column.modifier >= 0;
+    let srid = Some(column.modifier << 3 >> 11).filter(|&srid| has_modifier && srid > 0);
+    Ok(srid.or((column.kind == geography).then_some(WGS84)))
+}
+
+/// None if the main table is no table, but a function or a wrong guess.
+fn spatial_columns_of_main_table(table: &Table) -> Result<Vec<Field>> {
+    let types = table.database.spatial_types()?;
+    let mut columns = unless_invalid(table.describe(&table.main_name()))?.unwrap_or_default();
+    columns.retain(|column| types.contains(&column.kind));
+    Ok(columns)
+}
+
+fn of_main_table(table: &Table, column: &Field) -> Result<i32> {
+    match declared(table, column)? {
+        Some(srid) => Ok(srid),
+        None => Ok(probe(table, column, &table.main_name())?.unwrap_or(UNKNOWN)),
+    }
+}
+
+/// The SRID of the first row, if there is one and it comes soon.
+fn probe(table: &Table, column: &Field, from: &str) -> Result<Option<i32>> {
+    let column = quoted(&column.name);
+    let sql = format!("SELECT ST_SRID({column}) FROM {from}\nWHERE {column} IS NOT NULL LIMIT 1");
+    Ok(table.row(Statement::Probe(sql))?.first().map(|srid| srid.to_f64() as i32))
+}
+
+/// `None` for a statement that the database refuses. That it cannot be reached stays an error.
+fn unless_invalid<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() != Kind::Unavailable => Ok(None),
+        result => result.map(Some),
+    }
+}
