@@ -44,7 +44,7 @@ pub struct Item {
     found: Found,
 }
 
-/// At most `count` features of each of the `layers`.
+/// At most `count` features of each of the `layers`, with only what clients may see of them.
 pub fn find(
     published: &Published,
     view: &View,
@@ -52,15 +52,25 @@ pub fn find(
     layers: &[usize],
     count: usize,
 ) -> crate::Result<Vec<Item>> {
-    let (all, mut taken) = (published.map.all_layers(), foldhash::HashMap::<usize, usize>::default());
-    let found = identify(&published.map, view, pixel, layers)?.into_iter().filter(|found| {
-        let taken = taken.entry(found.layer).or_default();
-        *taken += 1;
-        *taken <= count
-    });
-    Ok(found
-        .map(|found| Item { map: published.name.clone(), layer: all[found.layer].model.name.clone(), found })
-        .collect())
+    let all_layers = published.map.all_layers();
+    let visible = &published.visible_columns;
+    let mut taken = vec![0; all_layers.len()];
+    let mut items = Vec::new();
+
+    for mut found in identify(&published.map, view, pixel, layers)? {
+        if taken[found.layer] == count {
+            continue;
+        }
+        taken[found.layer] += 1;
+
+        let layer = all_layers[found.layer];
+        found.properties.retain(|(name, _)| visible.contains(layer, name));
+        if !visible.shows_ids(layer)? {
+            found.id = None;
+        }
+        items.push(Item { map: published.name.clone(), layer: layer.model.name.clone(), found });
+    }
+    Ok(items)
 }
 
 /// `crs` is that of the view.

@@ -8,6 +8,7 @@ mod sources;
 mod supply;
 mod symbols;
 mod view;
+mod visible_columns;
 
 use std::path::PathBuf;
 
@@ -16,6 +17,7 @@ pub use load::Options;
 pub use plan::{Plan, StylePlan};
 pub use supply::Supply;
 pub use view::View;
+pub use visible_columns::VisibleColumns;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};

@@ -60,8 +60,8 @@ impl TileSet {
                     ColumnKind::Number => "Number",
                     ColumnKind::Boolean => "Boolean",
                 };
-                fields
-                    .extend(options.columns(layer)?.into_iter().map(|column| (column.name, word(column.kind).into())));
+                let columns = options.columns(layer, &self.published.visible_columns)?;
+                fields.extend(columns.into_iter().map(|column| (column.name, word(column.kind).into())));
             }
             if described.iter().all(|earlier| earlier["id"] != **name) {
                 described.push(json!({ "id": name, "fields": fields, "minzoom": zooms.0, "maxzoom": zooms.1 }));

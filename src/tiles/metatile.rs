@@ -34,7 +34,9 @@ impl<'a> Drawn<'a> {
         let (map, view) = (&set.published.map, View { patience, ..set.view(metatile) });
         let content = match set.format {
             Format::Pbf => {
-                Content::Vector(vector::Sheet::fetch(map, &view, set.tile_size(), &set.published.settings.vector)?)
+                let options = &set.published.settings.vector;
+                let visible = &set.published.visible_columns;
+                Content::Vector(vector::Sheet::fetch(map, &view, set.tile_size(), options, visible)?)
             }
             _ => Content::Image(match set.elevation.zip(set.published.elevation_layer()) {
                 Some((encoding, layer)) => elevation(map, layer, &view, encoding)?.into(),

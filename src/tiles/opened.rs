@@ -42,25 +42,47 @@ impl Opened {
 }
 
 fn check_layer_names(settings: &MapSettings, map: &Map) -> Result<()> {
-    let (layers, vector) = (map.all_layers(), &settings.vector);
-    for name in settings
-        .queryable
-        .iter()
-        .chain(&vector.layers)
-        .flatten()
-        .chain(vector.attributes.keys())
-        .chain(&settings.elevation)
-    {
-        let Some(layer) = layers.iter().find(|layer| layer.model.name == *name) else {
-            let error = Error::new(format!("the style has no layer \"{name}\""));
-            return Err(error.suggest(name, layers.iter().map(|layer| layer.model.name.as_str())));
-        };
-        // A source that is down cannot be asked now.
-        let (Some(listed), Ok(columns)) = (vector.attributes.get(name), layer.columns()) else { continue };
-        if let Some(missing) = listed.iter().find(|&listed| columns.iter().all(|column| column.name != *listed)) {
-            let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
-            return Err(error.suggest(missing, columns.iter().map(|column| column.name.as_str())));
-        }
+    let vector = &settings.vector;
+    for name in settings.queryable.iter().chain(&vector.layers).flatten().chain(&settings.elevation) {
+        layers_named(map, name)?;
+    }
+
+    for (name, listed) in &vector.attributes {
+        check_column_names(name, listed, &layers_named(map, name)?)?;
+    }
+    for (name, listed) in &settings.columns {
+        let layers: Vec<&Layer> = layers_named(map, name)?.into_iter().flat_map(Layer::with_descendants).collect();
+        check_column_names(name, listed, &layers)?;
     }
     Ok(())
+}
+
+/// Fails if there is none.
+fn layers_named<'m>(map: &'m Map, name: &str) -> Result<Vec<&'m Layer>> {
+    let all = map.all_layers();
+    let named: Vec<&Layer> = all.iter().copied().filter(|layer| layer.model.name == name).collect();
+    if named.is_empty() {
+        let error = Error::new(format!("the style has no layer \"{name}\""));
+        return Err(error.suggest(name, all.iter().map(|layer| layer.model.name.as_str())));
+    }
+    Ok(named)
+}
+
+/// Each listed column must be in one of the layers that `name` stands for.
+fn check_column_names(name: &str, listed: &[String], layers: &[&Layer]) -> Result<()> {
+    let mut known = Vec::new();
+    for layer in layers {
+        // A source that is down cannot be asked now.
+        let Ok(columns) = layer.columns() else { return Ok(()) };
+        known.extend(columns.into_iter().map(|column| column.name));
+    }
+
+    // A raster's schema has no columns, but feature queries give its bands.
+    let has_raster = layers.iter().any(|layer| layer.source.is_some() && !layer.has_features());
+    let is_band = |column: &str| column.strip_prefix("band_").is_some_and(|number| number.parse::<u16>().is_ok());
+    let exists = |column: &String| known.contains(column) || (has_raster && is_band(column));
+
+    let Some(missing) = listed.iter().find(|column| !exists(column)) else { return Ok(()) };
+    let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
+    Err(error.suggest(missing, known.iter().map(String::as_str)))
 }

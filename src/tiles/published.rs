@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
-use crate::map::{Layer, Map};
+use crate::map::{Layer, Map, VisibleColumns};
 use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
@@ -27,6 +27,7 @@ pub struct Published {
     pub name: String,
     pub settings: MapSettings,
     pub map: Map,
+    pub visible_columns: VisibleColumns,
     pub grids: Vec<Grid>,
     pub metatile: u32,
     pub buffer: u32,
@@ -71,6 +72,7 @@ impl Published {
             archive,
             is_remote,
             has_vector_tiles: !settings.vector.layers(&map).is_empty(),
+            visible_columns: VisibleColumns::new(&map, &settings.columns),
             name: name.to_owned(),
             variables: Arc::new(
                 settings.variables.iter().map(|(name, it)| (name.clone(), it.default.clone())).collect(),

@@ -4,7 +4,6 @@ use foldhash::HashMap;
 
 use crate::geometry::GeometryKind;
 use crate::mvt::{self, Commands};
-use crate::source::Feature;
 use crate::value::Value;
 
 #[derive(PartialEq, Eq, Hash)]
@@ -42,9 +41,16 @@ impl<'a> LayerWriter<'a> {
         names.iter().map(index).collect()
     }
 
-    pub fn add(&mut self, feature: &'a Feature, keys: &[u32], kind: GeometryKind, commands: Commands) {
+    pub fn add(
+        &mut self,
+        id: Option<i64>,
+        values: &'a [Value<'static>],
+        keys: &[u32],
+        kind: GeometryKind,
+        commands: Commands,
+    ) {
         let mut tags = Vec::new();
-        for (&key, value) in keys.iter().zip(&feature.values) {
+        for (&key, value) in keys.iter().zip(values) {
             let distinct = match value {
                 Value::Null => continue,
                 Value::Bool(truth) => Distinct::Bool(*truth),
@@ -58,7 +64,7 @@ impl<'a> LayerWriter<'a> {
             });
             tags.extend([key, *index]);
         }
-        let id = feature.id.and_then(|id| id.try_into().ok());
+        let id = id.and_then(|id| id.try_into().ok());
         self.layer.features.push(mvt::Feature { id, tags, kind: kind as u32, geometry: commands.words });
     }
 

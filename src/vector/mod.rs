@@ -10,7 +10,7 @@ use prost::Message;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::map::{Layer, Map, Supply, View};
+use crate::map::{Layer, Map, Supply, View, VisibleColumns};
 use crate::mvt;
 use crate::source::{Column, Feature, Features, Projector, Shape};
 use layer::LayerWriter;
@@ -29,7 +29,7 @@ pub struct Options {
     pub buffer: u8,
     /// All layers, if there is no list.
     pub layers: Option<Vec<String>>,
-    /// By layer. A layer that is not listed has all its columns.
+    /// By layer. A layer that is not listed has all its visible columns.
     pub attributes: BTreeMap<String, Vec<String>>,
 }
 
@@ -45,8 +45,9 @@ impl Options {
         map.shown_layers().into_iter().filter(|layer| self.enabled && layer.has_features() && listed(layer)).collect()
     }
 
-    pub fn columns(&self, layer: &Layer) -> Result<Vec<Column>> {
-        let mut columns = layer.columns()?;
+    /// Those of a layer's visible columns that go into tiles.
+    pub fn columns(&self, layer: &Layer, visible: &VisibleColumns) -> Result<Vec<Column>> {
+        let mut columns = visible.of(layer)?;
         if let Some(listed) = self.attributes.get(&layer.model.name) {
             columns.retain(|column| listed.contains(&column.name));
         }
@@ -64,6 +65,7 @@ pub struct Sheet {
 struct Fetched {
     name: String,
     keys: Vec<String>,
+    shows_ids: bool,
     features: Features,
     shapes: Vec<Shape>,
     /// For each tile, the features that may show in it.
@@ -72,7 +74,7 @@ struct Fetched {
 
 impl Sheet {
     /// The view is a whole number of tiles, each `tile_size` pixels a side.
-    pub fn fetch(map: &Map, view: &View, tile_size: u32, options: &Options) -> Result<Self> {
+    pub fn fetch(map: &Map, view: &View, tile_size: u32, options: &Options, visible: &VisibleColumns) -> Result<Self> {
         let (columns, rows, side) = (view.width / tile_size, view.height / tile_size, f64::from(EXTENT));
         let to_units = Affine::to_pixels(view.extent, f64::from(columns) * side, f64::from(rows) * side);
         let (scale, pixels) = (view.scale_denominator(), f64::from(options.buffer));
@@ -83,7 +85,7 @@ impl Sheet {
             needed.push((
                 layer,
                 scope,
-                options.columns(layer)?.into_iter().map(|column| column.name).collect::<Vec<_>>(),
+                options.columns(layer, visible)?.into_iter().map(|column| column.name).collect::<Vec<_>>(),
             ));
         }
         let wants: Vec<_> = needed.iter().map(|(layer, scope, keys)| (*layer, scope, &keys[..])).collect();
@@ -118,7 +120,8 @@ impl Sheet {
                     tiles(min.x, max.x, columns).for_each(|x| by_tile[(y * columns + x) as usize].push(index));
                 }
             }
-            sheet.layers.push(Fetched { name: layer.model.name.clone(), keys, features, shapes, by_tile });
+            let shows_ids = visible.shows_ids(layer)?;
+            sheet.layers.push(Fetched { name: layer.model.name.clone(), keys, shows_ids, features, shapes, by_tile });
         }
         Ok(sheet)
     }
@@ -139,9 +142,11 @@ impl Sheet {
                 writers.len() - 1
             });
             let keys = writers[position].keys(&layer.keys);
-            for &feature in &layer.by_tile[index] {
-                cutter.cut(&layer.shapes[feature as usize], |kind, commands| {
-                    writers[position].add(&layer.features[feature as usize], &keys, kind, commands);
+            for &number in &layer.by_tile[index] {
+                let feature = &layer.features[number as usize];
+                let id = feature.id.filter(|_| layer.shows_ids);
+                cutter.cut(&layer.shapes[number as usize], |kind, commands| {
+                    writers[position].add(id, &feature.values, &keys, kind, commands);
                 });
             }
         }

@@ -4,6 +4,7 @@
 
 mod caching;
 mod clients;
+mod columns;
 mod command_line;
 mod drawing;
 mod effects;
