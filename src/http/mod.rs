@@ -12,6 +12,7 @@ mod reply;
 mod request;
 mod tilejson;
 mod tms;
+mod variables;
 mod viewer;
 mod wms;
 mod wmts;

@@ -1,6 +1,7 @@
 //! TileJSON 3: `/tiles/{map}.json`, and the same with `.vector`, `.terrain-rgb` or `.terrarium` after the name.
 
 use super::request::url_encoded;
+use super::variables::VariableQuery;
 use super::{Refusal, Reply, Request, reply, xyz};
 
 pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, Refusal> {
@@ -13,8 +14,10 @@ pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, Refusal> {
         _ => (stem, request.map(stem)?.extension()),
     };
     let set = xyz::tile_set(request, name, extension, 1)?;
+    let query = VariableQuery::for_map(request, &set.published)?.suffix();
+
     let mut document = set.describe()?;
-    let template = format!("{}/tiles/{}/{{z}}/{{x}}/{{y}}.{extension}", request.base_url(), url_encoded(name));
+    let template = format!("{}/tiles/{}/{{z}}/{{x}}/{{y}}.{extension}{query}", request.base_url(), url_encoded(name));
     document["tiles"] = vec![template].into();
     Ok(reply::json(&document))
 }

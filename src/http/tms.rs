@@ -1,6 +1,9 @@
 //! TMS 1.0.0, which counts rows from the south.
 
+use hyper::StatusCode;
+
 use super::request::url_encoded;
+use super::variables::VariableQuery;
 use super::xml::Xml;
 use super::{Refusal, Reply, Request, reply, xyz};
 use crate::grid::{Grid, TileId};
@@ -10,10 +13,13 @@ const MEDIA_TYPE: &str = "text/xml; charset=utf-8";
 pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
     let document = |mut xml: Xml| reply::document(MEDIA_TYPE, xml.finish());
     let answer = match *path {
-        [] => Ok(document(root(request))),
-        ["1.0.0" | "1.0"] => Ok(document(service(request))),
+        [] => root(request).map(document),
+        ["1.0.0" | "1.0"] => service(request).map(document),
         ["1.0.0" | "1.0", map] => tile_map(request, map).map(document),
-        ["1.0.0" | "1.0", map, z, x, file] => tile(request, map, z, x, file).await,
+        ["1.0.0" | "1.0", map, z, x, file] => tile(request, map, "", [z, x, file]).await,
+        ["1.0.0" | "1.0", map, variables, z, x, file] if variables.contains('=') => {
+            tile(request, map, variables, [z, x, file]).await
+        }
         ["1.0.0" | "1.0", ..] => Err(Refusal::not_found("a tile is at /tms/1.0.0/{map}/{z}/{x}/{y}.png")),
         _ => Err(Refusal::not_found("the version must be 1.0.0")),
     };
@@ -25,9 +31,17 @@ pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
     })
 }
 
-async fn tile(request: &Request<'_>, map: &str, z: &str, x: &str, file: &str) -> Result<Reply, Refusal> {
-    let (set, id) = xyz::locate(request, map, [z, x, file], 1)?;
+/// `variables` is a query that is part of the path: TMS clients append to a level's URL, so it cannot end in one.
+async fn tile(request: &Request<'_>, map: &str, variables: &str, place: [&str; 3]) -> Result<Reply, Refusal> {
+    let (mut set, id) = xyz::locate(request, map, place, 1)?;
     check(set.grid())?;
+
+    // The error is about the client's own value, and holds nothing of the server's.
+    let variables = set.published.variables_from(variables);
+    if let Some(variables) = variables.map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, error.message()))? {
+        set = set.with_variables(variables);
+    }
+
     let outside = || Refusal::not_found(format!("the tile {id} is outside the grid"));
     let y = (set.grid().size(id.z).1 - 1).checked_sub(id.y).ok_or_else(outside)?;
     reply::tile(request, &set, TileId { y, ..id }).await
@@ -54,38 +68,47 @@ fn address(request: &Request<'_>, map: &str, grid: &Grid) -> String {
     format!("{}/tms/1.0.0/{}{suffix}", request.base_url(), url_encoded(map))
 }
 
-fn root(request: &Request<'_>) -> Xml {
-    let (mut xml, href) = (Xml::new(""), format!("{}/tms/1.0.0/", request.base_url()));
+fn root(request: &Request<'_>) -> Result<Xml, Refusal> {
+    let href = format!("{}/tms/1.0.0/{}", request.base_url(), VariableQuery::for_all_maps(request)?.suffix());
+
+    let mut xml = Xml::new("");
     xml.open("Services", &[]);
     xml.empty(
         "TileMapService",
         &[("title", &request.catalog.config.server.title), ("version", &"1.0.0"), ("href", &href)],
     );
-    xml
+    Ok(xml)
 }
 
-fn service(request: &Request<'_>) -> Xml {
+fn service(request: &Request<'_>) -> Result<Xml, Refusal> {
+    let root_url = format!("{}/tms{}", request.base_url(), VariableQuery::for_all_maps(request)?.suffix());
+
     let mut xml = Xml::new("");
-    xml.open("TileMapService", &[("version", &"1.0.0"), ("services", &format!("{}/tms", request.base_url()))]);
+    xml.open("TileMapService", &[("version", &"1.0.0"), ("services", &root_url)]);
     xml.text("Title", &request.catalog.config.server.title).text("Abstract", "").open("TileMaps", &[]);
     for published in &request.catalog.maps {
+        let query = VariableQuery::unchecked(request, std::slice::from_ref(published)).suffix();
         for grid in published.grids.iter().filter(|grid| check(grid).is_ok()) {
-            let (title, href) = (published.title(), address(request, &published.name, grid));
+            let title = published.title();
+            let href = address(request, &published.name, grid) + &query;
             xml.empty(
                 "TileMap",
                 &[("title", &title), ("srs", &grid.crs.definition()), ("profile", &profile(grid)), ("href", &href)],
             );
         }
     }
-    xml
+    Ok(xml)
 }
 
 fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, Refusal> {
     let set = xyz::tile_set(request, map, request.map(map.split('@').next().unwrap_or(map))?.extension(), 1)?;
     let (published, grid, mut xml) = (&set.published, set.grid(), Xml::new(""));
     check(grid)?;
+    let variables = VariableQuery::for_map(request, published)?;
+    let service_url = format!("{}/tms/1.0.0/{}", request.base_url(), variables.suffix());
+
     let [west, south, east, north] = grid.extent.to_array();
-    xml.open("TileMap", &[("version", &"1.0.0"), ("tilemapservice", &format!("{}/tms/1.0.0/", request.base_url()))]);
+    xml.open("TileMap", &[("version", &"1.0.0"), ("tilemapservice", &service_url)]);
     xml.text("Title", published.title())
         .text("Abstract", published.description().unwrap_or(""))
         .text("SRS", grid.crs.definition());
@@ -98,7 +121,7 @@ fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, Refusal> {
     );
     xml.open("TileSets", &[("profile", &profile(grid))]);
     for zoom in set.zooms() {
-        let href = format!("{}/{zoom}", address(request, &published.name, grid));
+        let href = format!("{}{}/{zoom}", address(request, &published.name, grid), variables.path_segment());
         xml.empty("TileSet", &[("href", &href), ("units-per-pixel", &grid.resolution(zoom)), ("order", &zoom)]);
     }
     Ok(xml)

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
 use crate::paint::{Image, Pixel, Sheet};
-use crate::style::expr::Row;
+use crate::style::expr::{Row, Variables};
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
 use crate::style::{Color, Condition, Rule};
 use crate::value::Value;
@@ -76,7 +76,7 @@ impl<'m> Legend<'m> {
         ((size.x * scale_factor).ceil() as u32, (size.y * scale_factor).ceil() as u32)
     }
 
-    pub fn draw(&self, background: Color, scale_factor: f64) -> Result<Image> {
+    pub fn draw(&self, background: Color, scale_factor: f64, variables: &Variables) -> Result<Image> {
         let (width, height) = self.size(scale_factor);
         let positions: Vec<u32> = (0..self.map.sheet.columns.len() as u32).collect();
         Scratch::draw_on(Image::new(width, height, Pixel::from_color(background)), |scratch| {
@@ -87,7 +87,7 @@ impl<'m> Legend<'m> {
                 let is_area = rules.iter().flat_map(|rule| &rule.1.symbolizers).any(Symbolizer::fills_area);
                 for (_, rule) in rules {
                     let values = self.sample_values(rule);
-                    let row = Row { values: &values, positions: &positions, ..Row::EMPTY };
+                    let row = Row { values: &values, positions: &positions, variables, ..Row::EMPTY };
                     draw_rule(scratch, self.map, rule, sample_shape(rule, frame, is_area), &row, scale_factor);
                 }
                 caption(scratch, name, Point::new((SAMPLE.x + 8.0) * scale_factor, centre.y), 0.0, scale_factor)?;

@@ -18,6 +18,7 @@ mod postgis_connections;
 mod postgis_queries;
 mod rasters;
 mod reloading;
+mod request_variables;
 mod saved_files;
 mod seeding;
 mod serving;

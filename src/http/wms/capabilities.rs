@@ -7,8 +7,9 @@ use super::{Version, layers};
 use crate::crs::{Crs, GLOBE, PIXEL_SIZE};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
+use crate::http::variables::VariableQuery;
 use crate::http::xml::Xml;
-use crate::http::{Reply, Request, features, reply};
+use crate::http::{Refusal, Reply, Request, features, reply};
 use crate::map::Layer;
 use crate::render::Legend;
 use crate::style::ScaleRange;
@@ -30,11 +31,12 @@ struct Writer {
     xml: Xml,
     version: Version,
     url: String,
+    variables: VariableQuery,
     /// The systems that every layer is offered in.
     systems: Vec<Crs>,
 }
 
-pub fn document(request: &Request<'_>, version: Version) -> Reply {
+pub fn document(request: &Request<'_>, version: Version) -> Result<Reply, Refusal> {
     let (config, maps) = (&request.catalog.config, &request.catalog.styled());
     let mut systems = vec![Crs::web_mercator(), Crs::wgs84()];
     let of_maps = maps
@@ -49,6 +51,7 @@ pub fn document(request: &Request<'_>, version: Version) -> Reply {
         xml: Xml::new(version.pick(DOCTYPE, "")),
         version,
         url: format!("{}/wms", request.base_url()),
+        variables: VariableQuery::for_all_maps(request)?,
         systems,
     };
     writer.service(request);
@@ -62,7 +65,7 @@ pub fn document(request: &Request<'_>, version: Version) -> Reply {
     writer.xml.open("Layer", &[]).text("Title", &config.server.title).each(version.pick("SRS", "CRS"), names);
     writer.bounds(maps.iter().fold(Rect::EMPTY, |all, published| all.union(published.bounds())), |_| None);
     maps.iter().for_each(|published| writer.map(published));
-    reply::document(version.pick("application/vnd.ogc.wms_xml", "text/xml; charset=utf-8"), writer.xml.finish())
+    Ok(reply::document(version.pick("application/vnd.ogc.wms_xml", "text/xml; charset=utf-8"), writer.xml.finish()))
 }
 
 impl Writer {
@@ -97,7 +100,7 @@ impl Writer {
             .text("Name", self.version.pick("OGC:WMS", "WMS"))
             .text("Title", &config.server.title);
         self.xml.text("Abstract", format_args!("Maps of up to {side} by {side} pixels."));
-        self.link("");
+        self.link(&self.variables.suffix());
         if self.version == Version::V130 {
             self.xml.text("LayerLimit", layers).text("MaxWidth", side).text("MaxHeight", side);
         }
@@ -116,7 +119,7 @@ impl Writer {
         // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each layer's LegendURL.
         for (name, formats) in &operations[..self.version.pick(4, 3)] {
             self.xml.open(name, &[]).each("Format", *formats).open("DCPType", &[]).open("HTTP", &[]).open("Get", &[]);
-            self.link("?").close().close().close().close();
+            self.link(&self.variables.prefix()).close().close().close().close();
         }
         let older = ["application/vnd.ogc.se_xml", "application/vnd.ogc.se_inimage", "application/vnd.ogc.se_blank"];
         self.xml
@@ -238,7 +241,8 @@ impl Writer {
         self.xml.open("LegendURL", &[("width", &width), ("height", &height)]).text("Format", "image/png");
         let version = self.version.pick("1.1.1", "1.3.0");
         self.link(&format!(
-            "?SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng&LAYER={}",
+            "{}SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng&LAYER={}",
+            self.variables.prefix(),
             url_encoded(layer)
         ));
         self.xml.close().close();

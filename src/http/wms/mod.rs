@@ -9,6 +9,7 @@ mod query;
 use tokio::task::block_in_place;
 
 use super::parameters::Parameters;
+use super::variables::has_only_variables;
 use super::{Refusal, Reply, Request};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,9 +44,9 @@ pub async fn answer(request: &Request<'_>) -> Reply {
 async fn operate(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, Refusal> {
     parameters.check_service("WMS")?;
     // The bare address, as somebody pastes it into a browser, describes the service.
-    let bare = request.head.uri.query().is_none_or(str::is_empty);
+    let bare = has_only_variables(request);
     match if bare { "capabilities" } else { parameters.required("REQUEST")? }.to_ascii_lowercase().as_str() {
-        "getcapabilities" | "capabilities" => Ok(block_in_place(|| capabilities::document(request, version))),
+        "getcapabilities" | "capabilities" => block_in_place(|| capabilities::document(request, version)),
         "getmap" | "map" => operations::get_map(request, parameters, version).await,
         "getfeatureinfo" | "feature_info" => operations::get_feature_info(request, parameters, version).await,
         "getlegendgraphic" => operations::get_legend(request, parameters).await,

@@ -137,7 +137,7 @@ pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Resul
     let first = part.published.clone();
     let draw = move |_| {
         let legend = Legend::new(&part.published.map, &part.members(), scale, rule.as_deref());
-        encode(legend.draw(output.ground(), scale_factor)?.whole(), &output.format)
+        encode(legend.draw(output.ground(), scale_factor, &part.variables)?.whole(), &output.format)
     };
     Ok(reply::document(output.format.media_type(), request.tiles.run(first.lane(), draw).await?))
 }

@@ -1,16 +1,22 @@
 //! The WMTS capabilities.
 
+use std::sync::Arc;
+
 use super::{MEDIA_TYPE, formats, matrix_set};
 use crate::crs::PIXEL_SIZE;
 use crate::geometry::Point;
 use crate::grid::Grid;
 use crate::http::request::url_encoded;
+use crate::http::variables::VariableQuery;
 use crate::http::xml::Xml;
-use crate::http::{Reply, Request, features, reply};
+use crate::http::{Refusal, Reply, Request, features, reply};
 use crate::tiles::Published;
 
-pub fn document(request: &Request<'_>) -> Reply {
-    let (url, mut xml) = (format!("{}/wmts", request.base_url()), Xml::new(""));
+pub fn document(request: &Request<'_>) -> Result<Reply, Refusal> {
+    let url = format!("{}/wmts", request.base_url());
+    let variables = VariableQuery::for_all_maps(request)?;
+
+    let mut xml = Xml::new("");
     xml.open(
         "Capabilities",
         &[
@@ -30,7 +36,8 @@ pub fn document(request: &Request<'_>) -> Reply {
     xml.open("ows:OperationsMetadata", &[]);
     for operation in ["GetCapabilities", "GetTile", "GetFeatureInfo"] {
         xml.open("ows:Operation", &[("name", &operation)]).open("ows:DCP", &[]).open("ows:HTTP", &[]);
-        xml.open("ows:Get", &[("xlink:href", &format!("{url}?"))]).open("ows:Constraint", &[("name", &"GetEncoding")]);
+        xml.open("ows:Get", &[("xlink:href", &format!("{url}{}", variables.prefix()))])
+            .open("ows:Constraint", &[("name", &"GetEncoding")]);
         xml.open("ows:AllowedValues", &[]).text("ows:Value", "KVP").close().close().close().close().close().close();
     }
     xml.close().open("Contents", &[]);
@@ -51,11 +58,13 @@ pub fn document(request: &Request<'_>) -> Reply {
         .iter()
         .filter(|published| grids(published).next().is_some() && formats(published).next().is_some())
     {
-        layer(&mut xml, published, &url, &used);
+        layer(&mut xml, request, published, &url, &used);
     }
     used.iter().for_each(|&(grid, deepest)| tile_matrix_set(&mut xml, grid, deepest));
-    xml.close().empty("ServiceMetadataURL", &[("xlink:href", &format!("{url}/1.0.0/WMTSCapabilities.xml"))]);
-    reply::document(MEDIA_TYPE, xml.finish())
+
+    let own_url = format!("{url}/1.0.0/WMTSCapabilities.xml{}", variables.suffix());
+    xml.close().empty("ServiceMetadataURL", &[("xlink:href", &own_url)]);
+    Ok(reply::document(MEDIA_TYPE, xml.finish()))
 }
 
 /// WMTS can name a CRS only by its code.
@@ -67,7 +76,7 @@ fn pair(point: Point) -> String {
     format!("{} {}", point.x, point.y)
 }
 
-fn layer(xml: &mut Xml, published: &Published, url: &str, used: &[(&Grid, u8)]) {
+fn layer(xml: &mut Xml, request: &Request<'_>, published: &Arc<Published>, url: &str, used: &[(&Grid, u8)]) {
     let bounds = published.bounds();
     let info_formats = if published.queryable_layers().is_empty() { &[][..] } else { &features::FORMATS };
     xml.open("Layer", &[]).text("ows:Title", published.title()).each("ows:Abstract", published.description());
@@ -113,7 +122,9 @@ fn layer(xml: &mut Xml, published: &Published, url: &str, used: &[(&Grid, u8)]) 
     let tiles =
         formats(published).map(|format| (format.media_type(), "tile", format!("{tile}.{}", format.extension())));
     let infos = info_formats.iter().map(|format| (format.0, "FeatureInfo", format!("{tile}/{{J}}/{{I}}.{}", format.1)));
-    for (format, kind, template) in tiles.chain(infos) {
+    let query = VariableQuery::unchecked(request, std::slice::from_ref(published)).suffix();
+    for (format, kind, path) in tiles.chain(infos) {
+        let template = path + &query;
         xml.empty("ResourceURL", &[("format", &format), ("resourceType", &kind), ("template", &template)]);
     }
     xml.close();

@@ -6,6 +6,7 @@ use hyper::StatusCode;
 use tokio::task::block_in_place;
 
 use super::parameters::Parameters;
+use super::variables::has_only_variables;
 use super::xml::Xml;
 use super::{Refusal, Reply, Request, features, reply};
 use crate::encode::Format;
@@ -33,10 +34,8 @@ fn formats(published: &Published) -> impl Iterator<Item = Format> {
 
 pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
     let answer = match (path, rest(path)) {
-        ([], _) if request.head.uri.query().is_some_and(|query| !query.is_empty()) => {
-            operate(request, &Parameters::parse(request.head.uri.query())).await
-        }
-        ([] | ["1.0.0", "WMTSCapabilities.xml"], _) => Ok(block_in_place(|| capabilities::document(request))),
+        ([], _) if !has_only_variables(request) => operate(request, &Parameters::parse(request.head.uri.query())).await,
+        ([] | ["1.0.0", "WMTSCapabilities.xml"], _) => block_in_place(|| capabilities::document(request)),
         (_, Some(parameters)) => operate(request, &parameters).await.map_err(|refusal| match refusal.status {
             StatusCode::BAD_REQUEST => Refusal { status: StatusCode::NOT_FOUND, ..refusal },
             _ => refusal,
@@ -67,7 +66,7 @@ async fn operate(request: &Request<'_>, parameters: &Parameters) -> Result<Reply
             Some(versions) if versions.split(',').all(|version| version.trim() != "1.0.0") => {
                 Err(Refusal::parameter("VersionNegotiationFailed", "ACCEPTVERSIONS", "must include 1.0.0"))
             }
-            _ => Ok(block_in_place(|| capabilities::document(request))),
+            _ => block_in_place(|| capabilities::document(request)),
         },
         "gettile" => {
             let (set, tile) = locate(request, parameters, parameters.required("FORMAT")?)?;
@@ -124,7 +123,11 @@ fn index(parameters: &Parameters, name: &'static str, count: u32, code: &'static
 }
 
 async fn feature_info(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
-    let (set, tile) = locate(request, parameters, parameters.get("FORMAT").unwrap_or("png"))?;
+    let (mut set, tile) = locate(request, parameters, parameters.get("FORMAT").unwrap_or("png"))?;
+    if let Some(variables) = request.variables(&set.published)? {
+        set = set.with_variables(variables);
+    }
+
     let layers = set.published.queryable_layers();
     if layers.is_empty() {
         return Err(unsupported("is not possible: the layer is not queryable"));
