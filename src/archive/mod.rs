@@ -1,5 +1,6 @@
 //! Files that hold a whole pyramid of Web Mercator tiles: MBTiles and PMTiles.
 
+mod contents;
 mod database;
 mod mbtiles;
 mod pmtiles;
@@ -11,7 +12,7 @@ use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
-use crate::grid::TileId;
+use crate::grid::{DEFAULT_TILE_SIZE, TILE_SIZES, TileId};
 
 pub trait Archive: Send + Sync {
     fn metadata(&self) -> &Metadata;
@@ -27,9 +28,12 @@ pub trait Writer: Sync {
     fn complete(&self) -> Result<()>;
 }
 
+#[derive(Clone)]
 pub struct Metadata {
     /// `png`, `jpg`, `webp` or `pbf`.
     pub extension: &'static str,
+    /// The side of a raster tile in pixels; 256 for vector tiles.
+    pub tile_size: u32,
     pub min_zoom: u8,
     pub max_zoom: u8,
     /// In degrees.
@@ -48,6 +52,23 @@ impl Metadata {
         let [x, y, zoom] = stated.unwrap_or([self.bounds.centre().x, self.bounds.centre().y, 0.0]);
         [x, y, zoom.max(self.min_zoom.into()).min(self.max_zoom.into())]
     }
+
+    /// Repeats the levels, the bounds and the centre in the document.
+    fn update_document(&mut self) {
+        self.document["minzoom"] = self.min_zoom.into();
+        self.document["maxzoom"] = self.max_zoom.into();
+        self.document["center"] = self.middle().to_vec().into();
+        self.document["bounds"] = self.bounds.to_array().to_vec().into();
+    }
+}
+
+/// Neither format states the size of its tiles, so it is read from the header of one of them.
+fn tile_size(extension: &str, sample: Option<&[u8]>) -> u32 {
+    let size = sample.filter(|_| extension != "pbf").and_then(|tile| imagesize::blob_size(tile).ok());
+    let width = size.and_then(|size| u32::try_from(size.width).ok());
+
+    // Some tools store a tile of one colour as a single pixel.
+    width.filter(|width| TILE_SIZES.contains(width)).unwrap_or(DEFAULT_TILE_SIZE)
 }
 
 /// Opens an archive to add tiles to it. The flag is set if nothing is left of an earlier, interrupted run.
@@ -63,21 +84,23 @@ pub fn create(path: &Path, mut metadata: Metadata) -> Result<(Box<dyn Writer>, b
                 format_args!("it holds {} tiles, not {}", old.extension, metadata.extension),
             ));
         }
-        (metadata.min_zoom, metadata.max_zoom) =
-            (metadata.min_zoom.min(old.min_zoom), metadata.max_zoom.max(old.max_zoom));
+        if old.tile_size != metadata.tile_size {
+            let cause = format!("it holds tiles of {} pixels, not {}", old.tile_size, metadata.tile_size);
+            return Err(Error::file(path, cause));
+        }
+
+        if metadata.extension == "pbf" {
+            contents::merge_layers(&mut metadata, old);
+        }
+        metadata.min_zoom = metadata.min_zoom.min(old.min_zoom);
+        metadata.max_zoom = metadata.max_zoom.max(old.max_zoom);
         metadata.bounds = metadata.bounds.union(old.bounds);
     }
-    let own = [
-        ("minzoom", metadata.min_zoom.into()),
-        ("maxzoom", metadata.max_zoom.into()),
-        ("center", metadata.middle().to_vec().into()),
-    ];
-    for (name, value) in own.into_iter().chain([("bounds", Json::from(metadata.bounds.to_array().to_vec()))]) {
-        metadata.document[name] = value;
-    }
+    metadata.update_document();
+
     Ok((
         if is_mbtiles {
-            Box::new(mbtiles::Mbtiles::create(path, &metadata)?)
+            Box::new(mbtiles::Mbtiles::create(path, metadata)?)
         } else {
             Box::new(pmtiles::Pmtiles::create(path, metadata)?)
         },

@@ -19,7 +19,7 @@ use crate::archive::{has_extension, is_archive};
 use crate::crs::Crs;
 use crate::encode::Format;
 use crate::error::{Error, Result, bail};
-use crate::grid::{Grid, MAX_ZOOM, Origin};
+use crate::grid::{DEFAULT_TILE_SIZE, Grid, MAX_ZOOM, Origin};
 use crate::threads;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -274,7 +274,7 @@ impl Config {
             if grids.iter().any(|known| known.name == *name) {
                 bail!("the grid \"{name}\" is built in; give yours another name");
             }
-            let (crs, size) = (grid.crs.0.clone(), grid.tile_size.unwrap_or(256));
+            let (crs, size) = (grid.crs.0.clone(), grid.tile_size.unwrap_or(DEFAULT_TILE_SIZE));
             let made = Grid::custom(name, crs, grid.extent.into(), grid.origin, size, grid.resolutions.clone());
             grids.push(made.map_err(|error| error.context(format_args!("[grids.{name}]")))?);
         }

@@ -2,7 +2,7 @@
 
 mod tile;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 pub use tile::{Metatile, TileId};
 
@@ -12,6 +12,9 @@ use crate::geometry::{Point, Rect};
 
 /// The deepest level of the built-in grids. Its columns still fit 32 bits.
 pub const MAX_ZOOM: u8 = 30;
+/// In pixels a side.
+pub const DEFAULT_TILE_SIZE: u32 = 256;
+pub const TILE_SIZES: RangeInclusive<u32> = 16..=2048;
 
 /// The corner of a grid's extent at which its tiles start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
@@ -37,18 +40,24 @@ pub struct Grid {
 
 impl Grid {
     pub fn web_mercator() -> Self {
+        Self::web_mercator_with_tile_size(DEFAULT_TILE_SIZE)
+    }
+
+    /// The same tiles, each with this many pixels a side.
+    pub fn web_mercator_with_tile_size(tile_size: u32) -> Self {
         let extent = Rect::new(-HALF_WORLD, -HALF_WORLD, HALF_WORLD, HALF_WORLD);
-        Self::halving("webmercator", Crs::web_mercator(), extent)
+        Self::halving("webmercator", Crs::web_mercator(), extent, tile_size)
     }
 
     /// Degrees, with two tiles at level 0.
     pub fn geodetic() -> Self {
-        Self::halving("geodetic", Crs::wgs84(), GLOBE)
+        Self::halving("geodetic", Crs::wgs84(), GLOBE, DEFAULT_TILE_SIZE)
     }
 
-    fn halving(name: &str, crs: Crs, extent: Rect) -> Self {
-        let resolutions = (0..=MAX_ZOOM).map(|zoom| extent.height() / 256.0 / f64::from(1 << zoom)).collect();
-        Self { name: name.to_owned(), crs, extent, tile_size: 256, origin: Origin::TopLeft, resolutions }
+    fn halving(name: &str, crs: Crs, extent: Rect, tile_size: u32) -> Self {
+        let coarsest = extent.height() / f64::from(tile_size);
+        let resolutions = (0..=MAX_ZOOM).map(|zoom| coarsest / f64::from(1 << zoom)).collect();
+        Self { name: name.to_owned(), crs, extent, tile_size, origin: Origin::TopLeft, resolutions }
     }
 
     pub fn custom(
@@ -62,7 +71,7 @@ impl Grid {
         if !extent.has_area() {
             bail!("the extent must be [min x, min y, max x, max y], with each minimum below its maximum");
         }
-        if !(16..=2048).contains(&tile_size) {
+        if !TILE_SIZES.contains(&tile_size) {
             bail!("the tile size must be from 16 to 2048 pixels");
         }
         let Some(&finest) = resolutions.last().filter(|_| resolutions.len() <= usize::from(MAX_ZOOM) + 1) else {

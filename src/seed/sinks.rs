@@ -53,9 +53,16 @@ pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option
     let Some(job) = job.filter(|_| *set.grid() == Grid::web_mercator()) else {
         bail!("an archive is written by one machine, and holds only tiles in Web Mercator");
     };
-    let (document, (zooms, bounds)) = (set.describe()?, job.reach());
-    let (min_zoom, max_zoom) = zooms.into_inner();
-    let metadata = Metadata { extension: set.format.extension(), min_zoom, max_zoom, bounds, center: None, document };
+    let (zooms, bounds) = job.reach();
+    let metadata = Metadata {
+        extension: set.format.extension(),
+        tile_size: set.tile_size(),
+        min_zoom: *zooms.start(),
+        max_zoom: *zooms.end(),
+        bounds,
+        center: None,
+        document: set.describe_levels(zooms)?,
+    };
     let (writer, is_new) = archive::create(path, metadata)?;
     Ok(Output {
         sink: Box::new(writer),

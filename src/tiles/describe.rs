@@ -1,5 +1,7 @@
 //! What a tile set says of itself, in the words of TileJSON.
 
+use std::ops::RangeInclusive;
+
 use serde_json::{Value, json};
 
 use super::TileSet;
@@ -15,14 +17,19 @@ const MERCATOR_BOUNDS: Rect = Rect::new(-180.0, -85.051_128_779_806_6, 180.0, 85
 impl TileSet {
     /// All but the `tiles` member.
     pub fn describe(&self) -> Result<Value> {
+        self.describe_levels(self.zooms())
+    }
+
+    /// The same for the tiles of these levels only.
+    pub fn describe_levels(&self, zooms: RangeInclusive<u8>) -> Result<Value> {
         let published = &self.published;
         let [longitude, latitude, zoom] = published.center();
         let mut document = json!({
             "tilejson": "3.0.0",
             "name": published.title(),
             "scheme": "xyz",
-            "minzoom": self.zooms().start(),
-            "maxzoom": self.zooms().end(),
+            "minzoom": zooms.start(),
+            "maxzoom": zooms.end(),
             "bounds": published.bounds().intersection(MERCATOR_BOUNDS).ordered().to_array(),
             "center": [longitude, latitude, zoom as u8],
         });
@@ -33,10 +40,14 @@ impl TileSet {
         }
         match (self.format, &published.archive) {
             (Format::Pbf, Some(archive)) => {
-                document["vector_layers"] = archive.metadata().document["vector_layers"].clone()
+                let layers = archive.metadata().document["vector_layers"].as_array();
+                document["vector_layers"] = layers.cloned().unwrap_or_default().into();
             }
-            (Format::Pbf, None) => document["vector_layers"] = self.vector_layers()?.into(),
-            _ => document["tileSize"] = self.grid().tile_size.into(),
+            (Format::Pbf, None) => document["vector_layers"] = self.vector_layers(&zooms)?.into(),
+            _ => document["tileSize"] = self.tile_size().into(),
+        }
+        if let Some(encoding) = published.archive.as_ref().and_then(|it| it.metadata().document["encoding"].as_str()) {
+            document["encoding"] = encoding.into();
         }
         if let Some(encoding) = self.elevation {
             document["encoding"] = if encoding == Encoding::TerrainRgb { "mapbox" } else { encoding.name() }.into();
@@ -44,7 +55,7 @@ impl TileSet {
         Ok(document)
     }
 
-    fn vector_layers(&self) -> Result<Vec<Value>> {
+    fn vector_layers(&self, levels: &RangeInclusive<u8>) -> Result<Vec<Value>> {
         let (map, options, grid) = (&self.published.map, &self.published.settings.vector, self.grid());
         let (layers, mut described) = (options.layers(map), Vec::<Value>::new());
         for name in layers.iter().map(|layer| &layer.model.name) {
@@ -52,7 +63,7 @@ impl TileSet {
             let shown = |&zoom: &u8| {
                 namesakes().any(|layer| map.is_in_scale(layer, grid.crs.scale_denominator(grid.resolution(zoom))))
             };
-            let Some(zooms) = self.zooms().find(shown).zip(self.zooms().rfind(shown)) else { continue };
+            let Some(zooms) = levels.clone().find(shown).zip(levels.clone().rfind(shown)) else { continue };
             let mut fields = serde_json::Map::new();
             for layer in namesakes() {
                 let word = |kind| match kind {

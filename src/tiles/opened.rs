@@ -22,8 +22,11 @@ impl Opened {
         };
         let options = Options { fonts: fonts.clone(), database: settings.database.parameters() };
         let archive = settings.archive.as_deref().map(archive::open).transpose()?;
-        let (map, grids) = match &settings.archive {
-            Some(path) => (Map::read(path, Some("<Map srs='epsg:3857'/>"), &options)?, vec![Grid::web_mercator()]),
+        let (map, grids) = match settings.archive.as_ref().zip(archive.as_ref()) {
+            Some((path, archive)) => {
+                let grid = Grid::web_mercator_with_tile_size(archive.metadata().tile_size);
+                (Map::read(path, Some("<Map srs='epsg:3857'/>"), &options)?, vec![grid])
+            }
             None => {
                 let chosen = settings.grids.as_ref().map(|names| names.iter().map(find).collect());
                 (Map::load(&settings.style, &options)?, chosen.unwrap_or_else(|| Ok(grids.to_vec()))?)

@@ -74,6 +74,7 @@ fn metadata(connection: &Connection) -> rusqlite::Result<Metadata> {
         .and_then(|text| text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<Vec<f64>>>());
     Ok(Metadata {
         extension,
+        tile_size: super::tile_size(extension, first.as_deref()),
         min_zoom: zoom("MIN")?.min(MAX_ZOOM),
         max_zoom: zoom("MAX")?.min(MAX_ZOOM),
         bounds: document["bounds"].as_str().and_then(Rect::parse).filter(Rect::has_area).unwrap_or(GLOBE),

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::row;
 use crate::archive::database::Database;
-use crate::archive::{Metadata, Writer};
+use crate::archive::{Metadata, Writer, contents};
 use crate::error::Result;
 use crate::grid::TileId;
 
@@ -17,13 +17,16 @@ const SCHEMA: &str = "PRAGMA application_id = 0x4d504258;
     CREATE TABLE IF NOT EXISTS tiles (zoom_level INTEGER, tile_column INTEGER, tile_row INTEGER, tile_data BLOB);
     CREATE UNIQUE INDEX IF NOT EXISTS tile_index ON tiles (zoom_level, tile_column, tile_row);";
 
-pub struct Mbtiles(Database);
+pub struct Mbtiles {
+    database: Database,
+    metadata: Metadata,
+}
 
 impl Mbtiles {
-    pub fn create(path: &Path, metadata: &Metadata) -> Result<Self> {
+    pub fn create(path: &Path, metadata: Metadata) -> Result<Self> {
         let database = Database::open(PathBuf::from(path), SCHEMA)?;
-        database.transact(|connection| describe(connection, metadata))?;
-        Ok(Self(database))
+        database.transact(|connection| describe(connection, &metadata))?;
+        Ok(Self { database, metadata })
     }
 }
 
@@ -52,7 +55,7 @@ fn describe(connection: &Connection, metadata: &Metadata) -> rusqlite::Result<()
 
 impl Writer for Mbtiles {
     fn add(&self, tiles: &[(TileId, Bytes)]) -> Result<()> {
-        self.0.transact(|connection| {
+        self.database.transact(|connection| {
             let mut insert = connection.prepare_cached("REPLACE INTO tiles VALUES (?1, ?2, ?3, ?4)")?;
             let mut delete = connection
                 .prepare_cached("DELETE FROM tiles WHERE (zoom_level, tile_column, tile_row) = (?1, ?2, ?3)")?;
@@ -67,6 +70,10 @@ impl Writer for Mbtiles {
     }
 
     fn complete(&self) -> Result<()> {
-        self.0.settle()
+        self.database.transact(|connection| {
+            let select = "SELECT tile_data FROM tiles WHERE zoom_level >= ?1 AND zoom_level < ?2";
+            describe(connection, &contents::narrowed(&self.metadata, connection, select, i64::from)?)
+        })?;
+        self.database.settle()
     }
 }

@@ -82,6 +82,7 @@ impl Reader {
             slice(&file, section(2)).and_then(gzip::unpack).and_then(|text| serde_json::from_slice(&text).ok());
         let metadata = Metadata {
             extension,
+            tile_size: super::tile_size(extension, first_tile(&file, section(0), word(4), word(6))),
             min_zoom: header[100].min(header[101]).min(MAX_ZOOM),
             max_zoom: header[101].min(MAX_ZOOM),
             bounds: Some(Rect::from([102, 106, 110, 114].map(degrees))).filter(Rect::has_area).unwrap_or(GLOBE),
@@ -134,6 +135,20 @@ impl Reader {
         }
         None
     }
+}
+
+/// `leaves` and `tiles` are where those sections start. `None` if the file has no tile, or is damaged.
+fn first_tile(file: &Mapped, root: Range<u64>, leaves: u64, tiles: u64) -> Option<&[u8]> {
+    let mut range = root;
+    for _ in 0..MAX_DEPTH {
+        let entry = *directory(&gzip::unpack(slice(file, range)?)?)?.first()?;
+        let start = entry.offset.checked_add(if entry.run == 0 { leaves } else { tiles })?;
+        range = start..start.checked_add(entry.length)?;
+        if entry.run > 0 {
+            return slice(file, range);
+        }
+    }
+    None
 }
 
 fn slice(file: &Mapped, range: Range<u64>) -> Option<&[u8]> {

@@ -10,7 +10,7 @@ use rusqlite::Connection;
 
 use super::{EXTENSIONS, Entry, HEADER, MAGIC, Reader, number};
 use crate::archive::database::Database;
-use crate::archive::{Metadata, Writer};
+use crate::archive::{Metadata, Writer, contents};
 use crate::error::{Error, Result};
 use crate::grid::TileId;
 use crate::gzip;
@@ -56,7 +56,12 @@ impl Pmtiles {
     }
 
     fn write(&self, connection: &Connection, file: &File) -> Outcome<()> {
-        let (mut out, about) = (BufWriter::new(file), gzip::pack(self.metadata.document.to_string().as_bytes()));
+        let select = "SELECT body FROM tiles CROSS JOIN bodies USING (hash) WHERE number >= ?1 AND number < ?2";
+        let first_number = |z| number(TileId { z, x: 0, y: 0 }) as i64;
+        let metadata = contents::narrowed(&self.metadata, connection, select, first_number)?;
+        let about = gzip::pack(metadata.document.to_string().as_bytes());
+
+        let mut out = BufWriter::new(file);
         out.seek(SeekFrom::Start(FRONT))?;
         out.write_all(&about)?;
         let (bodies, distinct) = write_bodies(connection, &mut out)?;
@@ -94,15 +99,15 @@ impl Pmtiles {
         let sections =
             [HEADER as u64, root.len() as u64, FRONT, about.len() as u64, tiles + bodies, leaves, tiles, bodies];
         out.rewind()?;
-        out.write_all(&[self.header(sections, [addressed as u64, runs, distinct]), root].concat())?;
+        out.write_all(&[Self::header(&metadata, sections, [addressed as u64, runs, distinct]), root].concat())?;
         Ok(out.flush().and_then(|()| file.sync_all())?)
     }
 
-    fn header(&self, sections: [u64; 8], counts: [u64; 3]) -> Vec<u8> {
-        let Metadata { extension, min_zoom, max_zoom, bounds, .. } = self.metadata;
+    fn header(metadata: &Metadata, sections: [u64; 8], counts: [u64; 3]) -> Vec<u8> {
+        let Metadata { extension, min_zoom, max_zoom, bounds, .. } = *metadata;
         let degrees = |value: f64| ((value * 1e7).round() as i32).to_le_bytes();
         let kind = EXTENSIONS.iter().position(|known| *known == extension).map_or(0, |place| place as u8 + 1);
-        let ([longitude, latitude, zoom], mut header) = (self.metadata.middle(), MAGIC.to_vec());
+        let ([longitude, latitude, zoom], mut header) = (metadata.middle(), MAGIC.to_vec());
         header.extend(sections.into_iter().chain(counts).flat_map(u64::to_le_bytes));
         // In order; directories in gzip; tiles in gzip or not packed.
         header.extend([1, 2, if extension == "pbf" { 2 } else { 1 }, kind, min_zoom, max_zoom]);
