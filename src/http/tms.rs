@@ -44,7 +44,15 @@ async fn tile(request: &Request<'_>, map: &str, variables: &str, place: [&str; 3
 
     let outside = || Refusal::not_found(format!("the tile {id} is outside the grid"));
     let y = (set.grid().size(id.z).1 - 1).checked_sub(id.y).ok_or_else(outside)?;
-    reply::tile(request, &set, TileId { y, ..id }).await
+    let id = TileId { y, ..id };
+
+    // GDAL takes 204 for a blank tile, and fails on 404.
+    if id.z < *set.zooms().start() && set.grid().contains(id) {
+        let mut blank = reply::document(set.format.media_type(), "");
+        *blank.status_mut() = StatusCode::NO_CONTENT;
+        return Ok(blank);
+    }
+    reply::tile(request, &set, id).await
 }
 
 /// TMS has one origin, at the bottom left, for all levels.
@@ -120,7 +128,8 @@ fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, Refusal> {
         &[("width", &side), ("height", &side), ("mime-type", &format.media_type()), ("extension", &format.extension())],
     );
     xml.open("TileSets", &[("profile", &profile(grid))]);
-    for zoom in set.zooms() {
+    // GDAL opens only a map whose levels start at 0.
+    for zoom in 0..=*set.zooms().end() {
         let href = format!("{}{}/{zoom}", address(request, &published.name, grid), variables.path_segment());
         xml.empty("TileSet", &[("href", &href), ("units-per-pixel", &grid.resolution(zoom)), ("order", &zoom)]);
     }

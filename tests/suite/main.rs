@@ -12,6 +12,7 @@ mod effects;
 mod fleet;
 mod harness;
 mod language;
+mod levels;
 mod limits;
 mod ogc;
 mod postgis;

@@ -10,7 +10,7 @@ const INFO: &str = "&request=GetFeatureInfo&query_layers=bonn&i=100&j=50&feature
 
 /// Checks that a document is well formed; and, where `OGC_SCHEMAS` names a folder of the OGC's schemas, valid.
 #[track_caller]
-fn validate(folder: &Folder, document: &str, schema: &str) {
+pub fn validate(folder: &Folder, document: &str, schema: &str) {
     let mut xmllint = folder.write("document.xml", document).command("xmllint");
     if let (Ok(schemas), false) = (std::env::var("OGC_SCHEMAS"), schema.is_empty()) {
         xmllint.env("XML_CATALOG_FILES", format!("{schemas}/catalog.xml"));

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{MEDIA_TYPE, formats, matrix_set};
+use super::matrix_sets::{MatrixSet, grids};
+use super::{MEDIA_TYPE, formats};
 use crate::crs::PIXEL_SIZE;
 use crate::geometry::Point;
 use crate::grid::Grid;
@@ -41,42 +42,28 @@ pub fn document(request: &Request<'_>) -> Result<Reply, Refusal> {
         xml.open("ows:AllowedValues", &[]).text("ows:Value", "KVP").close().close().close().close().close().close();
     }
     xml.close().open("Contents", &[]);
-    // Each grid, down to the deepest level that any map has on it.
-    let mut used: Vec<(&Grid, u8)> = Vec::new();
+
+    let mut all_sets: Vec<MatrixSet<'_>> = Vec::new();
     for published in &request.catalog.maps {
-        for grid in grids(published) {
-            let deepest = *published.zooms(grid).end();
-            match used.iter_mut().find(|known| known.0.name == grid.name) {
-                Some(known) => known.1 = known.1.max(deepest),
-                None => used.push((grid, deepest)),
-            }
+        let mut sets = MatrixSet::of_map(&request.catalog, published);
+        if !sets.is_empty() {
+            layer(&mut xml, request, published, &url, &sets);
         }
+        sets.retain(|set| all_sets.iter().all(|known| known.name != set.name));
+        all_sets.extend(sets);
     }
-    for published in request
-        .catalog
-        .maps
-        .iter()
-        .filter(|published| grids(published).next().is_some() && formats(published).next().is_some())
-    {
-        layer(&mut xml, request, published, &url, &used);
-    }
-    used.iter().for_each(|&(grid, deepest)| tile_matrix_set(&mut xml, grid, deepest));
+    all_sets.iter().for_each(|set| tile_matrix_set(&mut xml, set));
 
     let own_url = format!("{url}/1.0.0/WMTSCapabilities.xml{}", variables.suffix());
     xml.close().empty("ServiceMetadataURL", &[("xlink:href", &own_url)]);
     Ok(reply::document(MEDIA_TYPE, xml.finish()))
 }
 
-/// WMTS can name a CRS only by its code.
-fn grids(published: &Published) -> impl Iterator<Item = &Grid> {
-    published.grids.iter().filter(|grid| grid.crs.epsg().is_some())
-}
-
 fn pair(point: Point) -> String {
     format!("{} {}", point.x, point.y)
 }
 
-fn layer(xml: &mut Xml, request: &Request<'_>, published: &Arc<Published>, url: &str, used: &[(&Grid, u8)]) {
+fn layer(xml: &mut Xml, request: &Request<'_>, published: &Arc<Published>, url: &str, sets: &[MatrixSet<'_>]) {
     let bounds = published.bounds();
     let info_formats = if published.queryable_layers().is_empty() { &[][..] } else { &features::FORMATS };
     xml.open("Layer", &[]).text("ows:Title", published.title()).each("ows:Abstract", published.description());
@@ -97,12 +84,13 @@ fn layer(xml: &mut Xml, request: &Request<'_>, published: &Arc<Published>, url: 
     xml.open("Style", &[("isDefault", &true)]).text("ows:Identifier", "default").close();
     xml.each("Format", formats(published).map(|format| format.media_type()))
         .each("InfoFormat", info_formats.iter().map(|format| format.0));
-    for grid in grids(published) {
-        xml.open("TileMatrixSetLink", &[]).text("TileMatrixSet", matrix_set(grid));
-        let zooms = published.zooms(grid);
-        if used.iter().any(|known| known.0.name == grid.name && zooms != (0..=known.1)) {
+    for set in sets {
+        xml.open("TileMatrixSetLink", &[]).text("TileMatrixSet", &set.name);
+        let grid = set.grid;
+        let first_level = *published.zooms(grid).start();
+        if first_level > 0 {
             xml.open("TileMatrixSetLimits", &[]);
-            for zoom in zooms {
+            for zoom in first_level..=set.last_level {
                 // The schema does not allow a maximum of 0.
                 let (columns, rows) = grid.size(zoom);
                 xml.open("TileMatrixLimits", &[])
@@ -130,18 +118,19 @@ fn layer(xml: &mut Xml, request: &Request<'_>, published: &Arc<Published>, url: 
     xml.close();
 }
 
-fn tile_matrix_set(xml: &mut Xml, grid: &Grid, deepest: u8) {
+fn tile_matrix_set(xml: &mut Xml, set: &MatrixSet<'_>) {
+    let grid = set.grid;
     let is_crs84 = grid.name == "geodetic";
-    xml.open("TileMatrixSet", &[]).text("ows:Identifier", matrix_set(grid));
+    xml.open("TileMatrixSet", &[]).text("ows:Identifier", &set.name);
     match grid.crs.epsg().filter(|_| !is_crs84) {
         Some(code) => xml.text("ows:SupportedCRS", format_args!("urn:ogc:def:crs:EPSG::{code}")),
         None => xml.text("ows:SupportedCRS", "urn:ogc:def:crs:OGC:1.3:CRS84"),
     };
     xml.each(
         "WellKnownScaleSet",
-        (grid.name == "webmercator").then_some("urn:ogc:def:wkss:OGC:1.0:GoogleMapsCompatible"),
+        (*grid == Grid::web_mercator()).then_some("urn:ogc:def:wkss:OGC:1.0:GoogleMapsCompatible"),
     );
-    for zoom in 0..=deepest {
+    for zoom in 0..=set.last_level {
         let (corner, (columns, rows)) = (grid.top_left(zoom), grid.size(zoom));
         let corner = if grid.crs.is_north_first() && !is_crs84 { Point::new(corner.y, corner.x) } else { corner };
         xml.open("TileMatrix", &[]).text("ows:Identifier", zoom);

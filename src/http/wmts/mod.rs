@@ -1,6 +1,8 @@
 //! WMTS 1.0.0. A REST address is turned into the parameters that it stands for.
 
 mod capabilities;
+mod matrix_sets;
+mod overzoom;
 
 use hyper::StatusCode;
 use tokio::task::block_in_place;
@@ -10,22 +12,15 @@ use super::variables::has_only_variables;
 use super::xml::Xml;
 use super::{Refusal, Reply, Request, features, reply};
 use crate::encode::Format;
-use crate::grid::{Grid, TileId};
+use crate::grid::TileId;
 use crate::map::View;
 use crate::tiles::{Published, TileSet};
+use matrix_sets::MatrixSet;
+use overzoom::TilePixel;
 
 const MEDIA_TYPE: &str = "application/xml";
 /// How many features of each layer GetFeatureInfo gives.
 const FEATURE_COUNT: usize = 5;
-
-/// The OGC's names for the built-in grids.
-fn matrix_set(grid: &Grid) -> &str {
-    match grid.name.as_str() {
-        "webmercator" => "WebMercatorQuad",
-        "geodetic" => "WorldCRS84Quad",
-        own => own,
-    }
-}
 
 /// Vector tiles are served too, but not advertised: clients would take them for an image format.
 fn formats(published: &Published) -> impl Iterator<Item = Format> {
@@ -70,7 +65,11 @@ async fn operate(request: &Request<'_>, parameters: &Parameters) -> Result<Reply
         },
         "gettile" => {
             let (set, tile) = locate(request, parameters, parameters.required("FORMAT")?)?;
-            reply::tile(request, &set, tile).await
+            if set.contains(tile) {
+                reply::tile(request, &set, tile).await
+            } else {
+                overzoom::tile(request, &with_variables(request, set)?, tile).await
+            }
         }
         "getfeatureinfo" => feature_info(request, parameters).await,
         _ => Err(unsupported("must be GetCapabilities, GetTile or GetFeatureInfo")),
@@ -95,7 +94,7 @@ fn locate(request: &Request<'_>, parameters: &Parameters, format: &str) -> Resul
         return Err(Refusal::invalid("STYLE", "must be \"default\""));
     }
     let wanted = parameters.required("TILEMATRIXSET")?;
-    let grid = published.grids.iter().position(|grid| matrix_set(grid) == wanted);
+    let grid = matrix_sets::find_grid(published, wanted);
     let grid =
         grid.ok_or_else(|| Refusal::invalid("TILEMATRIXSET", format_args!("\"{wanted}\" is not one of the layer's")))?;
     let by_type =
@@ -104,7 +103,7 @@ fn locate(request: &Request<'_>, parameters: &Parameters, format: &str) -> Resul
         .or(published.format(format))
         .ok_or_else(|| Refusal::invalid("FORMAT", format_args!("\"{format}\" is not one of the layer's")))?;
     let set = TileSet::new(published, grid, format, 1);
-    let z = parameters.number("TILEMATRIX", set.zooms())?;
+    let z = level(request, parameters, &set, wanted)?;
     let (columns, rows) = set.grid().size(z);
     Ok((
         set,
@@ -116,6 +115,25 @@ fn locate(request: &Request<'_>, parameters: &Parameters, format: &str) -> Resul
     ))
 }
 
+/// One of the map's levels; or for an image on the shared matrix set, one of the deeper levels of that set.
+fn level(request: &Request<'_>, parameters: &Parameters, set: &TileSet, matrix_set: &str) -> Result<u8, Refusal> {
+    let own_level = parameters.number("TILEMATRIX", set.zooms());
+    if own_level.is_ok() || set.format == Format::Pbf || matrix_set != matrix_sets::shared_name(set.grid()) {
+        return own_level;
+    }
+
+    let (first, last) = set.zooms().into_inner();
+    let shared = MatrixSet::shared(&request.catalog, set.grid());
+    parameters.number("TILEMATRIX", first..=last.max(shared.last_level))
+}
+
+fn with_variables(request: &Request<'_>, set: TileSet) -> Result<TileSet, Refusal> {
+    Ok(match request.variables(&set.published)? {
+        Some(variables) => set.with_variables(variables),
+        None => set,
+    })
+}
+
 /// A whole number below `count`. One that is merely out of range has its own code.
 fn index(parameters: &Parameters, name: &'static str, count: u32, code: &'static str) -> Result<u32, Refusal> {
     let whole = parameters.required(name)?.parse::<i128>().is_ok();
@@ -123,10 +141,8 @@ fn index(parameters: &Parameters, name: &'static str, count: u32, code: &'static
 }
 
 async fn feature_info(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
-    let (mut set, tile) = locate(request, parameters, parameters.get("FORMAT").unwrap_or("png"))?;
-    if let Some(variables) = request.variables(&set.published)? {
-        set = set.with_variables(variables);
-    }
+    let (set, tile) = locate(request, parameters, parameters.get("FORMAT").unwrap_or("png"))?;
+    let set = with_variables(request, set)?;
 
     let layers = set.published.queryable_layers();
     if layers.is_empty() {
@@ -137,9 +153,11 @@ async fn feature_info(request: &Request<'_>, parameters: &Parameters) -> Result<
         (index(parameters, "I", side, "PointIJOutOfRange")?, index(parameters, "J", side, "PointIJOutOfRange")?);
     let media_type = features::format("INFOFORMAT", parameters.required("INFOFORMAT")?)
         .map_err(|refusal| Refusal { code: "InvalidParameterValue", ..refusal })?;
+    let TilePixel { tile, x, y } = TilePixel { tile, x: i, y: j }.within_levels(&set);
+
     // The whole metatile is laid out, so that labels and markers are where the tile shows them.
     let metatile = set.metatile(tile);
-    let pixel = ((tile.x - metatile.first.x) * side + i, (tile.y - metatile.first.y) * side + j);
+    let pixel = ((tile.x - metatile.first.x) * side + x, (tile.y - metatile.first.y) * side + y);
     let published = set.published.clone();
     let find = move |patience| {
         let items =
