@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::json;
 
 use super::xml::{Xml, escaped};
+use super::xml_name::{distinct_element_names, element_name};
 use super::{Refusal, Reply, reply};
 use crate::crs::Crs;
 use crate::geometry::{Geometry, GeometryKind, Parts, Point, Role, rings};
@@ -119,17 +120,10 @@ fn html(items: &[Item]) -> String {
 
 /// In MapServer's form, which the clients that ask for GML can read.
 fn gml(items: &[Item], crs: &Crs) -> String {
-    let element = |name: &str| {
-        let name = name.replace(
-            |c: char| !(c.is_ascii_alphanumeric() || matches!(c, '-' | '.') || (c >= 'À' && c.is_alphabetic())),
-            "_",
-        );
-        if name.starts_with(|c: char| c.is_alphabetic() || c == '_') { name } else { format!("_{name}") }
-    };
     let mut xml = Xml::new("");
     xml.open("msGMLOutput", &[("xmlns:gml", &"http://www.opengis.net/gml")]);
     for layer in items.chunk_by(|a, b| (&a.map, &a.layer) == (&b.map, &b.layer)) {
-        let name = element(&layer[0].layer);
+        let name = element_name(&layer[0].layer);
         xml.open(&format!("{name}_layer"), &[]).text("gml:name", &layer[0].layer);
         for Item { found, .. } in layer {
             xml.open(&format!("{name}_feature"), &[]);
@@ -138,7 +132,12 @@ fn gml(items: &[Item], crs: &Crs) -> String {
                 xml.open("gml:boundedBy", &[]).open("gml:Box", &[("srsName", &crs.definition())]);
                 xml.text("gml:coordinates", format_args!("{west},{south} {east},{north}")).close().close();
             }
-            found.properties.iter().fold(&mut xml, |xml, (name, value)| xml.text(&element(name), plain(value))).close();
+
+            let elements = distinct_element_names(found.properties.iter().map(|(name, _)| name.as_str()));
+            for (element, (_, value)) in elements.iter().zip(&found.properties) {
+                xml.text(element, plain(value));
+            }
+            xml.close();
         }
         xml.close();
     }

@@ -17,6 +17,7 @@ mod viewer;
 mod wms;
 mod wmts;
 mod xml;
+mod xml_name;
 mod xyz;
 
 use std::sync::Arc;
