@@ -22,6 +22,12 @@ impl Version {
     /// The highest that is not above the one asked for, or else the lowest.
     fn negotiate(parameters: &Parameters) -> Self {
         let asked = parameters.get("VERSION").or(parameters.get("WMTVER"));
+
+        // Only versions before 1.3.0 call the parameter SRS, and their boxes are east first.
+        if asked.is_none() && parameters.get("SRS").is_some() && parameters.get("CRS").is_none() {
+            return Self::V111;
+        }
+
         let numbers: Option<Vec<u32>> = asked.and_then(|text| text.split('.').map(|part| part.parse().ok()).collect());
         if numbers.is_some_and(|numbers| numbers[..] < [1, 3][..]) { Self::V111 } else { Self::V130 }
     }
