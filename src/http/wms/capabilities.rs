@@ -2,7 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
-use super::query::FORMATS;
+use super::query::{FORMATS, MAP_STYLE};
 use super::{Version, layers};
 use crate::crs::{Crs, GLOBE, PIXEL_SIZE};
 use crate::geometry::Rect;
@@ -116,7 +116,7 @@ impl Writer {
             ("GetLegendGraphic", &images),
         ];
         self.xml.open("Capability", &[]).open("Request", &[]);
-        // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each layer's LegendURL.
+        // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each style's LegendURL.
         for (name, formats) in &operations[..self.version.pick(4, 3)] {
             self.xml.open(name, &[]).each("Format", *formats).open("DCPType", &[]).open("HTTP", &[]).open("Get", &[]);
             self.link(&self.variables.prefix()).close().close().close().close();
@@ -191,7 +191,11 @@ impl Writer {
         if let Some(attribution) = published.attribution() {
             self.xml.open("Attribution", &[]).text("Title", attribution).close();
         }
-        // A style is inherited and cannot be replaced, so "default" is left to the layers, each with its own legend.
+
+        // The URL has no LAYER, which QGIS then adds: a layer that inherits the style still gets its own legend.
+        let legend = Legend::new(&published.map, &published.map.shown_layers(), None, None);
+        self.style(MAP_STYLE, &format!("LAYERS={}", url_encoded(&published.name)), &legend);
+
         self.layers(published, &published.map.layers, &mut Vec::new());
         self.xml.close();
     }
@@ -221,7 +225,8 @@ impl Writer {
                 self.bounds(degrees, |crs| extent(crs).filter(|_| !crs.is_geographic()));
             }
             if layer.children.is_empty() {
-                self.style(&name, &Legend::new(&published.map, &members, None, None));
+                let legend = Legend::new(&published.map, &members, None, None);
+                self.style("default", &format!("LAYER={}", url_encoded(&name)), &legend);
             }
             self.scales(
                 members
@@ -235,15 +240,15 @@ impl Writer {
         }
     }
 
-    fn style(&mut self, layer: &str, legend: &Legend<'_>) {
+    /// `subject` is the parameter of the legend's URL that says what it is of.
+    fn style(&mut self, name: &str, subject: &str, legend: &Legend<'_>) {
         let (width, height) = legend.size(1.0);
-        self.xml.open("Style", &[]).text("Name", "default").text("Title", "default");
+        self.xml.open("Style", &[]).text("Name", name).text("Title", name);
         self.xml.open("LegendURL", &[("width", &width), ("height", &height)]).text("Format", "image/png");
         let version = self.version.pick("1.1.1", "1.3.0");
         self.link(&format!(
-            "{}SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng&LAYER={}",
-            self.variables.prefix(),
-            url_encoded(layer)
+            "{}SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng&{subject}",
+            self.variables.prefix()
         ));
         self.xml.close().close();
     }

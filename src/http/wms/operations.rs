@@ -125,8 +125,11 @@ pub async fn get_feature_info(
 }
 
 pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
-    let part =
-        layers::find(request, "LAYER", parameters.get("LAYERS").map_or_else(|| parameters.required("LAYER"), Ok)?)?;
+    let name = match parameters.get("LAYER").or(parameters.get("LAYERS")) {
+        Some(name) => name,
+        None => parameters.required("LAYER")?,
+    };
+    let part = layers::find(request, "LAYER", name)?;
     let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png"))?;
     let (scale, scale_factor) =
         (parameters.optional_number("SCALE", 0.0..=1e15)?, read_scale_factor(parameters)?.min(6.0));

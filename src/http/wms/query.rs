@@ -18,6 +18,10 @@ pub const FORMATS: [(&str, Format); 4] = [
     ("image/webp", Format::WEBP),
 ];
 
+/// The style of a whole map, which its layers inherit. It draws the same as their own, "default", which a layer may
+/// not define if it inherits a style of that name.
+pub const MAP_STYLE: &str = "map";
+
 /// The resolution of the standard pixel.
 const DPI: f64 = 0.0254 / PIXEL_SIZE;
 
@@ -38,8 +42,11 @@ pub struct Output {
 impl MapQuery {
     pub fn read(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Self, Refusal> {
         let parts = layers::list(request, "LAYERS", parameters.required("LAYERS")?)?;
-        if let Some(style) =
-            parameters.get("STYLES").unwrap_or("").split(',').find(|style| !matches!(style.trim(), "" | "default"))
+        if let Some(style) = parameters
+            .get("STYLES")
+            .unwrap_or("")
+            .split(',')
+            .find(|style| !matches!(style.trim(), "" | "default" | MAP_STYLE))
         {
             return Err(Refusal::parameter(
                 "StyleNotDefined",
