@@ -42,15 +42,15 @@ fn as_tile(query: &MapQuery, output: &Output, tiled: bool) -> Option<(TileSet, T
     let published = &part.published;
     let format = published.format(output.format.extension())?;
     let same_ground = tiled || output.transparent || published.is_opaque() || format.extension() == "jpg";
-    if part.layers.is_some()
-        || !same_ground
-        || output.overrides_background()
-        || ![1.0, 2.0, 3.0].contains(&view.scale_factor)
-    {
+
+    // A client of tiles sends its screen's resolution, such as 96 DPI, and the nearest density serves it.
+    let density = if tiled { view.scale_factor.round() } else { view.scale_factor };
+    if part.layers.is_some() || !same_ground || output.overrides_background() || ![1.0, 2.0, 3.0].contains(&density) {
         return None;
     }
+
     (0..published.grids.len()).filter(|&grid| published.grids[grid].crs == view.crs).find_map(|grid| {
-        let set = TileSet::new(published, grid, format, view.scale_factor as u32);
+        let set = TileSet::new(published, grid, format, density as u32);
         let tile = set.grid().tile_at(view.extent)?;
         ([view.width, view.height] == [set.tile_size(); 2] && set.contains(tile)).then_some((set, tile))
     })
