@@ -1,5 +1,6 @@
 //! The names of WMS layers: `{map}` for a whole map, and `{map}:{layer}` for one of its layers.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::Error;
@@ -77,4 +78,24 @@ pub fn joined(mut parts: Vec<Part>) -> Vec<Part> {
         _ => false,
     });
     parts
+}
+
+/// Neighbouring parts whose maps are drawn by the same threads.
+#[derive(Default)]
+pub struct Run {
+    pub lane: String,
+    pub parts: Range<usize>,
+}
+
+/// Splits the parts so that a map that waits for its database holds up no thread of another map.
+pub fn runs_by_lane(parts: &[Part]) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+    for (index, part) in parts.iter().enumerate() {
+        let lane = part.published.lane();
+        match runs.last_mut().filter(|run| run.lane == lane) {
+            Some(run) => run.parts.end = index + 1,
+            None => runs.push(Run { lane: lane.to_owned(), parts: index..index + 1 }),
+        }
+    }
+    runs
 }

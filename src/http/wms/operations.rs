@@ -1,6 +1,9 @@
 //! GetMap, GetFeatureInfo and GetLegendGraphic.
 
+use std::ops::Range;
 use std::sync::Arc;
+
+use tokio::task::block_in_place;
 
 use super::query::{MapQuery, Output, read_scale_factor};
 use super::{Version, layers};
@@ -9,6 +12,8 @@ use crate::grid::TileId;
 use crate::http::parameters::Parameters;
 use crate::http::{Refusal, Reply, Request, features, reply};
 use crate::map::View;
+use crate::paint::Image;
+use crate::patience::Patience;
 use crate::render::{Legend, render};
 use crate::style::Color;
 use crate::tiles::TileSet;
@@ -21,19 +26,39 @@ pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Ve
     if let Some((set, tile)) = as_tile(&query, &output, parameters.flag("TILED")? == Some(true)) {
         return reply::tile(request, &set, tile).await;
     }
-    let first = query.parts[0].published.clone();
-    let draw = move |patience: crate::patience::Patience| {
-        let mut image = output.blank(query.view.width, query.view.height);
-        for part in &query.parts {
-            let background = (part.layers.is_some() || output.overrides_background()).then_some(Color::CLEAR);
-            image.lay(&render(
-                &part.published.map,
-                &View { background, patience: patience.clone(), ..query.view_of(part) },
-            )?);
-        }
+
+    let query = Arc::new(query);
+    let mut below: Option<Image> = None;
+    let mut runs = layers::runs_by_lane(&query.parts).into_iter();
+    let top = runs.next_back().unwrap_or_default();
+    for run in runs {
+        let query = query.clone();
+        let draw = move |patience| draw_parts(&query, run.parts, output, below, &patience);
+        below = Some(request.tiles.run(&run.lane, draw).await?);
+    }
+
+    let finish = move |patience| {
+        let image = draw_parts(&query, top.parts, output, below, &patience)?;
         encode(image.whole(), &output.format)
     };
-    Ok(reply::document(output.format.media_type(), request.tiles.run(first.lane(), draw).await?))
+    Ok(reply::document(output.format.media_type(), request.tiles.run(&top.lane, finish).await?))
+}
+
+/// Draws some of the query's parts over those that are drawn already, if any are.
+fn draw_parts(
+    query: &MapQuery,
+    parts: Range<usize>,
+    output: Output,
+    below: Option<Image>,
+    patience: &Patience,
+) -> crate::Result<Image> {
+    let mut image = below.unwrap_or_else(|| output.blank(query.view.width, query.view.height));
+    for part in &query.parts[parts] {
+        let background = (part.layers.is_some() || output.overrides_background()).then_some(Color::CLEAR);
+        let view = View { background, patience: patience.clone(), ..query.view_of(part) };
+        image.lay(&render(&part.published.map, &view)?);
+    }
+    Ok(image)
 }
 
 /// The cached tile that is the picture asked for, if there is one.
@@ -107,21 +132,16 @@ pub async fn get_feature_info(
         .unwrap_or(1_usize)
         .clamp(1, MAX_FEATURE_COUNT);
     let with_geometry = parameters.flag("WITH_GEOMETRY")?.unwrap_or(true);
-    let first = query.parts[0].published.clone();
-    let find = move |patience: crate::patience::Patience| {
-        let mut items = Vec::new();
-        for (part, wanted) in query.parts.iter().zip(&wanted).rev().filter(|(_, wanted)| !wanted.is_empty()) {
-            items.extend(features::find(
-                &part.published,
-                &View { patience: patience.clone(), ..query.view_of(part) },
-                pixel,
-                wanted,
-                count,
-            )?);
-        }
-        Ok(features::answer(&items, media_type, &query.view.crs, with_geometry))
-    };
-    Ok(request.tiles.run(first.lane(), find).await?)
+
+    // Each map is asked on its own lane, from the top down.
+    let mut items = Vec::new();
+    for (part, wanted) in query.parts.iter().zip(wanted).rev().filter(|(_, wanted)| !wanted.is_empty()) {
+        let published = part.published.clone();
+        let view = query.view_of(part);
+        let find = move |patience| features::find(&published, &View { patience, ..view }, pixel, &wanted, count);
+        items.extend(request.tiles.run(part.published.lane(), find).await?);
+    }
+    Ok(block_in_place(|| features::answer(&items, media_type, &query.view.crs, with_geometry)))
 }
 
 pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
