@@ -118,7 +118,12 @@ impl Crs {
         self.0.facts.metres_per_unit
     }
 
-    /// The scale denominator that styles see. Mapnik quirk: every projected unit counts as a metre.
+    /// How many metres Mapnik takes for one when it works out a scale in this CRS: a foot, for a CRS in feet.
+    pub fn scale_unit(&self) -> f64 {
+        if self.is_geographic() { 1.0 } else { self.metres_per_unit() }
+    }
+
+    /// The scale denominator that a style in this CRS sees. Mapnik quirk: every projected unit counts as a metre.
     pub fn scale_denominator(&self, units_per_pixel: f64) -> f64 {
         units_per_pixel * if self.is_geographic() { METRES_PER_DEGREE } else { 1.0 } / PIXEL_SIZE
     }

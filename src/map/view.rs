@@ -18,6 +18,8 @@ pub struct View {
     pub height: u32,
     /// How much larger than written all widths and sizes are drawn.
     pub scale_factor: f64,
+    /// The [`Crs::scale_unit`] of the style's own CRS, so that its rules hold at the same true scales in any other.
+    pub style_unit: f64,
     /// How far outside the image features are still placed, in pixels before the scale factor. Else the style's.
     pub buffer: Option<u32>,
     /// The numbers of the layers to draw, in this order. Else all that are switched on.
@@ -32,6 +34,7 @@ impl View {
     pub fn new(crs: Crs, extent: Rect, width: u32, height: u32) -> Self {
         let (variables, patience) = Default::default();
         Self {
+            style_unit: crs.scale_unit(),
             crs,
             extent,
             width,
@@ -82,6 +85,7 @@ impl View {
     }
 
     pub fn scale_denominator(&self) -> f64 {
-        self.crs.scale_denominator(self.pixel().x) * self.scale_factor
+        let to_style_units = self.crs.scale_unit() / self.style_unit;
+        self.crs.scale_denominator(self.pixel().x) * to_style_units * self.scale_factor
     }
 }

@@ -8,6 +8,7 @@ use super::TileSet;
 use crate::encode::Format;
 use crate::error::Result;
 use crate::geometry::Rect;
+use crate::grid::TileId;
 use crate::source::ColumnKind;
 use crate::terrain::rgb::Encoding;
 
@@ -56,12 +57,14 @@ impl TileSet {
     }
 
     fn vector_layers(&self, levels: &RangeInclusive<u8>) -> Result<Vec<Value>> {
-        let (map, options, grid) = (&self.published.map, &self.published.settings.vector, self.grid());
+        let map = &self.published.map;
+        let options = &self.published.settings.vector;
         let (layers, mut described) = (options.layers(map), Vec::<Value>::new());
         for name in layers.iter().map(|layer| &layer.model.name) {
             let namesakes = || layers.iter().filter(|layer| layer.model.name == *name);
-            let shown = |&zoom: &u8| {
-                namesakes().any(|layer| map.is_in_scale(layer, grid.crs.scale_denominator(grid.resolution(zoom))))
+            let shown = |&z: &u8| {
+                let scale = self.view(self.metatile(TileId { z, x: 0, y: 0 })).scale_denominator();
+                namesakes().any(|layer| map.is_in_scale(layer, scale))
             };
             let Some(zooms) = levels.clone().find(shown).zip(levels.clone().rfind(shown)) else { continue };
             let mut fields = serde_json::Map::new();

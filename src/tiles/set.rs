@@ -106,6 +106,7 @@ impl TileSet {
         View {
             scale_factor: self.density.into(),
             variables: self.variables.clone(),
+            style_unit: self.published.map.sheet.crs.scale_unit(),
             buffer: Some(self.published.buffer),
             ..view
         }

@@ -228,13 +228,11 @@ impl Writer {
                 let legend = Legend::new(&published.map, &members, None, None);
                 self.style("default", &format!("LAYER={}", url_encoded(&name)), &legend);
             }
-            self.scales(
-                members
-                    .iter()
-                    .map(|member| member.scales(&published.map.sheet))
-                    .reduce(ScaleRange::union)
-                    .unwrap_or(ScaleRange::ALL),
-            );
+
+            let sheet = &published.map.sheet;
+            let scales = members.iter().map(|member| member.scales(sheet)).reduce(ScaleRange::union);
+            self.scales(scales.unwrap_or(ScaleRange::ALL), sheet.crs.scale_unit());
+
             self.layers(published, &layer.children, listed);
             self.xml.close();
         }
@@ -253,7 +251,10 @@ impl Writer {
         self.xml.close().close();
     }
 
-    fn scales(&mut self, ScaleRange { min, max }: ScaleRange) {
+    /// WMS has true scales, and a style those of its own unit.
+    fn scales(&mut self, in_style: ScaleRange, style_unit: f64) {
+        let min = in_style.min * style_unit;
+        let max = in_style.max * style_unit;
         if self.version == Version::V130 {
             self.xml
                 .each("MinScaleDenominator", (min > 0.0).then_some(min))

@@ -151,8 +151,9 @@ pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Resul
     };
     let part = layers::find(request, "LAYER", name)?;
     let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png"))?;
-    let (scale, scale_factor) =
-        (parameters.optional_number("SCALE", 0.0..=1e15)?, read_scale_factor(parameters)?.min(6.0));
+    let true_scale: Option<f64> = parameters.optional_number("SCALE", 0.0..=1e15)?;
+    let scale = true_scale.map(|scale| scale / part.published.map.sheet.crs.scale_unit());
+    let scale_factor = read_scale_factor(parameters)?.min(6.0);
     let rule = parameters.get("RULE").map(str::to_owned);
     if rule.is_some() && Legend::new(&part.published.map, &part.members(), None, rule.as_deref()).is_empty() {
         return Err(Refusal::invalid("RULE", "is not the name of one of the layer's rules"));

@@ -72,6 +72,7 @@ impl MapQuery {
         View {
             variables: part.variables.clone(),
             layers: part.layers.clone(),
+            style_unit: part.published.map.sheet.crs.scale_unit(),
             buffer: Some(part.published.buffer),
             ..self.view.clone()
         }
