@@ -4,7 +4,7 @@ use std::f64::consts::SQRT_2;
 
 use super::query::{FORMATS, MAP_STYLE};
 use super::{Version, layers};
-use crate::crs::{Crs, GLOBE, PIXEL_SIZE};
+use crate::crs::{Crs, GLOBE, HALF_WORLD, PIXEL_SIZE};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
 use crate::http::variables::VariableQuery;
@@ -63,9 +63,22 @@ pub fn document(request: &Request<'_>, version: Version) -> Result<Reply, Refusa
     }
     let names = writer.systems.iter().map(Crs::definition).chain(["CRS:84"]);
     writer.xml.open("Layer", &[]).text("Title", &config.server.title).each(version.pick("SRS", "CRS"), names);
-    writer.bounds(maps.iter().fold(Rect::EMPTY, |all, published| all.union(published.bounds())), |_| None);
+    let of_all_maps = maps.iter().map(|published| published.bounds()).reduce(Rect::union);
+    writer.bounds(of_all_maps.unwrap_or(GLOBE), |_| None);
     maps.iter().for_each(|published| writer.map(published));
     Ok(reply::document(version.pick("application/vnd.ogc.wms_xml", "text/xml; charset=utf-8"), writer.xml.finish()))
+}
+
+/// Cuts a box that is far longer than the equator, as when it holds the pole opposite a polar CRS, to that length.
+fn within_earth_size(bounds: Rect, crs: &Crs) -> Rect {
+    let half_equator = HALF_WORLD / crs.metres_per_unit();
+    let longest_side = 1.01 * 2.0 * half_equator;
+
+    // A small box may lie far from the origin, as zones have false eastings of up to 64,500 km.
+    if bounds.width().max(bounds.height()) <= longest_side {
+        return bounds;
+    }
+    bounds.intersection(Rect::new(-half_equator, -half_equator, half_equator, half_equator))
 }
 
 impl Writer {
@@ -170,6 +183,7 @@ impl Writer {
         }
         for crs in self.systems.clone() {
             let bounds = exact(&crs).filter(Rect::has_area).unwrap_or_else(|| Crs::wgs84().to(&crs).bounds(degrees));
+            let bounds = within_earth_size(bounds, &crs);
             let [west, south, east, north] = bounds.to_array();
             let swapped = self.version == Version::V130 && crs.is_north_first();
             if bounds.has_area() {
