@@ -29,3 +29,4 @@ mod sources;
 mod symbolizers;
 mod text;
 mod vector_tiles;
+mod wms_clients;
