@@ -4,6 +4,9 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
+use crate::secrets;
+pub(crate) use crate::secrets::hide_secrets;
+
 /// The result of anything in Kachel that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -41,6 +44,8 @@ struct Place {
 
 /// How many characters of a long line are shown on each side of the mark.
 const CONTEXT: usize = 70;
+/// How many bytes before a quoted line the start of its XML element is looked for.
+const LOOK_BACK: usize = 200;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
@@ -60,7 +65,13 @@ impl Error {
 
     /// Marks the bytes `span` of `text`, unless the error already has a place.
     pub(crate) fn at(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
-        self.0.place.get_or_insert_with(|| Place::new(file, text, span));
+        self.0.place.get_or_insert_with(|| Place::new(file, text, span, str::to_owned));
+        self
+    }
+
+    /// The same for a line of a configuration that was not understood, and so may have a secret under any key.
+    pub(crate) fn at_hiding_values(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
+        self.0.place.get_or_insert_with(|| Place::new(file, text, span, secrets::hide_values));
         self
     }
 
@@ -97,12 +108,17 @@ impl Error {
 }
 
 impl Place {
-    fn new(file: &Path, text: &str, span: Range<usize>) -> Self {
+    /// What `hide` stars out of the line is hidden, beside all that looks like a credential.
+    fn new(file: &Path, text: &str, span: Range<usize>, hide: fn(&str) -> String) -> Self {
         let start = text.floor_char_boundary(span.start);
         let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
         let line_end = text[start..].find(['\n', '\r']).map_or(text.len(), |at| start + at);
         let end = text.floor_char_boundary(span.end.clamp(start, line_end));
-        let line = hide_secrets(&text[line_start..line_end]).replace(char::is_control, " ");
+        let line = hide(&text[line_start..line_end]);
+        let starred = without_secrets(text, line_start..line_end, start);
+        let line: String =
+            line.chars().zip(starred.chars()).map(|(own, other)| if other == '*' { '*' } else { own }).collect();
+        let line = line.replace(char::is_control, " ");
         let column = text[line_start..start].chars().count();
         let width = text[start..end].chars().count();
         let part = |from: usize, count: usize| line.chars().skip(from).take(count).collect::<String>();
@@ -117,26 +133,15 @@ impl Place {
     }
 }
 
-/// Stars out what may be a credential in a line of XML, TOML or a URL, keeping the number of characters.
-pub(crate) fn hide_secrets(line: &str) -> String {
-    let lower = line.to_ascii_lowercase();
-    let mut hidden: Vec<Range<usize>> = Vec::new();
-    for word in ["password", "secret", "token"] {
-        for (at, _) in lower.match_indices(word) {
-            let rest = &lower[at..];
-            let Some(opens) = rest.find(['=', '>']).filter(|&opens| opens < word.len() + 16) else { continue };
-            let closes = rest[opens..].find("</").map_or(rest.len(), |closes| opens + closes);
-            hidden.push(at + opens + 1..at + closes);
-        }
-    }
-    for (at, _) in lower.match_indices("://") {
-        let rest = &lower[at + 3..];
-        let rest = &rest[..rest.find(char::is_whitespace).unwrap_or(rest.len())];
-        if let (Some(colon), Some(sign)) = (rest.find(':'), rest.rfind('@')) {
-            hidden.push(at + 4 + colon..at + 3 + sign);
-        }
-    }
-    line.char_indices().map(|(at, c)| if hidden.iter().any(|range| range.contains(&at)) { '*' } else { c }).collect()
+/// The `line` of `text`, in which the byte `marked` is at fault, with credentials starred out.
+fn without_secrets(text: &str, line: Range<usize>, marked: usize) -> String {
+    // The element that says that this is a password may have started on an earlier line.
+    let earliest = text.floor_char_boundary(line.start.saturating_sub(LOOK_BACK));
+    let last_tag = text[earliest..line.start].rfind('<').map(|at| earliest + at);
+    let start = last_tag.filter(|&at| text[at..].starts_with("<Parameter")).unwrap_or(line.start);
+
+    let hidden = hide_secrets(&secrets::hide_other_entities(&text[start..line.end], marked - start));
+    hidden.chars().skip(text[start..line.start].chars().count()).collect()
 }
 
 /// Without what both start and end with, which is most of a font's name.
@@ -193,10 +198,14 @@ mod tests {
     }
 
     #[test]
-    fn credentials_are_starred_out() {
-        assert_eq!(hide_secrets(r#"<P name="password">hunter2</P>"#), r#"<P name="password">*******</P>"#);
-        assert_eq!(hide_secrets("redis://me:p@ss@host:1/0"), "redis://me:****@host:1/0");
-        assert_eq!(hide_secrets("password = 'x'"), "password =****");
-        assert_eq!(hide_secrets("http://host:80/a"), "http://host:80/a");
+    fn a_quoted_line_shows_no_value_of_another_entity_or_of_a_password_on_its_own_line() {
+        let quoted = |text: &str, marked: &str| {
+            let start = text.find(marked).unwrap();
+            Error::new("").at(Path::new("a.xml"), text, start..start + marked.len()).to_string()
+        };
+        let shown = quoted("<!ENTITY db 'hunter2'><!ENTITY water 'blau'>", "blau");
+        assert!(shown.contains("<!ENTITY db '*******'><!ENTITY water 'blau'>"), "{shown}");
+        let shown = quoted("<Parameter name='password'>\nhunter2&x;\n</Parameter>", "&x;");
+        assert!(!shown.contains("hunter2"), "{shown}");
     }
 }

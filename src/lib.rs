@@ -36,6 +36,7 @@ mod patience;
 mod postgres;
 mod raster;
 mod render;
+mod secrets;
 mod seed;
 mod source;
 mod sql;

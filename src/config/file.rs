@@ -12,22 +12,32 @@ use crate::text_file;
 
 pub(super) const MAX_SIZE: u64 = 16 << 20;
 
+/// What was being read when an error came.
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Syntax,
+    Settings,
+}
+
 pub(super) fn read(path: &Path) -> Result<Config> {
     let text = text_file::read(path, MAX_SIZE)?;
-    let explain = |cause: toml::de::Error| {
-        let error = reworded(cause.message());
+    let explain = |cause: toml::de::Error, stage: Stage| {
+        let error = reworded(&without_value(cause.message()));
+        let is_key_known = stage == Stage::Settings && !cause.message().starts_with("unknown field");
         match cause.span() {
-            Some(span) => error.at(path, &text, span),
+            Some(span) if is_key_known => error.at(path, &text, span),
+            Some(span) => error.at_hiding_values(path, &text, span),
             None => error.context(path.display()),
         }
     };
-    let mut table = DeTable::parse(&text).map_err(explain)?;
+    let mut table = DeTable::parse(&text).map_err(|cause| explain(cause, Stage::Syntax))?;
     table.get_mut().iter_mut().try_for_each(|(_, value)| substitute(value, path, &text))?;
     let maps = table.get_ref().get("maps").and_then(|maps| maps.get_ref().as_table());
     let mut names: Vec<_> =
         maps.into_iter().flatten().map(|(name, _)| (name.span().start, name.get_ref().to_string())).collect();
     names.sort();
-    let mut config = Config::deserialize(toml::de::Deserializer::from(table)).map_err(explain)?;
+    let mut config =
+        Config::deserialize(toml::de::Deserializer::from(table)).map_err(|cause| explain(cause, Stage::Settings))?;
     let folder = path.parent().unwrap_or(Path::new(""));
     let styles = config
         .maps
@@ -57,6 +67,18 @@ fn reworded(message: &str) -> Error {
             Error::new(message).help("write a path with backslashes in single quotes: 'styles\\world.xml'")
         }
         None => Error::new(message),
+    }
+}
+
+/// serde quotes the value that it refuses, which may be a secret: ``invalid type: integer `1234`, expected a string``.
+fn without_value(message: &str) -> String {
+    let is_quoting = ["invalid type", "invalid value", "unknown variant"].iter().any(|it| message.starts_with(it));
+    match message.rsplit_once(", expected ").filter(|_| is_quoting) {
+        Some((found, expected)) => {
+            let kind = found.split(['`', '"']).next().unwrap_or_default();
+            format!("{}, expected {expected}", kind.trim_end())
+        }
+        None => message.to_owned(),
     }
 }
 

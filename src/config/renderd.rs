@@ -31,11 +31,13 @@ pub(super) fn read(path: &Path) -> Result<Config> {
     {
         let start = line.as_ptr() as usize - text.as_ptr() as usize;
         let mark = |error: Error| error.at(path, &text, start..start + line.len());
+        let mark_unknown = |error: Error| error.at_hiding_values(path, &text, start..start + line.len());
         if let Some((name, _)) = line.strip_prefix('[').and_then(|rest| rest.split_once(']')) {
             section = name.trim().to_owned();
             continue;
         }
-        let (key, value) = line.split_once('=').ok_or_else(|| mark(Error::new("expected [section] or key=value")))?;
+        let (key, value) =
+            line.split_once('=').ok_or_else(|| mark_unknown(Error::new("expected [section] or key=value")))?;
         let value = match value.trim().strip_prefix('"').and_then(|rest| rest.rsplit_once('"')) {
             Some((quoted, _)) => quoted,
             None => value.split(';').next().unwrap_or(value).trim(),
@@ -50,7 +52,7 @@ pub(super) fn read(path: &Path) -> Result<Config> {
                 let known = set(config.maps.entry(section.clone()).or_default(), &key, value, folder).map_err(mark)?;
                 config
                     .warnings
-                    .extend((!known).then(|| mark(Error::new(format!("Kachel has no {key}; it is ignored")))));
+                    .extend((!known).then(|| mark_unknown(Error::new(format!("Kachel has no {key}; it is ignored")))));
             }
         }
     }
