@@ -26,6 +26,7 @@ mod gzip;
 mod handles;
 mod http;
 mod label;
+mod log_limit;
 mod map;
 mod mapped;
 mod mvt;

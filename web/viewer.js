@@ -24,6 +24,10 @@ import { LAYER, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
 
 const POLL_MS = 1000;
 
+/** With `?token=…` in the viewer's URL, the server says why an edit is broken. */
+const token = new URLSearchParams(location.search).get("token");
+const catalogUrl = token ? `maps.json?${new URLSearchParams({ token })}` : "maps.json";
+
 /** @param {string} id */
 const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
 
@@ -165,7 +169,7 @@ async function inspect({ pixel, coordinate }) {
 async function poll(before = "") {
   let text = before;
   try {
-    if (!document.hidden || !catalog) text = await (await fetch("maps.json")).text();
+    if (!document.hidden || !catalog) text = await (await fetch(catalogUrl)).text();
     if (text !== before) {
       const versions = () => catalog?.maps.map((published) => published.name + published.version).join();
       const old = versions();

@@ -14,6 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
 use super::App;
+use super::audience::LoopbackPort;
 use super::linger::Linger;
 use crate::config::Server;
 use crate::error::{Error, Result};
@@ -44,7 +45,8 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
     let listener = TcpListener::bind(&address).await.map_err(fail)?;
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate()).map_err(fail)?, signal(SignalKind::interrupt()).map_err(fail)?);
-    crate::output::print(format_args!("Kachel is serving at http://{}/", listener.local_addr().map_err(fail)?));
+    let own_address = listener.local_addr().map_err(fail)?;
+    crate::output::print(format_args!("Kachel is serving at http://{own_address}/"));
 
     let mut protocol = http1::Builder::new();
     protocol.timer(TokioTimer::new()).header_read_timeout(settings.idle_timeout.0).max_buf_size(MAX_HEAD);
@@ -64,7 +66,8 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         };
-        let Ok((stream, _)) = accepted.inspect_err(|cause| tracing::warn!("a connection cannot be accepted: {cause}"))
+        let Ok((stream, peer)) =
+            accepted.inspect_err(|cause| tracing::warn!("a connection cannot be accepted: {cause}"))
         else {
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
@@ -79,8 +82,12 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
         #[cfg(target_os = "linux")]
         let stream = super::popular::Socket(stream);
         let (app, linger) = (app.clone(), linger.clone());
-        let service = service_fn(move |request: hyper::Request<_>| {
+        let is_loopback = peer.ip().to_canonical().is_loopback();
+        let service = service_fn(move |mut request: hyper::Request<_>| {
             linger.note_request();
+            if is_loopback {
+                request.extensions_mut().insert(LoopbackPort(own_address.port()));
+            }
             let app = app.clone();
             async move { Ok::<_, Infallible>(app.answer(request.into_parts().0).await) }
         });

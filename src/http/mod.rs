@@ -1,5 +1,6 @@
 //! The HTTP server: a file or folder for each protocol turns a request into a tile or an image.
 
+mod audience;
 mod features;
 mod linger;
 mod listen;
@@ -10,6 +11,7 @@ mod parameters;
 mod popular;
 mod reply;
 mod request;
+mod routes;
 mod tilejson;
 mod tms;
 mod variables;
@@ -25,11 +27,11 @@ use std::time::{Duration, Instant};
 
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
-use tokio::task::block_in_place;
 
 pub use listen::serve;
 
 use crate::tiles::{Tiles, Watched};
+use audience::Audience;
 use reply::{Refusal, Reply};
 use request::Request;
 
@@ -65,7 +67,7 @@ impl App {
     async fn persist(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
         loop {
             let request = Request { head, catalog: self.catalog.current(), tiles: &self.tiles };
-            let reply = route(&request).await.unwrap_or_else(Refusal::into_text);
+            let reply = Audience::of(&request).scope(routes::answer(&request)).await.unwrap_or_else(Refusal::into_text);
             if !reply.status().is_server_error() || !request.catalog.maps.iter().any(|map| map.has_changed_data()) {
                 return reply;
             }
@@ -76,33 +78,5 @@ impl App {
                 return reply;
             }
         }
-    }
-}
-
-async fn route(request: &Request<'_>) -> Result<Reply, Refusal> {
-    let segments = request.segments();
-    let segments: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
-    let (path, action) = match &segments[..] {
-        [path @ .., action @ ("status" | "dirty")] => (path, *action),
-        path => (path, ""),
-    };
-    if let Some((set, id)) = mod_tile::locate(request, path).transpose()? {
-        return match action {
-            "status" if set.contains(id) => Box::pin(mod_tile::status(request, &set, id)).await,
-            "dirty" if set.contains(id) => block_in_place(|| mod_tile::dirty(request, &set, id)),
-            _ => reply::tile(request, &set, id).await,
-        };
-    }
-    match segments[..] {
-        ["metrics"] => Ok(metrics::page(request)),
-        ["tiles", file] => block_in_place(|| tilejson::describe(request, file)),
-        ["tms", ref rest @ ..] => Ok(Box::pin(tms::answer(request, rest)).await),
-        ["wms"] => Ok(Box::pin(wms::answer(request)).await),
-        ["wmts", ref rest @ ..] => Ok(Box::pin(wmts::answer(request, rest)).await),
-        [] => viewer::file(request, "index.html"),
-        ["viewer", name] => viewer::file(request, name),
-        ["maps.json"] => Ok(block_in_place(|| viewer::maps(request))),
-        ["health"] => Ok(reply::document("text/plain; charset=utf-8", "ok\n")),
-        _ => Err(Refusal::not_found("there is nothing at this address")),
     }
 }

@@ -1,30 +1,54 @@
-//! What mod_tile's users rely on: a map at a `uri` of its own, and `/status` and `/dirty` after a tile's address.
+//! What mod_tile's users rely on: a map at a `uri` of its own with `tile-layer.json`, and `/status` and `/dirty` after
+//! a tile's address.
 
-use hyper::{StatusCode, header};
+use hyper::StatusCode;
 
-use super::{Refusal, Reply, Request, reply, xyz};
+use super::request::url_encoded;
+use super::{Refusal, Reply, Request, audience, reply, xyz};
+use crate::archive::has_extension;
 use crate::grid::TileId;
 use crate::seed::{Selection, expire};
-use crate::tiles::TileSet;
+use crate::tiles::{Published, TileSet};
 
 const TEXT: &str = "text/plain; charset=utf-8";
 
-/// `None` if the path is not that of a tile.
-pub fn locate(request: &Request<'_>, segments: &[&str]) -> Option<Result<(TileSet, TileId), Refusal>> {
-    let [prefix @ .., z, x, file] = segments else { return None };
-    let is_at = |uri: &String| uri.split('/').filter(|part| !part.is_empty()).eq(prefix.iter().copied());
-    let mut maps = request
-        .catalog
-        .maps
-        .iter()
-        .filter(|_| z.starts_with(|first: char| first.is_ascii_digit()) && file.contains('.'));
-    match (maps.find(|published| published.settings.uri.as_ref().is_some_and(is_at)), prefix) {
-        (Some(published), _) => {
-            Some(xyz::locate(request, &published.name, [z, x, file], published.settings.uri_scale.map_or(1, |it| it.0)))
-        }
-        (None, ["tiles", map]) => Some(xyz::locate(request, map, [z, x, file], 1)),
-        _ => None,
+/// That of a map's tiles at its `uri`.
+pub fn density(published: &Published) -> u32 {
+    published.settings.uri_scale.map_or(1, |scale| scale.0)
+}
+
+/// `{uri}tile-layer.json`: TileJSON for the tiles at the map's `uri`.
+pub fn tile_layer(request: &Request<'_>, published: &Published) -> Result<Reply, Refusal> {
+    let extension = extension_at_uri(request, published);
+    let set = xyz::tile_set(request, &published.name, extension, density(published))?;
+    let uri = published.settings.uri.as_deref().unwrap_or_default();
+    let segments = uri.split('/').filter(|segment| !segment.is_empty());
+    let path: String = segments.map(|segment| format!("/{}", url_encoded(segment))).collect();
+    let query = variables_query(request, published)?;
+
+    let mut document = set.describe()?;
+    document["tiles"] = vec![format!("{}{path}/{{z}}/{{x}}/{{y}}.{extension}{query}", request.base_url())].into();
+    Ok(reply::json(&document))
+}
+
+/// In a `renderd.conf`, the one format that a map has is that of its `TYPE`.
+fn extension_at_uri(request: &Request<'_>, published: &Published) -> &'static str {
+    let is_renderd = request.catalog.config.path.as_ref().is_some_and(|path| has_extension(path, "conf"));
+    let tiles = &published.settings.tiles;
+    match tiles.jpeg.or(tiles.webp) {
+        Some(format) if is_renderd => format.0.extension(),
+        _ => published.extension(),
     }
+}
+
+/// The part of the request's query that sets variables, with its `?`; or nothing.
+fn variables_query(request: &Request<'_>, published: &Published) -> Result<String, Refusal> {
+    let (Some(_), Some(query)) = (request.variables(published)?, request.head.uri.query()) else {
+        return Ok(String::new());
+    };
+    let is_settable = |name: &str| published.settings.variables.get(name).is_some_and(|variable| variable.settable);
+    let pairs = form_urlencoded::parse(query.as_bytes()).filter(|(name, _)| is_settable(name));
+    Ok(format!("?{}", form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()))
 }
 
 pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
@@ -53,21 +77,10 @@ pub fn dirty(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, 
 }
 
 fn authorize(request: &Request<'_>) -> Result<(), Refusal> {
-    let Some(token) = request.catalog.config.server.token.as_ref().filter(|token| !token.is_empty()) else {
-        return Err(Refusal::new(StatusCode::FORBIDDEN, "this needs a token in [server] of the configuration"));
+    let message = match request.catalog.config.server.token.as_deref() {
+        None | Some("") => "this needs a token in [server] of the configuration",
+        Some(_) if audience::has_token(request) => return Ok(()),
+        Some(_) => "send the server's token as \"Authorization: Bearer …\" or ?token=…",
     };
-    let in_query =
-        || form_urlencoded::parse(request.head.uri.query()?.as_bytes()).find(|pair| pair.0 == "token").map(|it| it.1);
-    let given = request.header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).map(Into::into);
-    // The time that this takes does not tell how much of the token was right.
-    let differs = |given: &str| {
-        given.bytes().zip(token.bytes()).fold(given.len() ^ token.len(), |all, (a, b)| all | usize::from(a ^ b))
-    };
-    match given.or_else(in_query) {
-        Some(given) if std::hint::black_box(differs(&given)) == 0 => Ok(()),
-        _ => Err(Refusal::new(
-            StatusCode::FORBIDDEN,
-            "send the server's token as \"Authorization: Bearer …\" or ?token=…",
-        )),
-    }
+    Err(Refusal::new(StatusCode::FORBIDDEN, message))
 }

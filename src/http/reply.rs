@@ -1,17 +1,18 @@
 //! Building replies, and refusals that each protocol can word in its own way.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http_body_util::Full;
 use hyper::StatusCode;
 use hyper::header::{self, HeaderName, HeaderValue};
 
-use super::Request;
+use super::{Audience, Request};
 use crate::encode::Format;
 use crate::error::{Error, Kind};
 use crate::grid::TileId;
 use crate::gzip;
+use crate::log_limit::LogLimit;
 use crate::tiles::{Served, TileSet};
 
 pub type Reply = hyper::Response<Full<Bytes>>;
@@ -63,13 +64,33 @@ impl Refusal {
     }
 }
 
+/// Logs the error. A visitor is told only what kind of failure it is, as its message may name a file, an address or SQL.
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
+        static LOG_LIMIT: LogLimit = LogLimit::new();
+        if LOG_LIMIT.admits(error.message(), Instant::now()) {
+            tracing::error!("a request has failed: {}", error.message());
+        }
+
         let status = match error.kind() {
             Kind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             Kind::Invalid => StatusCode::INTERNAL_SERVER_ERROR,
         };
-        Self::new(status, error.message())
+        match Audience::current() {
+            Audience::Operator => Self::new(status, error.message()),
+            Audience::Visitor => Self::new(status, summary(&error)),
+        }
+    }
+}
+
+/// What kind of failure it is, in fixed words.
+fn summary(error: &Error) -> &'static str {
+    let says = |words: &str| error.message().contains(words);
+    match error.kind() {
+        Kind::Invalid => "the map cannot be drawn or read; the server's log says why",
+        Kind::Unavailable if says("server is busy") => "the server is busy; try again shortly",
+        Kind::Unavailable if says("took longer") || says("statement timeout") => "the request ran into a timeout",
+        Kind::Unavailable => "the map's data is unavailable for the moment; try again shortly",
     }
 }
 
@@ -91,8 +112,9 @@ pub fn preflight() -> Reply {
     let mut reply = Reply::default();
     *reply.status_mut() = StatusCode::NO_CONTENT;
     let headers = reply.headers_mut();
-    headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, HeaderValue::from_static("GET, HEAD, OPTIONS"));
-    headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, HeaderValue::from_static("*"));
+    headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, HeaderValue::from_static("GET, HEAD, POST, OPTIONS"));
+    // The wildcard stands for every header but Authorization.
+    headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, HeaderValue::from_static("Authorization, *"));
     headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("86400"));
     reply
 }
@@ -111,16 +133,11 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
     if tile.body.is_empty() && !is_vector {
         return Err(Refusal::not_found(format!("the archive has no tile {id}")));
     }
-    let is_known = |tags: &str| {
-        tags.split(',')
-            .map(|tag| tag.trim().trim_start_matches("W/"))
-            .any(|tag| tag == "*" || *tag.as_bytes() == tile.tag)
-    };
     #[cfg(target_os = "linux")]
     super::popular::note(&tile.body);
     let mut reply = Reply::default();
     reply.headers_mut().reserve(8);
-    if request.header(header::IF_NONE_MATCH).is_some_and(is_known) {
+    if request.has_cached(&tile.tag) {
         *reply.status_mut() = StatusCode::NOT_MODIFIED;
     } else if is_vector {
         reply = negotiated(request, tile.body.clone())?;
@@ -139,6 +156,9 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
     let tag = HeaderValue::from_maybe_shared(if is_vector { [b"W/", &tile.tag[..]].concat().into() } else { tile.tag });
     let headers = reply.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(set.format.media_type()));
+    if is_vector {
+        headers.insert(header::VARY, HeaderValue::from_static("Accept-Encoding"));
+    }
     headers.insert(X_CACHE, HeaderValue::from_static(["HIT", "MISS", "STALE"][served as usize]));
     headers.insert(header::ACCESS_CONTROL_EXPOSE_HEADERS, HeaderValue::from_static("X-Cache"));
     headers.extend(
@@ -150,7 +170,6 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
 /// A vector tile is kept in gzip, and unpacked for a client that does not take that.
 fn negotiated(request: &Request<'_>, body: Bytes) -> Result<Reply, Refusal> {
     let mut reply = Reply::default();
-    reply.headers_mut().insert(header::VARY, HeaderValue::from_static("Accept-Encoding"));
     if body.is_empty() {
         *reply.status_mut() = StatusCode::NO_CONTENT;
     } else if request.accepts_gzip() && gzip::is_packed(&body) {

@@ -43,19 +43,18 @@ impl<'a> Request<'a> {
         weight("gzip").or_else(|| weight("*")).is_some_and(|weight: f32| weight > 0.0)
     }
 
-    /// The decoded parts of the path. A proxy may or may not have taken off the prefix of `public_url`.
+    /// Whether `If-None-Match` lists this entity tag, strong or weak.
+    pub fn has_cached(&self, tag: &[u8]) -> bool {
+        let Some(tags) = self.header(header::IF_NONE_MATCH) else { return false };
+        tags.split(',')
+            .map(|known| known.trim().trim_start_matches("W/"))
+            .any(|known| known == "*" || known.as_bytes() == tag)
+    }
+
+    /// The decoded parts of the path.
     pub fn segments(&self) -> SmallVec<[Cow<'a, str>; 10]> {
-        let path = self.head.uri.path();
-        let public = self.catalog.config.server.public_url.as_deref().and_then(|url| url.splitn(4, '/').nth(3));
-        let prefix = public.map(|prefix| prefix.trim_end_matches('/')).filter(|prefix| !prefix.is_empty());
-        let inner = prefix
-            .and_then(|prefix| path.get(1..)?.strip_prefix(prefix))
-            .filter(|rest| rest.is_empty() || rest.starts_with('/'));
-        let split = |path: &'a str| path.split('/').filter(|segment| !segment.is_empty());
-        // A prefix such as /tiles is also a route, and is taken off only where a route follows it.
-        let routes = ["tiles", "tms", "wms", "wmts", "viewer", "maps.json", "health", "metrics"];
-        let inner = inner.filter(|rest| split(rest).next().is_none_or(|first| routes.contains(&first)));
-        split(inner.unwrap_or(path)).map(|segment| percent_decode_str(segment).decode_utf8_lossy()).collect()
+        let segments = self.head.uri.path().split('/').filter(|segment| !segment.is_empty());
+        segments.map(|segment| percent_decode_str(segment).decode_utf8_lossy()).collect()
     }
 
     /// The server's URL as this client knows it, with no slash at the end.

@@ -22,6 +22,7 @@ mod rasters;
 mod reloading;
 mod request_variables;
 mod saved_files;
+mod secrecy;
 mod seeding;
 mod serving;
 mod shapefiles;

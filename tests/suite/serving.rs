@@ -139,3 +139,96 @@ fn a_library_is_loaded_only_when_it_is_needed() {
     server.get(&format!("/wms?REQUEST=GetMap&VERSION=1.3.0&LAYERS=s&STYLES=&FORMAT=image/png&{view}")).picture();
     assert_eq!(loaded(), [false, true, false]);
 }
+
+#[test]
+fn a_uri_is_served_whether_a_proxy_passes_its_prefix_on_or_not() {
+    let folder = Folder::with_quilt();
+    for prefix in ["/maps", "/tiles", "/a/b"] {
+        let config =
+            format!("server.public_url = 'https://example.org{prefix}/'\n[maps.s]\nstyle = 's.xml'\nuri = '/hot/'");
+        let server = folder.write("config.toml", config).serve("");
+        let tile = server.get("/tiles/s/1/0/0.png").ok().body;
+        for start in ["", prefix] {
+            assert_eq!(server.get(&format!("{start}/hot/1/0/0.png")).ok().body, tile);
+            assert_eq!(server.get(&format!("{start}/tiles/s/1/0/0.png")).ok().body, tile);
+            assert!(server.get(&format!("{start}/hot/1/0/0.png/status")).ok().text().contains("clean"));
+            let template = server.get(&format!("{start}/hot/tile-layer.json")).json()["tiles"][0].clone();
+            assert_eq!(template, format!("https://example.org{prefix}/hot/{{z}}/{{x}}/{{y}}.png"));
+            server.get(&format!("{start}/tiles/s.json")).ok();
+        }
+    }
+}
+
+#[test]
+fn tile_layer_json_describes_the_tiles_at_a_uri() {
+    let folder = Folder::with_quilt();
+    let conf = "[a]\nURI=/\nXML=s.xml\nMAXZOOM=5\nATTRIBUTION=Us\n[b]\nURI=/b/\nXML=s.xml\nTYPE=jpg image/jpeg jpeg";
+    let server = folder.write("renderd.conf", conf).serve("renderd.conf");
+    let document = server.get("/tile-layer.json").json();
+    assert_eq!(document["tiles"][0], format!("{}/{{z}}/{{x}}/{{y}}.png", server.url));
+    assert!(document["maxzoom"] == 5 && document["attribution"] == "Us", "{document}");
+    assert_eq!(server.get("/b/tile-layer.json").json()["tiles"][0], format!("{}/b/{{z}}/{{x}}/{{y}}.jpg", server.url));
+    assert_eq!(server.get("/c/tile-layer.json").status, 404);
+
+    let config = "[maps.s]\nstyle = 's.xml'\nuri = '/s/'\nvariables.lang = { default = 'en' }";
+    let server = folder.write("config.toml", config).serve("");
+    let document = server.get("/s/tile-layer.json?lang=d%26e&token=t").json();
+    assert_eq!(document["tiles"][0], format!("{}/s/{{z}}/{{x}}/{{y}}.png?lang=d%26e", server.url));
+}
+
+#[test]
+fn a_vector_tile_that_is_not_modified_still_varies_by_encoding() {
+    let folder = Folder::with_quilt();
+    let server = folder.serve("s.xml");
+    let first = server.get("/tiles/s/0/0/0.pbf").ok();
+    let again = server.request("GET", "/tiles/s/0/0/0.pbf", &[&format!("If-None-Match: {}", first.header("etag"))]);
+    assert_eq!((again.status, again.header("vary"), first.header("vary")), (304, "Accept-Encoding", "Accept-Encoding"));
+}
+
+#[test]
+fn a_preflight_allows_a_post_with_a_token() {
+    let (_folder, server) = world();
+    let answer = server.request("OPTIONS", "/tiles/world/0/0/0.png/dirty", &["Origin: https://example.org"]);
+    assert!(answer.header("access-control-allow-headers").split(", ").any(|name| name == "Authorization"));
+    assert!(answer.header("access-control-allow-methods").split(", ").any(|method| method == "POST"));
+}
+
+#[test]
+fn the_viewers_files_are_compressed_and_not_sent_twice() {
+    let (folder, server) = world();
+    let mut tags = Vec::new();
+    for path in ["/", "/viewer/viewer.js", "/viewer/ol.js"] {
+        let plain = server.get(path).ok();
+        let packed = server.request("GET", path, &["Accept-Encoding: gzip"]).ok();
+        assert_eq!([plain.header("content-encoding"), packed.header("content-encoding")], ["", "gzip"]);
+        assert_eq!(folder.write("file.gz", &packed.body).tool("gzip", &["-dc", "file.gz"]), plain.text());
+
+        let again = server.request("GET", path, &[&format!("If-None-Match: {}", packed.header("etag"))]);
+        assert_eq!((again.status, again.body.len(), again.header("vary")), (304, 0, "Accept-Encoding"));
+        assert!(!tags.contains(&plain.header("etag").to_owned()));
+        tags.push(plain.header("etag").to_owned());
+    }
+}
+
+#[test]
+fn polygons_of_one_feature_keep_their_overlap_in_a_vector_tile() {
+    // In units of a sixteenth of the tile's side: two squares of 4 by 4 that share 2 by 2, and a hole of 1 by 1.
+    let square = |corner: f64, side: f64| {
+        let corners = [(0.0, 0.0), (side, 0.0), (side, side), (0.0, side), (0.0, 0.0)];
+        let metres = |units: f64| (corner + units) * 40_075_016.686 / 16.0;
+        corners.map(|(x, y)| format!("{} {}", metres(x), metres(y))).join(",")
+    };
+    let first = format!("(({}),({}))", square(0.0, 4.0), square(0.5, 1.0));
+    let second = format!("(({}))", square(2.0, 4.0));
+    let folder = Folder::new();
+    folder.write("s.xml", style("<PolygonSymbolizer/>", &["type=csv", "file=a.csv"]));
+    for wkt in
+        [format!("GEOMETRYCOLLECTION(POLYGON{first},POLYGON{second})"), format!("MULTIPOLYGON({first},{second})")]
+    {
+        let server = folder.write("a.csv", format!("wkt\n\"{wkt}\"")).serve("s.xml");
+        folder.write("t.pbf", server.get("/tiles/s/0/0/0.pbf").ok().body);
+        let query = "SELECT SUM(ST_Area(geometry)) / 65536 area, MIN(ST_IsValid(geometry)) valid FROM s";
+        let found = folder.tool("ogr2ogr", &["-f", "CSV", "/vsistdout/", "t.pbf", "-dialect", "sqlite", "-sql", query]);
+        assert_eq!(found.replace('"', ""), "area,valid\n27,1\n", "{wkt}");
+    }
+}

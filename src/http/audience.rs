@@ -1,0 +1,115 @@
+//! Who a reply is for, and so whether it may show the details of a failure: paths, addresses, SQL and quoted lines.
+
+use std::net::IpAddr;
+
+use hyper::Version;
+use hyper::header::{self, HeaderName};
+
+use super::Request;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Audience {
+    Visitor,
+    /// A holder of the server's token, or a developer on the server's own machine.
+    Operator,
+}
+
+/// An extension of a request that came over a loopback connection: the port that the server listens on.
+#[derive(Clone, Copy)]
+pub struct LoopbackPort(pub u16);
+
+/// How the names of headers that proxies add start. Browsers and curl send none of these by themselves.
+const PROXY_HEADERS: &[&str] =
+    &["forwarded", "via", "x-", "proxy-", "cf-", "cdn-", "client-ip", "true-client-ip", "fastly-", "tailscale-"];
+
+tokio::task_local! {
+    static CURRENT: Audience;
+}
+
+impl Audience {
+    pub fn of(request: &Request<'_>) -> Self {
+        if is_local_developer(request) || has_token(request) { Self::Operator } else { Self::Visitor }
+    }
+
+    /// That of the request that this task is answering. Anywhere else, a visitor.
+    pub fn current() -> Self {
+        CURRENT.try_with(|audience| *audience).unwrap_or(Self::Visitor)
+    }
+
+    /// Makes this the current audience while `answer` runs.
+    pub fn scope<F: Future>(self, answer: F) -> impl Future<Output = F::Output> {
+        CURRENT.scope(self, answer)
+    }
+}
+
+/// Whether a token is configured, and the request has it as `Authorization: Bearer …` or `?token=…`.
+pub fn has_token(request: &Request<'_>) -> bool {
+    let Some(token) = request.catalog.config.server.token.as_ref().filter(|token| !token.is_empty()) else {
+        return false;
+    };
+    let in_header = request.header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
+    let in_query = || {
+        let mut pairs = form_urlencoded::parse(request.head.uri.query()?.as_bytes());
+        pairs.find(|(name, _)| name == "token").map(|(_, value)| value)
+    };
+    in_header.map(Into::into).or_else(in_query).is_some_and(|given| equal_in_constant_time(&given, token))
+}
+
+/// The time that this takes does not tell how much of the token was right.
+fn equal_in_constant_time(given: &str, token: &str) -> bool {
+    let pairs = given.bytes().zip(token.bytes());
+    let difference = pairs.fold(given.len() ^ token.len(), |all, (a, b)| all | usize::from(a ^ b));
+    std::hint::black_box(difference) == 0
+}
+
+fn is_local_developer(request: &Request<'_>) -> bool {
+    let Some(&LoopbackPort(port)) = request.head.extensions.get() else { return false };
+    let Some(host) = request.header(header::HOST) else { return false };
+    is_loopback_host(host, port) && !suggests_proxy(request) && !is_from_another_site(request, host)
+}
+
+/// Another name or port means that the client spoke to a proxy, or to a name that was rebound to this machine.
+fn is_loopback_host(host: &str, port: u16) -> bool {
+    let (name, given_port) = match host.rsplit_once(':') {
+        Some((name, given)) if !host.ends_with(']') => (name, given.parse().ok()),
+        _ => (host, Some(80)),
+    };
+    // A server that listens on every address prints 0.0.0.0 as its own.
+    let is_own = |address: IpAddr| address.is_loopback() || address.is_unspecified();
+    let is_loopback = name.eq_ignore_ascii_case("localhost") || name.trim_matches(['[', ']']).parse().is_ok_and(is_own);
+    is_loopback && given_port == Some(port)
+}
+
+/// nginx by default adds no header and rewrites `Host`. It shows by its HTTP/1.0, or by a `Connection` header that
+/// the client would not have sent.
+fn suggests_proxy(request: &Request<'_>) -> bool {
+    let is_from_proxy = |name: &HeaderName| PROXY_HEADERS.iter().any(|start| name.as_str().starts_with(start));
+    let connection = request.header(header::CONNECTION);
+    let has_foreign_connection = match request.header(header::USER_AGENT) {
+        Some(browser) if browser.starts_with("Mozilla/") => {
+            !connection.is_some_and(|value| value.eq_ignore_ascii_case("keep-alive"))
+        }
+        Some(curl) if curl.starts_with("curl/") => connection.is_some(),
+        _ => false,
+    };
+
+    request.catalog.config.server.public_url.is_some()
+        || request.head.version != Version::HTTP_11
+        || request.head.headers.keys().any(is_from_proxy)
+        || has_foreign_connection
+}
+
+/// Pages of any origin may read replies, and the developer's browser may have any page open.
+fn is_from_another_site(request: &Request<'_>, host: &str) -> bool {
+    let is_own_url = |url: &str| {
+        let path = url.strip_prefix("http://").and_then(|rest| rest.strip_prefix(host));
+        path.is_some_and(|path| path.is_empty() || path.starts_with('/'))
+    };
+    let is_foreign = |name: &str, is_own: &dyn Fn(&str) -> bool| {
+        request.head.headers.get_all(name).iter().any(|value| !value.to_str().is_ok_and(is_own))
+    };
+
+    is_foreign("origin", &is_own_url)
+        || is_foreign("referer", &is_own_url)
+        || is_foreign("sec-fetch-site", &|site| matches!(site, "same-origin" | "none"))
+}
