@@ -41,6 +41,7 @@ mod secrets;
 mod seed;
 mod source;
 mod sql;
+mod sqlite_file;
 mod store;
 mod style;
 mod terrain;

@@ -4,6 +4,7 @@
 //! zeros in its place instead, and [`Mapped::check`] then reports the change, so that the result is thrown away.
 
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
@@ -59,6 +60,16 @@ impl Mapped {
             return Ok(());
         }
         Err(Error::unavailable(format!("{}: the file was changed while it was in use", self.path.display())))
+    }
+
+    /// Whether opening its path again would give the same bytes: it has been neither changed nor replaced.
+    pub fn is_current(&self) -> bool {
+        let inode = |about: std::io::Result<std::fs::Metadata>| about.ok().map(|about| (about.dev(), about.ino()));
+        self.check().is_ok() && inode(self.file.metadata()) == inode(std::fs::metadata(&self.path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 }
 

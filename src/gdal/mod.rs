@@ -1,6 +1,7 @@
 //! GDAL behind safe types. An error is GDAL's own message.
 
 mod band;
+pub mod files;
 mod layer;
 pub mod zip;
 
@@ -40,6 +41,9 @@ fn start() -> Result<()> {
         if std::env::var_os("GDAL_CACHEMAX").is_none() {
             sys::CPLSetConfigOption(c"GDAL_CACHEMAX".as_ptr(), c"64".as_ptr());
         }
+        // GDAL would else keep what it knows of the last gzip file by its name, and misread that once it is replaced.
+        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_SAVE_INFO".as_ptr(), c"NO".as_ptr());
+        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_WRITE_PROPERTIES".as_ptr(), c"NO".as_ptr());
         sys::GDALAllRegister();
     });
     Ok(())
@@ -114,8 +118,8 @@ impl Dataset {
         if raw.is_null() { Err(complaint()) } else { Ok(Self(raw)) }
     }
 
-    /// All that it is read from, such as the tiles of a mosaic.
-    pub fn files(&self) -> Vec<String> {
+    /// What GDAL says that it is read from, which is not all: see [`files::on_disk`].
+    fn files(&self) -> Vec<String> {
         // SAFETY: FFI. The list is ours.
         unsafe { take_list(sys::GDALGetFileList(self.0)) }
     }

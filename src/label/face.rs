@@ -10,7 +10,9 @@ use skrifa::outline::{DrawSettings, OutlinePen};
 use skrifa::raw::TableProvider;
 use skrifa::{FontRef, GlyphId, MetadataProvider};
 
+use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role, smooth};
+use crate::mapped::Mapped;
 
 /// Mapnik quirk: heights are measured in steps of this many font units.
 const STEP: f64 = 64.0;
@@ -31,6 +33,8 @@ pub struct Face {
     pub(super) line_height: f64,
     pub has_pictures: bool,
     bytes: Arc<dyn AsRef<[u8]> + Send + Sync>,
+    /// The same bytes, unless the face is built in.
+    file: Option<Arc<Mapped>>,
     index: u32,
 }
 
@@ -53,7 +57,16 @@ impl FaceStack {
 }
 
 impl Face {
-    pub(super) fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, path: Option<PathBuf>) -> Option<Self> {
+    pub(super) fn built_in(bytes: &'static [u8]) -> Option<Self> {
+        Self::new(Arc::new(bytes), 0, None)
+    }
+
+    pub(super) fn in_file(file: Mapped, index: u32) -> Option<Self> {
+        let file = Arc::new(file);
+        Self::new(file.clone(), index, Some(file))
+    }
+
+    fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, file: Option<Arc<Mapped>>) -> Option<Self> {
         let font = FontRef::from_index((*bytes).as_ref(), index).ok()?;
         let has_pictures = matches!(font.bitmap_strikes().format(), Some(BitmapFormat::Cbdt | BitmapFormat::Sbix));
         let metrics = font.metrics(Size::unscaled(), LocationRef::default());
@@ -61,7 +74,18 @@ impl Face {
         let height = f64::from(metrics.ascent - metrics.descent + metrics.leading);
         let (shaping, line_height) =
             (harfrust::Font::new(bytes.clone(), index)?, (height / STEP).round() * STEP / units_per_em);
-        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_pictures, bytes, index })
+        let path = file.as_ref().map(|file| file.path().to_owned());
+        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_pictures, bytes, file, index })
+    }
+
+    /// Fails if its file was changed in place since it was opened.
+    pub fn check(&self) -> Result<()> {
+        self.file.as_deref().map_or(Ok(()), Mapped::check)
+    }
+
+    /// Whether its file has been neither changed nor replaced.
+    pub(super) fn is_current(&self) -> bool {
+        self.file.as_deref().is_none_or(Mapped::is_current)
     }
 
     fn font(&self) -> Option<FontRef<'_>> {

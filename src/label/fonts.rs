@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use skrifa::raw::TableProvider;
 use skrifa::string::StringId;
@@ -14,6 +14,8 @@ use crate::mapped::Mapped;
 
 /// How deep folders of fonts are searched; links could otherwise lead in a circle.
 const MAX_DEPTH: usize = 8;
+/// The most faces that are taken from one file.
+const MAX_FACES: usize = 256;
 
 type Embedded = fn() -> &'static [u8];
 
@@ -45,12 +47,15 @@ const BUILT_IN: &[(&str, Embedded)] = &[
 #[derive(Clone, Default)]
 pub struct Fonts {
     found: BTreeMap<String, Arc<Entry>>,
+    /// The files that are named as fonts but are not, or not whole.
+    damaged: Vec<PathBuf>,
 }
 
 struct Entry {
     path: PathBuf,
     index: u32,
-    face: OnceLock<Option<Arc<Face>>>,
+    /// As it was last opened, for all maps to share.
+    face: Mutex<Option<Arc<Face>>>,
 }
 
 impl Fonts {
@@ -84,30 +89,67 @@ impl Fonts {
     }
 
     fn add_file(&mut self, path: PathBuf) {
-        let Ok(file) = Mapped::open(&path) else { return };
-        for (font, index) in FontRef::fonts(file.as_ref()).zip(0..).take(256) {
-            if let Some(name) = font.ok().and_then(|font| name_of(&font)) {
-                self.found
-                    .entry(name)
-                    .or_insert_with(|| Arc::new(Entry { path: path.clone(), index, face: OnceLock::new() }));
-            }
+        let faces = Mapped::open(&path).ok().and_then(|file| faces_in(file.as_ref())).unwrap_or_default();
+        if faces.is_empty() {
+            self.damaged.push(path.clone());
+        }
+        for (name, index) in faces {
+            let entry = || Arc::new(Entry { path: path.clone(), index, face: Mutex::default() });
+            self.found.entry(name).or_insert_with(entry);
         }
     }
 
-    pub fn face(&self, name: &str) -> Option<Arc<Face>> {
-        let Some(entry) = self.found.get(name) else { return Self::built_in(name) };
-        let open = || Face::new(Arc::new(Mapped::open(&entry.path).ok()?), entry.index, Some(entry.path.clone()));
-        entry.face.get_or_init(|| open().map(Arc::new)).clone()
+    /// `None` if there is no such face. Fails if its file has been damaged since the folders were searched.
+    pub fn face(&self, name: &str) -> Result<Option<Arc<Face>>> {
+        let Some(entry) = self.found.get(name) else { return Ok(Self::built_in(name)) };
+        let mut face = entry.face.lock().unwrap_or_else(PoisonError::into_inner);
+        if !face.as_ref().is_some_and(|face| face.is_current()) {
+            let is_same = |file: &Mapped| {
+                faces_in(file.as_ref()).is_some_and(|faces| faces.contains(&(name.to_owned(), entry.index)))
+            };
+            let changed =
+                || Error::unavailable(format!("{}: the font was changed while it was read", entry.path.display()));
+            let file = Mapped::open(&entry.path).ok().filter(is_same).ok_or_else(changed)?;
+            *face = Face::in_file(file, entry.index).map(Arc::new);
+        }
+        Ok(face.clone())
     }
 
     pub fn built_in(name: &str) -> Option<Arc<Face>> {
         let (_, bytes) = BUILT_IN.iter().find(|font| font.0 == name)?;
-        Face::new(Arc::new(bytes()), 0, None).map(Arc::new)
+        Face::built_in(bytes()).map(Arc::new)
+    }
+
+    pub fn damaged(&self) -> &[PathBuf] {
+        &self.damaged
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.found.keys().map(String::as_str).chain(BUILT_IN.iter().map(|font| font.0))
     }
+}
+
+/// The name and index of each face in a file. `None` if the file is truncated.
+fn faces_in(bytes: &[u8]) -> Option<Vec<(String, u32)>> {
+    let mut faces = Vec::new();
+    for (font, index) in FontRef::fonts(bytes).zip(0..).take(MAX_FACES) {
+        let Ok(font) = font else { continue };
+        if is_truncated(&font, bytes.len()) {
+            return None;
+        }
+        faces.extend(name_of(&font).map(|name| (name, index)));
+    }
+    Some(faces)
+}
+
+/// Such a font may still have its name, but draws blanks.
+fn is_truncated(font: &FontRef<'_>, file_size: usize) -> bool {
+    /// A table's length may count padding that the file lacks.
+    const PADDING: u64 = 3;
+
+    // A signature is not read, and tools that strip one may leave its record.
+    let mut tables = font.table_directory().table_records().iter().filter(|table| table.tag() != "DSIG");
+    tables.any(|table| u64::from(table.offset()) + u64::from(table.length()) > file_size as u64 + PADDING)
 }
 
 /// FreeType's choice among a font's several names.
@@ -130,5 +172,26 @@ mod tests {
         for (name, bytes) in BUILT_IN {
             assert_eq!(name_of(&FontRef::new(bytes()).unwrap()).unwrap(), *name);
         }
+    }
+
+    #[test]
+    fn a_face_whose_file_was_truncated_is_not_handed_out_again() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.ttf");
+        let whole = dejavu::sans::regular();
+        std::fs::write(&path, whole).unwrap();
+        let fonts = Fonts::from_folders([folder.path()]).unwrap();
+        let open = || fonts.face("DejaVu Sans Book").map(Option::unwrap);
+        let first = open().unwrap();
+
+        std::fs::write(&path, &whole[..whole.len() - 100]).unwrap();
+        assert!(first.check().is_err() && open().is_err());
+        assert_eq!(Fonts::from_folders([folder.path()]).unwrap().damaged(), std::slice::from_ref(&path));
+
+        std::fs::write(&path, &whole[..100]).unwrap();
+        assert!(first.outline(40, 10.0, 0.1).points().is_empty());
+        std::fs::write(&path, whole).unwrap();
+        assert!(first.check().is_err());
+        assert!(!open().unwrap().outline(40, 10.0, 0.1).points().is_empty());
     }
 }

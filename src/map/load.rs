@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::fonts::FontFiles;
 use super::sources::{Found, Wanted};
 use super::symbols::Symbols;
 use super::{Layer, Map};
@@ -15,7 +16,7 @@ use crate::label::{FaceStack, Fonts};
 use crate::source::{Schema, Source};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::{self, FaceList, Stylesheet};
-use crate::threads;
+use crate::{sqlite_file, threads};
 
 /// What a map is loaded with, beside its stylesheet.
 #[derive(Clone, Default)]
@@ -30,6 +31,7 @@ struct Loader<'a> {
     warnings: Vec<Error>,
     files: Vec<PathBuf>,
     data_files: Vec<PathBuf>,
+    font_files: FontFiles,
     /// For the layers that are yet to come.
     sources: std::vec::IntoIter<Result<Found>>,
     count: usize,
@@ -73,15 +75,29 @@ impl Map {
         let (complaint, fonts) = fonts()?;
         warnings.extend(complaint);
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
-        let mut loader =
-            Loader { sheet: &sheet, warnings, files, data_files: Vec::new(), sources: Default::default(), count: 0 };
+        let font_files = FontFiles { damaged: fonts.damaged().to_vec(), ..Default::default() };
+        let mut loader = Loader {
+            sheet: &sheet,
+            warnings,
+            files,
+            data_files: Vec::new(),
+            font_files,
+            sources: Default::default(),
+            count: 0,
+        };
         let stacks = loader.stacks(&fonts)?;
         loader.sources = sources()?.into_iter();
         let layers = loader.layers(models)?;
-        let Loader { mut warnings, files, data_files, .. } = loader;
+        let Loader { mut warnings, files, data_files, font_files, .. } = loader;
         warnings.append(&mut said);
-        let files = distinct([files, data_files.clone(), read].into_iter().flatten());
-        Ok(Self { sheet, layers, stacks, symbols, warnings, files, data_files: distinct(data_files) })
+
+        // The map's own file is a database too if the map stands for an MBTiles archive.
+        let data_files = distinct(data_files);
+        let logs: Vec<_> = data_files.iter().chain(files.first()).filter_map(|it| sqlite_file::wal_of(it)).collect();
+        // Cache keys are made from the files in this order.
+        let files = distinct([files, data_files.clone(), read, logs.clone()].into_iter().flatten());
+        let data_files = distinct(data_files.into_iter().chain(logs));
+        Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files, data_files })
     }
 }
 
@@ -100,14 +116,19 @@ impl Loader<'_> {
     fn stack<'l>(&mut self, list: &'l FaceList, fonts: &Fonts, missing: &mut Vec<&'l str>) -> Result<FaceStack> {
         let (mut faces, mut complaints) = (Vec::new(), Vec::new());
         for name in &list.faces {
-            match fonts.face(&name.value) {
+            if !self.font_files.faces.contains_key(name.value.as_str()) {
+                self.font_files.faces.insert(name.value.to_string(), fonts.face(&name.value)?);
+            }
+            match self.font_files.faces.get(name.value.as_str()).cloned().flatten() {
                 Some(face) => faces.push(face),
                 None if list.set_name.is_some() && missing.contains(&name.value.as_str()) => {}
                 None => {
                     missing.push(&name.value);
-                    let error = Error::new(format!("there is no font \"{}\"", name.value))
-                        .help("name the folder that has it with --font-dir, such as --font-dir /usr/share/fonts")
-                        .suggest(&name.value, fonts.names());
+                    let damaged = fonts.damaged().first().map(|path| format!("; {} is damaged", path.display()));
+                    let error =
+                        Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()))
+                            .help("name the folder that has it with --font-dir, such as --font-dir /usr/share/fonts")
+                            .suggest(&name.value, fonts.names());
                     complaints.push(self.sheet.files.mark(error, name.span));
                 }
             }

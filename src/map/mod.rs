@@ -1,6 +1,7 @@
 //! A stylesheet with its data, fonts and symbols opened: immutable, and shared by all threads.
 
 mod effort;
+mod fonts;
 mod layer;
 mod load;
 mod plan;
@@ -24,6 +25,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::FaceStack;
 use crate::style::Stylesheet;
+use fonts::FontFiles;
 use symbols::Symbols;
 
 pub struct Map {
@@ -32,6 +34,7 @@ pub struct Map {
     pub layers: Vec<Layer>,
     /// One for each of the sheet's face lists.
     pub stacks: Vec<FaceStack>,
+    pub font_files: FontFiles,
     pub symbols: Symbols,
     pub warnings: Vec<Error>,
     /// Every file that the picture depends on.

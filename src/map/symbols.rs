@@ -1,6 +1,6 @@
 //! The symbols of a map: those with a fixed name are checked at load, the others read when a feature first names them.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use moka::sync::Cache;
@@ -10,6 +10,7 @@ use crate::paint::{Drawing, Image, Pixel, Symbol};
 use crate::style::expr::Row;
 use crate::style::{Color, Stylesheet, SymbolFile, SymbolId};
 use crate::text_file;
+use crate::value::Value;
 
 /// How many symbols with names from the data are kept.
 const KEPT: u64 = 4096;
@@ -34,10 +35,10 @@ impl Symbols {
         for file in &sheet.symbols {
             let name = file.name(&Row::EMPTY);
             if !file.is_fixed() {
-                let folder = file.first_folder();
-                if !folders.contains(&folder) {
-                    files.extend(symbols_in(&folder));
-                    folders.push(folder);
+                let searched = (file.first_folder(), folder_depth(sheet, file));
+                if !folders.contains(&searched) {
+                    files.extend(symbols_in(&searched.0, searched.1));
+                    folders.push(searched);
                 }
                 fixed.push(None);
                 continue;
@@ -110,13 +111,28 @@ fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(Che
     Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out))
 }
 
-/// The files that a name from the data is likely to mean.
-fn symbols_in(folder: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+/// How many folders below its first folder a symbol's path leads: 1 for `icons/[kind]/[name].svg`.
+fn folder_depth(sheet: &Stylesheet, file: &SymbolFile) -> usize {
+    let values = vec![Value::text("x"); sheet.columns.len()];
+    let positions: Vec<u32> = (0..values.len() as u32).collect();
+    let example = file.locate(&file.name(&Row { values: &values, positions: &positions, ..Row::EMPTY }));
+    let length = |path: &Path| path.components().filter(|part| *part != Component::CurDir).count();
+    length(&example).saturating_sub(length(&file.first_folder()) + 1)
+}
+
+/// The files that a name from the data is likely to mean: those in a folder, and down to `depth` folders below it.
+fn symbols_in(folder: &Path, depth: usize) -> Vec<PathBuf> {
+    let mut entries: Vec<PathBuf> =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    entries.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
     let is_symbol = |extension: &std::ffi::OsStr| {
         ["svg", "png", "jpg", "jpeg", "webp", "tif", "tiff"].iter().any(|known| extension.eq_ignore_ascii_case(known))
     };
-    let mut files: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(is_symbol)).collect();
-    files.sort_unstable_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+
+    let mut files: Vec<PathBuf> =
+        entries.iter().filter(|path| path.extension().is_some_and(is_symbol)).cloned().collect();
+    if depth > 0 {
+        files.extend(entries.iter().flat_map(|entry| symbols_in(entry, depth - 1)));
+    }
     files
 }

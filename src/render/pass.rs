@@ -55,7 +55,9 @@ impl<'a> Pass<'a> {
         }
         let wants: Vec<_> = remote.iter().map(|(layer, scope, columns)| (*layer, scope, *columns)).collect();
         self.supply = Supply::order(self.view, &wants)?;
-        layers.into_iter().try_for_each(|layer| self.layer(layer))
+        let drawn = layers.into_iter().try_for_each(|layer| self.layer(layer));
+        self.map.font_files.check()?;
+        drawn
     }
 
     fn scope(&self, layer: &Layer, plan: &Plan) -> Result<Option<Scope>> {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::Parameters;
 use crate::error::{Error, Result};
-use crate::gdal::Dataset;
+use crate::gdal::{Dataset, Holds, files};
 
 /// The `file` parameter. GDAL also takes names that are not files, such as `/vsizip/…` or `NETCDF:…`.
 pub fn name(parameters: &mut Parameters<'_>) -> Result<PathBuf> {
@@ -27,6 +27,6 @@ pub fn error(name: &Path, cause: &str) -> Error {
 }
 
 /// Notes all the files of a dataset, such as the tiles of a mosaic.
-pub fn depend_on(dataset: &Dataset, parameters: &mut Parameters<'_>) {
-    dataset.files().iter().map(Path::new).filter(|file| file.is_file()).for_each(|file| parameters.depend_on(file));
+pub fn depend_on(dataset: &Dataset, name: &Path, holds: Holds, parameters: &mut Parameters<'_>) {
+    files::on_disk(dataset, name, holds).iter().for_each(|file| parameters.depend_on(file));
 }

@@ -44,7 +44,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     });
     let mut builder = Builder::default();
     let searchable = datasets.with(|opened| {
-        dataset::depend_on(opened, parameters);
+        dataset::depend_on(opened, &name, Holds::Vectors, parameters);
         let fail = |cause: String| dataset::error(&name, &cause);
         if let Some(sql) = parameters.text("layer_by_sql") {
             let result = opened.execute(sql).map_err(|cause| parameters.mark("layer_by_sql", fail(cause)))?;

@@ -39,7 +39,7 @@ impl Watched {
             let old = self.current();
             // What a broken edit lacks may be a file that is not watched yet.
             let is_due = match old.errors.is_empty() {
-                true => old.maps.iter().any(|published| published.stamps.have_changed()),
+                true => old.maps.iter().any(|published| !old.is_current(published)),
                 false => Instant::now() > retry,
             };
             if !is_due && !seen.have_changed() {
@@ -54,7 +54,7 @@ impl Watched {
             }
             let started = Instant::now();
             let renewed = contain_panic(|| Catalog::renew(configure()?, Some(&old)));
-            let new = renewed.unwrap_or_else(|error| Catalog { errors: vec![error], ..Catalog::clone(&old) });
+            let new = renewed.unwrap_or_else(|error| old.with_error(error));
             retry = Instant::now() + Duration::from_secs(1) + started.elapsed() * 4;
             report(&old, &new);
             *self.0.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(new);

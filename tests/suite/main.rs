@@ -9,6 +9,7 @@ mod columns;
 mod command_line;
 mod drawing;
 mod effects;
+mod file_changes;
 mod fleet;
 mod harness;
 mod language;

@@ -48,7 +48,7 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         Dataset::open(&own_name, Holds::Rasters, None, &[]).map_err(|cause| dataset::error(&own_name, &cause))
     });
     let (schema, levels, bands) = datasets.with(|opened| {
-        dataset::depend_on(opened, parameters);
+        dataset::depend_on(opened, &name, Holds::Rasters, parameters);
         let extent = extent(opened, parameters).map_err(|error| error.context(name.display()))?;
         let (is_placed, (width, height)) = (extent.is_some(), opened.size());
         if !is_placed {
