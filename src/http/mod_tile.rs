@@ -4,6 +4,7 @@
 use hyper::StatusCode;
 
 use super::request::url_encoded;
+use super::variables::VariableQuery;
 use super::{Refusal, Reply, Request, audience, reply, xyz};
 use crate::archive::has_extension;
 use crate::grid::TileId;
@@ -24,7 +25,7 @@ pub fn tile_layer(request: &Request<'_>, published: &Published) -> Result<Reply,
     let uri = published.settings.uri.as_deref().unwrap_or_default();
     let segments = uri.split('/').filter(|segment| !segment.is_empty());
     let path: String = segments.map(|segment| format!("/{}", url_encoded(segment))).collect();
-    let query = variables_query(request, published)?;
+    let query = VariableQuery::for_map(request, &set.published)?.suffix();
 
     let mut document = set.describe()?;
     document["tiles"] = vec![format!("{}{path}/{{z}}/{{x}}/{{y}}.{extension}{query}", request.base_url())].into();
@@ -39,16 +40,6 @@ fn extension_at_uri(request: &Request<'_>, published: &Published) -> &'static st
         Some(format) if is_renderd => format.0.extension(),
         _ => published.extension(),
     }
-}
-
-/// The part of the request's query that sets variables, with its `?`; or nothing.
-fn variables_query(request: &Request<'_>, published: &Published) -> Result<String, Refusal> {
-    let (Some(_), Some(query)) = (request.variables(published)?, request.head.uri.query()) else {
-        return Ok(String::new());
-    };
-    let is_settable = |name: &str| published.settings.variables.get(name).is_some_and(|variable| variable.settable);
-    let pairs = form_urlencoded::parse(query.as_bytes()).filter(|(name, _)| is_settable(name));
-    Ok(format!("?{}", form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()))
 }
 
 pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
