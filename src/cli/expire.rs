@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::arguments::Which;
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::{output, seed, store};
+use crate::store::expiry::{self, Change};
+use crate::{output, store};
 
 /// Mark cached tiles as out of date. Running servers serve them as STALE and draw them anew
 #[derive(clap::Args)]
@@ -30,14 +31,21 @@ impl Expire {
         }
         let store =
             store::open(&config.cache)?.ok_or_else(|| Error::new("without a store, no server would hear of it"))?;
-        let (grids, listed) = (config.all_grids()?, Grid::web_mercator());
+        let grids = config.all_grids()?;
+        let listed = Grid::web_mercator();
         let selection = self.which.selection(&listed, None)?;
-        for (name, map) in &config.maps {
+        for map in config.maps.values() {
             let input = map.archive.as_ref().unwrap_or(&map.style);
             std::fs::metadata(input).map_err(|cause| Error::file(input, cause))?;
-            let count = seed::expire(&*store, name, &grids, &listed, &selection)?;
-            output::print(format_args!("{name}: {count} metatiles expired"));
         }
-        Ok(())
+
+        // Servers hear of all maps before the first is swept, which can take long.
+        let maps: Vec<&str> = config.maps.keys().map(String::as_str).collect();
+        let append = |map: &&str| expiry::append(&*store, map, Change::Expired(selection.place(&listed)));
+        for expiry in maps.iter().map(append).collect::<Result<Vec<_>>>()? {
+            let count = expiry::sweep(&*store, &expiry, &grids)?;
+            output::print(format_args!("{}: {count} metatiles expired", expiry.map));
+        }
+        expiry::trim(&*store, &maps, &grids, store::now())
     }
 }

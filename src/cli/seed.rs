@@ -92,7 +92,7 @@ impl Seed {
                 // Workers run elsewhere, and must have the folder at the same path.
                 let out = self.out.map(|out| out.canonicalize().unwrap_or(out).to_string_lossy().into_owned());
                 let order = fleet::Order::new(&set, out, &config.cache.store, self.force);
-                fleet::lead(&Redis::new(queue)?, &set, &job, &order, &meter)?;
+                fleet::lead(&Redis::new(queue)?, &set, &job, &order, &output, &meter)?;
             }
         }
         output::print(format_args!("{}", meter.summary()));

@@ -8,7 +8,7 @@ use super::variables::VariableQuery;
 use super::{Refusal, Reply, Request, audience, reply, xyz};
 use crate::archive::has_extension;
 use crate::grid::TileId;
-use crate::seed::{Selection, expire};
+use crate::seed::Selection;
 use crate::tiles::{Published, TileSet};
 
 const TEXT: &str = "text/plain; charset=utf-8";
@@ -59,11 +59,8 @@ pub fn dirty(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, 
     if set.published.archive.is_some() {
         return Err(Refusal::new(StatusCode::BAD_REQUEST, "the tiles of an archive cannot be drawn anew"));
     }
-    if let Some(store) = &request.tiles.store.store {
-        expire(&**store, &set.published.name, &set.published.grids, set.grid(), &Selection::Tiles(vec![id]))?;
-        request.tiles.store.latest_generation();
-    }
-    request.tiles.make_dirty(set, id);
+    request.tiles.expire(&request.catalog, &set.published.name, Selection::Tiles(vec![id]).place(set.grid()))?;
+    request.tiles.refresh(set, set.metatile(id));
     Ok(reply::document(TEXT, "Tile submitted for rendering\n"))
 }
 

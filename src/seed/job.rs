@@ -62,45 +62,21 @@ impl Job {
             Selection::Bounds(zooms, _) | Selection::Area(zooms, _) if *zooms.end() > grid.max_zoom() => {
                 Err(Error::new(format!("the grid \"{}\" ends at level {}", grid.name, grid.max_zoom())))
             }
-            _ => Ok(Self::translated(grid, set.side(), grid, selection)),
+            _ => Ok(Self::on_grid(grid, set.side(), selection)),
         }
     }
 
-    /// The same places at the same scales on `grid`, of a selection that counts its levels and tiles on `listed`.
-    pub(super) fn translated(grid: &Grid, side: u32, listed: &Grid, selection: &Selection) -> Self {
+    fn on_grid(grid: &Grid, side: u32, selection: &Selection) -> Self {
         let mut job = Self { grid: grid.clone(), side, blocks: Vec::new(), ends: Vec::new() };
-        let scale = |grid: &Grid, zoom: u8| grid.crs.scale_denominator(grid.resolution(zoom.min(grid.max_zoom())));
-        let levels = |zooms: &RangeInclusive<u8>| -> Vec<u8> {
-            let scales = scale(listed, *zooms.end()) / 1.415..scale(listed, *zooms.start()) * 1.415;
-            let counts =
-                |zoom: &u8| if grid == listed { zooms.contains(zoom) } else { scales.contains(&scale(grid, *zoom)) };
-            (0..=grid.max_zoom()).filter(counts).collect()
-        };
         match selection {
-            Selection::Bounds(zooms, bounds) => {
-                levels(zooms).into_iter().for_each(|zoom| job.add_bounds(zoom, *bounds))
-            }
-            Selection::Area(zooms, shape) => levels(zooms).into_iter().for_each(|zoom| job.add_area(zoom, shape)),
+            Selection::Bounds(zooms, bounds) => zooms.clone().for_each(|zoom| job.add_bounds(zoom, *bounds)),
+            Selection::Area(zooms, shape) => zooms.clone().for_each(|zoom| job.add_area(zoom, shape)),
             Selection::Tiles(tiles) => {
-                let (mut cells, to_grid) = (Vec::new(), listed.crs.to(&grid.crs));
-                if grid == listed {
-                    cells.extend(tiles.iter().map(|tile| (tile.z, tile.x / side, tile.y / side)));
-                }
-                for (&tile, zoom) in tiles
-                    .iter()
-                    .filter(|_| grid != listed)
-                    .flat_map(|it| levels(&(it.z..=it.z)).into_iter().map(move |z| (it, z)))
-                {
-                    let Block { columns, rows, .. } = job.block(zoom, to_grid.bounds(listed.tile_extent(tile)));
-                    cells.extend(columns.flat_map(|x| rows.clone().map(move |y| (zoom, x, y))));
-                }
+                let mut cells: Vec<_> = tiles.iter().map(|tile| (tile.z, tile.x / side, tile.y / side)).collect();
                 cells.sort_unstable();
                 cells.dedup();
-                job.blocks.extend(cells.into_iter().map(|(zoom, x, y)| Block {
-                    zoom,
-                    columns: x..x + 1,
-                    rows: y..y + 1,
-                }));
+                let to_block = |(zoom, x, y)| Block { zoom, columns: x..x + 1, rows: y..y + 1 };
+                job.blocks.extend(cells.into_iter().map(to_block));
             }
         }
         job.blocks.retain(|block| !block.columns.is_empty() && !block.rows.is_empty());
@@ -181,15 +157,6 @@ impl Job {
         Some(self.grid.metatile(TileId { z: block.zoom, x: x * self.side, y: y * self.side }, self.side))
     }
 
-    pub(super) fn contains(&self, tile: TileId) -> bool {
-        let (x, y) = (tile.x / self.side, tile.y / self.side);
-        let later = &self.blocks[self.blocks.partition_point(|block| (block.zoom, block.columns.end) <= (tile.z, x))..];
-        later
-            .iter()
-            .take_while(|block| block.zoom == tile.z && block.columns.contains(&x))
-            .any(|block| block.rows.contains(&y))
-    }
-
     /// Its levels, and the box in degrees around its deepest.
     pub(super) fn reach(&self) -> (RangeInclusive<u8>, Rect) {
         let [first, last] = [self.blocks.first(), self.blocks.last()].map(|block| block.map_or(0, |block| block.zoom));
@@ -198,10 +165,10 @@ impl Job {
         (first..=last, self.grid.crs.to(&Crs::wgs84()).bounds(extent.unwrap_or(self.grid.extent)).intersection(GLOBE))
     }
 
-    /// The same for the same metatiles of the same tile set.
-    pub fn identity(&self, set: &TileSet) -> u128 {
+    /// The same for the same metatiles of the tile set with this key.
+    pub fn identity(&self, set_key: u128) -> u128 {
         let mut hasher = Xxh3Default::new();
-        hasher.update(&set.key.to_le_bytes());
+        hasher.update(&set_key.to_le_bytes());
         for Block { zoom, columns, rows } in &self.blocks {
             hasher.update(
                 [u32::from(*zoom), columns.start, columns.end, rows.start, rows.end]

@@ -1,6 +1,7 @@
 //! Batch jobs: drawing many metatiles ahead of any request, and expiring them.
 
 mod area;
+mod cache_sink;
 mod expiry;
 pub mod fleet;
 mod folder;
@@ -15,7 +16,6 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-pub use expiry::expire;
 pub use job::{Job, Selection};
 pub use meter::Meter;
 pub use sinks::{Output, open_output};
@@ -40,6 +40,11 @@ pub trait Sink: Sync {
 
     /// Stores what `draw` gives: the tiles in the metatile's order.
     fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()>;
+
+    /// The time of the last expiry that may have made some of its tiles stale. It is 0 where tiles are not expired.
+    fn last_expiry(&self) -> Result<u64> {
+        Ok(0)
+    }
 
     /// Completes the output, when all tiles are in it.
     fn finish(&self) -> Result<()> {
@@ -108,7 +113,9 @@ pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, meter: &Me
             let is_done = progress.as_ref().is_some_and(|progress| progress.is_done(index));
             match if is_done { Ok(false) } else { produce(set, metatile, &*output.sink, &spare) } {
                 Ok(was_drawn) => {
-                    progress.as_ref().map_or(Ok(()), |progress| progress.mark(index))?;
+                    if let Some(progress) = progress.as_ref().filter(|_| !is_done) {
+                        progress.mark(index)?;
+                    }
                     // Once it is hopeless, it stays so.
                     let _ = failures.fetch_update(Relaxed, Relaxed, |count| (count < HOPELESS).then_some(0));
                     meter.count(metatile.len() as u64, was_drawn);
@@ -120,7 +127,10 @@ pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, meter: &Me
             }
         }
     })?;
-    meter.verdict()?;
+    if let Err(error) = meter.verdict() {
+        progress.as_ref().map_or(Ok(()), progress::Progress::flush)?;
+        return Err(error);
+    }
     output.sink.finish()?;
     progress.map_or(Ok(()), progress::Progress::remove)
 }

@@ -1,20 +1,18 @@
 //! What `--out` can name, and the cache when it names nothing.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 
+use super::cache_sink::CacheSink;
 use super::folder::Folder;
 use super::{Job, Sink};
 use crate::archive::{self, Metadata};
 use crate::config::Cache;
 use crate::encode::Format;
-use crate::error::{Error, Result, bail};
+use crate::error::{Result, bail};
 use crate::grid::{Grid, Metatile};
-use crate::output;
-use crate::store::{self, Bundle, S3, Store, now};
+use crate::store::S3;
 use crate::tiles::TileSet;
 
 pub struct Output {
@@ -28,14 +26,7 @@ pub struct Output {
 /// With `force`, everything is drawn again.
 pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option<&Job>, force: bool) -> Result<Output> {
     let Some(path) = out else {
-        let none = || Error::new("there is no cache to fill").help("name one with --cache, or an output with --out");
-        let sink = Stored {
-            store: store::open(cache)?.ok_or_else(none)?,
-            set: set.clone(),
-            force,
-            room: (!cache.store.contains("://")).then_some(cache.disk.0),
-            written: AtomicU64::new(0),
-        };
+        let sink = CacheSink::open(cache, set, force)?;
         return Ok(Output { sink: Box::new(sink), journal: None, starts_anew: force });
     };
     if let Some(url) = path.to_str().filter(|path| path.contains("://")) {
@@ -77,40 +68,6 @@ impl Sink for Objects {
     fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
         let names = metatile.tiles().map(|tile| format!("{tile}.{}", self.1.extension()));
         self.0.write(names.zip(draw()?).collect(), self.1.media_type())
-    }
-}
-
-struct Stored {
-    store: Arc<dyn Store>,
-    set: TileSet,
-    force: bool,
-    /// How many bytes the store holds, if that is known, and how many it has been given.
-    room: Option<u64>,
-    written: AtomicU64,
-}
-
-impl Sink for Stored {
-    fn has(&self, metatile: Metatile) -> Result<bool> {
-        let stored = if self.force { None } else { self.store.load(&self.set.store_key(metatile), metatile.len())? };
-        Ok(stored.is_some_and(|bundle| self.set.is_fresh(metatile, &bundle)))
-    }
-
-    fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
-        let (generation, drawn) = (self.store.generation()?, now());
-        let bundle = Bundle { drawn, expired: false, tiles: draw()? };
-        let size = self.store.save(&self.set.store_key(metatile), &bundle, generation)?;
-        self.written.fetch_add(size, Relaxed);
-        Ok(())
-    }
-
-    /// Servers have to drop from memory what was drawn again though it was fresh.
-    fn finish(&self) -> Result<()> {
-        if self.room.is_some_and(|room| self.written.load(Relaxed) > room) {
-            output::tell(format_args!(
-                "warning: the tiles do not fit into the cache, which has dropped some; raise cache.disk"
-            ));
-        }
-        if self.force { self.store.next_generation() } else { Ok(()) }
     }
 }
 

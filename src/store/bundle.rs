@@ -1,4 +1,4 @@
-//! The tiles of one metatile as one run of bytes. Format 1, with numbers in little-endian order:
+//! The tiles of one metatile as one run of bytes. Format 2, with numbers in little-endian order:
 //!
 //! | Bytes | What |
 //! | --- | --- |
@@ -6,10 +6,13 @@
 //! | 1 | 1 if it has been expired, else 0 |
 //! | 8 | XXH3 of all that follows |
 //! | 8 | When its data was read, in milliseconds since 1970 |
+//! | 8 | Its stamp in the log of expiries. Not in format 1 |
+//! | 4 | The revision of the drawing code. Not in format 1, whose revision is 0 |
 //! | 4 | The number of tiles |
 //! | 8 each | Each tile's start among the bodies, and its length. Equal tiles share a body |
 //! | | The bodies |
 
+use std::ops::Range;
 use std::time::SystemTime;
 
 use bytes::{Buf, BufMut, Bytes};
@@ -18,13 +21,25 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Error, Result};
 
-const MAGIC: &[u8] = b"KACHEL\x01";
+/// Raise this in every release that draws differently. Older tiles are then served as stale, and drawn anew.
+const DRAWING_REVISION: u32 = 1;
+
+const MAGIC: &[u8] = b"KACHEL";
+const FORMAT: u8 = 2;
 /// Where the mark of expiry is. The checksum leaves it out, so that it can be set in place.
-pub(super) const MARK: usize = MAGIC.len();
+pub(super) const MARK: usize = MAGIC.len() + 1;
+const CHECKSUM: Range<usize> = MARK + 1..MARK + 9;
+const STAMP: Range<usize> = CHECKSUM.end + 8..CHECKSUM.end + 16;
+/// How many of the first bytes [`Bundle::stamp_in`] needs.
+pub(super) const HEAD_LENGTH: usize = STAMP.end;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bundle {
+    /// When its data was read, in milliseconds since 1970.
     pub drawn: u64,
+    /// The time of the last expiry that was known then.
+    pub stamp: u64,
+    pub revision: u32,
     pub expired: bool,
     pub tiles: Vec<Bytes>,
 }
@@ -35,12 +50,34 @@ pub fn now() -> u64 {
 }
 
 impl Bundle {
+    /// For a render that begins now.
+    pub fn new(stamp: u64, tiles: Vec<Bytes>) -> Self {
+        Self { drawn: now(), stamp, revision: DRAWING_REVISION, expired: false, tiles }
+    }
+
+    /// Whether it is marked as expired, or is from a release that drew differently.
+    pub fn is_outdated(&self) -> bool {
+        self.expired || self.revision < DRAWING_REVISION
+    }
+
+    /// The stamp, from a bundle's first bytes. It is 0 for one that has none.
+    pub(super) fn stamp_in(head: &[u8]) -> u64 {
+        let has_stamp = head.get(MAGIC.len()) == Some(&FORMAT);
+        head.get(STAMP).filter(|_| has_stamp).map_or(0, |mut bytes| bytes.get_u64_le())
+    }
+
     pub fn encode(&self) -> Result<Bytes> {
-        let (mut out, mut bodies, mut starts) = (MAGIC.to_vec(), Vec::new(), HashMap::default());
+        let mut out = MAGIC.to_vec();
+        out.put_u8(FORMAT);
         out.put_u8(self.expired.into());
         out.put_u64(0);
         out.put_u64_le(self.drawn);
+        out.put_u64_le(self.stamp);
+        out.put_u32_le(self.revision);
         out.put_u32_le(self.tiles.len() as u32);
+
+        let mut bodies = Vec::new();
+        let mut starts = HashMap::default();
         for tile in &self.tiles {
             out.put_u32_le(*starts.entry(tile).or_insert_with(|| {
                 bodies.extend_from_slice(tile);
@@ -50,25 +87,42 @@ impl Bundle {
         }
         u32::try_from(bodies.len()).map_err(|_| Error::new("a metatile of more than 4 GB cannot be stored"))?;
         out.append(&mut bodies);
-        let checksum = xxh3_64(&out[MARK + 9..]);
-        out[MARK + 1..MARK + 9].copy_from_slice(&checksum.to_le_bytes());
+
+        let checksum = xxh3_64(&out[CHECKSUM.end..]);
+        out[CHECKSUM].copy_from_slice(&checksum.to_le_bytes());
         Ok(out.into())
     }
 
     /// `None` unless it is whole.
     pub fn decode(bytes: &Bytes) -> Option<Self> {
         let mut rest = bytes.strip_prefix(MAGIC)?;
-        let (mark, checksum) = (rest.try_get_u8().ok()?, rest.try_get_u64_le().ok()?);
+        let format = rest.try_get_u8().ok()?;
+        let mark = rest.try_get_u8().ok()?;
+        let checksum = rest.try_get_u64_le().ok()?;
         if checksum != xxh3_64(rest) {
             return None;
         }
-        let (drawn, count) = (rest.try_get_u64_le().ok()?, rest.try_get_u32_le().ok()?);
+
+        let drawn = rest.try_get_u64_le().ok()?;
+        let (stamp, revision) = match format {
+            1 => (0, 0),
+            FORMAT => (rest.try_get_u64_le().ok()?, rest.try_get_u32_le().ok()?),
+            _ => return None,
+        };
+
+        let count = rest.try_get_u32_le().ok()?;
         let (index, bodies) = rest.split_at_checked(count as usize * 8)?;
         let tile = |mut entry: &[u8]| {
             let (start, length) = (entry.get_u32_le() as usize, entry.get_u32_le() as usize);
             Some(bytes.slice_ref(bodies.get(start..start + length)?))
         };
-        Some(Self { drawn, expired: mark != 0, tiles: index.chunks(8).map(tile).collect::<Option<_>>()? })
+        Some(Self {
+            drawn,
+            stamp,
+            revision,
+            expired: mark != 0,
+            tiles: index.chunks(8).map(tile).collect::<Option<_>>()?,
+        })
     }
 }
 
@@ -77,7 +131,8 @@ mod tests {
     use super::*;
 
     fn sample() -> Bundle {
-        Bundle { drawn: 1_700_000_000_000, expired: false, tiles: ["sea", "land", "sea", ""].map(Bytes::from).to_vec() }
+        let tiles = ["sea", "land", "sea", ""].map(Bytes::from).to_vec();
+        Bundle { drawn: 1_700_000_000_000, ..Bundle::new(1_600_000_000_000, tiles) }
     }
 
     #[test]
@@ -85,6 +140,7 @@ mod tests {
         let bytes = sample().encode().unwrap();
         assert!(bytes.ends_with(b"\0sealand"));
         assert_eq!(Bundle::decode(&bytes), Some(sample()));
+        assert_eq!(Bundle::stamp_in(&bytes[..HEAD_LENGTH]), 1_600_000_000_000);
     }
 
     #[test]

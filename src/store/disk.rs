@@ -2,7 +2,7 @@
 
 use std::collections::BinaryHeap;
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
@@ -10,13 +10,15 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 
 use super::key::{SUFFIX, VERSION};
-use super::{Key, Store, bundle, fresh_generation};
+use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle};
 use crate::error::{Error, Result};
 
 /// What a file takes is counted in whole blocks.
 const BLOCK: u64 = 4096;
 /// A file that was used more lately than this is not touched again.
 const TOUCH: Duration = Duration::from_secs(1);
+
+const LOG: &str = ".expiries";
 
 pub(super) struct Disk {
     root: PathBuf,
@@ -28,6 +30,30 @@ fn unless_missing<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
         Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
         other => other.map(Some),
     }
+}
+
+/// Waits until all that was written to the file system of `file` is on the disk. That is far quicker than doing so for
+/// each of thousands of small files.
+pub fn flush_file_system(file: &File) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        // SAFETY: FFI, with a descriptor that is open.
+        let status = unsafe { libc::syncfs(std::os::fd::AsRawFd::as_raw_fd(file)) };
+        if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+    #[cfg(not(target_os = "linux"))]
+    {
+        // SAFETY: FFI, with no arguments.
+        unsafe { libc::sync() };
+        file.sync_all()
+    }
+}
+
+/// Reads up to `length` more bytes.
+fn read_head(file: &File, length: usize) -> io::Result<Vec<u8>> {
+    let mut head = Vec::with_capacity(length);
+    file.take(length as u64).read_to_end(&mut head)?;
+    Ok(head)
 }
 
 /// Visits every metatile's file below `folder`. Links are not followed.
@@ -58,9 +84,13 @@ impl Disk {
 
     /// The file that counts the bytes in use. Whoever writes holds its lock, in whichever process.
     fn ledger(&self) -> io::Result<File> {
+        self.lock(".usage")
+    }
+
+    fn lock(&self, name: &str) -> io::Result<File> {
         fs::create_dir_all(self.own(""))?;
-        let ledger = File::options().read(true).write(true).create(true).truncate(false).open(self.own(".usage"))?;
-        ledger.lock().map(|()| ledger)
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(self.own(name))?;
+        file.lock().map(|()| file)
     }
 
     /// Under the ledger's lock. The name is never seen with only a part of the bytes.
@@ -136,7 +166,7 @@ impl Store for Disk {
         })
     }
 
-    fn expire(&self, key: &Key) -> Result<bool> {
+    fn mark_expired(&self, key: &Key) -> Result<bool> {
         self.attempt(|| {
             let Some(file) = unless_missing(File::options().write(true).open(self.root.join(key.to_string())))? else {
                 return Ok(false);
@@ -146,6 +176,13 @@ impl Store for Disk {
             // Only the file's owner may set its time.
             let _ = file.set_modified(used);
             Ok(true)
+        })
+    }
+
+    fn stamp(&self, key: &Key) -> Result<Option<u64>> {
+        self.attempt(|| {
+            let Some(file) = unless_missing(File::open(self.root.join(key.to_string())))? else { return Ok(None) };
+            Ok(Some(Bundle::stamp_in(&read_head(&file, bundle::HEAD_LENGTH)?)))
         })
     }
 
@@ -165,15 +202,40 @@ impl Store for Disk {
         })
     }
 
-    fn generation(&self) -> Result<u64> {
-        let bytes = self.attempt(|| unless_missing(fs::read(self.own(".generation"))))?;
-        Ok(bytes.and_then(|bytes| bytes.try_into().ok()).map_or(0, u64::from_le_bytes))
+    fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>> {
+        self.attempt(|| {
+            let Some(mut file) = unless_missing(File::open(self.own(LOG)))? else {
+                return Ok(Some(LogRead::default()));
+            };
+            let mut bytes = read_head(&file, LOG_TAG_LENGTH)?;
+            let tag = String::from_utf8_lossy(&bytes).into_owned();
+            if known == Some(&tag) {
+                return Ok(None);
+            }
+            file.read_to_end(&mut bytes)?;
+            Ok(Some(LogRead { bytes: Some(bytes.into()), tag: Some(tag), instance: String::new() }))
+        })
     }
 
-    fn next_generation(&self) -> Result<()> {
+    fn swap_log(&self, expected: Option<&str>, log: Bytes) -> Result<bool> {
+        // The log has a lock of its own, so that it does not wait for an eviction.
+        let _lock = self.attempt(|| self.lock(".expiries.lock"))?;
+        if self.read_log(expected)?.is_some_and(|found| found.tag.as_deref() != expected) {
+            return Ok(false);
+        }
+
         self.attempt(|| {
-            let _lock = self.ledger()?;
-            self.replace(&self.own(".generation"), &fresh_generation().to_le_bytes())
+            let incoming = self.own(".expiries.incoming");
+            let mut file = File::create(&incoming)?;
+            file.write_all(&log)?;
+            file.sync_all()?;
+            fs::rename(&incoming, self.own(LOG))?;
+            File::open(self.own(""))?.sync_all()?;
+            Ok(true)
         })
+    }
+
+    fn flush(&self) -> Result<()> {
+        self.attempt(|| flush_file_system(&File::open(self.own(""))?))
     }
 }

@@ -21,6 +21,8 @@ pub struct Key {
 pub struct SetName {
     pub grid: String,
     pub side: u32,
+    /// How far outside a metatile features are read, in pixels. Sets with bundles of format 1 do not say.
+    pub reach: Option<u32>,
     pub hash: u128,
 }
 
@@ -45,15 +47,26 @@ impl fmt::Display for Key {
 
 impl SetName {
     pub fn parse(text: &str) -> Option<Self> {
-        let [grid, side, hash] = text.split('.').collect::<Vec<_>>()[..] else { return None };
-        let (grid, side) =
-            (percent_decode_str(grid).decode_utf8_lossy().into(), side.parse().ok().filter(|&it| it > 0)?);
-        Some(Self { grid, side, hash: u128::from_str_radix(hash, 16).ok()? })
+        let (grid, side, reach, hash) = match text.split('.').collect::<Vec<_>>()[..] {
+            [grid, side, hash] => (grid, side, None, hash),
+            [grid, side, reach, hash] => (grid, side, Some(reach.parse().ok()?), hash),
+            _ => return None,
+        };
+        Some(Self {
+            grid: percent_decode_str(grid).decode_utf8_lossy().into(),
+            side: side.parse().ok().filter(|&side| side > 0)?,
+            reach,
+            hash: u128::from_str_radix(hash, 16).ok()?,
+        })
     }
 }
 
 impl fmt::Display for SetName {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}.{}.{:032x}", utf8_percent_encode(&self.grid, ESCAPED), self.side, self.hash)
+        write!(out, "{}.{}.", utf8_percent_encode(&self.grid, ESCAPED), self.side)?;
+        if let Some(reach) = self.reach {
+            write!(out, "{reach}.")?;
+        }
+        write!(out, "{:032x}", self.hash)
     }
 }

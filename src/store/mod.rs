@@ -2,6 +2,7 @@
 
 mod bundle;
 mod disk;
+pub mod expiry;
 mod key;
 mod redis;
 mod s3;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 pub use bundle::{Bundle, now};
+pub use disk::flush_file_system;
 pub use key::{Key, SetName, map_folder};
 pub use redis::Redis;
 pub use s3::S3;
@@ -19,13 +21,30 @@ pub use s3::S3;
 use crate::config::Cache;
 use crate::error::{Error, Result};
 
+/// The log of expiries as a store has read it.
+#[derive(Default)]
+pub struct LogRead {
+    /// `None` if there is no log.
+    pub bytes: Option<Bytes>,
+    /// Changes with each write.
+    pub tag: Option<String>,
+    /// For a store that can forget writes when it restarts: text that is new after each start. Else it is empty.
+    pub instance: String,
+}
+
+/// The length of the log's first line, which is new with each write and so can serve as its tag.
+const LOG_TAG_LENGTH: usize = 34;
+
 pub trait Store: Send + Sync {
     fn get(&self, key: &Key) -> Result<Option<Bytes>>;
 
     fn put(&self, key: &Key, bundle: Bytes) -> Result<()>;
 
     /// Sets the bundle's mark, and says whether there is one.
-    fn expire(&self, key: &Key) -> Result<bool>;
+    fn mark_expired(&self, key: &Key) -> Result<bool>;
+
+    /// The bundle's stamp, read without its tiles.
+    fn stamp(&self, key: &Key) -> Result<Option<u64>>;
 
     /// The names of the sets in a map's folder.
     fn sets(&self, folder: &str) -> Result<Vec<String>>;
@@ -33,10 +52,16 @@ pub trait Store: Send + Sync {
     /// Visits the paths of all that is below a folder.
     fn walk(&self, folder: &str, visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()>;
 
-    /// A number that changes with each expiry, and so tells every server to look again at what it has in memory.
-    fn generation(&self) -> Result<u64>;
+    /// The log of expiries. `None` if its tag is still `known`.
+    fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>>;
 
-    fn next_generation(&self) -> Result<()>;
+    /// Replaces the log durably if its tag is still `expected`, and says whether it was.
+    fn swap_log(&self, expected: Option<&str>, log: Bytes) -> Result<bool>;
+
+    /// Makes the marks that were set so far survive a power loss.
+    fn flush(&self) -> Result<()> {
+        Ok(())
+    }
 
     /// Asks to be the only one who draws this metatile for the next few seconds.
     fn lease(&self, _: &Key) -> Result<bool> {
@@ -57,17 +82,6 @@ impl dyn Store {
             tracing::warn!(key = %key, "a cached metatile is damaged, and will be drawn again");
         }
         Ok(bundle)
-    }
-
-    /// `generation` is from before the data was read. If there has been an expiry since, the tiles may predate it.
-    /// Returns the number of bytes.
-    pub fn save(&self, key: &Key, bundle: &Bundle, generation: u64) -> Result<u64> {
-        let bytes = bundle.encode()?;
-        self.put(key, bytes.clone())?;
-        if self.generation()? != generation {
-            self.expire(key)?;
-        }
-        Ok(bytes.len() as u64)
     }
 }
 
@@ -93,6 +107,6 @@ pub fn without_credentials(url: &str) -> String {
 }
 
 /// A number that no other process, and no earlier call, is likely to have given.
-fn fresh_generation() -> u64 {
+pub fn random_id() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), (now(), std::process::id()))
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use redis::{Commands, Connection, RedisResult};
 
-use super::{Key, Store, bundle, fresh_generation};
+use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle, random_id};
 use crate::error::{Error, Result};
 use crate::handles::Handles;
 
@@ -14,7 +14,15 @@ const TIMEOUT: Duration = Duration::from_secs(2);
 const LEASE_MILLISECONDS: u64 = 10_000;
 /// Metatiles have a lifetime only so that the policy `volatile-lru` evicts them and nothing else.
 const LIFETIME_SECONDS: u64 = 10 * 365 * 86_400;
-const GENERATION: &str = "kachel:v1:generation";
+const LOG: &str = "kachel:v1:expiries";
+
+/// Lua that sets `instance` and `tag` for the log at `KEYS[1]`. `ARGV[1]` is the last byte of its first line.
+///
+/// A Redis that has restarted may lack its latest writes, whatever its persistence. Its `run_id` tells of that. A user
+/// who may not run INFO notices only a restart that has lost the whole log.
+const LOG_STATE: &str = "local info = redis.pcall('INFO', 'server')
+    local instance = type(info) == 'string' and info:match('run_id:(%x+)') or 'unknown'
+    local tag = instance .. redis.sha1hex(redis.call('GETRANGE', KEYS[1], 0, ARGV[1]))";
 
 pub struct Redis {
     /// Without credentials.
@@ -40,7 +48,7 @@ impl Redis {
             });
             connection.map_err(|cause| Error::unavailable(format!("{own_place}: {cause}")))
         };
-        Ok(Self { place, connections: Handles::new(connect), owner: fresh_generation() })
+        Ok(Self { place, connections: Handles::new(connect), owner: random_id() })
     }
 
     /// Tries once. After a failure all connections are made anew, as Redis may have restarted.
@@ -71,9 +79,14 @@ impl Store for Redis {
         })
     }
 
-    fn expire(&self, key: &Key) -> Result<bool> {
+    fn mark_expired(&self, key: &Key) -> Result<bool> {
         let script = "return redis.call('EXISTS', KEYS[1]) == 1 and redis.call('SETRANGE', KEYS[1], ARGV[1], '\\1') > 0 and 1 or 0";
         self.call(|redis| redis::cmd("EVAL").arg((script, 1, name(key), bundle::MARK)).query(redis))
+    }
+
+    fn stamp(&self, key: &Key) -> Result<Option<u64>> {
+        let head: Vec<u8> = self.call(|redis| redis.getrange(name(key), 0, bundle::HEAD_LENGTH as isize - 1))?;
+        Ok((!head.is_empty()).then(|| Bundle::stamp_in(&head)))
     }
 
     fn sets(&self, folder: &str) -> Result<Vec<String>> {
@@ -93,12 +106,18 @@ impl Store for Redis {
         }
     }
 
-    fn generation(&self) -> Result<u64> {
-        self.call(|redis| redis.get::<_, Option<u64>>(GENERATION)).map(Option::unwrap_or_default)
+    fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>> {
+        let script = format!("{LOG_STATE} return tag ~= ARGV[2] and {{instance, tag, redis.call('GET', KEYS[1])}}");
+        let arguments = (script, 1, LOG, LOG_TAG_LENGTH - 1, known.unwrap_or(""));
+        let found: Option<(String, String, Option<Vec<u8>>)> =
+            self.call(|redis| redis::cmd("EVAL").arg(arguments).query(redis))?;
+        Ok(found.map(|(instance, tag, bytes)| LogRead { bytes: bytes.map(Bytes::from), tag: Some(tag), instance }))
     }
 
-    fn next_generation(&self) -> Result<()> {
-        self.call(|redis| redis.set(GENERATION, fresh_generation()))
+    fn swap_log(&self, expected: Option<&str>, log: Bytes) -> Result<bool> {
+        let script = format!("{LOG_STATE} return tag == ARGV[2] and redis.call('SET', KEYS[1], ARGV[3]) and 1 or 0");
+        let arguments = (script, 1, LOG, LOG_TAG_LENGTH - 1, expected.unwrap_or(""), &log[..]);
+        self.call(|redis| redis::cmd("EVAL").arg(arguments).query(redis))
     }
 
     fn lease(&self, key: &Key) -> Result<bool> {

@@ -7,11 +7,14 @@ use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::aws::{AmazonS3, AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::path::Path;
-use object_store::{Attribute, Attributes, ClientConfigKey, ObjectStore, ObjectStoreExt, RetryConfig};
+use object_store::{
+    Attribute, Attributes, ClientConfigKey, GetOptions, ObjectStore, ObjectStoreExt, PutMode, RetryConfig,
+    UpdateVersion,
+};
 use tokio::runtime::Runtime;
 
 use super::key::VERSION;
-use super::{Key, Store, bundle, fresh_generation};
+use super::{Bundle, Key, LogRead, Store, bundle};
 use crate::error::{Error, Result};
 use crate::threads;
 
@@ -32,6 +35,15 @@ pub struct S3 {
 pub(super) fn choose_cryptography() {
     // This fails only if it has been chosen already.
     let _ = rustls::crypto::ring::default_provider().install_default();
+}
+
+/// A missing bucket is an error, and not an empty cache. The crate gives both the same kind.
+fn is_missing_object(error: &object_store::Error) -> bool {
+    matches!(error, object_store::Error::NotFound { .. }) && !error.to_string().contains("NoSuchBucket")
+}
+
+fn log_name() -> String {
+    format!("{VERSION}/.expiries")
 }
 
 impl S3 {
@@ -80,9 +92,7 @@ impl S3 {
     fn read(&self, name: &str) -> Result<Option<Bytes>> {
         self.wait(async {
             match self.client.get(&self.path(name)?).await {
-                Err(cause @ object_store::Error::NotFound { .. }) if !cause.to_string().contains("NoSuchBucket") => {
-                    Ok(None)
-                }
+                Err(cause) if is_missing_object(&cause) => Ok(None),
                 found => found?.bytes().await.map(Some),
             }
         })
@@ -110,7 +120,7 @@ impl Store for S3 {
         self.write(vec![(key.to_string(), bundle)], "application/octet-stream")
     }
 
-    fn expire(&self, key: &Key) -> Result<bool> {
+    fn mark_expired(&self, key: &Key) -> Result<bool> {
         let Some(mut bytes) = self.get(key)?.map(Vec::from).filter(|bytes| bytes.len() > bundle::MARK) else {
             return Ok(false);
         };
@@ -118,6 +128,15 @@ impl Store for S3 {
             self.put(key, bytes.into())?;
         }
         Ok(true)
+    }
+
+    fn stamp(&self, key: &Key) -> Result<Option<u64>> {
+        self.wait(async {
+            match self.client.get_range(&self.path(&key.to_string())?, 0..bundle::HEAD_LENGTH as u64).await {
+                Err(cause) if is_missing_object(&cause) => Ok(None),
+                head => Ok(Some(Bundle::stamp_in(&head?))),
+            }
+        })
     }
 
     fn sets(&self, folder: &str) -> Result<Vec<String>> {
@@ -133,13 +152,31 @@ impl Store for S3 {
         Ok(())
     }
 
-    fn generation(&self) -> Result<u64> {
-        let bytes = self.read(&format!("{VERSION}/.generation"))?;
-        Ok(bytes.and_then(|bytes| bytes[..].try_into().ok()).map_or(0, u64::from_le_bytes))
+    fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>> {
+        let options = GetOptions { if_none_match: known.map(str::to_owned), ..GetOptions::default() };
+        self.wait(async {
+            match self.client.get_opts(&self.path(&log_name())?, options).await {
+                Err(object_store::Error::NotModified { .. }) => Ok(None),
+                Err(cause) if is_missing_object(&cause) => Ok(Some(LogRead::default())),
+                found => {
+                    let found = found?;
+                    let tag = found.meta.e_tag.clone();
+                    Ok(Some(LogRead { bytes: Some(found.bytes().await?), tag, instance: String::new() }))
+                }
+            }
+        })
     }
 
-    fn next_generation(&self) -> Result<()> {
-        let bytes = fresh_generation().to_le_bytes().to_vec();
-        self.write(vec![(format!("{VERSION}/.generation"), bytes.into())], "application/octet-stream")
+    fn swap_log(&self, expected: Option<&str>, log: Bytes) -> Result<bool> {
+        let mode = match expected {
+            Some(tag) => PutMode::Update(UpdateVersion { e_tag: Some(tag.to_owned()), version: None }),
+            None => PutMode::Create,
+        };
+        self.wait(async {
+            match self.client.put_opts(&self.path(&log_name())?, log.into(), mode.into()).await {
+                Err(object_store::Error::Precondition { .. } | object_store::Error::AlreadyExists { .. }) => Ok(false),
+                written => written.map(|_| true),
+            }
+        })
     }
 }

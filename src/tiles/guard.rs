@@ -5,17 +5,22 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::TileSet;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, contain_panic};
 use crate::grid::Metatile;
-use crate::store::{Bundle, Store};
+use crate::store::expiry::{self, Change, Expiries, Snapshot};
+use crate::store::{Bundle, SetName, Store, map_folder};
 use crate::threads;
 
 /// How often the store is asked whether anything has been expired, and whether it is back.
 const POLL: Duration = Duration::from_millis(250);
+/// How long it is remembered which sets of format 1 the store has for a map.
+const OLD_SETS_LIFETIME: Duration = Duration::from_secs(60);
 
 pub struct Guard {
     pub store: Option<Arc<dyn Store>>,
-    generation: AtomicU64,
+    pub(super) expiries: Expiries,
+    /// By map, the hashes of its sets of format 1.
+    old_sets: moka::sync::Cache<String, Arc<[u128]>>,
     /// Nothing but the poll goes to a store that is down, so that no request waits for it.
     is_down: AtomicBool,
     errors: AtomicU64,
@@ -25,8 +30,14 @@ pub struct Guard {
 
 impl Guard {
     pub(super) fn start(store: Option<Arc<dyn Store>>) -> Result<Arc<Self>> {
-        let [generation, errors, last_error] = [0; 3].map(AtomicU64::new);
-        let guard = Arc::new(Self { store, generation, is_down: AtomicBool::new(false), errors, last_error });
+        let guard = Arc::new(Self {
+            store,
+            expiries: Expiries::default(),
+            old_sets: moka::sync::Cache::builder().time_to_live(OLD_SETS_LIFETIME).build(),
+            is_down: AtomicBool::new(false),
+            errors: AtomicU64::new(0),
+            last_error: AtomicU64::new(0),
+        });
         let watched = Arc::downgrade(&guard);
         guard.poll();
         let poll = move || {
@@ -40,9 +51,10 @@ impl Guard {
     }
 
     fn poll(&self) {
-        match self.store.as_ref().map(|store| store.generation()) {
-            Some(Ok(generation)) => {
-                self.generation.store(generation, Relaxed);
+        // The first try fails on a kept connection to a store that has restarted.
+        let sync = |store| contain_panic(|| self.expiries.sync(store).or_else(|_| self.expiries.sync(store)));
+        match self.store.as_deref().map(sync) {
+            Some(Ok(_)) => {
                 if self.is_down.swap(false, Relaxed) {
                     self.last_error.store(0, Relaxed);
                     tracing::info!("the store is back");
@@ -73,15 +85,48 @@ impl Guard {
         self.attempt(|store| store.load(&set.store_key(metatile), metatile.len()))?
     }
 
-    /// As of the last poll.
-    pub(super) fn generation(&self) -> u64 {
-        self.generation.load(Relaxed)
+    /// What an earlier release stored under its own key. It is always stale, and spares a cold start.
+    pub(super) fn load_format_1(&self, set: &TileSet, metatile: Metatile) -> Option<Bundle> {
+        let hashes = self.old_sets.optionally_get_with_by_ref(&set.published.name, || {
+            let names = self.attempt(|store| store.sets(&map_folder(&set.published.name)))?;
+            let sets = names.iter().filter_map(|name| SetName::parse(name));
+            Some(sets.filter(|set| set.reach.is_none()).map(|set| set.hash).collect())
+        })?;
+        if hashes.is_empty() {
+            return None;
+        }
+
+        let hash = set.format_1_key().filter(|hash| hashes.contains(hash))?;
+        self.attempt(|store| store.load(&set.format_1_store_key(hash, metatile), metatile.len()))?
     }
 
-    pub fn latest_generation(&self) -> u64 {
-        self.attempt(Store::generation)
-            .inspect(|&latest| self.generation.store(latest, Relaxed))
-            .unwrap_or(self.generation())
+    /// `began` is the position of the expiries when the render began.
+    pub(super) fn save(&self, set: &TileSet, metatile: Metatile, bundle: Bundle, began: u64) {
+        let key = set.store_key(metatile);
+        self.attempt(|store| {
+            contain_panic(|| self.expiries.save(store, &key, &set.footprint(metatile), bundle, began))
+        });
+    }
+
+    pub(super) fn report_dropped_write(&self) {
+        self.report(&Error::unavailable("it takes metatiles more slowly than they are drawn"));
+    }
+
+    /// Asks the store now, so that a render is not made stale by an expiry that came just before it.
+    pub(super) fn latest_expiries(&self) -> Arc<Snapshot> {
+        self.attempt(|store| self.expiries.sync(store)).unwrap_or_else(|| self.expiries.snapshot())
+    }
+
+    /// It is in effect here when this returns, and on other servers after their next poll.
+    pub(super) fn expire(&self, map: &str, change: Change) -> Result<()> {
+        match self.store.as_deref() {
+            Some(store) => {
+                expiry::append(store, map, change)?;
+                self.expiries.sync(store)?;
+            }
+            None => self.expiries.add_local(map, change),
+        }
+        Ok(())
     }
 
     pub fn is_up(&self) -> bool {

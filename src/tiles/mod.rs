@@ -35,13 +35,19 @@ use crate::config::Config;
 use crate::error::{Error, Result, contain_panic};
 use crate::grid::{Metatile, TileId};
 use crate::patience::Patience;
+use crate::store::expiry::{self, Change, Place, Validity};
+use crate::store::now;
 use flight::Flight;
 use guard::Guard;
-use memory::Memory;
-use queue::{Priority, Queues};
+use memory::{Memory, Provenance};
+use queue::{Priority, Queue, Queues};
 
 /// How long a metatile whose refresh has failed is left alone.
 const REFRESH_PAUSE: Duration = Duration::from_secs(2);
+
+/// How many metatiles may wait to be written to the store. More are kept in memory only.
+const MAX_WAITING_WRITES: usize = 256;
+const MIN_WRITER_THREADS: usize = 4;
 
 /// Where an answer came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +66,9 @@ pub struct Tiles {
     flights: Mutex<HashMap<FlightKey, Arc<Flight>>>,
     failed_refreshes: moka::sync::Cache<FlightKey, ()>,
     queues: Queues,
+    writers: Queue,
+    /// Held while old entries are taken out of the log of expiries.
+    trimming: Mutex<()>,
     render_timeout: Duration,
     pub tally: Tally,
 }
@@ -73,6 +82,8 @@ impl Tiles {
             flights: Mutex::default(),
             failed_refreshes: moka::sync::Cache::builder().max_capacity(10_000).time_to_live(REFRESH_PAUSE).build(),
             queues: Queues::new(threads, threads * config.server.queue.0 as usize),
+            writers: Queue::standalone(threads.max(MIN_WRITER_THREADS), MAX_WAITING_WRITES)?,
+            trimming: Mutex::default(),
             render_timeout: config.server.render_timeout.0,
             tally: Tally::default(),
         }))
@@ -84,51 +95,67 @@ impl Tiles {
 
     /// The set must contain the tile. A tile that an archive lacks has no bytes.
     pub async fn get(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<(Tile, Served)> {
-        let answer = match self.cached(set, id).await? {
+        let (tile, served) = match self.cached(set, id).await? {
             Some(tile) if tile.is_fresh(set.ttl(id.z)) => (tile, Served::Hit),
-            Some(tile) => {
-                self.refresh(set, set.metatile(id));
-                (tile, Served::Stale)
-            }
+            Some(tile) => (tile, Served::Stale),
             None => self.drawn(set, id).await?,
         };
-        self.tally.served(answer.1);
-        Ok(answer)
+        if served == Served::Stale {
+            self.refresh(set, set.metatile(id));
+        }
+        self.tally.served(served);
+        Ok((tile, served))
     }
 
     /// The tile if it need not be drawn first, however old it is.
     pub async fn cached(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<Option<Tile>> {
-        let (generation, known) = (self.store.generation(), self.memory.get(set, id));
-        if known.as_ref().is_some_and(|tile| tile.generation == generation) {
-            return Ok(known);
+        let in_memory = self.memory.get(set, id);
+        if in_memory.as_ref().is_some_and(|tile| tile.check(set, id, &self.store.expiries) == Validity::Unchanged) {
+            return Ok(in_memory);
         }
-        let metatile = set.metatile(id);
-        if known.is_none() && self.flights().get(&(set.key, metatile)).is_some_and(|flight| !flight.is_refresh()) {
+        let is_being_drawn =
+            || self.flights().get(&(set.memory_key, set.metatile(id))).is_some_and(|flight| !flight.is_refresh());
+        if in_memory.is_none() && is_being_drawn() {
             return Ok(None);
         }
-        let (tiles, set) = (self.clone(), set.clone());
-        let look = move || {
-            if let Some(archive) = &set.published.archive {
-                let tile = Tile::new(archive.tile(id)?.unwrap_or_default().into(), 0, generation);
-                tiles.memory.insert(&set, id, tile.clone());
-                return Ok(Some(tile));
-            }
-            let stored = tiles.store.load(&set, metatile);
-            let stored = stored.map(|bundle| tiles.memory.keep(&set, metatile, &bundle, generation));
-            // What the store no longer has cannot be told to have been spared by the expiry.
-            let doubtful = || {
-                known
-                    .map(|tile| Tile { expired: true, generation, ..tile })
-                    .inspect(|tile| tiles.memory.insert(&set, id, tile.clone()))
-            };
-            Ok(stored.map(|mut all| all.swap_remove(metatile.index_of(id))).or_else(doubtful))
+
+        let tiles = self.clone();
+        let set = set.clone();
+        tokio::task::spawn_blocking(move || tiles.read(&set, id, in_memory)).await.map_err(|_| lost())?
+    }
+
+    /// Reads a tile from its archive or the store. `doubtful` is a copy in memory that may have been expired.
+    fn read(&self, set: &TileSet, id: TileId, doubtful: Option<Tile>) -> Result<Option<Tile>> {
+        if let Some(archive) = &set.published.archive {
+            let tile = Tile::new(archive.tile(id)?.unwrap_or_default().into(), 0, Arc::new(Provenance::new(0, 0)));
+            self.memory.insert(set, id, tile.clone());
+            return Ok(Some(tile));
+        }
+
+        let metatile = set.metatile(id);
+        let snapshot = self.store.expiries.snapshot();
+        let stored = match &doubtful {
+            Some(_) => self.store.load(set, metatile).filter(|bundle| set.is_fresh(metatile, bundle, &snapshot)),
+            None => self.store.load(set, metatile).or_else(|| self.store.load_format_1(set, metatile)),
         };
-        tokio::task::spawn_blocking(look).await.map_err(|_| lost())?
+        match stored {
+            Some(bundle) => {
+                Ok(Some(self.memory.keep(set, metatile, &bundle, &snapshot).swap_remove(metatile.index_of(id))))
+            }
+            None => Ok(doubtful.inspect(|tile| tile.expire(&snapshot))),
+        }
     }
 
     async fn drawn(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<(Tile, Served)> {
         let metatile = set.metatile(id);
-        let (key, index) = ((set.key, metatile), metatile.index_of(id));
+        let key = (set.memory_key, metatile);
+        let index = metatile.index_of(id);
+        // A render that began before an expiry gives a stale tile, also to a client that came after it.
+        let unless_expired = |tile: Tile, served: Served| {
+            let is_expired = tile.check(set, id, &self.store.expiries) == Validity::Expired || !tile.is_fresh(None);
+            (tile, if is_expired { Served::Stale } else { served })
+        };
+
         let answer = {
             let mut flights = self.flights();
             match flights.get(&key).and_then(|flight| flight.join(index)) {
@@ -136,7 +163,7 @@ impl Tiles {
                 None => {
                     // A flight may have landed since the first look.
                     if let Some(tile) = self.memory.get(set, id) {
-                        return Ok((tile, Served::Hit));
+                        return Ok(unless_expired(tile, Served::Hit));
                     }
                     let flight = Flight::new(metatile.len(), false);
                     let answer = flight.join(index).ok_or_else(lost)?;
@@ -146,12 +173,12 @@ impl Tiles {
                 }
             }
         };
-        Ok((answer.await.map_err(|_| lost())??, Served::Miss))
+        Ok(unless_expired(answer.await.map_err(|_| lost())??, Served::Miss))
     }
 
     /// Draws a metatile anew when no client waits for anything else. With a full queue, the next request asks again.
-    fn refresh(self: &Arc<Self>, set: &TileSet, metatile: Metatile) {
-        let (key, mut flights) = ((set.key, metatile), self.flights());
+    pub fn refresh(self: &Arc<Self>, set: &TileSet, metatile: Metatile) {
+        let (key, mut flights) = ((set.memory_key, metatile), self.flights());
         if !flights.contains_key(&key) && !self.failed_refreshes.contains_key(&key) {
             let flight = Flight::new(metatile.len(), true);
             if self.launch(set, metatile, &flight).is_ok() {
@@ -160,19 +187,27 @@ impl Tiles {
         }
     }
 
-    /// Expires a tile's metatile in this process, and has it drawn anew.
-    pub fn make_dirty(self: &Arc<Self>, set: &TileSet, id: TileId) {
-        let metatile = set.metatile(id);
-        for (id, tile) in metatile.tiles().filter_map(|id| Some((id, self.memory.get(set, id)?))) {
-            self.memory.insert(set, id, Tile { expired: true, ..tile });
-        }
-        self.refresh(set, metatile);
+    /// Makes a map's tiles in a place stale: at once here, and within a second on every server that shares the store.
+    pub fn expire(self: &Arc<Self>, catalog: &Catalog, map: &str, place: Place) -> Result<()> {
+        self.store.expire(map, Change::Expired(place))?;
+
+        let tiles = self.clone();
+        let maps: Vec<String> = catalog.config.maps.keys().cloned().collect();
+        let grids = catalog.config.all_grids()?;
+        let trim = move || {
+            let Ok(_only_one) = tiles.trimming.try_lock() else { return };
+            let maps: Vec<&str> = maps.iter().map(String::as_str).collect();
+            tiles.store.attempt(|store| expiry::trim(store, &maps, &grids, now()));
+        };
+        // With a full queue, the next expiry does it.
+        let _ = self.writers.push(Priority::Refresh, || true, trim);
+        Ok(())
     }
 
     fn launch(self: &Arc<Self>, set: &TileSet, metatile: Metatile, flight: &Arc<Flight>) -> Result<()> {
         let (tiles, own_set, own_flight, wanted) = (self.clone(), set.clone(), flight.clone(), flight.clone());
         let priority = if flight.is_refresh() { Priority::Refresh } else { Priority::Client };
-        let work = move || tiles.fly(&own_set, metatile, &own_flight);
+        let work = move || tiles.render_and_store(&own_set, metatile, &own_flight);
         self.queues.of(set.published.lane())?.push(priority, move || wanted.is_wanted(), work)
     }
 

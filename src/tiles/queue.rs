@@ -50,7 +50,7 @@ impl Queues {
         if let Some(queue) = lanes.get(lane) {
             return Ok(queue.clone());
         }
-        let queue = Arc::new(Queue::start(self.threads, self.limit, self.running.clone())?);
+        let queue = Arc::new(Queue::start("render", self.threads, self.limit, self.running.clone())?);
         Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
     }
 
@@ -91,11 +91,16 @@ impl Shared {
 }
 
 impl Queue {
+    /// One that is not a lane for drawing.
+    pub fn standalone(threads: usize, limit: usize) -> Result<Self> {
+        Self::start("store", threads, limit, Arc::default())
+    }
+
     /// `limit` jobs of each priority may wait.
-    fn start(threads: usize, limit: usize, running: Arc<AtomicUsize>) -> Result<Self> {
+    fn start(name: &str, threads: usize, limit: usize, running: Arc<AtomicUsize>) -> Result<Self> {
         let shared = Arc::new(Shared { running, ..Shared::default() });
         for _ in 0..threads {
-            let (shared, builder) = (shared.clone(), threads::with_deep_stack().name("render".to_owned()));
+            let (shared, builder) = (shared.clone(), threads::with_deep_stack().name(name.to_owned()));
             builder.spawn(move || shared.work()).map_err(threads::not_started)?;
         }
         Ok(Self { shared, limit })

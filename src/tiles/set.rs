@@ -4,10 +4,13 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
+use xxhash_rust::xxh3::xxh3_128;
+
 use super::Published;
 use crate::encode::{Format, Transparency};
 use crate::grid::{Grid, Metatile, TileId};
 use crate::map::View;
+use crate::store::expiry::{Footprint, Snapshot};
 use crate::store::{Bundle, Key, SetName, map_folder, now};
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
@@ -24,9 +27,12 @@ pub struct TileSet {
     pub density: u32,
     /// Heights in place of the picture.
     pub elevation: Option<Encoding>,
-    variables: Arc<Variables>,
-    /// Differs whenever the tiles may.
+    /// In place of the map's own.
+    variables: Option<Arc<Variables>>,
+    /// Differs whenever the tiles may. The store files it under the map's name.
     pub key: u128,
+    /// The key together with the map's name. Two maps never share a tile, as each is expired on its own.
+    pub(super) memory_key: u128,
 }
 
 impl TileSet {
@@ -34,28 +40,59 @@ impl TileSet {
     pub fn new(published: &Arc<Published>, grid: usize, format: Format, density: u32) -> Self {
         // Vector tiles have no pixels.
         let density = if format == Format::Pbf { 1 } else { density };
-        let mut identity = [0; 28];
-        identity[..16].copy_from_slice(&published.grid_versions[grid].to_le_bytes());
-        identity[16..26].copy_from_slice(format.identity().map(u16::to_le_bytes).as_flattened());
-        identity[26..].copy_from_slice(&[density as u8, published.metatile as u8]);
-        let key = xxhash_rust::xxh3::xxh3_128(&identity);
-        let variables = published.variables.clone();
-        Self { published: published.clone(), grid, format, density, elevation: None, variables, key }
+        let published = published.clone();
+        Self { published, grid, format, density, elevation: None, variables: None, key: 0, memory_key: 0 }.with_keys()
     }
 
     /// `None` if the map has no elevation model.
     pub fn of_heights(published: &Arc<Published>, grid: usize, encoding: Encoding, density: u32) -> Option<Self> {
         published.elevation_layer()?;
         let set = Self::new(published, grid, Format::Png32 { level: None, transparency: Transparency::None }, density);
-        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {}", set.key, encoding.name()).as_bytes());
-        Some(Self { elevation: Some(encoding), key, ..set })
+        Some(Self { elevation: Some(encoding), ..set }.with_keys())
     }
 
     /// With other than the map's own variables.
     pub fn with_variables(&self, variables: Arc<Variables>) -> Self {
-        let values: Vec<_> = variables.values().map(|value| value.to_json()).collect();
-        let key = xxhash_rust::xxh3::xxh3_128(format!("{} {}", self.key, serde_json::Value::from(values)).as_bytes());
-        Self { variables, key, ..self.clone() }
+        Self { variables: Some(variables), ..self.clone() }.with_keys()
+    }
+
+    fn with_keys(self) -> Self {
+        let mut key = self.key_from(self.published.grid_versions.current[self.grid]);
+        if self.has_hidden_columns() {
+            key = xxh3_128(format!("{key} {}", serde_json::json!(self.published.settings.columns)).as_bytes());
+        }
+        Self { key, memory_key: key ^ xxh3_128(self.published.name.as_bytes()), ..self }
+    }
+
+    /// Stored tiles are found by this, so it must stay as it is.
+    fn key_from(&self, grid_version: u128) -> u128 {
+        let mut identity = [0; 28];
+        identity[..16].copy_from_slice(&grid_version.to_le_bytes());
+        identity[16..26].copy_from_slice(self.format.identity().map(u16::to_le_bytes).as_flattened());
+        identity[26..].copy_from_slice(&[self.density as u8, self.published.metatile as u8]);
+
+        let mut key = xxh3_128(&identity);
+        if let Some(encoding) = self.elevation {
+            key = xxh3_128(format!("{key} {}", encoding.name()).as_bytes());
+        }
+        if let Some(variables) = &self.variables {
+            let values: serde_json::Value = variables.values().map(|value| value.to_json()).collect();
+            key = xxh3_128(format!("{key} {values}").as_bytes());
+        }
+        key
+    }
+
+    fn has_hidden_columns(&self) -> bool {
+        self.format == Format::Pbf && !self.published.settings.columns.is_empty()
+    }
+
+    /// The key that bundles, progress files and jobs of format 1 have for these tiles. `None` if what was drawn under
+    /// it may show rows or columns that these tiles must not. It may read files, and wait for a database.
+    pub fn format_1_key(&self) -> Option<u128> {
+        if self.has_hidden_columns() {
+            return None;
+        }
+        self.published.format_1_version(self.grid).map(|version| self.key_from(version))
     }
 
     pub fn grid(&self) -> &Grid {
@@ -84,8 +121,25 @@ impl TileSet {
         self.grid().metatile(tile, self.side())
     }
 
+    /// How far outside a metatile features are read, in pixels at density 1.
+    fn reach(&self) -> u32 {
+        self.published.grid_versions.reach.max(self.published.settings.vector.buffer.into())
+    }
+
+    pub fn footprint(&self, metatile: Metatile) -> Footprint<'_> {
+        Footprint { map: &self.published.name, grid: self.grid(), metatile, reach: self.reach() }
+    }
+
     pub fn store_key(&self, metatile: Metatile) -> Key {
-        let name = SetName { grid: self.grid().name.clone(), side: self.side(), hash: self.key };
+        self.key_in_store(Some(self.reach()), self.key, metatile)
+    }
+
+    pub(super) fn format_1_store_key(&self, hash: u128, metatile: Metatile) -> Key {
+        self.key_in_store(None, hash, metatile)
+    }
+
+    fn key_in_store(&self, reach: Option<u32>, hash: u128, metatile: Metatile) -> Key {
+        let name = SetName { grid: self.grid().name.clone(), side: self.side(), reach, hash };
         Key { set: format!("{}/{name}", map_folder(&self.published.name)), first: metatile.first }
     }
 
@@ -94,9 +148,10 @@ impl TileSet {
         self.published.settings.tiles.ttl.as_ref().filter(|_| self.published.archive.is_none())?.at(zoom)
     }
 
-    pub fn is_fresh(&self, metatile: Metatile, bundle: &Bundle) -> bool {
+    /// `snapshot` is from before the bundle was read.
+    pub fn is_fresh(&self, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> bool {
         let age = Duration::from_millis(now().saturating_sub(bundle.drawn));
-        !bundle.expired && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
+        !snapshot.is_stale(&self.footprint(metatile), bundle) && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
     }
 
     pub fn view(&self, metatile: Metatile) -> View {
@@ -105,7 +160,7 @@ impl TileSet {
             View::new(grid.crs.clone(), grid.metatile_extent(metatile), metatile.columns * side, metatile.rows * side);
         View {
             scale_factor: self.density.into(),
-            variables: self.variables.clone(),
+            variables: self.variables.as_ref().unwrap_or(&self.published.variables).clone(),
             style_unit: self.published.map.sheet.crs.scale_unit(),
             buffer: Some(self.published.buffer),
             ..view

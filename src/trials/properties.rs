@@ -175,14 +175,10 @@ fn the_disk_gives_back_what_was_put_last_or_nothing_and_keeps_its_bound() {
         let x = dice.usize(..40);
         let key = Key { set: "v1/map/set".to_owned(), first: TileId { z: 9, x: x as u32 * 8, y: 0 } };
         if dice.bool() {
-            let bundle = Bundle {
-                drawn: dice.u64(..),
-                expired: false,
-                tiles: vec![vec![dice.u8(..); dice.usize(..9000)].into()],
-            };
-            store.save(&key, last[x].insert(bundle), 0).unwrap();
+            let bundle = Bundle::new(dice.u64(..), vec![vec![dice.u8(..); dice.usize(..9000)].into()]);
+            store.put(&key, last[x].insert(bundle).encode().unwrap()).unwrap();
             assert_eq!(store.load(&key, 1).unwrap(), last[x]);
-        } else if store.expire(&key).unwrap() {
+        } else if store.mark_expired(&key).unwrap() {
             assert_eq!(store.load(&key, 1).unwrap(), last[x].clone().map(|bundle| Bundle { expired: true, ..bundle }));
         }
         let mut used = 0;

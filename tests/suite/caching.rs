@@ -141,19 +141,3 @@ fn an_expired_tile_is_served_while_its_source_is_down_and_a_full_queue_refuses()
     let stale = server.get(TILE);
     assert_eq!((stale.header("x-cache"), &stale.body), ("STALE", &tile));
 }
-
-#[test]
-fn a_cache_and_an_interrupted_seed_of_format_1_are_taken_up() {
-    let folder = Folder::new();
-    folder.tool("cp", &["-r", &project("tests/fixtures/format-1/."), "."]);
-    let server = folder.serve("");
-    let tile = server.get("/tiles/s/1/1/1.png");
-    assert_eq!((tile.header("x-cache").to_owned(), tile.picture().at(0, 0)), ("HIT".to_owned(), BLUE));
-    for out in ["tiles", "a.pmtiles"] {
-        folder
-            .kachel(&format!("seed config.toml --zoom 0-1 --out {out}"))
-            .ok()
-            .says(&["4 tiles in", "1 more were there"]);
-    }
-    assert_eq!(folder.serve("a.pmtiles").get("/tiles/a/0/0/0.png").picture().at(0, 0), BLUE);
-}

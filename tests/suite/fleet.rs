@@ -98,3 +98,26 @@ fn another_style_is_refused_and_failed_chunks_are_reported_and_resumed() {
     folder.kachel(&seed).ok().says(&["2 tiles in", "3 more"]);
     assert_eq!(folder.files("t").len(), 5);
 }
+
+#[test]
+fn an_interrupted_job_is_drawn_again_when_it_is_forced_or_its_tiles_were_expired() {
+    let redis = Redis::start();
+    let folder = Folder::with_quilt();
+    let interrupt_and_repeat = |seed: &str, meanwhile: &str| {
+        let leader = folder.start(seed);
+        let job = || format!("kachel:v1:job:{}", redis.ask(&["SMEMBERS", "kachel:v1:jobs"]));
+        eventually("it is queued", || redis.ask(&["XLEN", &(job() + ":chunks")]) == "3");
+        drop(leader);
+        let _worker = folder.start(&format!("worker s.xml --queue {}", redis.url));
+        eventually("the worker is done", || redis.ask(&["HGET", &job(), "stored"]) == "5");
+
+        folder.kachel(meanwhile).ok();
+        let before = folder.stored().iter().map(|name| folder.read(name)).collect::<Vec<_>>();
+        folder.kachel(seed).ok().says(&["5 tiles in"]);
+        assert!(folder.stored().iter().zip(before).all(|(name, before)| folder.read(name) != before));
+    };
+
+    let seed = format!("seed s.xml --zoom 0-1 --metatile 1 --queue {}", redis.url);
+    interrupt_and_repeat(&format!("{seed} --force"), "check s.xml");
+    interrupt_and_repeat(&seed, "expire s.xml --zoom 0-1");
+}

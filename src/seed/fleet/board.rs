@@ -1,7 +1,8 @@
 //! One job's state in Redis. Each change is one script, so it is whole or not made, whoever dies when.
 //!
-//! Format 1: `kachel:v1:jobs` is the set of jobs. Each has a hash (`order`, `next`, `stored`), a stream of chunks with
-//! the group `workers`, a hash of the chunks that were set aside, one of tries, and a set of workers' refusals.
+//! Format 1: `kachel:v1:jobs` is the set of jobs. Each has a hash (`order`, `next`, `stored`, and perhaps
+//! `last_expiry`), a stream of chunks with the group `workers`, a hash of the chunks that were set aside, one of tries,
+//! and a set of workers' refusals.
 
 use std::collections::BTreeMap;
 
@@ -67,6 +68,19 @@ impl<'a> Board<'a> {
                 call('SPOP', refusals, 100)}";
         let (next, stored, waiting, set_aside, refusals) = self.run(script, (&self.id, order))?;
         Ok(State { next, stored, waiting, set_aside, refusals })
+    }
+
+    pub fn exists(&self) -> Result<bool> {
+        self.run("return call('EXISTS', job)", 0)
+    }
+
+    /// Notes the time of the store's last expiry, and says whether that differs from when the job was posted.
+    pub fn note_last_expiry(&self, time: u64) -> Result<bool> {
+        let script = "if call('EXISTS', job) == 0 then return 0 end
+            local before = call('HGET', job, 'last_expiry') or '0'
+            call('HSET', job, 'last_expiry', ARGV[1])
+            return before ~= ARGV[1] and 1 or 0";
+        self.run(script, time)
     }
 
     /// Does nothing unless `first` is the chunk that comes next.

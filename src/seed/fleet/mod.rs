@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 pub use worker::work;
 
-use super::{Job, Meter};
+use super::{Job, Meter, Output};
 use crate::encode::Format;
 use crate::error::Result;
 use crate::grid::TileId;
@@ -26,7 +26,7 @@ const MAX_SET_ASIDE: usize = 100;
 const PACE: Duration = Duration::from_millis(200);
 
 /// What a worker must know to draw and store a job's tiles.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Order {
     map: String,
     /// The tile set's key, which the worker's own style and data must give too.
@@ -50,13 +50,47 @@ impl Order {
         let cache = folder.map_or(crate::store::without_credentials(cache), |folder| folder.display().to_string());
         Self { map, key, grid, format: set.format, density: set.density, metatile, buffer, out, cache, force }
     }
+
+    /// The job's board, and the order as it is posted there, for the tile set's key `key`.
+    fn board<'a>(&self, redis: &'a Redis, job: &Job, key: u128) -> (Board<'a>, String) {
+        let text = serde_json::json!(Self { key: format!("{key:032x}"), ..self.clone() }).to_string();
+        let id = xxhash_rust::xxh3::xxh3_128(format!("{} {text}", job.identity(key)).as_bytes());
+        (Board::new(redis, &format!("{id:032x}")), text)
+    }
+}
+
+/// Posts the job, or takes it up where an interrupted run left it. Returns its board and its order's text.
+fn resume<'a>(
+    redis: &'a Redis,
+    set: &TileSet,
+    job: &Job,
+    order: &Order,
+    output: &Output,
+) -> Result<(Board<'a>, String)> {
+    let (mut board, mut text) = order.board(redis, job, set.key);
+    if let Some(key) = set.format_1_key().filter(|&key| key != set.key) {
+        let earlier = order.board(redis, job, key);
+        if earlier.0.exists()? {
+            (board, text) = earlier;
+        }
+    }
+
+    // What was stored may have been expired since. Workers skip what is still fresh.
+    let last_expiry = output.sink.last_expiry()?;
+    if output.starts_anew || board.note_last_expiry(last_expiry)? {
+        board.take_down()?;
+    }
+    board.post(&text)?;
+    board.note_last_expiry(last_expiry)?;
+    board.requeue()?;
+    Ok((board, text))
 }
 
 /// Ends when every chunk is stored or set aside. It waits for workers, and for Redis, as long as it takes.
-pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, meter: &Meter) -> Result<()> {
-    let order = serde_json::json!(order).to_string();
-    let id = xxhash_rust::xxh3::xxh3_128(format!("{} {order}", job.identity(set)).as_bytes());
-    let (board, chunks) = (Board::new(redis, &format!("{id:032x}")), job.metatiles().div_ceil(CHUNK));
+pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, output: &Output, meter: &Meter) -> Result<()> {
+    // A queue that cannot be reached at the start is more likely misspelt than restarting.
+    let (board, order) = resume(redis, set, job, order, output)?;
+    let chunks = job.metatiles().div_ceil(CHUNK);
     let chunk = |index: u64| {
         let metatiles = (index * CHUNK..(index + 1) * CHUNK).filter_map(|index| job.metatile(index));
         metatiles.map(|metatile| metatile.first.to_string()).collect::<Vec<_>>().join(" ")
@@ -68,8 +102,7 @@ pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, meter: &Mete
             told.push(news);
         }
     };
-    // A queue that cannot be reached at the start is more likely misspelt than restarting.
-    let mut counted = board.post(&order).and_then(|_| board.requeue()).and_then(|()| board.post(&order))?.stored;
+    let mut counted = board.post(&order)?.stored;
     let mut moved = Instant::now();
     meter.count(counted, false);
     let last = loop {

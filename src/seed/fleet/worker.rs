@@ -74,8 +74,12 @@ fn accept(order: &str, queue: &str, config: &Config) -> Result<(TileSet, Output)
     let set = published
         .grid_named(&order.grid)
         .map(|grid| TileSet::new(published, grid, order.format, order.density.clamp(1, 3)));
-    let Some(set) = set.filter(|set| format!("{:032x}", set.key) == order.key) else {
-        bail!("its style differs from the job's: \"{}\" has other rules, data, fonts or settings here", order.map);
+    let is_ordered = |key: u128| format!("{key:032x}") == order.key;
+    let Some(set) = set.filter(|set| is_ordered(set.key) || set.format_1_key().is_some_and(is_ordered)) else {
+        bail!(
+            "its style differs from the job's: \"{}\" has other rules, data, fonts, settings or another database role here",
+            order.map
+        );
     };
     let output = open_output(order.out.as_deref().map(Path::new), &catalog.config.cache, &set, None, order.force)?;
     Ok((set, output))

@@ -6,6 +6,7 @@ mod postgres;
 mod quilt;
 mod server;
 mod services;
+mod slow_link;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -16,6 +17,7 @@ pub use postgres::*;
 pub use quilt::*;
 pub use server::*;
 pub use services::*;
+pub use slow_link::*;
 
 pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");
 

@@ -11,17 +11,19 @@ fn listening(command: &mut Command, port: u16) -> Process {
     process
 }
 
-/// It keeps nothing when it is stopped.
+/// When it is stopped, it keeps only what `SAVE` wrote.
 pub struct Redis {
     process: Option<Process>,
-    port: u16,
+    folder: Folder,
+    pub port: u16,
     pub url: String,
 }
 
 impl Redis {
     pub fn start() -> Self {
         let port = free_port();
-        let mut redis = Self { process: None, port, url: format!("redis://:hunter2@127.0.0.1:{port}") };
+        let mut redis =
+            Self { process: None, folder: Folder::new(), port, url: format!("redis://:hunter2@127.0.0.1:{port}") };
         redis.up();
         redis
     }
@@ -29,7 +31,7 @@ impl Redis {
     pub fn up(&mut self) {
         let options =
             ["--bind", "127.0.0.1", "--save", "", "--requirepass", "hunter2", "--port", &self.port.to_string()];
-        self.process = Some(listening(Command::new("redis-server").args(options), self.port));
+        self.process = Some(listening(self.folder.command("redis-server").args(options), self.port));
     }
 
     pub fn down(&mut self) {
