@@ -95,9 +95,8 @@ impl Map {
         let data_files = distinct(data_files);
         let logs: Vec<_> = data_files.iter().chain(files.first()).filter_map(|it| sqlite_file::wal_of(it)).collect();
         // Cache keys are made from the files in this order.
-        let files = distinct([files, data_files.clone(), read, logs.clone()].into_iter().flatten());
-        let data_files = distinct(data_files.into_iter().chain(logs));
-        Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files, data_files })
+        let files = distinct([files, data_files, read, logs].into_iter().flatten());
+        Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files })
     }
 }
 

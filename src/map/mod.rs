@@ -39,8 +39,6 @@ pub struct Map {
     pub warnings: Vec<Error>,
     /// Every file that the picture depends on.
     pub files: Vec<PathBuf>,
-    /// Those of them that are its layers' data.
-    pub data_files: Vec<PathBuf>,
 }
 
 impl Map {
@@ -57,7 +55,12 @@ impl Map {
         all
     }
 
-    /// The same without those that are switched off.
+    /// Its data, fonts and symbols: all its files but the stylesheet's own, which are read once.
+    pub fn files_read_while_drawing(&self) -> impl Iterator<Item = &PathBuf> {
+        self.files.iter().filter(|path| self.sheet.files.iter().all(|(own, _)| own != *path))
+    }
+
+    /// All layers that are switched on.
     pub fn shown_layers(&self) -> Vec<&Layer> {
         self.layers.iter().filter(|layer| layer.model.enabled).flat_map(Layer::family).collect()
     }

@@ -92,7 +92,7 @@ impl<'m> Legend<'m> {
                 }
                 caption(scratch, name, Point::new((SAMPLE.x + 8.0) * scale_factor, centre.y), 0.0, scale_factor)?;
             }
-            Ok(())
+            self.map.font_files.check()
         })
         .map(Sheet::into_image)
     }

@@ -58,7 +58,7 @@ pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink, spare: &Atomi
     let draw = || {
         let tiles = encode_all(&Drawn::new(set, metatile, Patience::default())?, metatile.len(), spare);
         if set.published.has_changed_data() {
-            Err(Error::new("a data file has changed since the job began"))
+            Err(Error::new("a data file, font or symbol has changed since the job began"))
         } else {
             tiles
         }

@@ -9,6 +9,7 @@ use super::folder::Folder;
 use super::{Job, Sink};
 use crate::archive::{self, Metadata};
 use crate::config::Cache;
+use crate::crs::Crs;
 use crate::encode::Format;
 use crate::error::{Result, bail};
 use crate::grid::{Grid, Metatile};
@@ -44,6 +45,8 @@ pub fn open_output(out: Option<&Path>, cache: &Cache, set: &TileSet, job: Option
     let Some(job) = job.filter(|_| *set.grid() == Grid::web_mercator()) else {
         bail!("an archive is written by one machine, and holds only tiles in Web Mercator");
     };
+    // The archive keeps its centre for good, so a slow search for the extent is waited for. Without one it is the globe's.
+    let _ = set.published.map.wait_for_extent(&Crs::wgs84());
     let (zooms, bounds) = job.reach();
     let metadata = Metadata {
         extension: set.format.extension(),

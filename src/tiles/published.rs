@@ -67,7 +67,7 @@ impl Published {
         Ok(Self {
             version,
             grid_versions,
-            data_stamps: Stamps::of(&map.data_files),
+            data_stamps: Stamps::of(map.files_read_while_drawing()),
             stamps,
             archive,
             is_remote,

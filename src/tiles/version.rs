@@ -88,8 +88,7 @@ fn hash_files_without_passwords(hasher: &mut Xxh3Default, map: &Map) -> Result<(
         hasher.update(masked.as_bytes());
     }
 
-    let is_stylesheet = |path: &std::path::Path| map.sheet.files.iter().any(|(own, _)| own == path);
-    Stamps::of(map.files.iter().filter(|path| !is_stylesheet(path))).hash_into(hasher)
+    Stamps::of(map.files_read_while_drawing()).hash_into(hasher)
 }
 
 /// Stored tiles are found by this text, so it must stay as it is.

@@ -8,11 +8,14 @@ use super::queue::Priority;
 use super::{Drawn, Flight, Tile, TileSet, Tiles};
 use crate::error::{Result, contain_panic};
 use crate::grid::Metatile;
+use crate::log_limit::LogLimit;
 use crate::patience::Patience;
 use crate::store::Bundle;
 
 /// How often the store is asked while another node draws the metatile.
 const LEASE_POLL_INTERVAL: Duration = Duration::from_millis(40);
+
+static FAILURES: LogLimit = LogLimit::new();
 
 /// Who draws a metatile.
 #[derive(PartialEq, Eq)]
@@ -55,7 +58,9 @@ impl Tiles {
                 self.unlist(set, metatile, flight);
                 if flight.fail(&error) {
                     self.tally.failed();
-                    tracing::error!(map = set.published.name, metatile = %metatile.first, "{}", error.message());
+                    if FAILURES.admits(error.message(), Instant::now()) {
+                        tracing::error!(map = set.published.name, metatile = %metatile.first, "{}", error.message());
+                    }
                 }
             }
         }
