@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::style::expr::Variables;
-use crate::value::Value;
+use crate::style::value::Value;
 use crate::{encode, map, paint, render};
 
 /// A stylesheet with its data, fonts and symbols opened. One map can draw on many threads at once.

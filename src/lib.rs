@@ -14,43 +14,31 @@
 
 mod api;
 mod archive;
+mod cache;
+mod catalog;
 mod cli;
 mod config;
 mod crs;
 mod encode;
 mod error;
-mod gdal;
+mod file;
+#[cfg(test)]
+mod fuzz;
 mod geometry;
 mod grid;
-mod gzip;
-mod handles;
 mod http;
 mod label;
-mod log_limit;
 mod map;
-mod mapped;
-mod mvt;
 mod native;
-mod output;
 mod paint;
-mod patience;
-mod postgres;
 mod raster;
 mod render;
-mod secrets;
 mod seed;
+mod service;
 mod source;
-mod sql;
-mod sqlite_file;
-mod store;
 mod style;
 mod terrain;
-mod text_file;
 mod threads;
-mod tiles;
-#[cfg(test)]
-mod trials;
-mod value;
 mod vector;
 
 pub use api::{Map, Picture, View};

@@ -7,8 +7,8 @@ use rusqlite::{Connection, Rows};
 use serde_json::Value as Json;
 
 use super::Metadata;
+use crate::file::gzip;
 use crate::grid::MAX_ZOOM;
-use crate::gzip;
 
 /// A vector tile, of which only the names of the layers are decoded.
 #[derive(Message)]

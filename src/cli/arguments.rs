@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use crate::crs::GLOBE;
 use crate::encode::Format;
 use crate::geometry::Rect;
+use crate::grid::Selection;
 use crate::grid::{Grid, MAX_ZOOM};
-use crate::seed::Selection;
 
 pub fn bbox(text: &str) -> Result<Rect, String> {
     Rect::parse(text).ok_or_else(|| "expected four numbers, apart by commas".to_owned())

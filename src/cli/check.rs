@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
+use crate::catalog::Catalog;
+use crate::error::output;
 use crate::error::{Error, Result};
-use crate::output;
-use crate::tiles::Catalog;
 
 /// Load a style or a configuration as the server would, and list what is wrong with it
 #[derive(clap::Args)]

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use super::arguments::Which;
+use crate::cache::expiry::{self, Change};
+use crate::cache::store;
+use crate::error::output;
 use crate::error::{Error, Result};
 use crate::grid::Grid;
-use crate::store::expiry::{self, Change};
-use crate::{output, store};
 
 /// Mark cached tiles as out of date. Running servers serve them as STALE and draw them anew
 #[derive(clap::Args)]

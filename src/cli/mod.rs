@@ -15,9 +15,9 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, Variable};
+use crate::error::output;
 use crate::error::{Error, Result};
-use crate::output;
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// A map tile server that draws Mapnik XML stylesheets.
 #[derive(Parser)]

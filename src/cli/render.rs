@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use super::arguments;
 use crate::encode::{Format, encode};
+use crate::error::output;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::map::{Map, Options};
-use crate::output;
 use crate::render::render;
 
 /// Draw one image

@@ -4,13 +4,14 @@ use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
 use super::arguments::{self, Which};
+use crate::cache::TileSet;
+use crate::cache::store::Redis;
+use crate::catalog::Catalog;
 use crate::config::Within;
 use crate::encode::Format;
+use crate::error::output;
 use crate::error::{Error, Result};
-use crate::output;
 use crate::seed::{self, Job, Meter, fleet};
-use crate::store::Redis;
-use crate::tiles::{Catalog, TileSet};
 
 /// Draw many tiles ahead of time
 #[derive(clap::Args)]

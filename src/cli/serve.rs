@@ -3,9 +3,11 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::cache::Tiles;
+use crate::catalog::Watched;
 use crate::error::Result;
-use crate::http::{self, App};
-use crate::tiles::{Tiles, Watched};
+use crate::http;
+use crate::service::App;
 
 /// Serve maps as tiles, with a viewer
 #[derive(clap::Args)]

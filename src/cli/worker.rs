@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use crate::catalog::Catalog;
 use crate::config::Within;
 use crate::error::Result;
 use crate::seed::fleet;
-use crate::tiles::Catalog;
 
 /// Draw the tiles of jobs that `kachel seed --queue` has put on a queue
 #[derive(clap::Args)]

@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Config;
 use crate::error::{Error, Result};
-use crate::text_file;
+use crate::file::text_file;
 
 pub(super) const MAX_SIZE: u64 = 16 << 20;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{Config, MapSettings, Parsed, Within};
 use crate::encode::Format;
 use crate::error::{Error, Result};
-use crate::text_file;
+use crate::file::text_file;
 
 /// These are about how renderd and mod_tile work together, which Kachel has no need of.
 const PLUMBING: &[&str] = &[

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use crate::error::{Result, bail};
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// The longest text that a request may give a variable, in bytes.
 const MAX_TEXT: usize = 256;

@@ -1,9 +1,12 @@
 //! Tile arithmetic: which tiles a grid has, where they lie, and which are drawn together.
 
+pub mod area;
+mod selection;
 mod tile;
 
 use std::ops::{Range, RangeInclusive};
 
+pub use selection::Selection;
 pub use tile::{Metatile, TileId};
 
 use crate::crs::{Crs, GLOBE, HALF_WORLD};

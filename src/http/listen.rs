@@ -13,7 +13,7 @@ use tokio::runtime::Runtime;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Semaphore;
 
-use super::App;
+use super::Handler;
 use super::audience::LoopbackPort;
 use super::linger::Linger;
 use crate::config::Server;
@@ -26,7 +26,7 @@ const MAX_HEAD: usize = 32 << 10;
 const GRACE: Duration = Duration::from_secs(20);
 
 /// Prints the server's URL, and serves until SIGTERM or SIGINT.
-pub fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
+pub fn serve(app: Arc<impl Handler>, settings: &Server) -> Result<()> {
     // Each connection stays with one thread: handing work between threads costs more than a cached tile does.
     let start =
         |_| tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("http").enable_all().build();
@@ -37,7 +37,7 @@ pub fn serve(app: Arc<App>, settings: &Server) -> Result<()> {
     outcome
 }
 
-async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Result<()> {
+async fn accept(app: Arc<impl Handler>, settings: &Server, runtimes: &[Runtime]) -> Result<()> {
     let port = settings.listen.trim_start_matches(':').parse::<u16>();
     let address = port.map_or(settings.listen.clone(), |port| format!("127.0.0.1:{port}"));
     let fail =
@@ -46,14 +46,14 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate()).map_err(fail)?, signal(SignalKind::interrupt()).map_err(fail)?);
     let own_address = listener.local_addr().map_err(fail)?;
-    crate::output::print(format_args!("Kachel is serving at http://{own_address}/"));
+    crate::error::output::print(format_args!("Kachel is serving at http://{own_address}/"));
 
     let mut protocol = http1::Builder::new();
     protocol.timer(TokioTimer::new()).header_read_timeout(settings.idle_timeout.0).max_buf_size(MAX_HEAD);
     let (places, connections) =
         (Arc::new(Semaphore::new(settings.max_connections.0 as usize)), GracefulShutdown::new());
     let linger_on = |runtime: &Runtime| {
-        let (linger, tiles) = (Arc::new(Linger::default()), app.tiles.clone());
+        let (linger, tiles) = (Arc::new(Linger::default()), app.tiles().clone());
         let own = linger.clone();
         runtime.spawn(async move { own.run(|| tiles.is_drawing()).await });
         linger
@@ -102,7 +102,7 @@ async fn accept(app: Arc<App>, settings: &Server, runtimes: &[Runtime]) -> Resul
     }
     // A metatile is stored only after the tile that was asked for has been sent.
     let stored = async {
-        while app.tiles.is_storing() {
+        while app.tiles().is_storing() {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
     };

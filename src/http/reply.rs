@@ -8,12 +8,12 @@ use hyper::StatusCode;
 use hyper::header::{self, HeaderName, HeaderValue};
 
 use super::{Audience, Request};
+use crate::cache::{Served, TileSet};
 use crate::encode::Format;
+use crate::error::log_limit::LogLimit;
 use crate::error::{Error, Kind};
+use crate::file::gzip;
 use crate::grid::TileId;
-use crate::gzip;
-use crate::log_limit::LogLimit;
-use crate::tiles::{Served, TileSet};
 
 pub type Reply = hyper::Response<Full<Bytes>>;
 

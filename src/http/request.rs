@@ -8,9 +8,10 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use smallvec::SmallVec;
 
 use super::Refusal;
+use crate::cache::Tiles;
+use crate::catalog::{Catalog, Published};
 use crate::error::Error;
 use crate::style::expr::Variables;
-use crate::tiles::{Catalog, Published, Tiles};
 
 const IN_SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 

@@ -1,12 +1,9 @@
 //! The one table of routes: which path is answered by what.
 
-use tokio::task::block_in_place;
-
-use super::{Refusal, Reply, Request, metrics, mod_tile, reply, tilejson, tms, viewer, wms, wmts, xyz};
-use crate::tiles::{Catalog, Published};
+use crate::catalog::{Catalog, Published};
 
 #[derive(Clone, Copy)]
-enum Route<'a> {
+pub enum Route<'a> {
     Tile(TileMap<'a>, [&'a str; 3], TileAction),
     TileJson(&'a str),
     /// mod_tile's TileJSON, at a map's `uri`.
@@ -22,45 +19,17 @@ enum Route<'a> {
 
 /// How a tile's path says which map it is of.
 #[derive(Clone, Copy)]
-enum TileMap<'a> {
+pub enum TileMap<'a> {
     /// `{map}[@{grid}]`, after `/tiles`.
     Named(&'a str),
     AtUri(&'a Published),
 }
 
 #[derive(Clone, Copy)]
-enum TileAction {
+pub enum TileAction {
     Get,
     Status,
     Dirty,
-}
-
-pub async fn answer(request: &Request<'_>) -> Result<Reply, Refusal> {
-    let segments = request.segments();
-    let path: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
-    let route = Route::behind_proxy(&request.catalog, &path);
-    match route.ok_or_else(|| Refusal::not_found("there is nothing at this address"))? {
-        Route::Tile(map, tile, action) => {
-            let (set, id) = match map {
-                TileMap::Named(name) => xyz::locate(request, name, tile, 1)?,
-                TileMap::AtUri(published) => xyz::locate(request, &published.name, tile, mod_tile::density(published))?,
-            };
-            match action {
-                TileAction::Status if set.contains(id) => Box::pin(mod_tile::status(request, &set, id)).await,
-                TileAction::Dirty if set.contains(id) => block_in_place(|| mod_tile::dirty(request, &set, id)),
-                _ => reply::tile(request, &set, id).await,
-            }
-        }
-        Route::TileJson(file) => block_in_place(|| tilejson::describe(request, file)),
-        Route::TileLayer(published) => block_in_place(|| mod_tile::tile_layer(request, published)),
-        Route::Tms(rest) => Ok(Box::pin(tms::answer(request, rest)).await),
-        Route::Wms => Ok(Box::pin(wms::answer(request)).await),
-        Route::Wmts(rest) => Ok(Box::pin(wmts::answer(request, rest)).await),
-        Route::ViewerFile(name) => viewer::file(request, name),
-        Route::Maps => Ok(block_in_place(|| viewer::maps(request))),
-        Route::Health => Ok(reply::document("text/plain; charset=utf-8", "ok\n")),
-        Route::Metrics => Ok(metrics::page(request)),
-    }
 }
 
 impl<'a> Route<'a> {
@@ -104,7 +73,7 @@ impl<'a> Route<'a> {
 
     /// A proxy may or may not have taken off the path of `public_url`. That prefix can itself be the start of a route,
     /// such as `/tiles`, so both readings of the path are tried.
-    fn behind_proxy(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
+    pub fn behind_proxy(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
         let whole = Self::find(catalog, path);
         let Some(url) = &catalog.config.server.public_url else { return whole };
         let prefix = percent_encoding::percent_decode_str(url.splitn(4, '/').nth(3).unwrap_or("")).decode_utf8_lossy();

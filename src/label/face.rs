@@ -11,8 +11,8 @@ use skrifa::raw::TableProvider;
 use skrifa::{FontRef, GlyphId, MetadataProvider};
 
 use crate::error::Result;
+use crate::file::mapped::Mapped;
 use crate::geometry::{Geometry, Point, Rect, Role, smooth};
-use crate::mapped::Mapped;
 
 /// Mapnik quirk: heights are measured in steps of this many font units.
 const STEP: f64 = 64.0;

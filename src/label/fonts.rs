@@ -10,7 +10,7 @@ use skrifa::{FontRef, MetadataProvider};
 
 use super::Face;
 use crate::error::{Error, Result};
-use crate::mapped::Mapped;
+use crate::file::mapped::Mapped;
 
 /// How deep folders of fonts are searched; links could otherwise lead in a circle.
 const MAX_DEPTH: usize = 8;

@@ -5,10 +5,10 @@ mod collision;
 mod face;
 mod fonts;
 mod group;
+mod layout;
 pub mod markers;
 mod on_line;
 mod on_point;
-mod setting;
 mod shaping;
 
 pub use block::Look;
@@ -16,9 +16,9 @@ pub use collision::{Clearance, Collisions};
 pub use face::{Face, FaceStack, Picture};
 pub use fonts::Fonts;
 pub use group::arrange;
+pub use layout::{Setting, Settings};
 pub use on_line::{LineRules, place_along, stations};
 pub use on_point::{Badge, place_at};
-pub use setting::{Setting, Settings};
 pub use shaping::Shaper;
 
 use crate::geometry::{Point, Rect};

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::block::{Glyph, Line};
-use super::setting::Part;
+use super::layout::Part;
 use super::{Clearance, Collisions, Placed, PlacedGlyph, Setting};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;

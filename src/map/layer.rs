@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::effort::Effort;
+use super::layer_stats::Effort;
 use super::{Map, Plan, View};
 use crate::crs::{Crs, Transform};
 use crate::error::Result;

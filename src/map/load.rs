@@ -11,12 +11,13 @@ use super::symbols::Symbols;
 use super::{Layer, Map};
 use crate::crs::GLOBE;
 use crate::error::{Error, Kind, Result};
+use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
 use crate::source::{Schema, Source};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::{self, FaceList, Stylesheet};
-use crate::{sqlite_file, threads};
+use crate::threads;
 
 /// What a map is loaded with, beside its stylesheet.
 #[derive(Clone, Default)]

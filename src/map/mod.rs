@@ -1,12 +1,12 @@
 //! A stylesheet with its data, fonts and symbols opened: immutable, and shared by all threads.
 
-mod effort;
 mod fonts;
 mod layer;
+mod layer_stats;
 mod load;
 mod plan;
+mod prefetch;
 mod sources;
-mod supply;
 mod symbols;
 mod view;
 mod visible_columns;
@@ -16,7 +16,7 @@ use std::path::PathBuf;
 pub use layer::{Layer, Scope};
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
-pub use supply::Supply;
+pub use prefetch::Supply;
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 

@@ -6,8 +6,8 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use crate::style::expr::{Row, Slot};
+use crate::style::value::Value;
 use crate::style::{self, Condition, FilterMode, Rule, Style, Stylesheet};
-use crate::value::Value;
 
 /// Fewer rules than this are quicker tried in turn than looked up.
 const WORTH_INDEXING: usize = 4;

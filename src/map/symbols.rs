@@ -6,11 +6,11 @@ use std::sync::{Arc, LazyLock};
 use moka::sync::Cache;
 
 use crate::error::{Error, Result};
+use crate::file::text_file;
 use crate::paint::{Drawing, Image, Pixel, Symbol};
 use crate::style::expr::Row;
+use crate::style::value::Value;
 use crate::style::{Color, Stylesheet, SymbolFile, SymbolId};
-use crate::text_file;
-use crate::value::Value;
 
 /// How many symbols with names from the data are kept.
 const KEPT: u64 = 4096;

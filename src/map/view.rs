@@ -6,9 +6,9 @@ use crate::crs::Crs;
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
 use crate::paint::MAX_SIDE;
-use crate::patience::Patience;
 use crate::style::Color;
 use crate::style::expr::Variables;
+use crate::threads::Patience;
 
 #[derive(Clone, Debug)]
 pub struct View {

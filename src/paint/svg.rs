@@ -44,7 +44,7 @@ fn parse<T>(
     then: impl FnOnce(roxmltree::Node<'_, '_>, &usvg::Tree) -> T,
 ) -> Result<T, String> {
     let fail = |cause: &dyn std::fmt::Display| format!("this is not PNG, JPEG, WebP or TIFF, and as SVG: {cause}");
-    let text = with_namespaces(crate::text_file::decode(bytes.to_vec(), None).0.trim_start());
+    let text = with_namespaces(crate::file::text_file::decode(bytes.to_vec(), None).0.trim_start());
     let parsing = roxmltree::ParsingOptions { allow_dtd: true, nodes_limit: 1_000_000, ..Default::default() };
     let document = roxmltree::Document::parse_with_options(&text, parsing).map_err(|cause| fail(&cause))?;
     let root = document.root_element();

@@ -12,7 +12,7 @@ use crate::paint::{Image, Sheet};
 use crate::source::{Projector, Shape};
 use crate::style::Rule;
 use crate::style::expr::Row;
-use crate::value::Value;
+use crate::style::value::Value;
 
 const STYLE: &str = r##"<Map><Style name="caption"><Rule>
     <TextSymbolizer face-name="DejaVu Sans Book" size="11" fill="#222" halo-radius="1" allow-overlap="true"

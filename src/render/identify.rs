@@ -11,7 +11,7 @@ use crate::geometry::{Geometry, GeometryKind, Point};
 use crate::map::{Layer, Map, Plan, Scope, View};
 use crate::paint::{Canvas, Image, Pixel};
 use crate::source::{Feature, Shape};
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// How many pixels away, before the scale factor, a line or point may be.
 const TOLERANCE: f64 = 3.0;

@@ -8,8 +8,8 @@ use crate::map::{Layer, Map};
 use crate::paint::{Image, Pixel, Sheet};
 use crate::style::expr::{Row, Variables};
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
+use crate::style::value::Value;
 use crate::style::{Color, Condition, Rule};
-use crate::value::Value;
 
 const MAX_ENTRIES: usize = 100;
 const MAX_LETTERS: usize = 60;

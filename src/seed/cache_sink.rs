@@ -6,13 +6,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytes::Bytes;
 
 use super::Sink;
+use crate::cache::TileSet;
+use crate::cache::expiry::{self, Change, Expiries};
+use crate::cache::store::{self, Bundle, Store};
 use crate::config::Cache;
+use crate::error::output;
 use crate::error::{Error, Result};
 use crate::grid::Metatile;
-use crate::output;
-use crate::store::expiry::{self, Change, Expiries};
-use crate::store::{self, Bundle, Store};
-use crate::tiles::TileSet;
 
 pub(super) struct CacheSink {
     store: Arc<dyn Store>,

@@ -30,7 +30,7 @@ impl Sink for Folder {
             // A web server that serves this folder never sees half a tile.
             let (partial, path) =
                 (column.join(format!(".{}.part", tile.y)), column.join(format!("{}.{}", tile.y, self.extension)));
-            let body = crate::gzip::unpack(body).unwrap_or_default();
+            let body = crate::file::gzip::unpack(body).unwrap_or_default();
             std::fs::write(&partial, body)
                 .and_then(|()| std::fs::rename(&partial, &path))
                 .map_err(|cause| Error::file(&path, cause))?;

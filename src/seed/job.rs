@@ -1,26 +1,14 @@
 //! Which metatiles a job has. They are numbered, and never all in memory.
 
 use std::ops::{Range, RangeInclusive};
-use std::path::Path;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
+use crate::cache::TileSet;
 use crate::crs::{Crs, GLOBE};
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, Rect};
-use crate::grid::{Grid, Metatile, TileId};
-use crate::text_file;
-use crate::tiles::TileSet;
-
-const MAX_LIST_SIZE: u64 = 4 << 30;
-
-pub enum Selection {
-    /// West, south, east and north in degrees; west is above east across the antimeridian.
-    Bounds(RangeInclusive<u8>, Rect),
-    /// In degrees.
-    Area(RangeInclusive<u8>, Geometry),
-    Tiles(Vec<TileId>),
-}
+use crate::grid::{Grid, Metatile, Selection, TileId, area};
 
 pub struct Job {
     grid: Grid,
@@ -36,23 +24,6 @@ struct Block {
     zoom: u8,
     columns: Range<u32>,
     rows: Range<u32>,
-}
-
-impl Selection {
-    /// From a file of `z/x/y`, one a line.
-    pub fn list(path: &Path, grid: &Grid) -> Result<Self> {
-        let text = text_file::read(path, MAX_LIST_SIZE)?;
-        let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-        let tiles = lines.map(|line| {
-            let start = line.as_ptr() as usize - text.as_ptr() as usize;
-            let fail = |message: String| Error::new(message).at(path, &text, start..start + line.len());
-            let tile = TileId::parse(line).ok_or_else(|| fail("expected a tile, as z/x/y".to_owned()))?;
-            grid.contains(tile)
-                .then_some(tile)
-                .ok_or_else(|| fail(format!("the grid \"{}\" has no such tile", grid.name)))
-        });
-        tiles.collect::<Result<_>>().map(Self::Tiles)
-    }
 }
 
 impl Job {
@@ -123,7 +94,7 @@ impl Job {
                     .map(|at| Point::new(at.x - corner.x, corner.y - at.y) * (1.0 / span)),
             );
         }
-        for (x, runs) in super::area::cells(&in_cells, (columns.div_ceil(self.side), rows.div_ceil(self.side))) {
+        for (x, runs) in area::cells(&in_cells, (columns.div_ceil(self.side), rows.div_ceil(self.side))) {
             self.blocks.extend(runs.into_iter().map(|rows| Block { zoom, columns: x..x + 1, rows }));
         }
     }

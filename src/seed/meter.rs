@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
+use crate::error::output;
 use crate::error::{Error, Result};
 use crate::grid::TileId;
-use crate::output;
 
 const SECONDS_A_LINE: u64 = 10;
 

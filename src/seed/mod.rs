@@ -1,8 +1,6 @@
 //! Batch jobs: drawing many metatiles ahead of any request, and expiring them.
 
-mod area;
 mod cache_sink;
-mod expiry;
 pub mod fleet;
 mod folder;
 mod job;
@@ -16,15 +14,15 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-pub use job::{Job, Selection};
+pub use job::Job;
 pub use meter::Meter;
 pub use sinks::{Output, open_output};
 
+use crate::cache::{Drawn, TileSet};
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::grid::Metatile;
-use crate::patience::Patience;
 use crate::threads;
-use crate::tiles::{Drawn, TileSet};
+use crate::threads::Patience;
 
 /// The pauses before a metatile is tried again.
 const PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];

@@ -19,9 +19,9 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::Job;
+use crate::cache::TileSet;
+use crate::cache::store::{flush_file_system, random_id};
 use crate::error::{Error, Result};
-use crate::store::{flush_file_system, random_id};
-use crate::tiles::TileSet;
 
 const HEADER_LENGTH: u64 = 47;
 const MISSING: u8 = 0;

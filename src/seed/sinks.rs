@@ -8,13 +8,13 @@ use super::cache_sink::CacheSink;
 use super::folder::Folder;
 use super::{Job, Sink};
 use crate::archive::{self, Metadata};
+use crate::cache::TileSet;
+use crate::cache::store::S3;
 use crate::config::Cache;
 use crate::crs::Crs;
 use crate::encode::Format;
 use crate::error::{Result, bail};
 use crate::grid::{Grid, Metatile};
-use crate::store::S3;
-use crate::tiles::TileSet;
 
 pub struct Output {
     pub sink: Box<dyn Sink>,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::Parameters;
 use crate::error::{Error, Result};
-use crate::gdal::{Dataset, Holds, files};
+use crate::source::gdal::{Dataset, Holds, files};
 
 /// The `file` parameter. GDAL also takes names that are not files, such as `/vsizip/…` or `NETCDF:…`.
 pub fn name(parameters: &mut Parameters<'_>) -> Result<PathBuf> {

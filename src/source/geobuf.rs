@@ -7,9 +7,9 @@ use prost::Message;
 use super::memory::Builder;
 use super::{Parameters, Source};
 use crate::error::{Error, Result};
+use crate::file::text_file;
 use crate::geometry::{Geometry, Point, Role};
-use crate::text_file;
-use crate::value::Value;
+use crate::style::value::Value;
 
 #[derive(Message)]
 struct Data {

@@ -10,7 +10,7 @@ use super::{Parameters, Source};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, Role};
-use crate::value::Value;
+use crate::style::value::Value;
 
 pub type Properties = serde_json::Map<String, serde_json::Value>;
 
@@ -211,7 +211,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
 /// The shapes of all features in a file, as one.
 pub fn read_shapes(path: &std::path::Path) -> Result<Geometry> {
-    let text = crate::text_file::read(path, super::MAX_IN_MEMORY)?;
+    let text = crate::file::text_file::read(path, super::MAX_IN_MEMORY)?;
     let mut shapes = Geometry::default();
     for object in serde_json::Deserializer::from_str(&text).into_iter::<Object>() {
         let object = object.map_err(|cause| Error::file(path, format_args!("this is not GeoJSON: {cause}")))?;

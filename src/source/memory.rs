@@ -9,7 +9,7 @@ use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Sh
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Geometry, Rect};
-use crate::value::Value;
+use crate::style::value::Value;
 
 struct Row {
     id: i64,

@@ -7,15 +7,15 @@ mod geobuf;
 mod geojson;
 mod index;
 mod memory;
-mod ogr;
 mod parameters;
-mod postgis;
+pub mod postgis;
 mod projector;
 pub mod raster;
 mod shape;
 mod shapefile;
+mod sql;
 mod sqlite;
-mod tiles;
+pub mod tiles;
 mod topojson;
 
 use std::path::PathBuf;
@@ -30,10 +30,10 @@ pub use shape::Shape;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect};
-use crate::patience::Patience;
-use crate::postgres::Pending;
+use crate::source::postgis::client::Pending;
 use crate::style::expr::{Row, Variables};
-use crate::value::Value;
+use crate::style::value::Value;
+use crate::threads::Patience;
 
 /// Where a layer's features come from. One is shared by all threads.
 pub trait Source: Send + Sync {
@@ -188,10 +188,10 @@ const TYPES: &[(&str, Open)] = &[
     ("topojson", topojson::open),
     ("geobuf", geobuf::open),
     ("sqlite", sqlite::open),
-    ("ogr", ogr::open),
+    ("ogr", gdal::ogr::open),
     ("postgis", postgis::open),
-    ("gdal", gdal::open),
-    ("raster", gdal::open),
+    ("gdal", gdal::raster::open),
+    ("raster", gdal::raster::open),
     ("pgraster", postgis::pgraster::open),
     ("tiles", tiles::open),
 ];

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use encoding_rs::Encoding;
 
 use crate::error::{Error, Result};
+use crate::file::text_file;
 use crate::style::xml::Files;
 use crate::style::{Datasource, Literal};
-use crate::text_file;
 
 /// What CartoCSS projects put into every datasource, and Mapnik passes over.
 const BOOKKEEPING: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];

@@ -3,7 +3,7 @@
 use super::Query;
 use crate::error::{Result, bail};
 use crate::geometry::{Point, Rect};
-use crate::value::Value;
+use crate::style::value::Value;
 
 const MAX_CELLS: usize = 1 << 27;
 /// How many values 16 bits have.

@@ -8,8 +8,8 @@ use super::xml::{self, Element, Files, Node, Text};
 use super::{Color, CompOp, Datasource, FaceList, Layer, Style, SymbolFile, SymbolId};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
+use crate::file::text_file;
 use crate::geometry::Rect;
-use crate::text_file;
 
 /// The newest Mapnik whose styles Kachel is checked against.
 const MAPNIK_VERSION: [u32; 3] = [4, 3, 2];

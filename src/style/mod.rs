@@ -11,6 +11,7 @@ mod reader;
 mod rule;
 pub mod symbolizer;
 mod transform;
+pub mod value;
 pub mod xml;
 
 pub use color::Color;

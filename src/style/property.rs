@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::Color;
 use super::expr::{Expr, Row};
 use crate::geometry::{Rect, simplify, smooth};
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// A type that a property can have.
 pub trait Literal: Clone {

@@ -11,8 +11,8 @@ use super::expr::{self, Expr, Names, Row, Slot, SyntaxError};
 use super::xml::{Element, Files, Node, Span, Text};
 use super::{Literal, Property, Transform};
 use crate::error::{Error, Result};
-use crate::text_file;
-use crate::value::Value;
+use crate::file::text_file;
+use crate::style::value::Value;
 
 /// Warnings past this many are only counted: each one costs a pass over its file.
 const MAX_WARNINGS: usize = 200;

@@ -2,7 +2,7 @@
 
 use super::expr::{self, Expr, Names, Row, SyntaxError};
 use crate::geometry::{Affine, Point};
-use crate::value::Value;
+use crate::style::value::Value;
 
 #[derive(Clone, Debug, Default)]
 pub struct Transform(Vec<(Step, Vec<Expr>)>);

@@ -10,7 +10,7 @@ use crate::raster::{Kernel, refined};
 use crate::source::raster::{Purpose, RasterSource, Reading};
 use crate::source::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
 use crate::style::symbolizer::Scaling;
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// Cells that are more pixels wide than this are divided, so that lines have no corners.
 const COARSEST: f64 = 6.0;

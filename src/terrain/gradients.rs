@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::source::raster::{Meaning, Purpose, Raster, RasterSource, Reading, Relief};
 use crate::source::{Query, Schema, Source};
-use crate::value::Value;
+use crate::style::value::Value;
 
 const EQUATOR_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_14;

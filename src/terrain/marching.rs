@@ -4,8 +4,8 @@ use foldhash::{HashMap, HashSet};
 
 use crate::error::{Error, Result};
 use crate::geometry::Point;
-use crate::patience::Patience;
 use crate::source::raster::Raster;
+use crate::threads::Patience;
 
 const MAX_SEGMENTS: usize = 8_000_000;
 

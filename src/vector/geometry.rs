@@ -5,7 +5,7 @@ use i_overlay::core::overlay::{IntOverlayOptions, Overlay};
 use i_overlay::i_float::int::point::IntPoint;
 
 use crate::geometry::{Geometry, GeometryKind, Point, Rect, Role, clip};
-use crate::mvt::Commands;
+use crate::source::tiles::mvt::Commands;
 use crate::source::{Projector, Shape};
 
 /// The first point is not repeated at the end.

@@ -3,8 +3,8 @@
 use foldhash::HashMap;
 
 use crate::geometry::GeometryKind;
-use crate::mvt::{self, Commands};
-use crate::value::Value;
+use crate::source::tiles::mvt::{self, Commands};
+use crate::style::value::Value;
 
 #[derive(PartialEq, Eq, Hash)]
 enum Distinct<'a> {

@@ -11,7 +11,7 @@ use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
 use crate::map::{Layer, Map, Supply, View, VisibleColumns};
-use crate::mvt;
+use crate::source::tiles::mvt;
 use crate::source::{Column, Feature, Features, Projector, Shape};
 use layer::LayerWriter;
 

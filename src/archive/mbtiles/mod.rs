@@ -14,7 +14,7 @@ use crate::crs::GLOBE;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::{MAX_ZOOM, TileId};
-use crate::handles::Handles;
+use crate::threads::Handles;
 
 pub struct Reader {
     path: PathBuf,

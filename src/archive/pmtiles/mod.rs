@@ -14,10 +14,10 @@ pub use writer::Pmtiles;
 use super::{Archive, Metadata};
 use crate::crs::GLOBE;
 use crate::error::{Error, Result};
+use crate::file::gzip;
+use crate::file::mapped::Mapped;
 use crate::geometry::Rect;
 use crate::grid::{MAX_ZOOM, TileId};
-use crate::gzip;
-use crate::mapped::Mapped;
 
 pub const MAGIC: &[u8; 8] = b"PMTiles\x03";
 pub const HEADER: usize = 127;

@@ -12,8 +12,8 @@ use super::{EXTENSIONS, Entry, HEADER, MAGIC, Reader, number};
 use crate::archive::database::Database;
 use crate::archive::{Metadata, Writer, contents};
 use crate::error::{Error, Result};
+use crate::file::gzip;
 use crate::grid::TileId;
-use crate::gzip;
 
 /// Format 1 of the file that tiles are gathered in.
 const SCHEMA: &str = "PRAGMA user_version = 1;

@@ -1,6 +1,6 @@
 //! One job on many machines. The seed keeps a Redis stream topped up with chunks, and workers take them from it.
 
-mod board;
+mod job_queue;
 mod worker;
 
 use std::time::{Duration, Instant};
@@ -10,13 +10,13 @@ use serde::{Deserialize, Serialize};
 pub use worker::work;
 
 use super::{Job, Meter, Output};
+use crate::cache::TileSet;
+use crate::cache::store::Redis;
 use crate::encode::Format;
 use crate::error::Result;
+use crate::error::output;
 use crate::grid::TileId;
-use crate::output;
-use crate::store::Redis;
-use crate::tiles::TileSet;
-use board::Board;
+use job_queue::Board;
 
 /// How many metatiles a chunk has, and how many chunks are in the stream at most.
 const CHUNK: u64 = 2;
@@ -47,7 +47,8 @@ impl Order {
         let (published, key, grid) = (&set.published, format!("{:032x}", set.key), set.grid().name.clone());
         let (map, metatile, buffer) = (published.name.clone(), published.metatile, published.buffer);
         let folder = std::path::absolute(cache).ok().filter(|_| !cache.contains("://") && cache != "none");
-        let cache = folder.map_or(crate::store::without_credentials(cache), |folder| folder.display().to_string());
+        let cache =
+            folder.map_or(crate::cache::store::without_credentials(cache), |folder| folder.display().to_string());
         Self { map, key, grid, format: set.format, density: set.density, metatile, buffer, out, cache, force }
     }
 

@@ -6,14 +6,15 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use super::board::{Board, Chunk};
+use super::job_queue::{Board, Chunk};
 use super::{Order, PACE};
+use crate::cache::TileSet;
+use crate::cache::store::{Redis, without_credentials};
+use crate::catalog::Catalog;
 use crate::config::{Config, Within};
 use crate::error::{Error, Kind, Result, bail};
 use crate::grid::TileId;
 use crate::seed::{Output, in_parallel, open_output, produce};
-use crate::store::{Redis, without_credentials};
-use crate::tiles::{Catalog, TileSet};
 
 /// How often a chunk is taken up before it is set aside.
 const MAX_TRIES: u32 = 4;

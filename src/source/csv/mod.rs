@@ -9,7 +9,7 @@ use super::parameters::Content;
 use super::{Parameters, Source, geojson};
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, wkt};
-use crate::value::Value;
+use crate::style::value::Value;
 use records::{Dialect, Record, Records};
 
 const SEPARATORS: [char; 4] = [',', '\t', ';', '|'];

@@ -1,169 +1,157 @@
-//! The `gdal` and `raster` sources: any raster file that GDAL reads.
+//! GDAL behind safe types. An error is GDAL's own message.
 
-mod bands;
-mod level;
+mod band;
+pub mod files;
+mod layer;
+pub mod ogr;
+pub mod raster;
+pub mod zip;
 
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::ffi::{CString, c_char, c_int};
+use std::path::Path;
+use std::ptr::null;
+use std::sync::Once;
 
-use super::raster::{self, Purpose, Raster, RasterSource, Reading};
-use super::{Parameters, Query, Schema, Source, dataset};
-use crate::error::{Error, Result, bail};
-use crate::gdal::{self, Dataset, Holds};
-use crate::geometry::{Point, Rect};
-use crate::handles::Handles;
-use crate::value::Value;
-use bands::Bands;
-use level::Levels;
+pub use band::{Band, Role};
+pub use layer::{FieldKind, Layer};
 
-/// A raster with more cells than this is slow to draw from afar without overviews.
-const LARGE: usize = 25_000_000;
+use crate::crs::Crs;
+use crate::native::{c_string, gdal as sys, owned};
 
-struct Gdal {
-    name: PathBuf,
-    datasets: Handles<Dataset>,
-    schema: Schema,
-    levels: Levels,
-    bands: Bands,
-    /// The band whose values are read, in place of colours.
-    band: Option<usize>,
-    /// The `raster` source gives the values of a file with one band, if there is a colorizer for them.
-    is_plain: bool,
-    /// The side of the pieces that Mapnik's `raster` source cuts a larger file into.
-    tile_size: f64,
+pub type Result<T> = std::result::Result<T, String>;
+
+#[derive(Clone, Copy)]
+pub enum Holds {
+    Rasters,
+    Vectors,
 }
 
-pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
-    // These tune how Mapnik reads the same cells.
-    parameters.accept(&["shared", "format", "tile_stride"]);
-    let is_plain = parameters.text("type") == Some("raster");
-    if parameters.get("multi")? == Some(true) {
-        return Err(parameters
-            .error("multi", "a raster in many files cannot be read")
-            .help("join them with gdalbuildvrt"));
-    }
-    let name = dataset::name(parameters)?;
-    let own_name = name.clone();
-    let datasets = Handles::new(move || {
-        Dataset::open(&own_name, Holds::Rasters, None, &[]).map_err(|cause| dataset::error(&own_name, &cause))
+pub struct Dataset(sys::Handle);
+
+// SAFETY: FFI. A dataset may move between threads, as long as only one uses it at a time.
+unsafe impl Send for Dataset {}
+
+fn start() -> Result<()> {
+    unsafe extern "C" fn keep_quiet(_: c_int, _: c_int, _: *const c_char) {}
+    static SETUP: Once = Once::new();
+    sys::load()?;
+    // SAFETY: FFI, with C strings, before any other call.
+    SETUP.call_once(|| unsafe {
+        // Errors are taken from the calls that fail, and not printed as well.
+        sys::CPLSetErrorHandler(Some(keep_quiet));
+        // In megabytes. GDAL's own cache of raster blocks would else take a twentieth of all memory.
+        if std::env::var_os("GDAL_CACHEMAX").is_none() {
+            sys::CPLSetConfigOption(c"GDAL_CACHEMAX".as_ptr(), c"64".as_ptr());
+        }
+        // GDAL would else keep what it knows of the last gzip file by its name, and misread that once it is replaced.
+        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_SAVE_INFO".as_ptr(), c"NO".as_ptr());
+        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_WRITE_PROPERTIES".as_ptr(), c"NO".as_ptr());
+        sys::GDALAllRegister();
     });
-    let (schema, levels, bands) = datasets.with(|opened| {
-        dataset::depend_on(opened, &name, Holds::Rasters, parameters);
-        let extent = extent(opened, parameters).map_err(|error| error.context(name.display()))?;
-        let (is_placed, (width, height)) = (extent.is_some(), opened.size());
-        if !is_placed {
-            let warning = Error::file(&name, "it has no georeferencing");
-            parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
-        }
-        let schema = Schema::new(extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)), Vec::new());
-        let schema = Schema { crs: opened.crs(), is_placed, ..schema };
-        let bands = Bands::of(opened, parameters, is_plain).map_err(|error| error.context(name.display()))?;
-        Ok((Schema { open_ended: true, ..schema }, Levels::of(opened, parameters.get("max_image_area")?), bands))
-    })?;
-    let band = parameters.get::<f64>("band")?.filter(|&band| band >= 1.0).map(|band| band as usize);
-    if band.is_some_and(|band| band > bands.count) {
-        return Err(parameters.error("band", format!("{} has only {} bands", name.display(), bands.count)));
-    }
-    let (width, height) = levels.full();
-    if width * height > LARGE && levels.overviews() == 0 {
-        let warning = Error::file(&name, format_args!("it has {width} by {height} cells and no overviews"));
-        parameters.warn(warning.help("low zoom levels will be slow and grainy: add overviews with gdaladdo"));
-    }
-    let tile_size = parameters.get("tile_size")?.unwrap_or(1024.0);
-    let source = Gdal { name, datasets, schema, levels, bands, band, is_plain, tile_size };
-    source.cell_values(width - 1, height - 1)?;
-    Ok(Arc::new(source))
+    Ok(())
 }
 
-/// `None` if the raster has no georeferencing.
-fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
-    let edges = ["lox", "loy", "hix", "hiy"].map(|edge| parameters.get::<f64>(edge));
-    let edges = <[f64; 4]>::try_from(edges.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
-    let (width, height) = opened.size();
-    let extent = match (parameters.get::<Rect>("extent")?.or(edges.ok().map(Rect::from)), opened.geo_transform()) {
-        (Some(stated), _) => stated.ordered(),
-        (None, Some([left, across, 0.0, top, 0.0, down])) if across > 0.0 && down < 0.0 => {
-            Rect::new(left, top + down * height as f64, left + across * width as f64, top)
-        }
-        (None, Some([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | None) => return Ok(None),
-        (None, Some(_)) => {
-            return Err(Error::new("it is rotated or mirrored").help("turn it north up with gdalwarp -of VRT"));
-        }
-    };
-    if !extent.has_area() || !Rect::EVERYTHING.covers(&extent) {
-        bail!("its extent {:?} has no area", extent.to_array());
-    }
-    Ok(Some(extent))
+/// What GDAL last complained of on this thread.
+fn complaint() -> String {
+    // SAFETY: FFI. The message is copied before it is cleared.
+    let message = unsafe { (owned(sys::CPLGetLastErrorMsg()), sys::CPLErrorReset()).0 };
+    if message.is_empty() { "GDAL cannot read it".to_owned() } else { message }
 }
 
-impl Gdal {
-    fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> gdal::Result<T>) -> Result<T> {
-        let damaged = |cause: String| dataset::error(&self.name, &cause).context("the raster is truncated or damaged");
-        self.datasets.with(|opened| work(opened).map_err(damaged))
-    }
+/// Runs `work`, and fails if GDAL reported a failure meanwhile: a damaged file may else just seem to end early.
+fn checked<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    // SAFETY: FFI. The error state belongs to this thread.
+    unsafe { sys::CPLErrorReset() };
+    let result = work()?;
+    // SAFETY: as above.
+    if unsafe { sys::CPLGetLastErrorType() } < sys::CE_FAILURE { Ok(result) } else { Err(complaint()) }
+}
 
-    fn band_for(&self, reading: &Reading) -> Option<usize> {
-        match reading.purpose {
-            Purpose::Heights => self.band.or(Some(1)),
-            Purpose::Colorizer if self.is_plain && self.bands.count <= 2 => Some(1),
-            Purpose::Picture | Purpose::Colorizer => self.band,
-        }
-    }
-
-    fn cell_values(&self, column: usize, row: usize) -> Result<Vec<(String, Value<'static>)>> {
-        self.with_dataset(|opened| self.bands.at(opened, column, row))
+/// # Safety
+/// `list` is null, or ours to free.
+unsafe fn take_list(list: sys::List) -> Vec<String> {
+    // SAFETY: FFI, as the caller promises.
+    unsafe {
+        let texts = (0..sys::CSLCount(list) as usize).map(|index| owned(*list.add(index))).collect();
+        sys::CSLDestroy(list);
+        texts
     }
 }
 
-impl Source for Gdal {
-    fn schema(&self) -> Result<&Schema> {
-        Ok(&self.schema)
+/// # Safety
+/// `reference` is null, or a spatial reference.
+unsafe fn crs(reference: sys::Handle) -> Option<Crs> {
+    if reference.is_null() {
+        return None;
     }
-
-    fn as_raster(&self) -> Option<&dyn RasterSource> {
-        Some(self)
+    // SAFETY: FFI. The names are lent, and the WKT is ours to free.
+    unsafe {
+        let (authority, code) =
+            (owned(sys::OSRGetAuthorityName(reference, null())), owned(sys::OSRGetAuthorityCode(reference, null())));
+        let named = (!code.is_empty()).then(|| Crs::parse(&format!("{authority}:{code}")).ok()).flatten();
+        named.or_else(|| {
+            let mut wkt = std::ptr::null_mut();
+            sys::OSRExportToWkt(reference, &mut wkt);
+            Crs::from_wkt(&(owned(wkt), sys::VSIFree(wkt.cast())).0)
+        })
     }
 }
 
-impl RasterSource for Gdal {
-    fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
-        let level = self.levels.choose(self.schema.extent, query, reading.detail);
-        let Some((window, extent)) =
-            raster::window(self.schema.extent, level.size, query.extent, query.pixel, reading)?
-        else {
-            return Ok(None);
+impl Dataset {
+    /// With no driver named, any may read it.
+    pub fn open(name: &Path, holds: Holds, driver: Option<&str>, options: &[String]) -> Result<Self> {
+        start()?;
+        let (name, driver) = (c_string(name.as_os_str().as_encoded_bytes())?, driver.map(c_string).transpose()?);
+        let options: Vec<CString> = options.iter().map(|option| c_string(option.as_str())).collect::<Result<_>>()?;
+        let options: Vec<_> = options.iter().map(|option| option.as_ptr()).chain([null()]).collect();
+        let drivers = driver.as_ref().map(|driver| [driver.as_ptr(), null()]);
+        let flags =
+            sys::OF_VERBOSE_ERROR | if matches!(holds, Holds::Rasters) { sys::OF_RASTER } else { sys::OF_VECTOR };
+        // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
+        let raw = unsafe {
+            sys::GDALOpenEx(
+                name.as_ptr(),
+                flags,
+                drivers.as_ref().map_or(null(), |it| it.as_ptr()),
+                options.as_ptr(),
+                null(),
+            )
         };
-        let band = self.band_for(reading);
-        let read = |opened: &Dataset| self.bands.read(opened, band, reading, extent, &level.window(window));
-        self.with_dataset(read).map(Some)
+        if raw.is_null() { Err(complaint()) } else { Ok(Self(raw)) }
     }
 
-    fn values_at(&self, _: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
-        let (whole, (width, height)) = (self.schema.extent, self.levels.full());
-        let place = |share: f64, count: usize| ((share * count as f64) as usize).min(count - 1);
-        let (column, row) =
-            (place((at.x - whole.min.x) / whole.width(), width), place((whole.max.y - at.y) / whole.height(), height));
-        if whole.contains(at) { self.cell_values(column, row) } else { Ok(Vec::new()) }
+    /// What GDAL says that it is read from, which is not all: see [`files::on_disk`].
+    fn files(&self) -> Vec<String> {
+        // SAFETY: FFI. The list is ours.
+        unsafe { take_list(sys::GDALGetFileList(self.0)) }
     }
 
-    fn piece(&self) -> Option<Point> {
-        let (width, height) = (self.levels.full().0 as f64, self.levels.full().1 as f64);
-        let is_cut = self.is_plain && width * height > 4.0 * self.tile_size * self.tile_size;
-        is_cut.then(|| Point::new(self.tile_size / width, self.tile_size / height))
+    pub fn driver(&self) -> String {
+        // SAFETY: FFI. The name is lent, and copied.
+        unsafe { owned(sys::GDALGetDriverShortName(sys::GDALGetDatasetDriver(self.0))) }
     }
 
-    fn slips(&self, reading: &Reading) -> bool {
-        !self.is_plain && reading.purpose != Purpose::Heights
+    pub fn crs(&self) -> Option<Crs> {
+        // SAFETY: FFI. The reference lives as long as the dataset.
+        unsafe { crs(sys::GDALGetSpatialRef(self.0)) }
     }
 
-    fn filler(&self, reading: &Reading) -> f32 {
-        let is_zero = self.is_plain && reading.purpose == Purpose::Colorizer && self.band_for(reading).is_some();
-        if is_zero { 0.0 } else { f32::NAN }
+    pub fn geo_transform(&self) -> Option<[f64; 6]> {
+        let mut transform = [0.0; 6];
+        // SAFETY: FFI. GDAL writes six numbers.
+        (unsafe { sys::GDALGetGeoTransform(self.0, &mut transform) } == 0).then_some(transform)
     }
 
-    fn summary(&self) -> String {
-        let ((width, height), overviews) = (self.levels.full(), self.levels.overviews());
-        let crs = self.schema.crs.as_ref().map_or("no CRS of its own", |crs| crs.name());
-        format!("{width} x {height} cells, {crs}, {}, {overviews} overviews", self.bands.summary())
+    /// In cells.
+    pub fn size(&self) -> (usize, usize) {
+        // SAFETY: FFI, with an open dataset.
+        unsafe { (sys::GDALGetRasterXSize(self.0) as usize, sys::GDALGetRasterYSize(self.0) as usize) }
+    }
+}
+
+impl Drop for Dataset {
+    fn drop(&mut self) {
+        // SAFETY: FFI. Its bands and layers borrow it, and so are gone.
+        unsafe { sys::GDALClose(self.0) }
     }
 }

@@ -8,10 +8,10 @@ use super::table::Table;
 use super::tokens::Tokens;
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::geometry::Rect;
-use crate::patience::Patience;
-use crate::postgres::{Database, Pending, Rows, Statement, literal, lock};
 use crate::source::Parameters;
-use crate::sql::quoted;
+use crate::source::postgis::client::{Database, Pending, Rows, Statement, literal, lock};
+use crate::source::sql::quoted;
+use crate::threads::Patience;
 
 /// For this long after a search has started, callers that can do without the extent wait for it.
 const BRIEF_WAIT: Duration = Duration::from_secs(2);

@@ -1,5 +1,6 @@
 //! The `postgis` source.
 
+pub mod client;
 mod extent;
 mod geography;
 pub(super) mod pgraster;
@@ -13,9 +14,9 @@ use std::sync::Arc;
 use super::{Feature, Features, Parameters, Query, Schema, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Rect, wkb};
-use crate::postgres::{Pending, Rows};
-use crate::sql::quoted;
-use crate::value::Value;
+use crate::source::postgis::client::{Pending, Rows};
+use crate::source::sql::quoted;
+use crate::style::value::Value;
 use extent::Extent;
 pub use extent::ExtentSearch;
 use table::Table;

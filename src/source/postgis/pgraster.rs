@@ -8,11 +8,11 @@ use super::table::{Holds, Table};
 use super::tokens::Tokens;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
-use crate::postgres::{Rows, Statement, literal};
+use crate::source::postgis::client::{Rows, Statement, literal};
 use crate::source::raster::{self, Meaning, Purpose, Raster, RasterSource, Reading};
+use crate::source::sql::quoted;
 use crate::source::{Parameters, Query, Schema, Source};
-use crate::sql::quoted;
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// Finer tiles are thinned out to about this many cells a pixel.
 const MOST_CELLS_A_PIXEL: f64 = 3.0;

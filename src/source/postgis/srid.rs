@@ -3,8 +3,8 @@
 use super::table::Table;
 use super::tokens::Tokens;
 use crate::error::{Kind, Result};
-use crate::postgres::{Field, Statement};
-use crate::sql::quoted;
+use crate::source::postgis::client::{Field, Statement};
+use crate::source::sql::quoted;
 
 const WGS84: i32 = 4326;
 /// What PostGIS calls an SRID that is not known.

@@ -7,11 +7,11 @@ use super::{geography, srid};
 use crate::crs::Crs;
 use crate::error::{Error, Result, bail};
 use crate::geometry::Rect;
-use crate::postgres::{Database, Field, Rows, Settings, Statement, literal};
+use crate::source::postgis::client::{Database, Field, Rows, Settings, Statement, literal};
+use crate::source::sql::{self, quoted};
 use crate::source::{Column, ColumnKind, Parameters, Schema};
-use crate::sql::{self, quoted};
+use crate::style::value::Value;
 use crate::threads;
-use crate::value::Value;
 
 /// The parameters that go to libpq. `dbname` comes first, as it may be a whole connection string.
 const CONNECTION: &[&str] = &[

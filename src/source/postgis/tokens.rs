@@ -1,10 +1,10 @@
 //! The `!tokens!` in a datasource's SQL.
 
 use crate::geometry::{Point, Rect};
-use crate::postgres::literal;
 use crate::source::Query;
+use crate::source::postgis::client::literal;
 use crate::style::expr::{Row, Variables};
-use crate::value::Value;
+use crate::style::value::Value;
 
 pub struct Tokens<'a> {
     boxes: [Rect; 2],

@@ -6,8 +6,8 @@ use oem_cp::code_table_type::TableType;
 
 use super::files::Part;
 use crate::error::Result;
+use crate::file::text_file;
 use crate::source::Parameters;
-use crate::text_file;
 
 #[derive(Clone, Copy)]
 pub enum CodePage {

@@ -2,7 +2,7 @@
 
 use super::code_page::{self, CodePage};
 use crate::source::{Column, ColumnKind};
-use crate::value::Value;
+use crate::style::value::Value;
 
 /// How many rows are looked at for signs of a wrong encoding.
 const SAMPLED_ROWS: usize = 200;

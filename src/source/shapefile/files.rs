@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::gdal::zip::Archive;
-use crate::mapped::Mapped;
+use crate::file::mapped::Mapped;
+use crate::file::text_file;
 use crate::source::Parameters;
-use crate::text_file;
+use crate::source::gdal::zip::Archive;
 
 pub struct Part {
     path: PathBuf,

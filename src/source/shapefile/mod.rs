@@ -13,7 +13,7 @@ use super::index::Index;
 use super::{Feature, Features, Parameters, Query, Schema, Shape, Source};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::value::Value;
+use crate::style::value::Value;
 use files::Part;
 
 /// Shapes from this many bytes are kept decoded; smaller ones decode faster than they are looked up.
@@ -54,7 +54,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     };
     let index = Index::new(&boxes);
     let mut schema = Schema::new(index.bounds(), dbf.as_ref().map(|dbf| dbf.1.columns()).unwrap_or_default());
-    schema.crs = set.prj.and_then(|prj| Crs::from_wkt(&crate::text_file::decode(prj.bytes().to_vec(), None).0));
+    schema.crs = set.prj.and_then(|prj| Crs::from_wkt(&crate::file::text_file::decode(prj.bytes().to_vec(), None).0));
     let weigh = |_: &usize, shape: &Arc<Shape>| size_of_val(shape.parts().points()).min(u32::MAX as usize) as u32;
     let large = Cache::builder().max_capacity(KEPT).weigher(weigh).build_with_hasher(Default::default());
     Ok(Arc::new(Shapefile { shp, dbf, records, index, large, row_limit: parameters.row_limit()?, schema }))

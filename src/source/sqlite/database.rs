@@ -7,8 +7,8 @@ use rusqlite::{Connection, OpenFlags};
 
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::source::sql::quoted;
 use crate::source::{ColumnKind, Parameters};
-use crate::sql::quoted;
 
 #[derive(Clone)]
 pub struct Database {
@@ -29,7 +29,7 @@ impl Database {
                 .ok_or_else(|| parameters.error("attachdb", "attachdb lists name@file, apart by commas"))?;
             let file = match file.trim() {
                 ":memory:" => ":memory:".into(),
-                file => crate::text_file::locate(path.parent().unwrap_or(&path), file),
+                file => crate::file::text_file::locate(path.parent().unwrap_or(&path), file),
             };
             parameters.depend_on(&file);
             attached.push((name.trim().to_owned(), file));

@@ -12,9 +12,9 @@ use super::memory::Builder;
 use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, Rect, wkb};
-use crate::handles::Handles;
-use crate::sql::{self, quoted};
-use crate::value::Value;
+use crate::source::sql::{self, quoted};
+use crate::style::value::Value;
+use crate::threads::Handles;
 use database::{Database, SpatialIndex};
 
 struct Sqlite {

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 pub use parse::{Names, SyntaxError, parse, parse_list};
 
 use crate::geometry::GeometryKind;
-use crate::value::{Arithmetic, Value};
+use crate::style::value::{Arithmetic, Value};
 
 /// The number that a stylesheet gives to one column name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

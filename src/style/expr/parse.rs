@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{Comparison, Expr};
 use crate::style::Color;
-use crate::value::{Arithmetic, Value};
+use crate::style::value::{Arithmetic, Value};
 
 const MAX_DEPTH: usize = 200;
 

@@ -9,7 +9,7 @@ use quick_xml::events::{BytesStart, Event};
 use super::entities::{self, Entities, Replacement};
 use super::{Attribute, Element, Files, Node, Span, Text};
 use crate::error::{Error, Result};
-use crate::text_file;
+use crate::file::text_file;
 
 /// The most text that a stylesheet may come to, with all its includes and entities expanded.
 const MAX_SIZE: usize = 64 << 20;

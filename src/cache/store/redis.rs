@@ -1,0 +1,135 @@
+//! A store in Redis, and the connections that the queue of jobs shares with it.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use redis::{Commands, Connection, RedisResult};
+
+use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle, random_id};
+use crate::error::{Error, Result};
+use crate::threads::Handles;
+
+const TIMEOUT: Duration = Duration::from_secs(2);
+/// If a node dies while it draws, others wait for this long.
+const LEASE_MILLISECONDS: u64 = 10_000;
+/// Metatiles have a lifetime only so that the policy `volatile-lru` evicts them and nothing else.
+const LIFETIME_SECONDS: u64 = 10 * 365 * 86_400;
+const LOG: &str = "kachel:v1:expiries";
+
+/// Lua that sets `instance` and `tag` for the log at `KEYS[1]`. `ARGV[1]` is the last byte of its first line.
+///
+/// A Redis that has restarted may lack its latest writes, whatever its persistence. Its `run_id` tells of that. A user
+/// who may not run INFO notices only a restart that has lost the whole log.
+const LOG_STATE: &str = "local info = redis.pcall('INFO', 'server')
+    local instance = type(info) == 'string' and info:match('run_id:(%x+)') or 'unknown'
+    local tag = instance .. redis.sha1hex(redis.call('GETRANGE', KEYS[1], 0, ARGV[1]))";
+
+pub struct Redis {
+    /// Without credentials.
+    pub place: String,
+    connections: Handles<Connection>,
+    /// Tells this process's leases from others'.
+    owner: u64,
+}
+
+impl Redis {
+    pub fn new(url: &str) -> Result<Self> {
+        super::s3::choose_cryptography();
+        let client = redis::Client::open(url)
+            .map_err(|_| Error::new("a Redis URL is redis://[user:password@]host[:port][/database]"))?;
+        let place = super::without_credentials(url);
+        let own_place = place.clone();
+        let connect = move || {
+            let connection = client.get_connection_with_timeout(TIMEOUT).and_then(|connection| {
+                connection
+                    .set_read_timeout(Some(TIMEOUT))
+                    .and(connection.set_write_timeout(Some(TIMEOUT)))
+                    .map(|()| connection)
+            });
+            connection.map_err(|cause| Error::unavailable(format!("{own_place}: {cause}")))
+        };
+        Ok(Self { place, connections: Handles::new(connect), owner: random_id() })
+    }
+
+    /// Tries once. After a failure all connections are made anew, as Redis may have restarted.
+    pub fn call<T>(&self, work: impl FnOnce(&mut Connection) -> RedisResult<T>) -> Result<T> {
+        let described = |cause| Error::unavailable(format!("{}: {cause}", self.place));
+        self.connections
+            .with(|connection| work(connection).map_err(described))
+            .inspect_err(|_| self.connections.clear())
+    }
+}
+
+fn name(key: &Key) -> String {
+    format!("kachel:{key}")
+}
+
+impl Store for Redis {
+    fn get(&self, key: &Key) -> Result<Option<Bytes>> {
+        self.call(|redis| redis.get::<_, Option<Vec<u8>>>(name(key))).map(|found| found.map(Bytes::from))
+    }
+
+    fn put(&self, key: &Key, bundle: Bytes) -> Result<()> {
+        let (folder, set) = key.set.rsplit_once('/').unwrap_or_default();
+        self.call(|redis| {
+            redis::pipe()
+                .sadd(format!("kachel:{folder}:sets"), set)
+                .set_ex(name(key), &bundle[..], LIFETIME_SECONDS)
+                .exec(redis)
+        })
+    }
+
+    fn mark_expired(&self, key: &Key) -> Result<bool> {
+        let script = "return redis.call('EXISTS', KEYS[1]) == 1 and redis.call('SETRANGE', KEYS[1], ARGV[1], '\\1') > 0 and 1 or 0";
+        self.call(|redis| redis::cmd("EVAL").arg((script, 1, name(key), bundle::MARK)).query(redis))
+    }
+
+    fn stamp(&self, key: &Key) -> Result<Option<u64>> {
+        let head: Vec<u8> = self.call(|redis| redis.getrange(name(key), 0, bundle::HEAD_LENGTH as isize - 1))?;
+        Ok((!head.is_empty()).then(|| Bundle::stamp_in(&head)))
+    }
+
+    fn sets(&self, folder: &str) -> Result<Vec<String>> {
+        self.call(|redis| redis.smembers(format!("kachel:{folder}:sets")))
+    }
+
+    fn walk(&self, folder: &str, visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
+        let (pattern, mut cursor) = (format!("kachel:{folder}/*"), 0_u64);
+        loop {
+            let names: Vec<String>;
+            (cursor, names) =
+                self.call(|redis| redis::cmd("SCAN").arg((cursor, "MATCH", &pattern, "COUNT", 5000)).query(redis))?;
+            names.iter().try_for_each(|name| visit(name.trim_start_matches("kachel:")))?;
+            if cursor == 0 {
+                return Ok(());
+            }
+        }
+    }
+
+    fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>> {
+        let script = format!("{LOG_STATE} return tag ~= ARGV[2] and {{instance, tag, redis.call('GET', KEYS[1])}}");
+        let arguments = (script, 1, LOG, LOG_TAG_LENGTH - 1, known.unwrap_or(""));
+        let found: Option<(String, String, Option<Vec<u8>>)> =
+            self.call(|redis| redis::cmd("EVAL").arg(arguments).query(redis))?;
+        Ok(found.map(|(instance, tag, bytes)| LogRead { bytes: bytes.map(Bytes::from), tag: Some(tag), instance }))
+    }
+
+    fn swap_log(&self, expected: Option<&str>, log: Bytes) -> Result<bool> {
+        let script = format!("{LOG_STATE} return tag == ARGV[2] and redis.call('SET', KEYS[1], ARGV[3]) and 1 or 0");
+        let arguments = (script, 1, LOG, LOG_TAG_LENGTH - 1, expected.unwrap_or(""), &log[..]);
+        self.call(|redis| redis::cmd("EVAL").arg(arguments).query(redis))
+    }
+
+    fn lease(&self, key: &Key) -> Result<bool> {
+        self.call(|redis| {
+            redis::cmd("SET")
+                .arg((format!("kachel:lease:{key}"), self.owner, "NX", "PX", LEASE_MILLISECONDS))
+                .query(redis)
+        })
+    }
+
+    fn release(&self, key: &Key) -> Result<()> {
+        let script = "return redis.call('GET', KEYS[1]) == ARGV[1] and redis.call('DEL', KEYS[1])";
+        self.call(|redis| redis::cmd("EVAL").arg((script, 1, format!("kachel:lease:{key}"), self.owner)).exec(redis))
+    }
+}

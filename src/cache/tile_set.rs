@@ -1,0 +1,169 @@
+//! All tiles of one map that are alike: on one grid, in one format, at one density.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use xxhash_rust::xxh3::xxh3_128;
+
+use crate::cache::expiry::{Footprint, Snapshot};
+use crate::cache::store::{Bundle, Key, SetName, map_folder, now};
+use crate::catalog::Published;
+use crate::encode::{Format, Transparency};
+use crate::grid::{Grid, Metatile, TileId};
+use crate::map::View;
+use crate::style::expr::Variables;
+use crate::terrain::rgb::Encoding;
+
+/// A metatile has fewer tiles where it would else be more pixels a side than this.
+const MAX_METATILE_PIXELS: u32 = 8192;
+
+#[derive(Clone)]
+pub struct TileSet {
+    pub published: Arc<Published>,
+    grid: usize,
+    pub format: Format,
+    /// 2 for `@2x`.
+    pub density: u32,
+    /// Heights in place of the picture.
+    pub elevation: Option<Encoding>,
+    /// In place of the map's own.
+    variables: Option<Arc<Variables>>,
+    /// Differs whenever the tiles may. The store files it under the map's name.
+    pub key: u128,
+    /// The key together with the map's name. Two maps never share a tile, as each is expired on its own.
+    pub(super) memory_key: u128,
+}
+
+impl TileSet {
+    /// `grid` is an index into the map's grids.
+    pub fn new(published: &Arc<Published>, grid: usize, format: Format, density: u32) -> Self {
+        // Vector tiles have no pixels.
+        let density = if format == Format::Pbf { 1 } else { density };
+        let published = published.clone();
+        Self { published, grid, format, density, elevation: None, variables: None, key: 0, memory_key: 0 }.with_keys()
+    }
+
+    /// `None` if the map has no elevation model.
+    pub fn of_heights(published: &Arc<Published>, grid: usize, encoding: Encoding, density: u32) -> Option<Self> {
+        published.elevation_layer()?;
+        let set = Self::new(published, grid, Format::Png32 { level: None, transparency: Transparency::None }, density);
+        Some(Self { elevation: Some(encoding), ..set }.with_keys())
+    }
+
+    /// With other than the map's own variables.
+    pub fn with_variables(&self, variables: Arc<Variables>) -> Self {
+        Self { variables: Some(variables), ..self.clone() }.with_keys()
+    }
+
+    fn with_keys(self) -> Self {
+        let mut key = self.key_from(self.published.grid_versions.current[self.grid]);
+        if self.has_hidden_columns() {
+            key = xxh3_128(format!("{key} {}", serde_json::json!(self.published.settings.columns)).as_bytes());
+        }
+        Self { key, memory_key: key ^ xxh3_128(self.published.name.as_bytes()), ..self }
+    }
+
+    /// Stored tiles are found by this, so it must stay as it is.
+    fn key_from(&self, grid_version: u128) -> u128 {
+        let mut identity = [0; 28];
+        identity[..16].copy_from_slice(&grid_version.to_le_bytes());
+        identity[16..26].copy_from_slice(self.format.identity().map(u16::to_le_bytes).as_flattened());
+        identity[26..].copy_from_slice(&[self.density as u8, self.published.metatile as u8]);
+
+        let mut key = xxh3_128(&identity);
+        if let Some(encoding) = self.elevation {
+            key = xxh3_128(format!("{key} {}", encoding.name()).as_bytes());
+        }
+        if let Some(variables) = &self.variables {
+            let values: serde_json::Value = variables.values().map(|value| value.to_json()).collect();
+            key = xxh3_128(format!("{key} {values}").as_bytes());
+        }
+        key
+    }
+
+    fn has_hidden_columns(&self) -> bool {
+        self.format == Format::Pbf && !self.published.settings.columns.is_empty()
+    }
+
+    /// The key that bundles, progress files and jobs of format 1 have for these tiles. `None` if what was drawn under
+    /// it may show rows or columns that these tiles must not. It may read files, and wait for a database.
+    pub fn format_1_key(&self) -> Option<u128> {
+        if self.has_hidden_columns() {
+            return None;
+        }
+        self.published.format_1_version(self.grid).map(|version| self.key_from(version))
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.published.grids[self.grid]
+    }
+
+    pub fn zooms(&self) -> RangeInclusive<u8> {
+        self.published.zooms(self.grid())
+    }
+
+    pub fn contains(&self, tile: TileId) -> bool {
+        self.zooms().contains(&tile.z) && self.grid().contains(tile)
+    }
+
+    /// In pixels.
+    pub fn tile_size(&self) -> u32 {
+        self.grid().tile_size * self.density
+    }
+
+    /// How many tiles a side of a metatile has.
+    pub fn side(&self) -> u32 {
+        self.published.metatile.min(MAX_METATILE_PIXELS / self.tile_size()).max(1)
+    }
+
+    pub fn metatile(&self, tile: TileId) -> Metatile {
+        self.grid().metatile(tile, self.side())
+    }
+
+    /// How far outside a metatile features are read, in pixels at density 1.
+    fn reach(&self) -> u32 {
+        self.published.grid_versions.reach.max(self.published.settings.vector.buffer.into())
+    }
+
+    pub fn footprint(&self, metatile: Metatile) -> Footprint<'_> {
+        Footprint { map: &self.published.name, grid: self.grid(), metatile, reach: self.reach() }
+    }
+
+    pub fn store_key(&self, metatile: Metatile) -> Key {
+        self.key_in_store(Some(self.reach()), self.key, metatile)
+    }
+
+    pub(super) fn format_1_store_key(&self, hash: u128, metatile: Metatile) -> Key {
+        self.key_in_store(None, hash, metatile)
+    }
+
+    fn key_in_store(&self, reach: Option<u32>, hash: u128, metatile: Metatile) -> Key {
+        let name = SetName { grid: self.grid().name.clone(), side: self.side(), reach, hash };
+        Key { set: format!("{}/{name}", map_folder(&self.published.name)), first: metatile.first }
+    }
+
+    /// How long a tile of this level stays fresh, if not for ever.
+    pub fn ttl(&self, zoom: u8) -> Option<Duration> {
+        self.published.settings.tiles.ttl.as_ref().filter(|_| self.published.archive.is_none())?.at(zoom)
+    }
+
+    /// `snapshot` is from before the bundle was read.
+    pub fn is_fresh(&self, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> bool {
+        let age = Duration::from_millis(now().saturating_sub(bundle.drawn));
+        !snapshot.is_stale(&self.footprint(metatile), bundle) && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
+    }
+
+    pub fn view(&self, metatile: Metatile) -> View {
+        let (grid, side) = (self.grid(), self.tile_size());
+        let view =
+            View::new(grid.crs.clone(), grid.metatile_extent(metatile), metatile.columns * side, metatile.rows * side);
+        View {
+            scale_factor: self.density.into(),
+            variables: self.variables.as_ref().unwrap_or(&self.published.variables).clone(),
+            style_unit: self.published.map.sheet.crs.scale_unit(),
+            buffer: Some(self.published.buffer),
+            ..view
+        }
+    }
+}

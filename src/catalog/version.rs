@@ -1,0 +1,108 @@
+//! The hash of all that a map's tiles depend on, from which their cache keys are made.
+
+use std::sync::OnceLock;
+
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::Published;
+use super::fingerprint::Stamps;
+use crate::config::MapSettings;
+use crate::error::Result;
+use crate::grid::Grid;
+use crate::map::Map;
+
+/// What a map's tile sets need for their keys.
+pub struct GridVersions {
+    /// The map's hash with each of its grids.
+    pub current: Vec<u128>,
+    /// The same as stores of format 1 have it. It is worked out only when such a store is met.
+    format_1: OnceLock<Option<Vec<u128>>>,
+    /// How far outside a metatile any layer is read, in pixels.
+    pub reach: u32,
+}
+
+/// The hash for the map, and the same with each grid. It does not cover what is in a database.
+pub(super) fn hash(
+    map: &Map,
+    settings: &MapSettings,
+    stamps: &Stamps,
+    buffer: u32,
+    grids: &[Grid],
+) -> Result<(u128, GridVersions)> {
+    let layers = map.all_layers();
+    let connections: Vec<String> = layers.iter().filter_map(|layer| layer.source.as_ref()?.access_identity()).collect();
+
+    let mut hasher = Xxh3Default::new();
+    if connections.is_empty() {
+        stamps.hash_into(&mut hasher)?;
+        hash_settings(&mut hasher, settings, buffer, serde_json::Value::Null);
+    } else {
+        hash_files_without_passwords(&mut hasher, map)?;
+        hash_settings(&mut hasher, settings, buffer, connections.into());
+    }
+
+    let current = with_each_grid(&hasher, grids);
+    let format_1 = if is_remote(map) { OnceLock::new() } else { OnceLock::from(Some(current.clone())) };
+    let layer_buffers = layers.iter().filter_map(|layer| layer.model.buffer_size).map(|pixels| pixels.ceil() as u32);
+    let reach = layer_buffers.fold(buffer, u32::max);
+    Ok((hasher.digest128(), GridVersions { current, format_1, reach }))
+}
+
+impl Published {
+    /// The hash with a grid in format 1, which left out the database's role. `None` if the role may matter, as what is
+    /// stored under that hash may then show another role's rows. It may wait for the database.
+    pub fn format_1_version(&self, grid: usize) -> Option<u128> {
+        let mut sources = self.map.all_layers().into_iter().filter_map(|layer| layer.source.as_ref());
+        if sources.any(|source| source.may_differ_by_role()) {
+            return None;
+        }
+
+        let versions = self.grid_versions.format_1.get_or_init(|| {
+            let mut hasher = Xxh3Default::new();
+            self.stamps.hash_into(&mut hasher).ok()?;
+            let database = is_remote(&self.map).then(|| self.settings.database.identity());
+            hash_settings(&mut hasher, &self.settings, self.buffer, database.into());
+            Some(with_each_grid(&hasher, &self.grids))
+        });
+        versions.as_ref().map(|versions| versions[grid])
+    }
+}
+
+fn is_remote(map: &Map) -> bool {
+    map.all_layers().iter().any(|layer| layer.is_remote())
+}
+
+/// A key tells nothing of a password in the stylesheet, and stays the same when that is changed.
+fn hash_files_without_passwords(hasher: &mut Xxh3Default, map: &Map) -> Result<()> {
+    let datasources = map.all_layers().into_iter().filter_map(|layer| layer.model.datasource.as_ref());
+    let mut passwords: Vec<&str> =
+        datasources.filter_map(|datasource| datasource.get("password")).map(|text| text.value.trim()).collect();
+    passwords.retain(|password| !password.is_empty());
+    passwords.sort_unstable();
+    passwords.dedup();
+
+    for (_, text) in map.sheet.files.iter() {
+        // XML cannot contain a NUL, so no edit gives the same text.
+        let masked = passwords.iter().fold(text.to_owned(), |text, password| text.replace(password, "\0"));
+        hasher.update(&(masked.len() as u64).to_le_bytes());
+        hasher.update(masked.as_bytes());
+    }
+
+    Stamps::of(map.files_read_while_drawing()).hash_into(hasher)
+}
+
+/// Stored tiles are found by this text, so it must stay as it is.
+fn hash_settings(hasher: &mut Xxh3Default, settings: &MapSettings, buffer: u32, database: serde_json::Value) {
+    let defaults: Vec<_> = settings.variables.iter().map(|(name, it)| (name, it.default.to_json())).collect();
+    let vector = (settings.vector.buffer, &settings.vector.layers, &settings.vector.attributes);
+    hasher.update(serde_json::json!([buffer, database, defaults, vector, settings.elevation]).to_string().as_bytes());
+}
+
+fn with_each_grid(hasher: &Xxh3Default, grids: &[Grid]) -> Vec<u128> {
+    let with_grid = |grid: &Grid| {
+        let mut hasher = hasher.clone();
+        hasher.update(grid.identity().as_bytes());
+        hasher.digest128()
+    };
+    grids.iter().map(with_grid).collect()
+}

@@ -1,0 +1,73 @@
+//! The parameters of an OGC request, whose names may be in any letter case.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use crate::http::Refusal;
+
+pub struct Parameters(Vec<(String, String)>);
+
+impl Parameters {
+    pub fn parse(query: Option<&str>) -> Self {
+        form_urlencoded::parse(query.unwrap_or("").as_bytes()).collect()
+    }
+
+    /// An empty parameter counts as absent. Of several with one name, the last counts.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0
+            .iter()
+            .rfind(|given| given.0.eq_ignore_ascii_case(name))
+            .map(|given| given.1.trim())
+            .filter(|value| !value.is_empty())
+    }
+
+    pub fn required(&self, name: &'static str) -> Result<&str, Refusal> {
+        self.get(name).ok_or_else(|| Refusal::parameter("MissingParameterValue", name, "is missing"))
+    }
+
+    pub fn number<T: FromStr + PartialOrd + Display>(
+        &self,
+        name: &'static str,
+        range: RangeInclusive<T>,
+    ) -> Result<T, Refusal> {
+        let text = self.required(name)?;
+        let wrong = || {
+            Refusal::invalid(
+                name,
+                format_args!("must be a number from {} to {}, not \"{text}\"", range.start(), range.end()),
+            )
+        };
+        text.parse().ok().filter(|number| range.contains(number)).ok_or_else(wrong)
+    }
+
+    pub fn optional_number<T: FromStr + PartialOrd + Display>(
+        &self,
+        name: &'static str,
+        range: RangeInclusive<T>,
+    ) -> Result<Option<T>, Refusal> {
+        self.get(name).map(|_| self.number(name, range)).transpose()
+    }
+
+    pub fn flag(&self, name: &'static str) -> Result<Option<bool>, Refusal> {
+        let parse =
+            |text| crate::style::Literal::parse(text).ok_or_else(|| Refusal::invalid(name, "must be TRUE or FALSE"));
+        self.get(name).map(parse).transpose()
+    }
+
+    /// Refuses a request that is meant for another protocol.
+    pub fn check_service(&self, service: &str) -> Result<(), Refusal> {
+        match self.get("SERVICE") {
+            Some(given) if !given.eq_ignore_ascii_case(service) => {
+                Err(Refusal::invalid("SERVICE", format_args!("must be {service} at this address")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<N: Into<String>, V: Into<String>> FromIterator<(N, V)> for Parameters {
+    fn from_iter<I: IntoIterator<Item = (N, V)>>(pairs: I) -> Self {
+        Self(pairs.into_iter().map(|(name, value)| (name.into(), value.into())).collect())
+    }
+}

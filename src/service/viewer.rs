@@ -1,0 +1,106 @@
+//! The viewer: its files, which are built into the program, and the list of maps that it shows.
+
+use std::sync::OnceLock;
+
+use hyper::StatusCode;
+use hyper::header::{self, HeaderValue};
+use serde_json::json;
+
+use crate::catalog::Published;
+use crate::file::gzip;
+use crate::grid::Grid;
+use crate::http::{Audience, Refusal, Reply, Request, reply};
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLE: &str = "text/css; charset=utf-8";
+
+const FILES: &[(&str, &str, &str)] = &[
+    ("index.html", "text/html; charset=utf-8", include_str!("../../web/index.html")),
+    ("viewer.js", SCRIPT, include_str!("../../web/viewer.js")),
+    ("clients.js", SCRIPT, include_str!("../../web/clients.js")),
+    ("layers.js", SCRIPT, include_str!("../../web/layers.js")),
+    ("viewer.css", STYLE, include_str!("../../web/viewer.css")),
+    ("ol.js", SCRIPT, include_str!(concat!(env!("OUT_DIR"), "/ol.js"))),
+    ("ol.css", STYLE, include_str!(concat!(env!("OUT_DIR"), "/ol.css"))),
+];
+
+const CONTENT_SECURITY_POLICY: &str =
+    "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; worker-src blob:";
+
+/// All that a visitor is told of a broken edit.
+const BROKEN_EDIT: &str = "An edit is not in effect. The server's log says why.";
+
+/// What is worked out from a file when it is first asked for.
+struct Prepared {
+    /// With its quotes.
+    tag: String,
+    gzipped: Vec<u8>,
+}
+
+static PREPARED: [OnceLock<Prepared>; FILES.len()] = [const { OnceLock::new() }; FILES.len()];
+
+pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, Refusal> {
+    let index = FILES.iter().position(|file| file.0 == name);
+    let index = index.ok_or_else(|| Refusal::not_found("the viewer has no such file"))?;
+    let (_, media_type, content) = FILES[index];
+    let prepared = PREPARED[index].get_or_init(|| Prepared {
+        tag: format!("\"{:x}\"", xxhash_rust::xxh3::xxh3_64(content.as_bytes())),
+        gzipped: gzip::pack(content.as_bytes()),
+    });
+
+    let mut reply = reply::document(media_type, "");
+    if request.has_cached(prepared.tag.as_bytes()) {
+        *reply.status_mut() = StatusCode::NOT_MODIFIED;
+    } else if request.accepts_gzip() {
+        reply.headers_mut().insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
+        *reply.body_mut() = prepared.gzipped.as_slice().into();
+    } else {
+        *reply.body_mut() = content.into();
+    }
+
+    let headers = reply.headers_mut();
+    // The tag is a weak one, as it stands for both encodings.
+    headers.extend(format!("W/{}", prepared.tag).parse().ok().map(|tag: HeaderValue| (header::ETAG, tag)));
+    headers.insert(header::VARY, HeaderValue::from_static("Accept-Encoding"));
+    headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(CONTENT_SECURITY_POLICY));
+    Ok(reply)
+}
+
+pub fn maps(request: &Request<'_>) -> Reply {
+    let catalog = &request.catalog;
+    let shown = catalog.maps.iter().filter(|published| published.grid_named("webmercator").is_some());
+    let error = catalog.errors.first().map(|error| match Audience::current() {
+        Audience::Operator => error.to_string(),
+        Audience::Visitor => BROKEN_EDIT.to_owned(),
+    });
+
+    let mut reply = reply::json(&json!({
+        "title": catalog.config.server.title,
+        "url": request.base_url(),
+        "error": error,
+        "maps": shown.map(|published| describe(published)).collect::<Vec<_>>(),
+    }));
+    // A shared cache must not hand the operator's reply to a visitor.
+    reply.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    reply
+}
+
+fn describe(published: &Published) -> serde_json::Value {
+    let zooms = published.zooms(&Grid::web_mercator());
+    json!({
+        "name": published.name,
+        "title": published.title(),
+        "description": published.description(),
+        "attribution": published.attribution(),
+        "bounds": published.bounds().to_array(),
+        "center": published.center(),
+        "minzoom": zooms.start(),
+        "maxzoom": zooms.end(),
+        "version": format!("{:x}", published.version >> 80),
+        "extension": published.extension(),
+        "drawn": published.archive.is_none(),
+        "elevation": published.elevation_layer().is_some(),
+        "vector": published.format("pbf").is_some(),
+        "queryable": !published.queryable_layers().is_empty(),
+    })
+}

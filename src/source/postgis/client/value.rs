@@ -1,0 +1,74 @@
+//! Values on their way to and from PostgreSQL.
+
+use std::fmt::Write;
+
+use crate::style::value::Value;
+
+/// The OID of a type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Type(pub u32);
+
+const BOOLEAN: u32 = 16;
+const NAME: u32 = 19;
+const INT8: u32 = 20;
+const INT2: u32 = 21;
+const INT4: u32 = 23;
+const TEXT: u32 = 25;
+const FLOAT4: u32 = 700;
+const FLOAT8: u32 = 701;
+const CHAR: u32 = 1042;
+const VARCHAR: u32 = 1043;
+const NUMERIC: u32 = 1700;
+
+impl Type {
+    pub fn is_boolean(self) -> bool {
+        self.0 == BOOLEAN
+    }
+
+    pub fn is_integer(self) -> bool {
+        matches!(self.0, INT2 | INT4 | INT8)
+    }
+
+    pub fn is_number(self) -> bool {
+        self.is_integer() || matches!(self.0, FLOAT4 | FLOAT8 | NUMERIC)
+    }
+
+    /// Whether [`Self::read`] knows the type. Any other must be cast to text.
+    pub fn is_readable(self) -> bool {
+        self.is_boolean() || self.is_number() || matches!(self.0, NAME | TEXT | CHAR | VARCHAR)
+    }
+
+    /// From the binary format.
+    pub fn read(self, bytes: Option<&[u8]>) -> Value<'static> {
+        let value = |bytes: &[u8]| {
+            Some(match self.0 {
+                BOOLEAN => Value::Bool(*bytes.first()? != 0),
+                INT2 => Value::Int(i16::from_be_bytes(*bytes.first_chunk()?).into()),
+                INT4 => Value::Int(i32::from_be_bytes(*bytes.first_chunk()?).into()),
+                INT8 => Value::Int(i64::from_be_bytes(*bytes.first_chunk()?)),
+                FLOAT4 => Value::Float(f32::from_be_bytes(*bytes.first_chunk()?).into()),
+                FLOAT8 => Value::Float(f64::from_be_bytes(*bytes.first_chunk()?)),
+                NUMERIC => Value::Float(numeric(bytes)?),
+                CHAR => Value::text(String::from_utf8_lossy(bytes).trim_matches(' ')),
+                _ => Value::text(String::from_utf8_lossy(bytes)),
+            })
+        };
+        bytes.and_then(value).unwrap_or_default()
+    }
+}
+
+/// Four 16-bit words of header, then digits to the base 10,000. `None` for what is not a finite number.
+fn numeric(bytes: &[u8]) -> Option<f64> {
+    let mut words = bytes.as_chunks().0.iter().map(|word| i16::from_be_bytes(*word));
+    let (weight, sign) = (words.nth(1)?, words.next()?);
+    let mut text = [(0, "0."), (0x4000, "-0.")].iter().find(|known| known.0 == sign)?.1.to_owned();
+    words.skip(1).try_for_each(|digit| write!(text, "{digit:04}")).ok()?;
+    format!("{text}0e{}", (i32::from(weight) + 1) * 4).parse().ok()
+}
+
+/// Text as a string constant. Only letters and digits stand for themselves, so the text stays harmless even where
+/// a style has put the constant inside quotes of its own.
+pub fn literal(text: &str) -> String {
+    let escaped = |c: char| if c.is_ascii_alphanumeric() { c.to_string() } else { format!("\\U{:08X}", u32::from(c)) };
+    format!("E'{}'", text.chars().map(escaped).collect::<String>())
+}

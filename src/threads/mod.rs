@@ -1,0 +1,39 @@
+//! How many threads are worth starting, and how they are started.
+
+mod cancellation;
+mod pool;
+
+use std::sync::LazyLock;
+use std::thread::{Builder, Scope};
+
+pub use cancellation::Patience;
+pub use pool::Handles;
+
+use crate::error::{Error, Result};
+
+/// As much stack as a main thread has: expressions and layers nest.
+const STACK_SIZE: usize = 8 << 20;
+
+pub fn cores() -> usize {
+    // Asking reads several files.
+    static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
+}
+
+/// For a thread that loads or draws a map.
+pub fn with_deep_stack() -> Builder {
+    Builder::new().stack_size(STACK_SIZE)
+}
+
+/// Starts `work` on such a thread, and gives a function that waits for its result.
+pub fn beside<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> impl FnOnce() -> Result<T> + 'scope {
+    let thread = with_deep_stack().spawn_scoped(scope, work);
+    || thread.map_err(not_started)?.join().map_err(|_| Error::new("a thread failed"))
+}
+
+pub fn not_started(cause: impl std::fmt::Display) -> Error {
+    Error::new(format!("a thread cannot be started: {cause}"))
+}
