@@ -16,7 +16,7 @@ const POLL: Duration = Duration::from_millis(250);
 /// How long it is remembered which sets of format 1 the store has for a map.
 const OLD_SETS_LIFETIME: Duration = Duration::from_secs(60);
 
-pub struct Guard {
+pub struct CircuitBreaker {
     pub store: Option<Arc<dyn Store>>,
     pub(super) expiries: Expiries,
     /// By map, the hashes of its sets of format 1.
@@ -28,9 +28,9 @@ pub struct Guard {
     last_error: AtomicU64,
 }
 
-impl Guard {
+impl CircuitBreaker {
     pub(super) fn start(store: Option<Arc<dyn Store>>) -> Result<Arc<Self>> {
-        let guard = Arc::new(Self {
+        let breaker = Arc::new(Self {
             store,
             expiries: Expiries::default(),
             old_sets: moka::sync::Cache::builder().time_to_live(OLD_SETS_LIFETIME).build(),
@@ -38,16 +38,16 @@ impl Guard {
             errors: AtomicU64::new(0),
             last_error: AtomicU64::new(0),
         });
-        let watched = Arc::downgrade(&guard);
-        guard.poll();
+        let watched = Arc::downgrade(&breaker);
+        breaker.poll();
         let poll = move || {
-            while let Some(guard) = watched.upgrade().filter(|guard| guard.store.is_some()) {
+            while let Some(breaker) = watched.upgrade().filter(|breaker| breaker.store.is_some()) {
                 std::thread::sleep(POLL);
-                guard.poll();
+                breaker.poll();
             }
         };
         let started = std::thread::Builder::new().name("store".to_owned()).spawn(poll);
-        started.map(|_| guard).map_err(threads::not_started)
+        started.map(|_| breaker).map_err(threads::not_started)
     }
 
     fn poll(&self) {

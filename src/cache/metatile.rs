@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::file::gzip;
 use crate::grid::Metatile;
 use crate::map::View;
-use crate::paint::{Pixel, Sheet};
-use crate::render::{elevation, render_sheet};
-use crate::threads::Patience;
+use crate::paint::{Pixel, Surface};
+use crate::render::{elevation, render_surface};
+use crate::threads::Cancellation;
 use crate::vector;
 
 /// A metatile whose tiles are ready to be encoded, in any order and on any thread.
@@ -25,22 +25,22 @@ pub struct Drawn<'a> {
 }
 
 enum Content {
-    Image(Sheet),
-    Vector(vector::Sheet),
+    Image(Surface),
+    Vector(vector::MetatileFeatures),
 }
 
 impl<'a> Drawn<'a> {
-    pub fn new(set: &'a TileSet, metatile: Metatile, patience: Patience) -> Result<Self> {
-        let (map, view) = (&set.published.map, View { patience, ..set.view(metatile) });
+    pub fn new(set: &'a TileSet, metatile: Metatile, cancellation: Cancellation) -> Result<Self> {
+        let (map, view) = (&set.published.map, View { cancellation, ..set.view(metatile) });
         let content = match set.format {
             Format::Pbf => {
                 let options = &set.published.settings.vector;
                 let visible = &set.published.visible_columns;
-                Content::Vector(vector::Sheet::fetch(map, &view, set.tile_size(), options, visible)?)
+                Content::Vector(vector::MetatileFeatures::fetch(map, &view, set.tile_size(), options, visible)?)
             }
             _ => Content::Image(match set.elevation.zip(set.published.elevation_layer()) {
                 Some((encoding, layer)) => elevation(map, layer, &view, encoding)?.into(),
-                None => render_sheet(map, &view)?,
+                None => render_surface(map, &view)?,
             }),
         };
         Ok(Self { set, metatile, content, solids: Mutex::default() })

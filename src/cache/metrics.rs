@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Served;
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Metrics {
     /// By [`Served`].
     served: [AtomicU64; 3],
     rendered: AtomicU64,
@@ -23,7 +23,7 @@ pub struct Histogram {
     nanos: AtomicU64,
 }
 
-impl Tally {
+impl Metrics {
     pub(super) fn served(&self, from: Served) {
         self.served[from as usize].fetch_add(1, Relaxed);
     }

@@ -21,7 +21,7 @@ use tokio::sync::oneshot;
 
 pub use memory::Tile;
 pub use metatile::Drawn;
-pub use metrics::{Histogram, Tally};
+pub use metrics::{Histogram, Metrics};
 pub use tile_set::TileSet;
 
 use crate::cache::store::now;
@@ -29,8 +29,8 @@ use crate::catalog::Catalog;
 use crate::config::Config;
 use crate::error::{Error, Result, contain_panic};
 use crate::grid::{Metatile, TileId};
-use crate::threads::Patience;
-use circuit_breaker::Guard;
+use crate::threads::Cancellation;
+use circuit_breaker::CircuitBreaker;
 use expiry::{Change, Place, Validity};
 use flight::Flight;
 use memory::{Memory, Provenance};
@@ -54,9 +54,9 @@ pub enum Served {
 
 type FlightKey = (u128, Metatile);
 
-pub struct Tiles {
+pub struct TileCache {
     memory: Memory,
-    pub store: Arc<Guard>,
+    pub store: Arc<CircuitBreaker>,
     flights: Mutex<HashMap<FlightKey, Arc<Flight>>>,
     failed_refreshes: moka::sync::Cache<FlightKey, ()>,
     queues: Queues,
@@ -64,22 +64,22 @@ pub struct Tiles {
     /// Held while old entries are taken out of the log of expiries.
     trimming: Mutex<()>,
     render_timeout: Duration,
-    pub tally: Tally,
+    pub metrics: Metrics,
 }
 
-impl Tiles {
+impl TileCache {
     pub fn new(config: &Config) -> Result<Arc<Self>> {
         let threads = config.server.threads();
         Ok(Arc::new(Self {
             memory: Memory::new(config.cache.memory.0),
-            store: Guard::start(crate::cache::store::open(&config.cache)?)?,
+            store: CircuitBreaker::start(crate::cache::store::open(&config.cache)?)?,
             flights: Mutex::default(),
             failed_refreshes: moka::sync::Cache::builder().max_capacity(10_000).time_to_live(REFRESH_PAUSE).build(),
             queues: Queues::new(threads, threads * config.server.queue.0 as usize),
             writers: Queue::standalone(threads.max(MIN_WRITER_THREADS), MAX_WAITING_WRITES)?,
             trimming: Mutex::default(),
             render_timeout: config.server.render_timeout.0,
-            tally: Tally::default(),
+            metrics: Metrics::default(),
         }))
     }
 
@@ -97,7 +97,7 @@ impl Tiles {
         if served == Served::Stale {
             self.refresh(set, set.metatile(id));
         }
-        self.tally.served(served);
+        self.metrics.served(served);
         Ok((tile, served))
     }
 
@@ -161,7 +161,7 @@ impl Tiles {
                     }
                     let flight = Flight::new(metatile.len(), false);
                     let answer = flight.join(index).ok_or_else(lost)?;
-                    self.launch(set, metatile, &flight).inspect_err(|_| self.tally.refused())?;
+                    self.launch(set, metatile, &flight).inspect_err(|_| self.metrics.refused())?;
                     flights.insert(key, flight);
                     answer
                 }
@@ -209,18 +209,18 @@ impl Tiles {
     pub async fn run<T: Send + 'static>(
         &self,
         lane: &str,
-        work: impl FnOnce(Patience) -> Result<T> + Send + 'static,
+        work: impl FnOnce(Cancellation) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (sender, answer) = oneshot::channel();
         let waiting = Arc::new(());
         let (waiter, limit) = (Arc::downgrade(&waiting), self.render_timeout);
         let wanted = move || waiter.strong_count() > 0;
         let pushed = self.queues.of(lane)?.push(Priority::Client, wanted.clone(), move || {
-            let patience = Patience::new(Some(limit), wanted);
+            let cancellation = Cancellation::new(Some(limit), wanted);
             // Sending fails only if the client has gone.
-            let _ = sender.send(contain_panic(|| patience.check().and_then(|()| work(patience))));
+            let _ = sender.send(contain_panic(|| cancellation.check().and_then(|()| work(cancellation))));
         });
-        pushed.inspect_err(|_| self.tally.refused())?;
+        pushed.inspect_err(|_| self.metrics.refused())?;
         answer.await.map_err(|_| lost())?
     }
 

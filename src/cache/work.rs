@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use super::memory::Provenance;
 use super::queue::Priority;
-use super::{Drawn, Flight, Tile, TileSet, Tiles};
+use super::{Drawn, Flight, Tile, TileCache, TileSet};
 use crate::cache::store::Bundle;
 use crate::error::log_limit::LogLimit;
 use crate::error::{Result, contain_panic};
 use crate::grid::Metatile;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 /// How often the store is asked while another node draws the metatile.
 const LEASE_POLL_INTERVAL: Duration = Duration::from_millis(40);
@@ -33,15 +33,15 @@ struct Unsaved {
     began: u64,
 }
 
-impl Tiles {
+impl TileCache {
     pub(super) fn render_and_store(self: &Arc<Self>, set: &TileSet, metatile: Metatile, flight: &Arc<Flight>) {
         let wanted = flight.clone();
-        let patience = Patience::new(Some(self.render_timeout), move || wanted.is_wanted());
+        let cancellation = Cancellation::new(Some(self.render_timeout), move || wanted.is_wanted());
         let outcome = contain_panic(|| {
-            if self.await_turn(set, metatile, flight, &patience)? == Turn::DoneElsewhere {
+            if self.await_turn(set, metatile, flight, &cancellation)? == Turn::DoneElsewhere {
                 return Ok(None);
             }
-            let drawn = contain_panic(|| self.draw(set, metatile, flight, patience));
+            let drawn = contain_panic(|| self.draw(set, metatile, flight, cancellation));
             if !matches!(drawn, Ok(Some(_))) {
                 self.release_lease(set, metatile);
             }
@@ -57,7 +57,7 @@ impl Tiles {
                 }
                 self.unlist(set, metatile, flight);
                 if flight.fail(&error) {
-                    self.tally.failed();
+                    self.metrics.failed();
                     if FAILURES.admits(error.message(), Instant::now()) {
                         tracing::error!(map = set.published.name, metatile = %metatile.first, "{}", error.message());
                     }
@@ -66,10 +66,16 @@ impl Tiles {
         }
     }
 
-    fn await_turn(&self, set: &TileSet, metatile: Metatile, flight: &Flight, patience: &Patience) -> Result<Turn> {
+    fn await_turn(
+        &self,
+        set: &TileSet,
+        metatile: Metatile,
+        flight: &Flight,
+        cancellation: &Cancellation,
+    ) -> Result<Turn> {
         let key = set.store_key(metatile);
         loop {
-            patience.check()?;
+            cancellation.check()?;
             let has_lease = self.store.attempt(|store| store.lease(&key)) != Some(false);
             let snapshot = self.store.expiries.snapshot();
             let stored = self.store.load(set, metatile).filter(|bundle| set.is_fresh(metatile, bundle, &snapshot));
@@ -90,12 +96,18 @@ impl Tiles {
     }
 
     /// Hands the tiles to the flight and to memory. `None` if they are not for the store.
-    fn draw(&self, set: &TileSet, metatile: Metatile, flight: &Flight, patience: Patience) -> Result<Option<Unsaved>> {
+    fn draw(
+        &self,
+        set: &TileSet,
+        metatile: Metatile,
+        flight: &Flight,
+        cancellation: Cancellation,
+    ) -> Result<Option<Unsaved>> {
         let started = Instant::now();
         let began = self.store.latest_expiries();
         let mut bundle = Bundle::new(began.stamp, vec![Default::default(); metatile.len()]);
-        let drawn = Drawn::new(set, metatile, patience)?;
-        self.tally.rendered();
+        let drawn = Drawn::new(set, metatile, cancellation)?;
+        self.metrics.rendered();
 
         // Tiles from data that was edited meanwhile are not what their key says. They last only until the reload.
         let has_changed_data = set.published.has_changed_data();
@@ -109,7 +121,7 @@ impl Tiles {
             self.memory.insert(set, metatile.tile(index), tile.clone());
             flight.deliver(index, tile);
         }
-        self.tally.render_seconds.record(started.elapsed());
+        self.metrics.render_seconds.record(started.elapsed());
 
         let is_for_store = !has_changed_data && self.store.store.is_some();
         Ok(is_for_store.then_some(Unsaved { bundle, began: began.position }))

@@ -23,7 +23,7 @@ struct Stamp {
 }
 
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Stamps(Vec<(PathBuf, Option<Stamp>)>);
+pub(super) struct Fingerprint(Vec<(PathBuf, Option<Stamp>)>);
 
 fn stamp(path: &Path) -> Option<Stamp> {
     let about = std::fs::metadata(path).ok()?;
@@ -46,7 +46,7 @@ fn significant(path: &Path, stamp: Option<Stamp>) -> Option<Stamp> {
     stamp.filter(|stamp| stamp.size > 0 || !sqlite_file::is_wal(path))
 }
 
-impl Stamps {
+impl Fingerprint {
     pub fn of<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Self {
         Self(paths.into_iter().map(|path| (path.clone(), stamp(path))).collect())
     }
@@ -116,7 +116,7 @@ mod tests {
         std::fs::write(&paths[2], "").unwrap();
 
         let mut hasher = Xxh3Default::new();
-        Stamps::of(&paths).hash_into(&mut hasher).unwrap();
+        Fingerprint::of(&paths).hash_into(&mut hasher).unwrap();
         let expected = [&100_000_u64.to_le_bytes(), &content[..], &0_u64.to_le_bytes()].concat();
         assert_eq!(hasher.digest128(), xxhash_rust::xxh3::xxh3_128(&expected));
     }
@@ -125,13 +125,13 @@ mod tests {
     fn the_log_of_a_database_changes_only_when_it_is_written() {
         let folder = tempfile::tempdir().unwrap();
         let log = folder.path().join("a.gpkg-wal");
-        let stamps = Stamps::of([&log]);
+        let stamps = Fingerprint::of([&log]);
         std::fs::write(&log, "").unwrap();
         assert!(!stamps.have_changed());
         std::fs::write(&log, "a commit").unwrap();
         assert!(stamps.have_changed());
 
-        let stamps = Stamps::of([&log]);
+        let stamps = Fingerprint::of([&log]);
         // File times advance in ticks of some milliseconds.
         std::thread::sleep(Duration::from_millis(20));
         std::fs::set_permissions(&log, std::fs::metadata(&log).unwrap().permissions()).unwrap();

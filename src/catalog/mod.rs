@@ -18,7 +18,7 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::label::Fonts;
 use crate::map::Map;
-use fingerprint::Stamps;
+use fingerprint::Fingerprint;
 use opened::Opened;
 
 #[derive(Clone)]
@@ -34,7 +34,7 @@ pub struct Catalog {
 /// The font files that a map does without as they are damaged or gone. It is loaded anew when one is back.
 #[derive(Clone)]
 struct AwaitedFonts {
-    stamps: Stamps,
+    stamps: Fingerprint,
     /// One was changed after the folders were searched, and so may be back already.
     is_outdated: bool,
 }
@@ -133,7 +133,7 @@ impl AwaitedFonts {
 
         paths.extend(fonts.suspects().iter().chain(earlier.into_iter().flat_map(|it| it.stamps.paths())).cloned());
         paths.retain(|path| !map.files.contains(path));
-        let stamps = Stamps::of(&paths);
+        let stamps = Fingerprint::of(&paths);
         Ok(Self { is_outdated: stamps.any_between(searched - FILE_TIME_LAG, SystemTime::now()), stamps })
     }
 

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use super::fingerprint::Stamps;
+use super::fingerprint::Fingerprint;
 use super::opened::Opened;
 use super::version;
 use crate::archive::Archive;
@@ -39,8 +39,8 @@ pub struct Published {
     pub version: u128,
     /// The same with each grid.
     pub grid_versions: version::GridVersions,
-    pub(super) stamps: Stamps,
-    data_stamps: Stamps,
+    pub(super) stamps: Fingerprint,
+    data_stamps: Fingerprint,
     has_vector_tiles: bool,
     is_remote: bool,
 }
@@ -60,14 +60,16 @@ impl Published {
 
     fn read(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
         let Opened { map, archive, grids } = Opened::new(name, settings, fonts, grids)?;
-        let (stamps, is_remote) =
-            (Stamps::of(map.files.iter().chain(&settings.archive)), map.all_layers().iter().any(|it| it.is_remote()));
+        let (stamps, is_remote) = (
+            Fingerprint::of(map.files.iter().chain(&settings.archive)),
+            map.all_layers().iter().any(|it| it.is_remote()),
+        );
         let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER);
         let (version, grid_versions) = version::hash(&map, settings, &stamps, buffer, &grids)?;
         Ok(Self {
             version,
             grid_versions,
-            data_stamps: Stamps::of(map.files_read_while_drawing()),
+            data_stamps: Fingerprint::of(map.files_read_while_drawing()),
             stamps,
             archive,
             is_remote,

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::Published;
-use super::fingerprint::Stamps;
+use super::fingerprint::Fingerprint;
 use crate::config::MapSettings;
 use crate::error::Result;
 use crate::grid::Grid;
@@ -25,7 +25,7 @@ pub struct GridVersions {
 pub(super) fn hash(
     map: &Map,
     settings: &MapSettings,
-    stamps: &Stamps,
+    stamps: &Fingerprint,
     buffer: u32,
     grids: &[Grid],
 ) -> Result<(u128, GridVersions)> {
@@ -88,7 +88,7 @@ fn hash_files_without_passwords(hasher: &mut Xxh3Default, map: &Map) -> Result<(
         hasher.update(masked.as_bytes());
     }
 
-    Stamps::of(map.files_read_while_drawing()).hash_into(hasher)
+    Fingerprint::of(map.files_read_while_drawing()).hash_into(hasher)
 }
 
 /// Stored tiles are found by this text, so it must stay as it is.

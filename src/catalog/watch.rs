@@ -4,7 +4,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use super::Catalog;
-use super::fingerprint::Stamps;
+use super::fingerprint::Fingerprint;
 use crate::config::Config;
 use crate::error::{Result, contain_panic};
 use crate::threads;
@@ -20,7 +20,7 @@ impl Watched {
     /// `configure` reads the configuration anew.
     pub fn start(configure: impl Fn() -> Result<Config> + Send + 'static) -> Result<Arc<Self>> {
         let config = configure()?;
-        let seen = Stamps::of(&config.path);
+        let seen = Fingerprint::of(&config.path);
         let watched = Arc::new(Self(RwLock::new(Arc::new(Catalog::load(config)?))));
         let own = watched.clone();
         let builder = threads::with_deep_stack().name("watch".to_owned());
@@ -32,7 +32,7 @@ impl Watched {
         self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    fn watch(&self, mut seen: Stamps, configure: &dyn Fn() -> Result<Config>) {
+    fn watch(&self, mut seen: Fingerprint, configure: &dyn Fn() -> Result<Config>) {
         let mut retry = Instant::now();
         loop {
             std::thread::sleep(POLL);
@@ -45,7 +45,7 @@ impl Watched {
             if !is_due && !seen.have_changed() {
                 continue;
             }
-            seen = Stamps::of(
+            seen = Fingerprint::of(
                 old.config.path.iter().chain(old.maps.iter().flat_map(|published| published.stamps.paths())),
             );
             std::thread::sleep(SETTLE);

@@ -40,7 +40,7 @@ pub struct Render {
 }
 
 fn print_profile(map: &Map) {
-    let totals = map.all_layers().into_iter().filter_map(|layer| Some((&layer.model.name, layer.effort.totals()?)));
+    let totals = map.all_layers().into_iter().filter_map(|layer| Some((&layer.model.name, layer.stats.totals()?)));
     let mut totals: Vec<_> = totals.collect();
     totals.sort_by_key(|(_, (query, _, drawing))| std::cmp::Reverse(*query + *drawing));
     output::print(format_args!("{:>9} {:>9} {:>9}  layer", "query ms", "features", "draw ms"));

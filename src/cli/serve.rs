@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::cache::Tiles;
+use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::error::Result;
 use crate::http;
@@ -34,8 +34,10 @@ impl Serve {
         let catalog = watched.current();
         super::show_warnings(&catalog.config.warnings);
         catalog.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));
-        let (app, settings) =
-            (Arc::new(App { tiles: Tiles::new(&catalog.config)?, catalog: watched }), catalog.config.server.clone());
+        let (app, settings) = (
+            Arc::new(App { tiles: TileCache::new(&catalog.config)?, catalog: watched }),
+            catalog.config.server.clone(),
+        );
         drop(catalog);
         http::serve(app, &settings)
     }

@@ -27,7 +27,7 @@ use crate::threads;
 pub struct Config {
     pub server: Server,
     pub cache: Cache,
-    pub tiles: Tiles,
+    pub tiles: TileSettings,
     pub wms: Wms,
     pub database: Database,
     pub font_dirs: Vec<PathBuf>,
@@ -118,7 +118,7 @@ impl Default for Wms {
 /// How tiles are made. What a map does not set comes from `[tiles]`.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Tiles {
+pub struct TileSettings {
     pub metatile: Option<Within<1, 32>>,
     pub buffer: Option<Within<0, 4096>>,
     pub min_zoom: Option<Within<0, { MAX_ZOOM as u32 }>>,
@@ -131,7 +131,7 @@ pub struct Tiles {
     pub max_age: Option<Seconds>,
 }
 
-impl Tiles {
+impl TileSettings {
     pub fn or(&self, other: &Self) -> Self {
         Self {
             metatile: self.metatile.or(other.metatile),
@@ -181,7 +181,7 @@ pub struct MapSettings {
     pub columns: BTreeMap<String, Vec<String>>,
     /// The raster layer whose values elevation tiles have.
     pub elevation: Option<String>,
-    pub tiles: Tiles,
+    pub tiles: TileSettings,
     pub vector: crate::vector::Options,
     pub database: Database,
     pub variables: BTreeMap<String, Variable>,

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::mutate::fuzz;
-use crate::cache::Tiles;
+use crate::cache::TileCache;
 use crate::cache::store::Bundle;
 use crate::catalog::Watched;
 use crate::config::Config;
@@ -13,7 +13,7 @@ use crate::map::{Map, Options, View};
 use crate::style::expr::{self, Expr, Row};
 use crate::style::value::Value;
 use crate::style::{Color, Transform};
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 use crate::{http::Handler, service::App};
 
 const RULES: &[&str] = &[
@@ -42,7 +42,10 @@ fn draw(folder: &Path, text: &str) {
         return;
     };
     let view = View::new(map.sheet.crs.clone(), Rect::new(0.0, 0.0, 64.0, 64.0), 64, 64);
-    drop(crate::render::render(&map, &View { patience: Patience::new(Some(Duration::from_secs(2)), || true), ..view }));
+    drop(crate::render::render(
+        &map,
+        &View { cancellation: Cancellation::new(Some(Duration::from_secs(2)), || true), ..view },
+    ));
 }
 
 #[test]
@@ -136,7 +139,7 @@ fn requests() {
     std::fs::write(&path, "cache.store = 'none'\nwms.max_size = 99\ntiles.metatile = 1\nmaps.s = { style = 's.xml', variables.v.default = 1 }").unwrap();
     let catalog = Watched::start(move || Config::from_arguments(std::slice::from_ref(&path))).unwrap();
     let (app, runtime) = (
-        App { tiles: Tiles::new(&catalog.current().config).unwrap(), catalog },
+        App { tiles: TileCache::new(&catalog.current().config).unwrap(), catalog },
         tokio::runtime::Runtime::new().unwrap(),
     );
     let wms = "/wms?SERVICE=WMS&VERSION=1.3.0&LAYERS=s:l&CRS=EPSG:4326&BBOX=0,0,0.001,0.001&WIDTH=20&HEIGHT=20&FORMAT=image/png";

@@ -157,7 +157,9 @@ fn a_vector_tile_covers_what_its_polygon_does() {
         );
         let map = Map::read("s.xml".as_ref(), Some(&text), &Options::default()).unwrap();
         let view = View::new(Crs::web_mercator(), Rect::new(0.0, -4096.0, 4096.0, 0.0), 256, 256);
-        let bytes = vector::Sheet::fetch(&map, &view, 256, &Default::default(), &Default::default()).unwrap().tile(0);
+        let bytes = vector::MetatileFeatures::fetch(&map, &view, 256, &Default::default(), &Default::default())
+            .unwrap()
+            .tile(0);
         let tile = <mvt::Tile as prost::Message>::decode(&bytes[..]).unwrap();
         let decoded = tile.layers.first().map(|layer| layer.features[0].decode().unwrap()).unwrap_or_default();
         let is_clear = |at: &Point| shape.points().windows(2).all(|side| at.distance2_to(side[0], side[1]) > 36.0);

@@ -13,14 +13,14 @@ use std::sync::Arc;
 
 pub use audience::Audience;
 pub use listen::serve;
-pub use reply::{Refusal, Reply};
+pub use reply::{HttpError, Reply};
 pub use request::Request;
 
-use crate::cache::Tiles;
+use crate::cache::TileCache;
 
 /// What the server hands its requests to.
 pub trait Handler: Send + Sync + 'static {
     fn answer(&self, head: hyper::http::request::Parts) -> impl Future<Output = Reply> + Send;
 
-    fn tiles(&self) -> &Arc<Tiles>;
+    fn tiles(&self) -> &Arc<TileCache>;
 }

@@ -23,7 +23,7 @@ const X_CACHE: HeaderName = HeaderName::from_static("x-cache");
 
 /// Why a request is not answered.
 #[derive(Debug)]
-pub struct Refusal {
+pub struct HttpError {
     pub status: StatusCode,
     pub message: String,
     /// For the OGC's protocols: the exception's code, and the parameter at fault.
@@ -31,7 +31,7 @@ pub struct Refusal {
     pub parameter: Option<&'static str>,
 }
 
-impl Refusal {
+impl HttpError {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
         Self { status, message: message.into(), code: "NoApplicableCode", parameter: None }
     }
@@ -65,7 +65,7 @@ impl Refusal {
 }
 
 /// Logs the error. A visitor is told only what kind of failure it is, as its message may name a file, an address or SQL.
-impl From<Error> for Refusal {
+impl From<Error> for HttpError {
     fn from(error: Error) -> Self {
         static LOG_LIMIT: LogLimit = LogLimit::new();
         if LOG_LIMIT.admits(error.message(), Instant::now()) {
@@ -120,10 +120,10 @@ pub fn preflight() -> Reply {
 }
 
 /// A tile, for any protocol.
-pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
+pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, HttpError> {
     if !set.contains(id) {
         let (first, last) = set.zooms().into_inner();
-        return Err(Refusal::not_found(format!(
+        return Err(HttpError::not_found(format!(
             "the tile {id} is outside the grid, or the map's levels {first} to {last}"
         )));
     }
@@ -131,7 +131,7 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
     let (tile, served) = request.tiles.get(varied.as_ref().unwrap_or(set), id).await?;
     let is_vector = set.format == Format::Pbf;
     if tile.body.is_empty() && !is_vector {
-        return Err(Refusal::not_found(format!("the archive has no tile {id}")));
+        return Err(HttpError::not_found(format!("the archive has no tile {id}")));
     }
     #[cfg(target_os = "linux")]
     super::popular::note(&tile.body);
@@ -168,7 +168,7 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Re
 }
 
 /// A vector tile is kept in gzip, and unpacked for a client that does not take that.
-fn negotiated(request: &Request<'_>, body: Bytes) -> Result<Reply, Refusal> {
+fn negotiated(request: &Request<'_>, body: Bytes) -> Result<Reply, HttpError> {
     let mut reply = Reply::default();
     if body.is_empty() {
         *reply.status_mut() = StatusCode::NO_CONTENT;

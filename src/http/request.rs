@@ -7,8 +7,8 @@ use hyper::header;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use smallvec::SmallVec;
 
-use super::Refusal;
-use crate::cache::Tiles;
+use super::HttpError;
+use crate::cache::TileCache;
 use crate::catalog::{Catalog, Published};
 use crate::error::Error;
 use crate::style::expr::Variables;
@@ -19,7 +19,7 @@ pub struct Request<'a> {
     pub head: &'a hyper::http::request::Parts,
     /// The maps as they were when the request came.
     pub catalog: Arc<Catalog>,
-    pub tiles: &'a Arc<Tiles>,
+    pub tiles: &'a Arc<TileCache>,
 }
 
 /// A name as a part of a URL.
@@ -92,15 +92,15 @@ impl<'a> Request<'a> {
     }
 
     /// `None` unless the request sets one of the map's variables.
-    pub fn variables(&self, published: &Published) -> Result<Option<Arc<Variables>>, Refusal> {
+    pub fn variables(&self, published: &Published) -> Result<Option<Arc<Variables>>, HttpError> {
         let Some(query) = self.head.uri.query() else { return Ok(None) };
-        published.variables_from(query).map_err(|error| Refusal::new(hyper::StatusCode::BAD_REQUEST, error.message()))
+        published.variables_from(query).map_err(|error| HttpError::new(hyper::StatusCode::BAD_REQUEST, error.message()))
     }
 
-    pub fn map(&self, name: &str) -> Result<&Arc<Published>, Refusal> {
+    pub fn map(&self, name: &str) -> Result<&Arc<Published>, HttpError> {
         self.catalog.find(name).ok_or_else(|| {
             let names = self.catalog.maps.iter().map(|published| published.name.as_str());
-            Refusal::not_found(Error::new(format!("there is no map \"{name}\"")).suggest(name, names).to_string())
+            HttpError::not_found(Error::new(format!("there is no map \"{name}\"")).suggest(name, names).to_string())
         })
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use icu_segmenter::{LineSegmenter, LineSegmenterBorrowed};
 
-use super::shaping::{self, Manner};
+use super::shaping::{self, ShapingKey};
 use super::{Face, FaceStack, Shaper};
 use crate::geometry::Point;
 use crate::style::Color;
@@ -16,7 +16,7 @@ static SEGMENTER: LazyLock<LineSegmenterBorrowed<'static>> =
 
 /// How a run of text looks for one feature. Lengths are in pixels.
 #[derive(Clone)]
-pub struct Look<'m> {
+pub struct TextStyle<'m> {
     pub faces: &'m FaceStack,
     pub size: f64,
     pub character_spacing: f64,
@@ -65,7 +65,7 @@ pub(super) struct Wrap {
 #[derive(Default)]
 pub(super) struct Block<'m> {
     pub text: String,
-    pub looks: Vec<Look<'m>>,
+    pub looks: Vec<TextStyle<'m>>,
     /// Where in the text each look ends.
     ends: Vec<usize>,
     pub language: Option<Arc<str>>,
@@ -75,7 +75,7 @@ pub(super) struct Block<'m> {
 }
 
 impl<'m> Block<'m> {
-    pub fn push(&mut self, text: &str, look: Look<'m>) {
+    pub fn push(&mut self, text: &str, look: TextStyle<'m>) {
         self.text.push_str(text);
         self.looks.push(look);
         self.ends.push(self.text.len());
@@ -154,9 +154,13 @@ impl<'m> Block<'m> {
                 let index = self.ends.partition_point(|&end| end <= range.start + piece.start);
                 let script = scripts[scripts.partition_point(|script| script.0 <= piece.start) - 1].1;
                 let look = &self.looks[index];
-                let manner =
-                    Manner { right_to_left, script, features: look.features.clone(), language: self.language.clone() };
-                for shaped in shaper.shape(text, piece.clone(), look.faces, manner).iter() {
+                let key = ShapingKey {
+                    right_to_left,
+                    script,
+                    features: look.features.clone(),
+                    language: self.language.clone(),
+                };
+                for shaped in shaper.shape(text, piece.clone(), look.faces, key).iter() {
                     let glyph = Glyph {
                         face: &look.faces.faces[shaped.face],
                         id: shaped.id,
@@ -176,7 +180,7 @@ impl<'m> Block<'m> {
 }
 
 impl<'m> Line<'m> {
-    fn push(&mut self, glyph: Glyph<'m>, looks: &[Look<'m>]) {
+    fn push(&mut self, glyph: Glyph<'m>, looks: &[TextStyle<'m>]) {
         let look = &looks[glyph.look];
         self.height = self.height.max(glyph.face.line_height * look.size + look.line_spacing);
         self.tallest = self.tallest.max(if glyph.face.has_pictures { 0.0 } else { glyph.bottom } - glyph.top);

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::block::{Block, Wrap};
-use super::{FaceStack, Look, Shaper};
+use super::{FaceStack, Shaper, TextStyle};
 use crate::geometry::{Point, Rect};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{
@@ -18,7 +18,7 @@ const MAX_TEXT: usize = 10_000;
 const MAX_SIZE: f64 = 2000.0;
 
 /// A label, laid out around the origin.
-pub struct Setting<'m> {
+pub struct LabelLayout<'m> {
     pub placement: &'m Placement,
     /// All its text, by which repeats are known.
     pub text: Rc<str>,
@@ -37,7 +37,7 @@ pub(super) struct Part<'m> {
     justification: Justification,
 }
 
-/// Gives each [`Setting`] when the one before has failed. Text is shaped once for all directions.
+/// Gives each [`LabelLayout`] when the one before has failed. Text is shaped once for all directions.
 pub struct Settings<'m, 'r> {
     label: &'m Label,
     row: Row<'r>,
@@ -60,7 +60,7 @@ impl<'m, 'r> Settings<'m, 'r> {
         self.tried < simple.unwrap_or(self.label.choices.len())
     }
 
-    pub fn next(&mut self, shaper: &mut Shaper) -> Option<Setting<'m>> {
+    pub fn next(&mut self, shaper: &mut Shaper) -> Option<LabelLayout<'m>> {
         if !self.has_more() {
             return None;
         }
@@ -81,7 +81,7 @@ impl<'m, 'r> Settings<'m, 'r> {
             .iter()
             .zip(&self.blocks)
             .map(|(layout, block)| self.part(&layout.options, block.clone(), direction));
-        Some(Setting { placement, text: self.text.clone(), parts: parts.collect() })
+        Some(LabelLayout { placement, text: self.text.clone(), parts: parts.collect() })
     }
 
     fn block(&self, layout: &Layout, size: f64, shaper: &mut Shaper) -> Block<'m> {
@@ -97,7 +97,7 @@ impl<'m, 'r> Settings<'m, 'r> {
             if spacing > 0.0 && features.0.is_none() {
                 features = Features(Some("-liga".into()));
             }
-            let look = Look {
+            let look = TextStyle {
                 faces: &self.stacks[faces.0],
                 size: (format.size.as_ref().map_or(size, |size| size.get(row)) * scale).clamp(0.0, MAX_SIZE),
                 character_spacing: spacing * scale,
@@ -190,7 +190,7 @@ fn transformed(text: &str, transform: TextTransform) -> Cow<'_, str> {
     }
 }
 
-impl Setting<'_> {
+impl LabelLayout<'_> {
     /// The box around all its blocks.
     pub fn bounds(&self) -> Rect {
         self.parts.iter().fold(Rect::EMPTY, |all, part| all.union(part.bounds()))

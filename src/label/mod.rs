@@ -11,12 +11,12 @@ mod on_line;
 mod on_point;
 mod shaping;
 
-pub use block::Look;
+pub use block::TextStyle;
 pub use collision::{Clearance, Collisions};
 pub use face::{Face, FaceStack, Picture};
 pub use fonts::Fonts;
 pub use group::arrange;
-pub use layout::{Setting, Settings};
+pub use layout::{LabelLayout, Settings};
 pub use on_line::{LineRules, place_along, stations};
 pub use on_point::{Badge, place_at};
 pub use shaping::Shaper;
@@ -27,7 +27,7 @@ use crate::geometry::{Point, Rect};
 #[derive(Clone, Default)]
 pub struct Placed<'m> {
     pub glyphs: Vec<PlacedGlyph<'m>>,
-    pub looks: Vec<Look<'m>>,
+    pub looks: Vec<TextStyle<'m>>,
     /// What a halo's transform turns about.
     pub base: Point,
     /// The centre of the shield's picture.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::block::{Glyph, Line};
 use super::layout::Part;
-use super::{Clearance, Collisions, Placed, PlacedGlyph, Setting};
+use super::{Clearance, Collisions, LabelLayout, Placed, PlacedGlyph};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;
 use crate::geometry::{Point, Rect};
@@ -34,7 +34,7 @@ pub struct LineRules {
 }
 
 impl LineRules {
-    pub fn new(placement: &Placement, setting: Option<&Setting<'_>>, row: &Row<'_>, scale_factor: f64) -> Self {
+    pub fn new(placement: &Placement, setting: Option<&LabelLayout<'_>>, row: &Row<'_>, scale_factor: f64) -> Self {
         let first = setting.and_then(|setting| setting.parts.first());
         let bend = placement.max_angle.get(row);
         Self {
@@ -109,7 +109,7 @@ pub fn stations(
 ///
 /// `line` is one of the rings or stretches of `element`.
 pub fn place_along<'m>(
-    setting: &Setting<'m>,
+    setting: &LabelLayout<'m>,
     (line, element): (&Measured, &[Measured]),
     rules: &LineRules,
     clearance: &Clearance,
@@ -135,7 +135,7 @@ pub fn place_along<'m>(
 }
 
 struct Bender<'a, 'm> {
-    setting: &'a Setting<'m>,
+    setting: &'a LabelLayout<'m>,
     line: &'a Measured,
     element: &'a [Measured],
     rules: &'a LineRules,

@@ -1,6 +1,6 @@
 //! Placing a label as a block at a point.
 
-use super::{Clearance, Collisions, Placed, PlacedGlyph, Setting};
+use super::{Clearance, Collisions, LabelLayout, Placed, PlacedGlyph};
 use crate::geometry::{Point, Rect};
 
 /// The room that a shield's picture takes.
@@ -15,7 +15,7 @@ pub struct Badge {
 
 /// Takes the room for the label, if it is free.
 pub fn place_at<'m>(
-    setting: &Setting<'m>,
+    setting: &LabelLayout<'m>,
     at: Point,
     badge: Option<Badge>,
     clearance: &Clearance,

@@ -30,7 +30,7 @@ pub(super) struct Shaped {
 
 /// What, beside the text and the face, decides the glyphs.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(super) struct Manner {
+pub(super) struct ShapingKey {
     pub right_to_left: bool,
     pub script: Script,
     pub features: Features,
@@ -42,9 +42,9 @@ type ByText = HashMap<Box<str>, Rc<[Shaped]>>;
 /// One thread's memory of shaped text.
 #[derive(Default)]
 pub struct Shaper {
-    kept: HashMap<(u64, Manner), ByText>,
+    kept: HashMap<(u64, ShapingKey), ByText>,
     count: usize,
-    plans: HashMap<(u64, Manner), (ShapePlan, Vec<harfrust::Feature>)>,
+    plans: HashMap<(u64, ShapingKey), (ShapePlan, Vec<harfrust::Feature>)>,
     extents: HashMap<(u64, u32), (f64, f64)>,
     buffer: Buffer,
 }
@@ -79,11 +79,17 @@ pub(super) fn scripts(line: &str) -> Vec<(usize, Script)> {
 
 impl Shaper {
     /// Shapes the bytes `piece` of `line`. The rest of the line only tells letters how to join.
-    pub(super) fn shape(&mut self, line: &str, piece: Range<usize>, stack: &FaceStack, manner: Manner) -> Rc<[Shaped]> {
-        if piece.len() < line.len() && manner.right_to_left {
-            return self.shape_anew(line, piece, stack, &manner).into();
+    pub(super) fn shape(
+        &mut self,
+        line: &str,
+        piece: Range<usize>,
+        stack: &FaceStack,
+        key: ShapingKey,
+    ) -> Rc<[Shaped]> {
+        if piece.len() < line.len() && key.right_to_left {
+            return self.shape_anew(line, piece, stack, &key).into();
         }
-        let (text, key) = (&line[piece], (stack.id, manner));
+        let (text, key) = (&line[piece], (stack.id, key));
         if let Some(glyphs) = self.kept.get(&key).and_then(|texts| texts.get(text)) {
             return glyphs.clone();
         }
@@ -97,10 +103,10 @@ impl Shaper {
     }
 
     /// Each cluster takes its glyphs from the first face that has them.
-    fn shape_anew(&mut self, line: &str, piece: Range<usize>, stack: &FaceStack, manner: &Manner) -> Vec<Shaped> {
+    fn shape_anew(&mut self, line: &str, piece: Range<usize>, stack: &FaceStack, key: &ShapingKey) -> Vec<Shaped> {
         let mut chosen: Vec<Shaped> = Vec::new();
         for (index, face) in stack.faces.iter().enumerate() {
-            let tried = self.shape_with(line, piece.clone(), face, index, manner);
+            let tried = self.shape_with(line, piece.clone(), face, index, key);
             let earlier = std::mem::take(&mut chosen);
             let found: HashMap<usize, &[Shaped]> = clusters(&earlier)
                 .filter(|cluster| cluster[0].id != 0)
@@ -124,13 +130,13 @@ impl Shaper {
         piece: Range<usize>,
         face: &Face,
         index: usize,
-        manner: &Manner,
+        key: &ShapingKey,
     ) -> Vec<Shaped> {
-        let direction = if manner.right_to_left { Direction::RightToLeft } else { Direction::LeftToRight };
-        let script = harfrust::Script::from_iso15924_tag(harfrust::Tag::from_u32(manner.script.as_iso15924_tag()));
-        let language = manner.language.as_deref().and_then(Language::new);
-        let (plan, features) = self.plans.entry((face.id, manner.clone())).or_insert_with(|| {
-            let features: Vec<_> = manner.features.list().flatten().collect();
+        let direction = if key.right_to_left { Direction::RightToLeft } else { Direction::LeftToRight };
+        let script = harfrust::Script::from_iso15924_tag(harfrust::Tag::from_u32(key.script.as_iso15924_tag()));
+        let language = key.language.as_deref().and_then(Language::new);
+        let (plan, features) = self.plans.entry((face.id, key.clone())).or_insert_with(|| {
+            let features: Vec<_> = key.features.list().flatten().collect();
             (ShapePlan::new(&face.shaping, direction, script, language.as_ref(), &features), features)
         });
         let buffer = &mut self.buffer;

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::layer_stats::Effort;
+use super::layer_stats::LayerStats;
 use super::{Map, Plan, View};
 use crate::crs::{Crs, Transform};
 use crate::error::Result;
@@ -17,7 +17,7 @@ pub struct Layer {
     pub model: style::Layer,
     pub source: Option<Arc<dyn Source>>,
     pub children: Vec<Layer>,
-    pub effort: Effort,
+    pub stats: LayerStats,
     /// The scales at which a rule starts or stops, and the plan for each band that they part.
     edges: Vec<f64>,
     plans: Vec<OnceLock<Plan>>,
@@ -42,7 +42,7 @@ impl Layer {
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
-        Self { number, model, source, children: Vec::new(), effort: Effort::default(), edges, plans }
+        Self { number, model, source, children: Vec::new(), stats: LayerStats::default(), edges, plans }
     }
 
     pub fn plan(&self, sheet: &Stylesheet, scale: f64) -> &Plan {
@@ -125,7 +125,7 @@ impl Layer {
         let Some(source) = &self.source else { return Ok(Features::default()) };
         let started = std::time::Instant::now();
         let features = source.features(&scope.query(view, columns)).map_err(|error| self.blame(error))?;
-        self.effort.add_query(started.elapsed(), features.len());
+        self.stats.add_query(started.elapsed(), features.len());
         Ok(features)
     }
 }
@@ -139,7 +139,7 @@ impl Scope {
             scale_denominator: view.scale_denominator(),
             columns,
             variables: &view.variables,
-            patience: &view.patience,
+            cancellation: &view.cancellation,
         }
     }
 }

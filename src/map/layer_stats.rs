@@ -4,14 +4,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 #[derive(Default)]
-pub struct Effort {
+pub struct LayerStats {
     query_nanos: AtomicU64,
     drawing_nanos: AtomicU64,
     features: AtomicU64,
     uses: AtomicU64,
 }
 
-impl Effort {
+impl LayerStats {
     pub fn add_query(&self, took: Duration, features: usize) {
         self.query_nanos.fetch_add(took.as_nanos() as u64, Relaxed);
         self.features.fetch_add(features as u64, Relaxed);

@@ -16,7 +16,7 @@ use std::path::PathBuf;
 pub use layer::{Layer, Scope};
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
-pub use prefetch::Supply;
+pub use prefetch::Prefetch;
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 

@@ -10,7 +10,7 @@ use crate::source::postgis::client::Pending;
 
 /// Dropping it cancels the queries that have not ended.
 #[derive(Default)]
-pub struct Supply(Vec<Order>);
+pub struct Prefetch(Vec<Order>);
 
 /// One query, for all layers that ask the same source for the same area.
 struct Order {
@@ -22,7 +22,7 @@ struct Order {
 /// A layer, the part of it that is needed, and the columns.
 pub type Want<'a> = (&'a Layer, &'a Scope, &'a [String]);
 
-impl Supply {
+impl Prefetch {
     pub fn order(view: &View, wants: &[Want<'_>]) -> Result<Self> {
         let likeness = |want: &Want<'_>| -> (Option<*const ()>, [Rect; 2]) {
             (want.0.source.as_ref().map(|source| Arc::as_ptr(source).cast()), [want.1.buffered, want.1.unbuffered])
@@ -55,12 +55,12 @@ impl Supply {
             return Ok((layer.features(scope, view, columns)?, None));
         };
         let order = &mut self.0[position];
-        let (features, took) = order.pending.wait(&view.patience).map_err(|error| layer.blame(error))?;
+        let (features, took) = order.pending.wait(&view.cancellation).map_err(|error| layer.blame(error))?;
         let columns = order.columns.clone();
         order.layers.retain(|&number| number != layer.number);
         // A shared query counts once.
         let is_last = order.layers.is_empty();
-        layer.effort.add_query(if is_last { took } else { Default::default() }, features.len());
+        layer.stats.add_query(if is_last { took } else { Default::default() }, features.len());
         if is_last {
             self.0.remove(position);
         }

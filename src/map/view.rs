@@ -8,7 +8,7 @@ use crate::geometry::{Affine, Point, Rect};
 use crate::paint::MAX_SIDE;
 use crate::style::Color;
 use crate::style::expr::Variables;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 #[derive(Clone, Debug)]
 pub struct View {
@@ -27,12 +27,12 @@ pub struct View {
     /// In place of the style's background.
     pub background: Option<Color>,
     pub variables: Arc<Variables>,
-    pub patience: Patience,
+    pub cancellation: Cancellation,
 }
 
 impl View {
     pub fn new(crs: Crs, extent: Rect, width: u32, height: u32) -> Self {
-        let (variables, patience) = Default::default();
+        let (variables, cancellation) = Default::default();
         Self {
             style_unit: crs.scale_unit(),
             crs,
@@ -44,7 +44,7 @@ impl View {
             layers: None,
             background: None,
             variables,
-            patience,
+            cancellation,
         }
     }
 

@@ -7,7 +7,7 @@ use fearless_simd::{dispatch, u32x4};
 
 use super::blend::{LEVEL, Solid, fill_span};
 use super::prefetch::prefetch;
-use super::sheet::Sheet;
+use super::surface::Surface;
 use super::{Image, Mask, Outline, Pixel, comp_op};
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::CompOp;
@@ -73,10 +73,10 @@ impl Coverage {
 
 #[derive(Default)]
 pub struct Canvas {
-    top: Sheet,
-    below: Vec<Sheet>,
+    top: Surface,
+    below: Vec<Surface>,
     /// Clear sheets for the next group.
-    spare: Vec<Sheet>,
+    spare: Vec<Surface>,
     outline: Outline,
     curves: Vec<(Coverage, [u8; 256])>,
     overflowed: bool,
@@ -85,16 +85,16 @@ pub struct Canvas {
 impl Canvas {
     /// Starts a new picture on `image`.
     pub fn begin(&mut self, image: Image) {
-        (self.top, self.overflowed) = (Sheet::new(image), false);
+        (self.top, self.overflowed) = (Surface::new(image), false);
         self.below.clear();
     }
 
     /// The picture; none if a shape had too many edges to be drawn.
     pub fn finish(&mut self) -> Option<Image> {
-        self.finish_sheet().map(Sheet::into_image)
+        self.finish_sheet().map(Surface::into_image)
     }
 
-    pub fn finish_sheet(&mut self) -> Option<Sheet> {
+    pub fn finish_sheet(&mut self) -> Option<Surface> {
         Some(std::mem::take(&mut self.top)).filter(|_| !self.overflowed)
     }
 
@@ -116,9 +116,10 @@ impl Canvas {
     /// Puts a clear image on the stack, `margin` larger on each side than the one below.
     pub fn push_group(&mut self, margin: u32) {
         let (width, height) = (self.top.image.width() + 2 * margin, self.top.image.height() + 2 * margin);
-        let fitting = self.spare.pop().filter(|sheet| (sheet.image.width(), sheet.image.height()) == (width, height));
-        let sheet = fitting.unwrap_or_else(|| Sheet::new(Image::new(width, height, Pixel::CLEAR)));
-        self.below.push(std::mem::replace(&mut self.top, sheet));
+        let fitting =
+            self.spare.pop().filter(|surface| (surface.image.width(), surface.image.height()) == (width, height));
+        let surface = fitting.unwrap_or_else(|| Surface::new(Image::new(width, height, Pixel::CLEAR)));
+        self.below.push(std::mem::replace(&mut self.top, surface));
     }
 
     /// Blends the top image into the one below: only where it was painted, if the operator allows that.
@@ -217,9 +218,9 @@ fn cover(opacity: f64) -> u32 {
 }
 
 #[inline(always)]
-fn paint_solid<S: Simd>(simd: S, sheet: &mut Sheet, outline: &Outline, color: Pixel, full: u8) {
+fn paint_solid<S: Simd>(simd: S, surface: &mut Surface, outline: &Outline, color: Pixel, full: u8) {
     let (solid, inside) = (Solid::new(simd, color), color.scaled(full.into()));
-    let (width, mut ahead) = (sheet.image.width() as usize, outline.edges());
+    let (width, mut ahead) = (surface.image.width() as usize, outline.edges());
     let mut fetch = |image: &Image| {
         let Some((columns, y)) = ahead.next() else { return };
         // Sixteen pixels share a line of the cache.
@@ -227,12 +228,12 @@ fn paint_solid<S: Simd>(simd: S, sheet: &mut Sheet, outline: &Outline, color: Pi
             (y..y + 4).for_each(|y| prefetch(image.pixels(), y * width + line * 16));
         }
     };
-    (0..FETCHED_AHEAD).for_each(|_| fetch(&sheet.image));
+    (0..FETCHED_AHEAD).for_each(|_| fetch(&surface.image));
     for run in outline.runs() {
-        fetch(&sheet.image);
-        sheet.mark(run.y, run.edge.start..run.inside.end);
-        for row in 0..(sheet.image.height() as usize - run.y).min(4) {
-            let pixels = sheet.image.row_mut(run.y + row);
+        fetch(&surface.image);
+        surface.mark(run.y, run.edge.start..run.inside.end);
+        for row in 0..(surface.image.height() as usize - run.y).min(4) {
+            let pixels = surface.image.row_mut(run.y + row);
             let (quads, odd_pixels) = pixels[run.edge.clone()].as_chunks_mut();
             let (columns, odd_columns) = run.covers.as_chunks::<4>();
             for (quad, columns) in quads.iter_mut().zip(columns) {
@@ -249,13 +250,13 @@ fn paint_solid<S: Simd>(simd: S, sheet: &mut Sheet, outline: &Outline, color: Pi
     }
 }
 
-fn paint_any(sheet: &mut Sheet, outline: &Outline, brush: Brush<'_>, op: CompOp, full: u8) {
+fn paint_any(surface: &mut Surface, outline: &Outline, brush: Brush<'_>, op: CompOp, full: u8) {
     let mut colors = Vec::new();
     for run in outline.runs() {
-        sheet.mark(run.y, run.edge.start..run.inside.end);
-        for row in 0..(sheet.image.height() as usize - run.y).min(4) {
+        surface.mark(run.y, run.edge.start..run.inside.end);
+        for row in 0..(surface.image.height() as usize - run.y).min(4) {
             brush.colors(run.edge.start..run.inside.end, run.y + row, &mut colors);
-            let pixels = sheet.image.row_mut(run.y + row);
+            let pixels = surface.image.row_mut(run.y + row);
             for ((pixel, column), &color) in pixels[run.edge.clone()].iter_mut().zip(run.covers).zip(&colors) {
                 if column[row] > 0 {
                     *pixel = comp_op::apply(op, color, *pixel, column[row].into());

@@ -55,7 +55,7 @@ impl Warp<'_> {
         for (rows, columns) in
             blocks(self.size.1).flat_map(|rows| blocks(self.size.0).map(move |it| (rows.clone(), it)))
         {
-            self.query.patience.check()?;
+            self.query.cancellation.check()?;
             if self.to_source.is_rectilinear() {
                 self.straight(columns, rows, emit)?;
             } else {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
 use crate::label::Collisions;
 use crate::map::{Map, Options, View};
-use crate::paint::{Image, Sheet};
+use crate::paint::{Image, Surface};
 use crate::source::{Projector, Shape};
 use crate::style::Rule;
 use crate::style::expr::Row;
@@ -61,5 +61,5 @@ pub fn message(image: Image, text: &str) -> Result<Image> {
     Scratch::draw_on(image, |scratch| {
         caption(scratch, text, Point::new(8.0, size.y / 2.0), (size.x - 16.0).max(1.0), 1.0)
     })
-    .map(Sheet::into_image)
+    .map(Surface::into_image)
 }

@@ -5,7 +5,7 @@ use crate::geometry::{Point, Rect, Role, rings};
 use crate::paint::{Brush, Canvas, FillRule, Pen, Pixel};
 use crate::source::Shape;
 use crate::style::expr::Row;
-use crate::style::symbolizer::{Cap, DebugMode, Diagnosis, Join};
+use crate::style::symbolizer::{Cap, DebugMode, DebugSymbolizer, Join};
 use crate::style::{Color, CompOp};
 
 const RED: Color = Color::rgba(255, 0, 0, 255);
@@ -20,7 +20,7 @@ fn block(canvas: &mut Canvas, first: Point, end: Point) {
 }
 
 impl Painter<'_> {
-    pub fn debug(&mut self, debug: &Diagnosis, shape: &Shape, row: &Row<'_>) {
+    pub fn debug(&mut self, debug: &DebugSymbolizer, shape: &Shape, row: &Row<'_>) {
         let (right, down) = (Point::new(1.0, 0.0), Point::new(0.0, 1.0));
         match debug.mode.get(row) {
             DebugMode::Collision => {

@@ -5,7 +5,7 @@ use super::painter::Scratch;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
-use crate::paint::{Image, Pixel, Sheet};
+use crate::paint::{Image, Pixel, Surface};
 use crate::style::expr::{Row, Variables};
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
 use crate::style::value::Value;
@@ -94,7 +94,7 @@ impl<'m> Legend<'m> {
             }
             self.map.font_files.check()
         })
-        .map(Sheet::into_image)
+        .map(Surface::into_image)
     }
 
     /// What the filter asks for; and some letters for a rule that draws nothing but text.

@@ -26,7 +26,7 @@ pub use raster::elevation;
 use crate::error::Result;
 use crate::geometry::{Affine, Point};
 use crate::map::{Map, View};
-use crate::paint::{Brush, FillRule, Image, Pixel, Sheet};
+use crate::paint::{Brush, FillRule, Image, Pixel, Surface};
 use crate::source::Shape;
 use crate::style::Color;
 use crate::style::expr::Row;
@@ -36,11 +36,11 @@ use pass::Pass;
 
 /// Draws the whole view, or fails: there is no partial picture.
 pub fn render(map: &Map, view: &View) -> Result<Image> {
-    render_sheet(map, view).map(Sheet::into_image)
+    render_surface(map, view).map(Surface::into_image)
 }
 
 /// The same, with where the picture is only its background's colour.
-pub fn render_sheet(map: &Map, view: &View) -> Result<Sheet> {
+pub fn render_surface(map: &Map, view: &View) -> Result<Surface> {
     view.check()?;
     let background = view.background.or(map.sheet.background).unwrap_or(Color::CLEAR);
     Scratch::draw_on(Image::new(view.width, view.height, Pixel::from_color(background)), |scratch| {

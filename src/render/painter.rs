@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
 use crate::map::{Map, View};
-use crate::paint::{Canvas, Image, Pen, Sheet, Sprites, Symbol};
+use crate::paint::{Canvas, Image, Pen, Sprites, Surface, Symbol};
 use crate::source::{Projector, Shape};
 use crate::style::SymbolId;
 use crate::style::expr::Row;
@@ -58,7 +58,7 @@ pub enum Cut {
 
 impl Scratch {
     /// Lets `draw` paint on `image` with this thread's scratch.
-    pub fn draw_on(image: Image, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<Sheet> {
+    pub fn draw_on(image: Image, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<Surface> {
         thread_local! {
             static SCRATCH: RefCell<Scratch> = RefCell::default();
         }

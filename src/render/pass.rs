@@ -8,7 +8,7 @@ use super::raster::Placed;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::label::Collisions;
-use crate::map::{Layer, Map, Plan, Scope, StylePlan, Supply, View};
+use crate::map::{Layer, Map, Plan, Prefetch, Scope, StylePlan, View};
 use crate::paint::filter;
 use crate::source::{Feature, Projector, Source};
 use crate::style::expr::Row;
@@ -24,7 +24,7 @@ pub struct Pass<'a> {
     margin: f64,
     buffer: f64,
     collisions: Collisions,
-    supply: Supply,
+    prefetch: Prefetch,
     scratch: &'a mut Scratch,
     /// With a probe, the pass makes no picture, but tells it of each feature that was drawn.
     probe: Option<&'a mut Probe>,
@@ -40,7 +40,7 @@ impl<'a> Pass<'a> {
     ) -> Self {
         let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
         let collisions = Collisions::new(view.frame().moved(shift), buffer * view.scale_factor);
-        Self { map, view, shift, margin: 0.0, buffer, collisions, supply: Supply::default(), scratch, probe }
+        Self { map, view, shift, margin: 0.0, buffer, collisions, prefetch: Prefetch::default(), scratch, probe }
     }
 
     pub fn run(&mut self) -> Result<()> {
@@ -54,7 +54,7 @@ impl<'a> Pass<'a> {
             }
         }
         let wants: Vec<_> = remote.iter().map(|(layer, scope, columns)| (*layer, scope, *columns)).collect();
-        self.supply = Supply::order(self.view, &wants)?;
+        self.prefetch = Prefetch::order(self.view, &wants)?;
         let drawn = layers.into_iter().try_for_each(|layer| self.layer(layer));
         self.map.font_files.check()?;
         drawn
@@ -90,12 +90,12 @@ impl<'a> Pass<'a> {
         if let Some(source) = layer.source.as_deref().filter(|source| source.as_raster().is_some()) {
             let started = Instant::now();
             self.raster(layer, source, plan, &scope).map_err(|error| layer.blame(error))?;
-            layer.effort.add_query(Duration::ZERO, 1);
-            layer.effort.add_drawing(started.elapsed());
+            layer.stats.add_query(Duration::ZERO, 1);
+            layer.stats.add_drawing(started.elapsed());
             return Ok(());
         }
         let columns = self.probe.as_mut().map_or(Ok(&plan.columns[..]), |probe| probe.begin(layer, plan))?;
-        let (features, fetched) = self.supply.take(view, (layer, &scope, columns))?;
+        let (features, fetched) = self.prefetch.take(view, (layer, &scope, columns))?;
         let (positions, started) = (plan.positions(fetched.as_deref()), Instant::now());
         let group_of = |feature: &Feature| {
             layer
@@ -116,7 +116,7 @@ impl<'a> Pass<'a> {
         for (group, style) in groups.iter().flat_map(|group| plan.styles.iter().map(move |style| (group, style))) {
             self.composited(compositing(style), |pass| pass.features(group, &positions, style, &scope))?;
         }
-        layer.effort.add_drawing(started.elapsed());
+        layer.stats.add_drawing(started.elapsed());
         Ok(())
     }
 
@@ -155,7 +155,7 @@ impl<'a> Pass<'a> {
             Painter::new(map, view, clip.padded(self.margin), &mut projector, &mut self.collisions, self.scratch);
         for (index, feature) in features.iter().enumerate() {
             if index % 16 == 0 {
-                view.patience.check()?;
+                view.cancellation.check()?;
             }
             let row = feature.row(positions, &view.variables);
             style.each_rule(&map.sheet.styles[style.style], &row, |rule| {
@@ -193,7 +193,7 @@ impl<'a> Pass<'a> {
 
     fn filter(&mut self, filters: &[Filter]) -> Result<()> {
         for each in filters {
-            self.view.patience.check()?;
+            self.view.cancellation.check()?;
             filter::apply(self.scratch.canvas.image_mut(), each, self.view.scale_factor);
         }
         Ok(())

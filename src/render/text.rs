@@ -5,7 +5,7 @@ use super::painter::{Cut, Painter, Scratch};
 use super::point::Stamp;
 use crate::geometry::measure::Measured;
 use crate::geometry::{GeometryKind, Point, anchor};
-use crate::label::{Badge, Clearance, LineRules, Placed, Setting, Settings, place_along, place_at, stations};
+use crate::label::{Badge, Clearance, LabelLayout, LineRules, Placed, Settings, place_along, place_at, stations};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Common, Label, LabelPlacement, Placement};
@@ -22,7 +22,7 @@ impl<'a> Painter<'a> {
         let shield = self.shield(label, row);
         let mut settings = Settings::new(label, *row, &self.map.stacks, self.scale_factor);
         let mut setting = settings.next(&mut self.scratch.shaper);
-        if shield.is_none() && !settings.has_more() && setting.as_ref().is_none_or(Setting::is_blank) {
+        if shield.is_none() && !settings.has_more() && setting.as_ref().is_none_or(LabelLayout::is_blank) {
             return;
         }
         let mut anchors = self.anchors(&label.common, &label.choices[0].placement, shape, row);
@@ -48,7 +48,7 @@ impl<'a> Painter<'a> {
     fn place(
         &mut self,
         label: &Label,
-        setting: &Setting<'a>,
+        setting: &LabelLayout<'a>,
         anchor: &Anchor,
         badge: Option<Badge>,
         (row, has_more): (&Row<'_>, bool),

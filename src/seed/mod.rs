@@ -22,7 +22,7 @@ use crate::cache::{Drawn, TileSet};
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::grid::Metatile;
 use crate::threads;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 /// The pauses before a metatile is tried again.
 const PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];
@@ -54,7 +54,7 @@ pub trait Sink: Sync {
 /// `spare` counts the job's threads that have no metatile left to take, and so can help.
 pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink, spare: &AtomicUsize) -> Result<bool> {
     let draw = || {
-        let tiles = encode_all(&Drawn::new(set, metatile, Patience::default())?, metatile.len(), spare);
+        let tiles = encode_all(&Drawn::new(set, metatile, Cancellation::default())?, metatile.len(), spare);
         if set.published.has_changed_data() {
             Err(Error::new("a data file, font or symbol has changed since the job began"))
         } else {

@@ -9,7 +9,7 @@ use super::xml_name::{distinct_element_names, element_name};
 use crate::catalog::Published;
 use crate::crs::Crs;
 use crate::geometry::{Geometry, GeometryKind, Parts, Point, Role, rings};
-use crate::http::{Refusal, Reply, reply};
+use crate::http::{HttpError, Reply, reply};
 use crate::map::View;
 use crate::render::{Found, identify};
 use crate::style::value::Value;
@@ -25,11 +25,11 @@ pub const FORMATS: [(&str, &str); 6] = [
 ];
 
 /// The media type that a parameter names.
-pub fn format(name: &'static str, given: &str) -> Result<&'static str, Refusal> {
+pub fn format(name: &'static str, given: &str) -> Result<&'static str, HttpError> {
     // A plus that a client left unescaped has become a space.
     let wanted = given.split(';').next().unwrap_or("").trim().to_ascii_lowercase().replace(' ', "+");
     let unknown = || {
-        Refusal::parameter(
+        HttpError::parameter(
             "InvalidFormat",
             name,
             format_args!("must be one of {}", FORMATS.map(|known| known.0).join(", ")),

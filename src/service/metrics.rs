@@ -39,9 +39,9 @@ fn label(text: &str) -> String {
 
 pub fn page(request: &Request<'_>) -> Reply {
     let (tiles, mut page) = (request.tiles, Page::default());
-    let [rendered, failed, refused] = tiles.tally.renders();
+    let [rendered, failed, refused] = tiles.metrics.renders();
     let served = [("hit", Served::Hit), ("miss", Served::Miss), ("stale", Served::Stale)];
-    let served = served.map(|(name, from)| (format!("{{cache=\"{name}\"}}"), tiles.tally.served_from(from)));
+    let served = served.map(|(name, from)| (format!("{{cache=\"{name}\"}}"), tiles.metrics.served_from(from)));
     page.add("tiles_served_total", "Tiles that were served.", served);
     page.one("metatiles_rendered_total", "Metatiles that were drawn.", rendered);
     page.one("metatiles_failed_total", "Metatiles that could not be drawn.", failed);
@@ -52,13 +52,13 @@ pub fn page(request: &Request<'_>) -> Reply {
     page.one("store_up", "0 while the store does not answer.", tiles.store.is_up().into());
     page.one("store_errors_total", "Reads and writes of the store that failed.", tiles.store.errors());
     page.one("broken_edits", "Edits that are not in effect for an error.", request.catalog.errors.len() as u64);
-    page.histogram("render_seconds", "Time to draw and encode a metatile.", &tiles.tally.render_seconds);
-    page.histogram("request_seconds", "Time to answer a request.", &tiles.tally.request_seconds);
+    page.histogram("render_seconds", "Time to draw and encode a metatile.", &tiles.metrics.render_seconds);
+    page.histogram("request_seconds", "Time to answer a request.", &tiles.metrics.request_seconds);
     // Layers of one name count as one.
     let mut seconds = std::collections::BTreeMap::<String, f64>::new();
     for published in &request.catalog.maps {
         for layer in published.map.all_layers() {
-            let Some((query, _, drawing)) = layer.effort.totals() else { continue };
+            let Some((query, _, drawing)) = layer.stats.totals() else { continue };
             let (map, layer) = (label(&published.name), label(&layer.model.name));
             for (step, took) in [("query", query), ("draw", drawing)] {
                 *seconds.entry(format!("{{map=\"{map}\",layer=\"{layer}\",step=\"{step}\"}}")).or_default() +=

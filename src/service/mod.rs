@@ -21,10 +21,10 @@ use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
 use tokio::task::block_in_place;
 
-use crate::cache::Tiles;
+use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::http::routes::{Route, TileAction, TileMap};
-use crate::http::{Audience, Handler, Refusal, Reply, Request, reply};
+use crate::http::{Audience, Handler, HttpError, Reply, Request, reply};
 
 /// How long a request waits for edited data to be loaded.
 const RELOAD_PATIENCE: Duration = Duration::from_secs(5);
@@ -32,11 +32,11 @@ const RELOAD_PATIENCE: Duration = Duration::from_secs(5);
 /// What every request is answered from.
 pub struct App {
     pub catalog: Arc<Watched>,
-    pub tiles: Arc<Tiles>,
+    pub tiles: Arc<TileCache>,
 }
 
 impl Handler for App {
-    fn tiles(&self) -> &Arc<Tiles> {
+    fn tiles(&self) -> &Arc<TileCache> {
         &self.tiles
     }
 
@@ -48,13 +48,13 @@ impl Handler for App {
             Method::OPTIONS => reply::preflight(),
             _ => {
                 let mut reply =
-                    Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served").into_text();
+                    HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served").into_text();
                 reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
                 reply
             }
         };
         reply.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-        self.tiles.tally.request_seconds.record(started.elapsed());
+        self.tiles.metrics.request_seconds.record(started.elapsed());
         reply
     }
 }
@@ -64,7 +64,7 @@ impl App {
     async fn persist(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
         loop {
             let request = Request { head, catalog: self.catalog.current(), tiles: &self.tiles };
-            let reply = Audience::of(&request).scope(dispatch(&request)).await.unwrap_or_else(Refusal::into_text);
+            let reply = Audience::of(&request).scope(dispatch(&request)).await.unwrap_or_else(HttpError::into_text);
             if !reply.status().is_server_error() || !request.catalog.maps.iter().any(|map| map.has_changed_data()) {
                 return reply;
             }
@@ -78,11 +78,11 @@ impl App {
     }
 }
 
-async fn dispatch(request: &Request<'_>) -> Result<Reply, Refusal> {
+async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
     let segments = request.segments();
     let path: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
     let route = Route::behind_proxy(&request.catalog, &path);
-    match route.ok_or_else(|| Refusal::not_found("there is nothing at this address"))? {
+    match route.ok_or_else(|| HttpError::not_found("there is nothing at this address"))? {
         Route::Tile(map, tile, action) => {
             let (set, id) = match map {
                 TileMap::Named(name) => xyz::locate(request, name, tile, 1)?,

@@ -11,7 +11,7 @@ use crate::catalog::Published;
 use crate::grid::Selection;
 use crate::grid::TileId;
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Reply, Request, audience, reply};
+use crate::http::{HttpError, Reply, Request, audience, reply};
 
 const TEXT: &str = "text/plain; charset=utf-8";
 
@@ -21,7 +21,7 @@ pub fn density(published: &Published) -> u32 {
 }
 
 /// `{uri}tile-layer.json`: TileJSON for the tiles at the map's `uri`.
-pub fn tile_layer(request: &Request<'_>, published: &Published) -> Result<Reply, Refusal> {
+pub fn tile_layer(request: &Request<'_>, published: &Published) -> Result<Reply, HttpError> {
     let extension = extension_at_uri(request, published);
     let set = xyz::tile_set(request, &published.name, extension, density(published))?;
     let uri = published.settings.uri.as_deref().unwrap_or_default();
@@ -44,7 +44,7 @@ fn extension_at_uri(request: &Request<'_>, published: &Published) -> &'static st
     }
 }
 
-pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
+pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, HttpError> {
     let text = match request.tiles.cached(set, id).await? {
         Some(tile) => {
             let state = if tile.is_fresh(set.ttl(id.z)) { "clean" } else { "due to be rendered" };
@@ -56,21 +56,21 @@ pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<
     Ok(reply::document(TEXT, text))
 }
 
-pub fn dirty(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, Refusal> {
+pub fn dirty(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, HttpError> {
     authorize(request)?;
     if set.published.archive.is_some() {
-        return Err(Refusal::new(StatusCode::BAD_REQUEST, "the tiles of an archive cannot be drawn anew"));
+        return Err(HttpError::new(StatusCode::BAD_REQUEST, "the tiles of an archive cannot be drawn anew"));
     }
     request.tiles.expire(&request.catalog, &set.published.name, Selection::Tiles(vec![id]).place(set.grid()))?;
     request.tiles.refresh(set, set.metatile(id));
     Ok(reply::document(TEXT, "Tile submitted for rendering\n"))
 }
 
-fn authorize(request: &Request<'_>) -> Result<(), Refusal> {
+fn authorize(request: &Request<'_>) -> Result<(), HttpError> {
     let message = match request.catalog.config.server.token.as_deref() {
         None | Some("") => "this needs a token in [server] of the configuration",
         Some(_) if audience::has_token(request) => return Ok(()),
         Some(_) => "send the server's token as \"Authorization: Bearer …\" or ?token=…",
     };
-    Err(Refusal::new(StatusCode::FORBIDDEN, message))
+    Err(HttpError::new(StatusCode::FORBIDDEN, message))
 }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use crate::http::Refusal;
+use crate::http::HttpError;
 
 pub struct Parameters(Vec<(String, String)>);
 
@@ -22,18 +22,18 @@ impl Parameters {
             .filter(|value| !value.is_empty())
     }
 
-    pub fn required(&self, name: &'static str) -> Result<&str, Refusal> {
-        self.get(name).ok_or_else(|| Refusal::parameter("MissingParameterValue", name, "is missing"))
+    pub fn required(&self, name: &'static str) -> Result<&str, HttpError> {
+        self.get(name).ok_or_else(|| HttpError::parameter("MissingParameterValue", name, "is missing"))
     }
 
     pub fn number<T: FromStr + PartialOrd + Display>(
         &self,
         name: &'static str,
         range: RangeInclusive<T>,
-    ) -> Result<T, Refusal> {
+    ) -> Result<T, HttpError> {
         let text = self.required(name)?;
         let wrong = || {
-            Refusal::invalid(
+            HttpError::invalid(
                 name,
                 format_args!("must be a number from {} to {}, not \"{text}\"", range.start(), range.end()),
             )
@@ -45,21 +45,21 @@ impl Parameters {
         &self,
         name: &'static str,
         range: RangeInclusive<T>,
-    ) -> Result<Option<T>, Refusal> {
+    ) -> Result<Option<T>, HttpError> {
         self.get(name).map(|_| self.number(name, range)).transpose()
     }
 
-    pub fn flag(&self, name: &'static str) -> Result<Option<bool>, Refusal> {
+    pub fn flag(&self, name: &'static str) -> Result<Option<bool>, HttpError> {
         let parse =
-            |text| crate::style::Literal::parse(text).ok_or_else(|| Refusal::invalid(name, "must be TRUE or FALSE"));
+            |text| crate::style::Literal::parse(text).ok_or_else(|| HttpError::invalid(name, "must be TRUE or FALSE"));
         self.get(name).map(parse).transpose()
     }
 
     /// Refuses a request that is meant for another protocol.
-    pub fn check_service(&self, service: &str) -> Result<(), Refusal> {
+    pub fn check_service(&self, service: &str) -> Result<(), HttpError> {
         match self.get("SERVICE") {
             Some(given) if !given.eq_ignore_ascii_case(service) => {
-                Err(Refusal::invalid("SERVICE", format_args!("must be {service} at this address")))
+                Err(HttpError::invalid("SERVICE", format_args!("must be {service} at this address")))
             }
             _ => Ok(()),
         }

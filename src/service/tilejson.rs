@@ -3,11 +3,11 @@
 use super::variables::VariableQuery;
 use super::xyz;
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 
-pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, Refusal> {
+pub fn describe(request: &Request<'_>, file: &str) -> Result<Reply, HttpError> {
     let stem = file.strip_suffix(".json").filter(|stem| !stem.contains('@'));
-    let stem = stem.ok_or_else(|| Refusal::not_found("TileJSON is at /tiles/{map}.json"))?;
+    let stem = stem.ok_or_else(|| HttpError::not_found("TileJSON is at /tiles/{map}.json"))?;
     let (name, extension) = match stem.rsplit_once('.').filter(|_| request.catalog.find(stem).is_none()) {
         Some((name, "vector")) => (name, "pbf"),
         Some((name, "terrain-rgb")) => (name, "terrain-rgb.png"),

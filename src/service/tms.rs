@@ -7,7 +7,7 @@ use super::xml::Xml;
 use super::xyz;
 use crate::grid::{Grid, TileId};
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 
 const MEDIA_TYPE: &str = "text/xml; charset=utf-8";
 
@@ -21,29 +21,29 @@ pub async fn answer(request: &Request<'_>, path: &[&str]) -> Reply {
         ["1.0.0" | "1.0", map, variables, z, x, file] if variables.contains('=') => {
             tile(request, map, variables, [z, x, file]).await
         }
-        ["1.0.0" | "1.0", ..] => Err(Refusal::not_found("a tile is at /tms/1.0.0/{map}/{z}/{x}/{y}.png")),
-        _ => Err(Refusal::not_found("the version must be 1.0.0")),
+        ["1.0.0" | "1.0", ..] => Err(HttpError::not_found("a tile is at /tms/1.0.0/{map}/{z}/{x}/{y}.png")),
+        _ => Err(HttpError::not_found("the version must be 1.0.0")),
     };
-    answer.unwrap_or_else(|refusal| {
-        refusal.with_body(
+    answer.unwrap_or_else(|http_error| {
+        http_error.with_body(
             MEDIA_TYPE,
-            Xml::new("").open("TileMapServerError", &[]).text("Message", &refusal.message).finish(),
+            Xml::new("").open("TileMapServerError", &[]).text("Message", &http_error.message).finish(),
         )
     })
 }
 
 /// `variables` is a query that is part of the path: TMS clients append to a level's URL, so it cannot end in one.
-async fn tile(request: &Request<'_>, map: &str, variables: &str, place: [&str; 3]) -> Result<Reply, Refusal> {
+async fn tile(request: &Request<'_>, map: &str, variables: &str, place: [&str; 3]) -> Result<Reply, HttpError> {
     let (mut set, id) = xyz::locate(request, map, place, 1)?;
     check(set.grid())?;
 
     // The error is about the client's own value, and holds nothing of the server's.
     let variables = set.published.variables_from(variables);
-    if let Some(variables) = variables.map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, error.message()))? {
+    if let Some(variables) = variables.map_err(|error| HttpError::new(StatusCode::BAD_REQUEST, error.message()))? {
         set = set.with_variables(variables);
     }
 
-    let outside = || Refusal::not_found(format!("the tile {id} is outside the grid"));
+    let outside = || HttpError::not_found(format!("the tile {id} is outside the grid"));
     let y = (set.grid().size(id.z).1 - 1).checked_sub(id.y).ok_or_else(outside)?;
     let id = TileId { y, ..id };
 
@@ -57,11 +57,11 @@ async fn tile(request: &Request<'_>, map: &str, variables: &str, place: [&str; 3
 }
 
 /// TMS has one origin, at the bottom left, for all levels.
-fn check(grid: &Grid) -> Result<(), Refusal> {
+fn check(grid: &Grid) -> Result<(), HttpError> {
     if grid.starts_at_bottom() {
         return Ok(());
     }
-    Err(Refusal::not_found(format!(
+    Err(HttpError::not_found(format!(
         "TMS cannot describe the grid \"{}\", whose tiles overhang at the bottom; use WMTS",
         grid.name
     )))
@@ -77,7 +77,7 @@ fn address(request: &Request<'_>, map: &str, grid: &Grid) -> String {
     format!("{}/tms/1.0.0/{}{suffix}", request.base_url(), url_encoded(map))
 }
 
-fn root(request: &Request<'_>) -> Result<Xml, Refusal> {
+fn root(request: &Request<'_>) -> Result<Xml, HttpError> {
     let href = format!("{}/tms/1.0.0/{}", request.base_url(), VariableQuery::for_all_maps(request)?.suffix());
 
     let mut xml = Xml::new("");
@@ -89,7 +89,7 @@ fn root(request: &Request<'_>) -> Result<Xml, Refusal> {
     Ok(xml)
 }
 
-fn service(request: &Request<'_>) -> Result<Xml, Refusal> {
+fn service(request: &Request<'_>) -> Result<Xml, HttpError> {
     let root_url = format!("{}/tms{}", request.base_url(), VariableQuery::for_all_maps(request)?.suffix());
 
     let mut xml = Xml::new("");
@@ -109,7 +109,7 @@ fn service(request: &Request<'_>) -> Result<Xml, Refusal> {
     Ok(xml)
 }
 
-fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, Refusal> {
+fn tile_map(request: &Request<'_>, map: &str) -> Result<Xml, HttpError> {
     let set = xyz::tile_set(request, map, request.map(map.split('@').next().unwrap_or(map))?.extension(), 1)?;
     let (published, grid, mut xml) = (&set.published, set.grid(), Xml::new(""));
     check(grid)?;

@@ -4,28 +4,28 @@ use std::sync::Arc;
 
 use crate::catalog::Published;
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Request};
+use crate::http::{HttpError, Request};
 
 /// The parameters of a request that set variables, encoded as a URL's query.
 pub struct VariableQuery(String);
 
 impl VariableQuery {
     /// Those for one map. Fails if the map does not take a value.
-    pub fn for_map(request: &Request<'_>, published: &Arc<Published>) -> Result<Self, Refusal> {
+    pub fn for_map(request: &Request<'_>, published: &Arc<Published>) -> Result<Self, HttpError> {
         request.variables(published)?;
         Ok(Self::unchecked(request, std::slice::from_ref(published)))
     }
 
     /// Those for any map. Maps may allow different values, so this fails only if none of those that the request
     /// sets variables of takes them.
-    pub fn for_all_maps(request: &Request<'_>) -> Result<Self, Refusal> {
+    pub fn for_all_maps(request: &Request<'_>) -> Result<Self, HttpError> {
         let maps = &request.catalog.maps;
         let mut first_refusal = None;
         for published in maps {
             match Self::for_map(request, published) {
                 Ok(query) if query.0.is_empty() => {}
                 Ok(_) => return Ok(Self::unchecked(request, maps)),
-                Err(refusal) => first_refusal = first_refusal.or(Some(refusal)),
+                Err(http_error) => first_refusal = first_refusal.or(Some(http_error)),
             }
         }
         first_refusal.map_or(Ok(Self(String::new())), Err)

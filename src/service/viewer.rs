@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::catalog::Published;
 use crate::file::gzip;
 use crate::grid::Grid;
-use crate::http::{Audience, Refusal, Reply, Request, reply};
+use crate::http::{Audience, HttpError, Reply, Request, reply};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const STYLE: &str = "text/css; charset=utf-8";
@@ -39,9 +39,9 @@ struct Prepared {
 
 static PREPARED: [OnceLock<Prepared>; FILES.len()] = [const { OnceLock::new() }; FILES.len()];
 
-pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, Refusal> {
+pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, HttpError> {
     let index = FILES.iter().position(|file| file.0 == name);
-    let index = index.ok_or_else(|| Refusal::not_found("the viewer has no such file"))?;
+    let index = index.ok_or_else(|| HttpError::not_found("the viewer has no such file"))?;
     let (_, media_type, content) = FILES[index];
     let prepared = PREPARED[index].get_or_init(|| Prepared {
         tag: format!("\"{:x}\"", xxhash_rust::xxh3::xxh3_64(content.as_bytes())),

@@ -33,7 +33,7 @@ use crate::geometry::{Geometry, Point, Rect};
 use crate::source::postgis::client::Pending;
 use crate::style::expr::{Row, Variables};
 use crate::style::value::Value;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 /// Where a layer's features come from. One is shared by all threads.
 pub trait Source: Send + Sync {
@@ -126,7 +126,7 @@ pub struct Query<'a> {
     pub scale_denominator: f64,
     pub columns: &'a [String],
     pub variables: &'a Variables,
-    pub patience: &'a Patience,
+    pub cancellation: &'a Cancellation,
 }
 
 #[derive(Clone, Debug)]

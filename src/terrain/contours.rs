@@ -66,7 +66,7 @@ impl Source for Contours {
             raster = refined(raster, factor, &Kernel::new(Scaling::Catrom, 2.0));
         }
         let (places, mut features) = (self.schema.positions(query.columns), Vec::new());
-        marching::trace(&raster, interval, query.patience, |level, points| {
+        marching::trace(&raster, interval, query.cancellation, |level, points| {
             let height = level as f64 * interval;
             let height = if height.fract() == 0.0 {
                 Value::Int(height as i64)

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use crate::error::{Error, Result};
 use crate::geometry::Point;
 use crate::source::raster::Raster;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 const MAX_SEGMENTS: usize = 8_000_000;
 
@@ -17,16 +17,16 @@ type Side = u32;
 pub(super) fn trace(
     raster: &Raster,
     interval: f64,
-    patience: &Patience,
+    cancellation: &Cancellation,
     mut emit: impl FnMut(i64, &[Point]),
 ) -> Result<()> {
     let (width, cell) = (raster.width, raster.cell());
     let level_at = |index: usize| f64::from(raster.planes[0][index]) / interval;
-    let mut segments = segments(raster, &level_at, patience)?;
+    let mut segments = segments(raster, &level_at, cancellation)?;
     segments.sort_unstable();
     let (mut next, mut ends, mut points) = (HashMap::default(), HashSet::default(), Vec::new());
     for same in segments.chunk_by(|a, b| a.0 == b.0) {
-        patience.check()?;
+        cancellation.check()?;
         let level = f64::from(same[0].0);
         let crossing = |side: Side| {
             let (first, is_down) = (side as usize / 2, side % 2 == 1);
@@ -54,10 +54,14 @@ pub(super) fn trace(
 }
 
 /// Each with its level, and the sides that it enters and leaves a square by.
-fn segments(raster: &Raster, level_at: &impl Fn(usize) -> f64, patience: &Patience) -> Result<Vec<(i32, Side, Side)>> {
+fn segments(
+    raster: &Raster,
+    level_at: &impl Fn(usize) -> f64,
+    cancellation: &Cancellation,
+) -> Result<Vec<(i32, Side, Side)>> {
     let (width, mut segments) = (raster.width, Vec::new());
     for y in 0..raster.height - 1 {
-        patience.check()?;
+        cancellation.check()?;
         for first in y * width..(y + 1) * width - 1 {
             // Clockwise from the top left; each side follows its corner.
             let corners = [first, first + 1, first + width + 1, first + width].map(level_at);

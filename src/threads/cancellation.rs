@@ -7,12 +7,12 @@ use crate::error::{Error, Result};
 
 /// By default, endless.
 #[derive(Clone, Default)]
-pub struct Patience {
+pub struct Cancellation {
     deadline: Option<(Instant, Duration)>,
     wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
 }
 
-impl Patience {
+impl Cancellation {
     /// The time starts now.
     pub fn new(limit: Option<Duration>, wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
         let deadline = limit.and_then(|limit| Some((Instant::now().checked_add(limit)?, limit)));
@@ -30,7 +30,7 @@ impl Patience {
     }
 }
 
-impl std::fmt::Debug for Patience {
+impl std::fmt::Debug for Cancellation {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Patience").field("deadline", &self.deadline).finish_non_exhaustive()
     }

@@ -6,8 +6,8 @@ mod pool;
 use std::sync::LazyLock;
 use std::thread::{Builder, Scope};
 
-pub use cancellation::Patience;
-pub use pool::Handles;
+pub use cancellation::Cancellation;
+pub use pool::Pool;
 
 use crate::error::{Error, Result};
 

@@ -4,12 +4,12 @@ use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
 
-pub struct Handles<T> {
+pub struct Pool<T> {
     idle: Mutex<Vec<T>>,
     open: Box<dyn Fn() -> Result<T> + Send + Sync>,
 }
 
-impl<T> Handles<T> {
+impl<T> Pool<T> {
     pub fn new(open: impl Fn() -> Result<T> + Send + Sync + 'static) -> Self {
         Self { idle: Mutex::default(), open: Box::new(open) }
     }

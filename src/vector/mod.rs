@@ -10,7 +10,7 @@ use prost::Message;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::map::{Layer, Map, Supply, View, VisibleColumns};
+use crate::map::{Layer, Map, Prefetch, View, VisibleColumns};
 use crate::source::tiles::mvt;
 use crate::source::{Column, Feature, Features, Projector, Shape};
 use layer::LayerWriter;
@@ -56,7 +56,7 @@ impl Options {
 }
 
 /// The data of a block of tiles, in tile units from its top left corner.
-pub struct Sheet {
+pub struct MetatileFeatures {
     layers: Vec<Fetched>,
     columns: u32,
     buffer: f64,
@@ -72,7 +72,7 @@ struct Fetched {
     by_tile: Vec<Vec<u32>>,
 }
 
-impl Sheet {
+impl MetatileFeatures {
     /// The view is a whole number of tiles, each `tile_size` pixels a side.
     pub fn fetch(map: &Map, view: &View, tile_size: u32, options: &Options, visible: &VisibleColumns) -> Result<Self> {
         let (columns, rows, side) = (view.width / tile_size, view.height / tile_size, f64::from(EXTENT));
@@ -89,10 +89,10 @@ impl Sheet {
             ));
         }
         let wants: Vec<_> = needed.iter().map(|(layer, scope, keys)| (*layer, scope, &keys[..])).collect();
-        let mut supply = Supply::order(view, &wants)?;
+        let mut prefetch = Prefetch::order(view, &wants)?;
         for want @ (layer, scope, wanted) in wants {
-            view.patience.check()?;
-            let (mut features, fetched) = supply.take(view, want)?;
+            view.cancellation.check()?;
+            let (mut features, fetched) = prefetch.take(view, want)?;
             if let Some(fetched) = fetched.filter(|fetched| **fetched != *wanted) {
                 let places: Vec<usize> =
                     wanted.iter().filter_map(|key| fetched.iter().position(|it| it == key)).collect();

@@ -14,11 +14,11 @@ use crate::crs::GLOBE;
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::{MAX_ZOOM, TileId};
-use crate::threads::Handles;
+use crate::threads::Pool;
 
 pub struct Reader {
     path: PathBuf,
-    connections: Handles<Connection>,
+    connections: Pool<Connection>,
     metadata: Metadata,
 }
 
@@ -38,7 +38,7 @@ impl Reader {
         let own = path.to_owned();
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connections =
-            Handles::new(move || Connection::open_with_flags(&own, flags).map_err(|cause| Error::file(&own, cause)));
+            Pool::new(move || Connection::open_with_flags(&own, flags).map_err(|cause| Error::file(&own, cause)));
         let unreadable = |cause| Error::file(path, format_args!("this cannot be read as MBTiles: {cause}"));
         let metadata = connections.with(|connection| metadata(connection).map_err(unreadable))?;
         Ok(Self { path: path.to_owned(), connections, metadata })

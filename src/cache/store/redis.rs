@@ -7,7 +7,7 @@ use redis::{Commands, Connection, RedisResult};
 
 use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle, random_id};
 use crate::error::{Error, Result};
-use crate::threads::Handles;
+use crate::threads::Pool;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 /// If a node dies while it draws, others wait for this long.
@@ -27,7 +27,7 @@ const LOG_STATE: &str = "local info = redis.pcall('INFO', 'server')
 pub struct Redis {
     /// Without credentials.
     pub place: String,
-    connections: Handles<Connection>,
+    connections: Pool<Connection>,
     /// Tells this process's leases from others'.
     owner: u64,
 }
@@ -48,7 +48,7 @@ impl Redis {
             });
             connection.map_err(|cause| Error::unavailable(format!("{own_place}: {cause}")))
         };
-        Ok(Self { place, connections: Handles::new(connect), owner: random_id() })
+        Ok(Self { place, connections: Pool::new(connect), owner: random_id() })
     }
 
     /// Tries once. After a failure all connections are made anew, as Redis may have restarted.

@@ -15,7 +15,7 @@ const JOBS: &str = "kachel:v1:jobs";
 /// A chunk whose worker has been silent for this long goes to another.
 const SILENCE_MILLISECONDS: u64 = 8000;
 
-pub(super) struct Board<'a> {
+pub(super) struct JobQueue<'a> {
     redis: &'a Redis,
     id: String,
 }
@@ -38,7 +38,7 @@ pub(super) struct Chunk {
     pub tries: u32,
 }
 
-impl<'a> Board<'a> {
+impl<'a> JobQueue<'a> {
     pub fn new(redis: &'a Redis, id: &str) -> Self {
         Self { redis, id: id.to_owned() }
     }

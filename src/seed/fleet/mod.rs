@@ -16,7 +16,7 @@ use crate::encode::Format;
 use crate::error::Result;
 use crate::error::output;
 use crate::grid::TileId;
-use job_queue::Board;
+use job_queue::JobQueue;
 
 /// How many metatiles a chunk has, and how many chunks are in the stream at most.
 const CHUNK: u64 = 2;
@@ -53,10 +53,10 @@ impl Order {
     }
 
     /// The job's board, and the order as it is posted there, for the tile set's key `key`.
-    fn board<'a>(&self, redis: &'a Redis, job: &Job, key: u128) -> (Board<'a>, String) {
+    fn job_queue<'a>(&self, redis: &'a Redis, job: &Job, key: u128) -> (JobQueue<'a>, String) {
         let text = serde_json::json!(Self { key: format!("{key:032x}"), ..self.clone() }).to_string();
         let id = xxhash_rust::xxh3::xxh3_128(format!("{} {text}", job.identity(key)).as_bytes());
-        (Board::new(redis, &format!("{id:032x}")), text)
+        (JobQueue::new(redis, &format!("{id:032x}")), text)
     }
 }
 
@@ -67,30 +67,30 @@ fn resume<'a>(
     job: &Job,
     order: &Order,
     output: &Output,
-) -> Result<(Board<'a>, String)> {
-    let (mut board, mut text) = order.board(redis, job, set.key);
+) -> Result<(JobQueue<'a>, String)> {
+    let (mut job_queue, mut text) = order.job_queue(redis, job, set.key);
     if let Some(key) = set.format_1_key().filter(|&key| key != set.key) {
-        let earlier = order.board(redis, job, key);
+        let earlier = order.job_queue(redis, job, key);
         if earlier.0.exists()? {
-            (board, text) = earlier;
+            (job_queue, text) = earlier;
         }
     }
 
     // What was stored may have been expired since. Workers skip what is still fresh.
     let last_expiry = output.sink.last_expiry()?;
-    if output.starts_anew || board.note_last_expiry(last_expiry)? {
-        board.take_down()?;
+    if output.starts_anew || job_queue.note_last_expiry(last_expiry)? {
+        job_queue.take_down()?;
     }
-    board.post(&text)?;
-    board.note_last_expiry(last_expiry)?;
-    board.requeue()?;
-    Ok((board, text))
+    job_queue.post(&text)?;
+    job_queue.note_last_expiry(last_expiry)?;
+    job_queue.requeue()?;
+    Ok((job_queue, text))
 }
 
 /// Ends when every chunk is stored or set aside. It waits for workers, and for Redis, as long as it takes.
 pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, output: &Output, meter: &Meter) -> Result<()> {
     // A queue that cannot be reached at the start is more likely misspelt than restarting.
-    let (board, order) = resume(redis, set, job, order, output)?;
+    let (job_queue, order) = resume(redis, set, job, order, output)?;
     let chunks = job.metatiles().div_ceil(CHUNK);
     let chunk = |index: u64| {
         let metatiles = (index * CHUNK..(index + 1) * CHUNK).filter_map(|index| job.metatile(index));
@@ -103,14 +103,14 @@ pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, output: &Out
             told.push(news);
         }
     };
-    let mut counted = board.post(&order)?.stored;
+    let mut counted = job_queue.post(&order)?.stored;
     let mut moved = Instant::now();
     meter.count(counted, false);
     let last = loop {
-        let step = board.post(&order).and_then(|state| {
+        let step = job_queue.post(&order).and_then(|state| {
             let end = if state.set_aside.len() > MAX_SET_ASIDE { state.next } else { chunks };
             let room = state.next..end.min(state.next + WINDOW.saturating_sub(state.waiting));
-            board.feed(state.next, &room.map(chunk).collect::<Vec<_>>())?;
+            job_queue.feed(state.next, &room.map(chunk).collect::<Vec<_>>())?;
             Ok((state.next >= end && state.waiting == 0, state))
         });
         match step {
@@ -133,5 +133,5 @@ pub fn lead(redis: &Redis, set: &TileSet, job: &Job, order: &Order, output: &Out
         chunk.split(' ').filter_map(TileId::parse).for_each(|first| meter.fail(first, cause));
     }
     meter.verdict()?;
-    board.take_down()
+    job_queue.take_down()
 }

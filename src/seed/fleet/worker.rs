@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use super::job_queue::{Board, Chunk};
+use super::job_queue::{Chunk, JobQueue};
 use super::{Order, PACE};
 use crate::cache::TileSet;
 use crate::cache::store::{Redis, without_credentials};
@@ -29,18 +29,18 @@ pub fn work(queue: &str, config: &Config) -> Result<()> {
     let mut last_error = String::new();
     tracing::info!(queue = redis.place, "waiting for jobs");
     loop {
-        let round = Board::all(&redis).and_then(|ids| {
+        let round = JobQueue::all(&redis).and_then(|ids| {
             jobs.retain(|id, _| ids.contains(id));
             for id in ids {
-                let board = Board::new(&redis, &id);
-                let Some(order) = board.order()? else { continue };
+                let job_queue = JobQueue::new(&redis, &id);
+                let Some(order) = job_queue.order()? else { continue };
                 let prepare = || {
                     accept(&order, queue, config)
                         .inspect_err(|error| tracing::error!(job = id, "the job is refused: {error}"))
                 };
                 match jobs.entry(id.clone()).or_insert_with(prepare) {
-                    Ok((set, output)) => drain(&board, &name, set, output, config.server.threads())?,
-                    Err(error) => board.refuse(error.message())?,
+                    Ok((set, output)) => drain(&job_queue, &name, set, output, config.server.threads())?,
+                    Err(error) => job_queue.refuse(error.message())?,
                 }
             }
             Ok(())
@@ -87,15 +87,15 @@ fn accept(order: &str, queue: &str, config: &Config) -> Result<(TileSet, Output)
 }
 
 /// Works until no thread finds a chunk.
-fn drain(board: &Board<'_>, name: &str, set: &TileSet, output: &Output, threads: usize) -> Result<()> {
+fn drain(job_queue: &JobQueue<'_>, name: &str, set: &TileSet, output: &Output, threads: usize) -> Result<()> {
     let (busy, has_worked) = (std::sync::atomic::AtomicUsize::new(0), AtomicBool::new(false));
     in_parallel(threads, |_| {
         loop {
-            match board.take(name)? {
+            match job_queue.take(name)? {
                 Some(chunk) => {
                     busy.fetch_add(1, Relaxed);
                     has_worked.store(true, Relaxed);
-                    let outcome = attend(board, name, &chunk, set, output);
+                    let outcome = attend(job_queue, name, &chunk, set, output);
                     busy.fetch_sub(1, Relaxed);
                     outcome?;
                 }
@@ -107,9 +107,9 @@ fn drain(board: &Board<'_>, name: &str, set: &TileSet, output: &Output, threads:
     if has_worked.into_inner() { output.sink.finish() } else { Ok(()) }
 }
 
-fn attend(board: &Board<'_>, name: &str, chunk: &Chunk, set: &TileSet, output: &Output) -> Result<()> {
+fn attend(job_queue: &JobQueue<'_>, name: &str, chunk: &Chunk, set: &TileSet, output: &Output) -> Result<()> {
     if chunk.tries > MAX_TRIES {
-        return board.finish(chunk, Err("the workers that took it have died"));
+        return job_queue.finish(chunk, Err("the workers that took it have died"));
     }
     let firsts = chunk.metatiles.split(' ').filter_map(TileId::parse).filter(|&first| set.grid().contains(first));
     let store = || {
@@ -122,15 +122,15 @@ fn attend(board: &Board<'_>, name: &str, chunk: &Chunk, set: &TileSet, output: &
         scope.spawn(move || {
             while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
                 // At worst, another worker draws the same tiles.
-                let _ = board.hold(name, chunk);
+                let _ = job_queue.hold(name, chunk);
             }
         });
         // A store that restarted meanwhile may have lost the first metatiles. If it has them, asking costs little.
         store().and_then(|tiles| if output.journal.is_none() && !output.starts_anew { store() } else { Ok(tiles) })
     });
     match outcome.inspect_err(|error| tracing::error!(metatiles = chunk.metatiles, "{}", error.message())) {
-        Ok(tiles) => board.finish(chunk, Ok(tiles)),
+        Ok(tiles) => job_queue.finish(chunk, Ok(tiles)),
         Err(error) if error.kind() == Kind::Unavailable && chunk.tries < MAX_TRIES => Ok(()),
-        Err(error) => board.finish(chunk, Err(error.message())),
+        Err(error) => job_queue.finish(chunk, Err(error.message())),
     }
 }

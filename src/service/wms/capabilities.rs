@@ -8,7 +8,7 @@ use crate::catalog::Published;
 use crate::crs::{Crs, GLOBE, HALF_WORLD, PIXEL_SIZE};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 use crate::map::Layer;
 use crate::render::Legend;
 use crate::service::feature_info;
@@ -37,7 +37,7 @@ struct Writer {
     systems: Vec<Crs>,
 }
 
-pub fn document(request: &Request<'_>, version: Version) -> Result<Reply, Refusal> {
+pub fn document(request: &Request<'_>, version: Version) -> Result<Reply, HttpError> {
     let (config, maps) = (&request.catalog.config, &request.catalog.styled());
     let mut systems = vec![Crs::web_mercator(), Crs::wgs84()];
     let of_maps = maps

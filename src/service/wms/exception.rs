@@ -5,7 +5,7 @@ use hyper::StatusCode;
 use super::Version;
 use super::query::{Output, read_size};
 use crate::encode::encode;
-use crate::http::{Refusal, Reply, Request};
+use crate::http::{HttpError, Reply, Request};
 use crate::render::message;
 use crate::service::parameters::Parameters;
 use crate::service::xml::Xml;
@@ -13,21 +13,21 @@ use crate::service::xml::Xml;
 const DOCTYPE: &str =
     "<!DOCTYPE ServiceExceptionReport SYSTEM \"http://schemas.opengis.net/wms/1.1.1/exception_1_1_1.dtd\">\n";
 
-pub async fn report(request: &Request<'_>, parameters: &Parameters, version: Version, refusal: Refusal) -> Reply {
-    match as_image(request, parameters, &refusal).await {
+pub async fn report(request: &Request<'_>, parameters: &Parameters, version: Version, http_error: HttpError) -> Reply {
+    match as_image(request, parameters, &http_error).await {
         Some(reply) => reply,
-        None => refusal.with_body(
+        None => http_error.with_body(
             version.pick("application/vnd.ogc.se_xml", "text/xml; charset=utf-8"),
-            document(version, &refusal),
+            document(version, &http_error),
         ),
     }
 }
 
 /// `None` unless the client asked for an image, and said enough to make one.
-async fn as_image(request: &Request<'_>, parameters: &Parameters, refusal: &Refusal) -> Option<Reply> {
+async fn as_image(request: &Request<'_>, parameters: &Parameters, http_error: &HttpError) -> Option<Reply> {
     let asked = parameters.get("EXCEPTIONS")?.to_ascii_lowercase();
     let text = match asked.trim_start_matches("application/vnd.ogc.se_") {
-        "inimage" => refusal.message.clone(),
+        "inimage" => http_error.message.clone(),
         "blank" => String::new(),
         _ => return None,
     };
@@ -37,11 +37,12 @@ async fn as_image(request: &Request<'_>, parameters: &Parameters, refusal: &Refu
     let draw = move |_| encode(message(output.blank(width, height), &text)?.whole(), &output.format);
     // Browsers show an image only with a status of success.
     Some(
-        Refusal::new(StatusCode::OK, "").with_body(output.format.media_type(), request.tiles.run("", draw).await.ok()?),
+        HttpError::new(StatusCode::OK, "")
+            .with_body(output.format.media_type(), request.tiles.run("", draw).await.ok()?),
     )
 }
 
-fn document(version: Version, refusal: &Refusal) -> String {
+fn document(version: Version, http_error: &HttpError) -> String {
     let mut xml = Xml::new(version.pick(DOCTYPE, ""));
     match version {
         Version::V111 => xml.open("ServiceExceptionReport", &[("version", &"1.1.1")]),
@@ -58,11 +59,11 @@ fn document(version: Version, refusal: &Refusal) -> String {
             ],
         ),
     };
-    match refusal.parameter.filter(|_| version == Version::V130) {
+    match http_error.parameter.filter(|_| version == Version::V130) {
         Some(locator) => {
-            xml.text_with("ServiceException", &[("code", &refusal.code), ("locator", &locator)], &refusal.message)
+            xml.text_with("ServiceException", &[("code", &http_error.code), ("locator", &locator)], &http_error.message)
         }
-        None => xml.text_with("ServiceException", &[("code", &refusal.code)], &refusal.message),
+        None => xml.text_with("ServiceException", &[("code", &http_error.code)], &http_error.message),
     };
     xml.finish()
 }

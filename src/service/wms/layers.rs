@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::catalog::Published;
 use crate::error::Error;
-use crate::http::{Refusal, Request};
+use crate::http::{HttpError, Request};
 use crate::map::Layer;
 use crate::style::expr::Variables;
 
@@ -37,11 +37,11 @@ impl Part {
     }
 }
 
-pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Result<Part, Refusal> {
+pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Result<Part, HttpError> {
     let unknown = |known: Vec<String>| {
         let error = Error::new(format!("names \"{wanted}\", which is not a layer"))
             .suggest(wanted, known.iter().map(String::as_str));
-        Refusal::parameter("LayerNotDefined", parameter, error)
+        HttpError::parameter("LayerNotDefined", parameter, error)
     };
     let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted)).filter(|it| it.archive.is_none());
     let published =
@@ -60,10 +60,10 @@ pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Res
 }
 
 /// Each name in a list, as a part of its own.
-pub fn list(request: &Request<'_>, parameter: &'static str, names: &str) -> Result<Vec<Part>, Refusal> {
+pub fn list(request: &Request<'_>, parameter: &'static str, names: &str) -> Result<Vec<Part>, HttpError> {
     let limit = request.catalog.config.wms.max_layers.0 as usize;
     if names.split(',').count() > limit {
-        return Err(Refusal::invalid(parameter, format_args!("may name at most {limit} layers")));
+        return Err(HttpError::invalid(parameter, format_args!("may name at most {limit} layers")));
     }
     names.split(',').map(|name| find(request, parameter, name.trim())).collect()
 }

@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 
 use super::parameters::Parameters;
 use super::variables::has_only_variables;
-use super::{Refusal, Reply, Request};
+use super::{HttpError, Reply, Request};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Version {
@@ -43,11 +43,11 @@ pub async fn answer(request: &Request<'_>) -> Reply {
     let version = Version::negotiate(&parameters);
     match operate(request, &parameters, version).await {
         Ok(reply) => reply,
-        Err(refusal) => exception::report(request, &parameters, version, refusal).await,
+        Err(http_error) => exception::report(request, &parameters, version, http_error).await,
     }
 }
 
-async fn operate(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, Refusal> {
+async fn operate(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
     parameters.check_service("WMS")?;
     // The bare address, as somebody pastes it into a browser, describes the service.
     let bare = has_only_variables(request);
@@ -58,7 +58,7 @@ async fn operate(request: &Request<'_>, parameters: &Parameters, version: Versio
         "getlegendgraphic" => operations::get_legend(request, parameters).await,
         _ => {
             let message = "must be GetCapabilities, GetMap, GetFeatureInfo or GetLegendGraphic";
-            Err(Refusal::parameter("OperationNotSupported", "REQUEST", message))
+            Err(HttpError::parameter("OperationNotSupported", "REQUEST", message))
         }
     }
 }

@@ -10,18 +10,18 @@ use super::{Version, layers};
 use crate::cache::TileSet;
 use crate::encode::encode;
 use crate::grid::TileId;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 use crate::map::View;
 use crate::paint::Image;
 use crate::render::{Legend, render};
 use crate::service::feature_info;
 use crate::service::parameters::Parameters;
 use crate::style::Color;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 const MAX_FEATURE_COUNT: usize = 1000;
 
-pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, Refusal> {
+pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
     let query = MapQuery::read(request, parameters, version)?;
     let output = Output::read(parameters, parameters.required("FORMAT")?)?;
     if let Some((set, tile)) = as_tile(&query, &output, parameters.flag("TILED")? == Some(true)) {
@@ -34,12 +34,12 @@ pub async fn get_map(request: &Request<'_>, parameters: &Parameters, version: Ve
     let top = runs.next_back().unwrap_or_default();
     for run in runs {
         let query = query.clone();
-        let draw = move |patience| draw_parts(&query, run.parts, output, below, &patience);
+        let draw = move |cancellation| draw_parts(&query, run.parts, output, below, &cancellation);
         below = Some(request.tiles.run(&run.lane, draw).await?);
     }
 
-    let finish = move |patience| {
-        let image = draw_parts(&query, top.parts, output, below, &patience)?;
+    let finish = move |cancellation| {
+        let image = draw_parts(&query, top.parts, output, below, &cancellation)?;
         encode(image.whole(), &output.format)
     };
     Ok(reply::document(output.format.media_type(), request.tiles.run(&top.lane, finish).await?))
@@ -51,12 +51,12 @@ fn draw_parts(
     parts: Range<usize>,
     output: Output,
     below: Option<Image>,
-    patience: &Patience,
+    cancellation: &Cancellation,
 ) -> crate::Result<Image> {
     let mut image = below.unwrap_or_else(|| output.blank(query.view.width, query.view.height));
     for part in &query.parts[parts] {
         let background = (part.layers.is_some() || output.overrides_background()).then_some(Color::CLEAR);
-        let view = View { background, patience: patience.clone(), ..query.view_of(part) };
+        let view = View { background, cancellation: cancellation.clone(), ..query.view_of(part) };
         image.lay(&render(&part.published.map, &view)?);
     }
     Ok(image)
@@ -86,7 +86,7 @@ pub async fn get_feature_info(
     request: &Request<'_>,
     parameters: &Parameters,
     version: Version,
-) -> Result<Reply, Refusal> {
+) -> Result<Reply, HttpError> {
     let query = MapQuery::read(request, parameters, version)?;
     let names = parameters.required("QUERY_LAYERS")?;
     let mut wanted = vec![Vec::new(); query.parts.len()];
@@ -98,7 +98,7 @@ pub async fn get_feature_info(
             .map(|layer| layer.number)
             .collect();
         if queryable.is_empty() {
-            return Err(Refusal::parameter(
+            return Err(HttpError::parameter(
                 "LayerNotQueryable",
                 "QUERY_LAYERS",
                 format_args!("names \"{name}\", which is not queryable"),
@@ -109,7 +109,7 @@ pub async fn get_feature_info(
                 && part.members().iter().any(|layer| queryable.contains(&layer.number))
         };
         let absent = || {
-            Refusal::parameter(
+            HttpError::parameter(
                 "LayerNotDefined",
                 "QUERY_LAYERS",
                 format_args!("names \"{name}\", which is not among the LAYERS"),
@@ -122,7 +122,7 @@ pub async fn get_feature_info(
         let (name, other) = version.pick((older, newer), (newer, older));
         let name = if parameters.get(name).is_none() && parameters.get(other).is_some() { other } else { name };
         parameters.required(name)?;
-        parameters.number(name, 0..=size - 1).map_err(|refusal| Refusal { code: "InvalidPoint", ..refusal })
+        parameters.number(name, 0..=size - 1).map_err(|http_error| HttpError { code: "InvalidPoint", ..http_error })
     };
     let pixel = (coordinate(["X", "I"], query.view.width)?, coordinate(["Y", "J"], query.view.height)?);
     let media_type = feature_info::format("INFO_FORMAT", parameters.get("INFO_FORMAT").unwrap_or("text/plain"))?;
@@ -139,13 +139,14 @@ pub async fn get_feature_info(
     for (part, wanted) in query.parts.iter().zip(wanted).rev().filter(|(_, wanted)| !wanted.is_empty()) {
         let published = part.published.clone();
         let view = query.view_of(part);
-        let find = move |patience| feature_info::find(&published, &View { patience, ..view }, pixel, &wanted, count);
+        let find =
+            move |cancellation| feature_info::find(&published, &View { cancellation, ..view }, pixel, &wanted, count);
         items.extend(request.tiles.run(part.published.lane(), find).await?);
     }
     Ok(block_in_place(|| feature_info::answer(&items, media_type, &query.view.crs, with_geometry)))
 }
 
-pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, Refusal> {
+pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, HttpError> {
     let name = match parameters.get("LAYER").or(parameters.get("LAYERS")) {
         Some(name) => name,
         None => parameters.required("LAYER")?,
@@ -157,7 +158,7 @@ pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Resul
     let scale_factor = read_scale_factor(parameters)?.min(6.0);
     let rule = parameters.get("RULE").map(str::to_owned);
     if rule.is_some() && Legend::new(&part.published.map, &part.members(), None, rule.as_deref()).is_empty() {
-        return Err(Refusal::invalid("RULE", "is not the name of one of the layer's rules"));
+        return Err(HttpError::invalid("RULE", "is not the name of one of the layer's rules"));
     }
     let first = part.published.clone();
     let draw = move |_| {

@@ -5,7 +5,7 @@ use super::layers::{self, Part};
 use crate::crs::{Crs, PIXEL_SIZE};
 use crate::encode::Format;
 use crate::geometry::Rect;
-use crate::http::{Refusal, Request};
+use crate::http::{HttpError, Request};
 use crate::map::View;
 use crate::paint::{Image, Pixel};
 use crate::service::parameters::Parameters;
@@ -40,7 +40,7 @@ pub struct Output {
 }
 
 impl MapQuery {
-    pub fn read(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Self, Refusal> {
+    pub fn read(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Self, HttpError> {
         let parts = layers::list(request, "LAYERS", parameters.required("LAYERS")?)?;
         if let Some(style) = parameters
             .get("STYLES")
@@ -48,23 +48,23 @@ impl MapQuery {
             .split(',')
             .find(|style| !matches!(style.trim(), "" | "default" | MAP_STYLE))
         {
-            return Err(Refusal::parameter(
+            return Err(HttpError::parameter(
                 "StyleNotDefined",
                 "STYLES",
                 format_args!("names \"{style}\"; the only style is \"default\""),
             ));
         }
         if let Some(name) = ["SLD", "SLD_BODY"].into_iter().find(|name| parameters.get(name).is_some()) {
-            return Err(Refusal::invalid(name, "is not supported: maps are styled by their stylesheets"));
+            return Err(HttpError::invalid(name, "is not supported: maps are styled by their stylesheets"));
         }
         let (crs, north_first) = read_crs(parameters, version)?;
         let numbers = Rect::parse(&parameters.required("BBOX")?.replace("e ", "e+").replace("E ", "e+"));
         let [a, b, c, d] =
-            numbers.ok_or_else(|| Refusal::invalid("BBOX", "must be four numbers, apart by commas"))?.to_array();
+            numbers.ok_or_else(|| HttpError::invalid("BBOX", "must be four numbers, apart by commas"))?.to_array();
         let extent = if north_first { Rect::new(b, a, d, c) } else { Rect::new(a, b, c, d) };
         let (width, height) = read_size(request, parameters)?;
         let view = View { scale_factor: read_scale_factor(parameters)?, ..View::new(crs, extent, width, height) };
-        view.check().map_err(|_| Refusal::invalid("BBOX", "must enclose an area: each minimum below its maximum"))?;
+        view.check().map_err(|_| HttpError::invalid("BBOX", "must enclose an area: each minimum below its maximum"))?;
         Ok(Self { parts: layers::joined(parts), view })
     }
 
@@ -80,7 +80,7 @@ impl MapQuery {
 }
 
 /// The CRS, and whether the box gives its northings first. Clients mix up the two names of the parameter.
-fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, bool), Refusal> {
+fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, bool), HttpError> {
     let (name, other) = version.pick(("SRS", "CRS"), ("CRS", "SRS"));
     let given = parameters
         .get(other)
@@ -92,7 +92,7 @@ fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, bool), Re
     let is_crs84 = upper == "CRS:84" || upper.ends_with("CRS84");
     let crs = (is_code && (is_crs84 || upper.contains("EPSG"))).then(|| Crs::parse(given).ok()).flatten();
     let crs = crs.filter(|crs| crs.epsg().is_some() && crs.to(&Crs::wgs84()).check().is_ok()).ok_or_else(|| {
-        Refusal::parameter(
+        HttpError::parameter(
             version.pick("InvalidSRS", "InvalidCRS"),
             name,
             format_args!("\"{given}\" is not a known EPSG code, nor CRS:84"),
@@ -102,13 +102,13 @@ fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, bool), Re
     Ok((crs, north_first))
 }
 
-pub fn read_size(request: &Request<'_>, parameters: &Parameters) -> Result<(u32, u32), Refusal> {
+pub fn read_size(request: &Request<'_>, parameters: &Parameters) -> Result<(u32, u32), HttpError> {
     let limit = request.catalog.config.wms.max_size.0;
     Ok((parameters.number("WIDTH", 1..=limit)?, parameters.number("HEIGHT", 1..=limit)?))
 }
 
 /// From the parameters by which QGIS, MapServer and GeoServer give the resolution.
-pub fn read_scale_factor(parameters: &Parameters) -> Result<f64, Refusal> {
+pub fn read_scale_factor(parameters: &Parameters) -> Result<f64, HttpError> {
     let options = parameters.get("FORMAT_OPTIONS").unwrap_or("").split(';').filter_map(|option| option.split_once(':'));
     let in_options: Parameters = options
         .filter(|option| option.0.trim().eq_ignore_ascii_case("dpi"))
@@ -123,7 +123,7 @@ pub fn read_scale_factor(parameters: &Parameters) -> Result<f64, Refusal> {
 }
 
 impl Output {
-    pub fn read(parameters: &Parameters, format: &str) -> Result<Self, Refusal> {
+    pub fn read(parameters: &Parameters, format: &str) -> Result<Self, HttpError> {
         let wanted = match format.to_ascii_lowercase().replace(' ', "").as_str() {
             "image/png8" | "image/png;mode=8bit" => "image/png; mode=8bit".to_owned(),
             "image/png;mode=24bit" | "image/png;mode=32bit" => "image/png".to_owned(),
@@ -131,7 +131,7 @@ impl Output {
             other => other.to_owned(),
         };
         let unknown = || {
-            Refusal::parameter(
+            HttpError::parameter(
                 "InvalidFormat",
                 "FORMAT",
                 format_args!("must be one of {}", FORMATS.map(|known| known.0).join(", ")),
@@ -145,7 +145,7 @@ impl Output {
                 .filter(|digits| digits.len() == 6);
             digits
                 .and_then(|digits| Color::parse(&format!("#{digits}")))
-                .ok_or_else(|| Refusal::invalid("BGCOLOR", "must be like 0xRRGGBB"))
+                .ok_or_else(|| HttpError::invalid("BGCOLOR", "must be like 0xRRGGBB"))
         };
         Ok(Self {
             format,

@@ -9,12 +9,12 @@ use crate::crs::PIXEL_SIZE;
 use crate::geometry::Point;
 use crate::grid::Grid;
 use crate::http::request::url_encoded;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 use crate::service::feature_info;
 use crate::service::variables::VariableQuery;
 use crate::service::xml::Xml;
 
-pub fn document(request: &Request<'_>) -> Result<Reply, Refusal> {
+pub fn document(request: &Request<'_>) -> Result<Reply, HttpError> {
     let url = format!("{}/wmts", request.base_url());
     let variables = VariableQuery::for_all_maps(request)?;
 

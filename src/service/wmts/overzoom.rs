@@ -4,7 +4,7 @@ use crate::cache::TileSet;
 use crate::encode::{Format, encode};
 use crate::error::Error;
 use crate::grid::TileId;
-use crate::http::{Refusal, Reply, Request, reply};
+use crate::http::{HttpError, Reply, Request, reply};
 use crate::paint::{Image, Pixel};
 
 /// A pixel, counted from the top left of its tile.
@@ -42,7 +42,7 @@ impl TilePixel {
 }
 
 /// Pixels are repeated, not blended, as they may encode heights.
-pub async fn tile(request: &Request<'_>, set: &TileSet, tile: TileId) -> Result<Reply, Refusal> {
+pub async fn tile(request: &Request<'_>, set: &TileSet, tile: TileId) -> Result<Reply, HttpError> {
     let side = set.tile_size();
     let first = TilePixel { tile, x: 0, y: 0 }.within_levels(set).tile;
     let last = TilePixel { tile, x: side - 1, y: side - 1 }.within_levels(set).tile;
@@ -59,7 +59,7 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, tile: TileId) -> Result<
         }
     }
     if sources.is_empty() {
-        return Err(Refusal::not_found(format!("the archive has no tile {first}")));
+        return Err(HttpError::not_found(format!("the archive has no tile {first}")));
     }
 
     // A second palette would change the colours.

@@ -7,11 +7,11 @@ use crate::error::{Error, Result};
 use crate::source::gdal::{self, Dataset, FieldKind, Holds, Layer};
 use crate::source::memory::Builder;
 use crate::source::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source, dataset};
-use crate::threads::Handles;
+use crate::threads::Pool;
 
 struct Ogr {
     name: PathBuf,
-    datasets: Handles<Dataset>,
+    datasets: Pool<Dataset>,
     layer: usize,
     schema: Schema,
 }
@@ -30,7 +30,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
             .map(|_| "WRITE_GFS=NO".to_owned()),
     );
     let (driver, own_name) = (parameters.text("driver").map(str::to_owned), name.clone());
-    let datasets = Handles::new(move || {
+    let datasets = Pool::new(move || {
         let open = |name: &Path| {
             Dataset::open(name, Holds::Vectors, driver.as_deref(), &options)
                 .map_err(|cause| dataset::error(name, &cause))

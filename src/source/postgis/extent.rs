@@ -11,7 +11,7 @@ use crate::geometry::Rect;
 use crate::source::Parameters;
 use crate::source::postgis::client::{Database, Pending, Rows, Statement, literal, lock};
 use crate::source::sql::quoted;
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 
 /// For this long after a search has started, callers that can do without the extent wait for it.
 const BRIEF_WAIT: Duration = Duration::from_secs(2);
@@ -97,8 +97,8 @@ impl ExtentSearch {
         let weak = Arc::downgrade(&search);
         let run = move || {
             let watched = weak.clone();
-            let patience = Patience::new(None, move || watched.strong_count() > 0);
-            let extent = contain_panic(|| finder.find(&patience));
+            let cancellation = Cancellation::new(None, move || watched.strong_count() > 0);
+            let extent = contain_panic(|| finder.find(&cancellation));
             if let Some(search) = weak.upgrade() {
                 if let Err(error) = &extent {
                     tracing::warn!("the extent of {} was not found: {}", finder.table.main_name(), error.message());
@@ -146,13 +146,13 @@ impl ExtentSearch {
 
 impl Finder {
     /// Empty if there are no rows.
-    fn find(&self, patience: &Patience) -> Result<Rect> {
+    fn find(&self, cancellation: &Cancellation) -> Result<Rect> {
         let table = &self.table;
         let layout = table.layout()?;
         let ask = |select_box: String| {
             let sql = format!("SELECT ST_XMin(b), ST_YMin(b), ST_XMax(b), ST_YMax(b) FROM ({select_box}) AS a (b)");
             let query = SharedQuery::join(table.database.background(), sql);
-            query.answer.wait(patience).map(|(extent, _)| extent)
+            query.answer.wait(cancellation).map(|(extent, _)| extent)
         };
         let measure = |from: &str| ask(format!("SELECT ST_Extent({}::geometry) FROM {from}\n", quoted(&layout.shapes)));
 

@@ -99,7 +99,7 @@ impl Source for Postgis {
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        self.order(query)?.map_or(Ok(Features::default()), |pending| Ok(pending.wait(query.patience)?.0))
+        self.order(query)?.map_or(Ok(Features::default()), |pending| Ok(pending.wait(query.cancellation)?.0))
     }
 
     fn order(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {

@@ -73,7 +73,7 @@ impl Pgraster {
             self.table.select(&format!("ST_AsBinary({selected}, true)"), overview.map(|it| &*it.1), &tokens)?;
         let (extent, pixel, reading) = (query.extent, query.pixel, *reading);
         let join = move |rows: &Rows| join(rows, extent, pixel, &reading).map(Arc::new);
-        Ok(Arc::unwrap_or_clone(self.table.database.ask(statement, join).wait(query.patience)?.0))
+        Ok(Arc::unwrap_or_clone(self.table.database.ask(statement, join).wait(query.cancellation)?.0))
     }
 }
 

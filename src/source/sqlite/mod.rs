@@ -14,12 +14,12 @@ use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, Rect, wkb};
 use crate::source::sql::{self, quoted};
 use crate::style::value::Value;
-use crate::threads::Handles;
+use crate::threads::Pool;
 use database::{Database, SpatialIndex};
 
 struct Sqlite {
     database: Database,
-    connections: Handles<Connection>,
+    connections: Pool<Connection>,
     /// What follows FROM.
     table: String,
     geometry: String,
@@ -37,7 +37,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         return Err(parameters.error("wkb_format", "TWKB is not supported; store the geometry as WKB"));
     }
     let database = Database::new(parameters)?;
-    let connections = Handles::new({
+    let connections = Pool::new({
         let database = database.clone();
         move || database.connect()
     });

@@ -15,7 +15,7 @@ pub use markers::{Direction, MarkerPlacement, Markers, MultiPolicy, PointPlaceme
 pub use pattern::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 pub use polygon::{Gamma, GammaMethod, Polygon};
 pub use raster::{Colorizer, RasterPaint, Scaling, StopMode};
-pub use simple::{Building, DebugMode, Diagnosis, Dot};
+pub use simple::{Building, DebugMode, DebugSymbolizer, Dot};
 pub use text::*;
 
 use super::reader::Attributes;
@@ -48,7 +48,7 @@ symbolizers! {
     Raster(RasterPaint) = "RasterSymbolizer",
     Dot(Dot) = "DotSymbolizer",
     Group(Group) = "GroupSymbolizer",
-    Debug(Diagnosis) = "DebugSymbolizer",
+    Debug(DebugSymbolizer) = "DebugSymbolizer",
 }
 
 impl Symbolizer {

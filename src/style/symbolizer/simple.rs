@@ -51,11 +51,11 @@ keywords! {
 }
 
 #[derive(Debug)]
-pub struct Diagnosis {
+pub struct DebugSymbolizer {
     pub mode: Property<DebugMode>,
 }
 
-impl Diagnosis {
+impl DebugSymbolizer {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         Ok(Self { mode: element.get("mode")? })
     }

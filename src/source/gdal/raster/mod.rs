@@ -12,7 +12,7 @@ use crate::source::gdal::{self, Dataset, Holds};
 use crate::source::raster::{self, Purpose, Raster, RasterSource, Reading};
 use crate::source::{Parameters, Query, Schema, Source, dataset};
 use crate::style::value::Value;
-use crate::threads::Handles;
+use crate::threads::Pool;
 use bands::Bands;
 use level::Levels;
 
@@ -21,7 +21,7 @@ const LARGE: usize = 25_000_000;
 
 struct Gdal {
     name: PathBuf,
-    datasets: Handles<Dataset>,
+    datasets: Pool<Dataset>,
     schema: Schema,
     levels: Levels,
     bands: Bands,
@@ -44,7 +44,7 @@ pub(in crate::source) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn
     }
     let name = dataset::name(parameters)?;
     let own_name = name.clone();
-    let datasets = Handles::new(move || {
+    let datasets = Pool::new(move || {
         Dataset::open(&own_name, Holds::Rasters, None, &[]).map_err(|cause| dataset::error(&own_name, &cause))
     });
     let (schema, levels, bands) = datasets.with(|opened| {

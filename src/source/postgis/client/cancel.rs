@@ -18,13 +18,13 @@ static UNANSWERED: AtomicUsize = AtomicUsize::new(0);
 
 /// The attempts to cancel one statement.
 #[derive(Default)]
-pub(super) struct Cancellation {
+pub(super) struct CancelAttempts {
     deadline: Option<Instant>,
     /// When the last request was sent, and a channel that closes when it has been answered.
     last: Option<(Instant, Receiver<()>)>,
 }
 
-impl Cancellation {
+impl CancelAttempts {
     /// Sends a request, unless the last is unanswered or recent.
     pub fn request(&mut self, make: impl FnOnce() -> Option<CancelRequest>) {
         self.deadline.get_or_insert_with(|| Instant::now() + GRACE);

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
 
-use super::cancel::Cancellation;
+use super::cancel::CancelAttempts;
 use super::{GLANCE, Settings, Statement, Type};
 use crate::error::{Error, Result};
 use crate::native::{owned, pq};
@@ -131,10 +131,10 @@ impl Connection {
     pub fn execute(&mut self, statement: &Statement, wanted: &dyn Fn() -> bool) -> Result<Rows> {
         self.send(statement)?;
 
-        let mut cancellation = Cancellation::default();
-        let rows = self.receive(wanted, &mut cancellation);
+        let mut cancel_attempts = CancelAttempts::default();
+        let rows = self.receive(wanted, &mut cancel_attempts);
         // A cancel request that is still on its way would hit the next statement.
-        self.abandoned |= !cancellation.finish();
+        self.abandoned |= !cancel_attempts.finish();
 
         match (statement, rows?) {
             (Statement::Probe(_), rows) if rows.error_field(b'C') == QUERY_CANCELED => Ok(rows),
@@ -189,11 +189,11 @@ impl Connection {
     }
 
     /// Reads to the end of the pipeline. Gives its first result that is an error, or else its last.
-    fn receive(&mut self, wanted: &dyn Fn() -> bool, cancellation: &mut Cancellation) -> Result<Rows> {
+    fn receive(&mut self, wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
         let mut outcome: Option<Rows> = None;
         let mut was_null = false;
         loop {
-            self.wait_for_result(wanted, cancellation)?;
+            self.wait_for_result(wanted, cancel_attempts)?;
 
             // SAFETY: FFI. The result is ours to free.
             let result = NonNull::new(unsafe { pq::PQgetResult(self.raw.as_ptr()) }).map(Rows);
@@ -209,7 +209,7 @@ impl Connection {
         }
     }
 
-    fn wait_for_result(&mut self, wanted: &dyn Fn() -> bool, cancellation: &mut Cancellation) -> Result<()> {
+    fn wait_for_result(&mut self, wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<()> {
         let raw = self.raw.as_ptr();
         // SAFETY: FFI, with our own connection.
         while unsafe { pq::PQisBusy(raw) } != 0 {
@@ -219,12 +219,12 @@ impl Connection {
                 libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
                 pq::PQconsumeInput(raw) != 0
             };
-            if !is_alive || cancellation.is_overdue() {
+            if !is_alive || cancel_attempts.is_overdue() {
                 return Err(self.failure());
             }
             if !wanted() {
                 // SAFETY: FFI, with our own connection.
-                cancellation.request(|| NonNull::new(unsafe { pq::PQgetCancel(raw) }).map(CancelRequest));
+                cancel_attempts.request(|| NonNull::new(unsafe { pq::PQgetCancel(raw) }).map(CancelRequest));
             }
         }
         Ok(())

@@ -14,7 +14,7 @@ pub use libpq::{Field, Rows};
 pub use value::{Type, literal};
 
 use crate::error::{Error, Result};
-use crate::threads::Patience;
+use crate::threads::Cancellation;
 use identity::Identity;
 use libpq::Connection;
 use roles::RoleFeatures;
@@ -94,13 +94,13 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl<T: Clone> Pending<T> {
     /// The answer, and how long the database took.
-    pub fn wait(&self, patience: &Patience) -> Result<(T, Duration)> {
+    pub fn wait(&self, cancellation: &Cancellation) -> Result<(T, Duration)> {
         let mut answer = lock(&self.0.answer);
         loop {
             if let Some(answer) = &*answer {
                 return answer.clone();
             }
-            patience.check()?;
+            cancellation.check()?;
             answer = self.0.filled.wait_timeout(answer, GLANCE).unwrap_or_else(PoisonError::into_inner).0;
         }
     }
@@ -185,8 +185,8 @@ impl Database {
         statement: Statement,
         read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let patience = Patience::new(Some(Duration::from_secs(60)), || true);
-        self.ask(statement, read).wait(&patience).map(|(answer, _)| answer)
+        let cancellation = Cancellation::new(Some(Duration::from_secs(60)), || true);
+        self.ask(statement, read).wait(&cancellation).map(|(answer, _)| answer)
     }
 
     /// Geometry, geography and raster, which have other numbers in each database.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Image, Pixel};
 
 #[derive(Default)]
-pub struct Sheet {
+pub struct Surface {
     pub(super) image: Image,
     /// For each four rows, a bit for each stretch of columns.
     painted: Vec<u64>,
@@ -13,7 +13,7 @@ pub struct Sheet {
     shift: u32,
 }
 
-impl Sheet {
+impl Surface {
     pub(super) fn new(image: Image) -> Self {
         let shift = image.width().div_ceil(u64::BITS).max(16).next_power_of_two().ilog2();
         Self { painted: vec![0; image.height().div_ceil(4) as usize], shift, image }
@@ -83,10 +83,10 @@ impl Sheet {
 }
 
 /// With nothing known of it.
-impl From<Image> for Sheet {
+impl From<Image> for Surface {
     fn from(image: Image) -> Self {
-        let mut sheet = Self::new(image);
-        sheet.mark_all();
-        sheet
+        let mut surface = Self::new(image);
+        surface.mark_all();
+        surface
     }
 }
