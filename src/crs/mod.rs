@@ -2,6 +2,7 @@
 
 mod mercator;
 mod proj;
+mod scale;
 mod transform;
 
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
@@ -9,6 +10,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use foldhash::HashMap;
 
 pub use mercator::HALF_WORLD;
+pub use scale::ScaleDenominator;
 pub use transform::Transform;
 
 use crate::error::{Error, Result};
@@ -124,8 +126,9 @@ impl Crs {
     }
 
     /// The scale denominator that a style in this CRS sees. Mapnik quirk: every projected unit counts as a metre.
-    pub fn scale_denominator(&self, units_per_pixel: f64) -> f64 {
-        units_per_pixel * if self.is_geographic() { METRES_PER_DEGREE } else { 1.0 } / PIXEL_SIZE
+    pub fn scale_denominator(&self, units_per_pixel: f64) -> ScaleDenominator {
+        let metres_per_unit = if self.is_geographic() { METRES_PER_DEGREE } else { 1.0 };
+        ScaleDenominator(units_per_pixel * metres_per_unit / PIXEL_SIZE)
     }
 
     pub fn to(&self, target: &Self) -> Transform {

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::layer_stats::LayerStats;
 use super::{Map, Plan, View};
-use crate::crs::{Crs, Transform};
+use crate::crs::{Crs, ScaleDenominator, Transform};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::source::{Column, Features, Query, Source};
@@ -19,7 +19,7 @@ pub struct Layer {
     pub children: Vec<Layer>,
     pub stats: LayerStats,
     /// The scales at which a rule starts or stops, and the plan for each band that they part.
-    edges: Vec<f64>,
+    edges: Vec<ScaleDenominator>,
     plans: Vec<OnceLock<Plan>>,
 }
 
@@ -38,14 +38,14 @@ pub struct Scope {
 impl Layer {
     pub(super) fn new(number: usize, model: style::Layer, source: Option<Arc<dyn Source>>, sheet: &Stylesheet) -> Self {
         let rules = model.styles.iter().flat_map(|&style| &sheet.styles[style].rules);
-        let mut edges: Vec<f64> = rules.flat_map(|rule| rule.scales.edges()).collect();
-        edges.sort_by(f64::total_cmp);
+        let mut edges: Vec<ScaleDenominator> = rules.flat_map(|rule| rule.scales.edges()).collect();
+        edges.sort_by(|a, b| a.0.total_cmp(&b.0));
         edges.dedup();
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
         Self { number, model, source, children: Vec::new(), stats: LayerStats::default(), edges, plans }
     }
 
-    pub fn plan(&self, sheet: &Stylesheet, scale: f64) -> &Plan {
+    pub fn plan(&self, sheet: &Stylesheet, scale: ScaleDenominator) -> &Plan {
         self.plans[self.edges.partition_point(|&edge| edge <= scale)]
             .get_or_init(|| Plan::new(&self.model, sheet, scale))
     }

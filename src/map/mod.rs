@@ -20,7 +20,7 @@ pub use prefetch::Prefetch;
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 
-use crate::crs::Crs;
+use crate::crs::{Crs, ScaleDenominator};
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::FaceStack;
@@ -75,7 +75,7 @@ impl Map {
     }
 
     /// Whether the scale is within the layer's range and, if it has styles, within that of one of their rules.
-    pub fn is_in_scale(&self, layer: &Layer, scale: f64) -> bool {
+    pub fn is_in_scale(&self, layer: &Layer, scale: ScaleDenominator) -> bool {
         layer.model.scales.contains(scale)
             && (layer.model.styles.is_empty() || !layer.plan(&self.sheet, scale).styles.is_empty())
     }

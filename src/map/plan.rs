@@ -5,6 +5,7 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
+use crate::crs::ScaleDenominator;
 use crate::style::expr::{Row, Slot};
 use crate::style::value::Value;
 use crate::style::{self, Condition, FilterMode, Rule, Style, Stylesheet};
@@ -41,7 +42,7 @@ enum Index {
 type Candidate<'a> = (usize, Vec<(Slot, Vec<&'a str>)>);
 
 impl Plan {
-    pub(super) fn new(layer: &style::Layer, sheet: &Stylesheet, scale: f64) -> Self {
+    pub(super) fn new(layer: &style::Layer, sheet: &Stylesheet, scale: ScaleDenominator) -> Self {
         let mut slots: Vec<Slot> = layer.group_by.iter().map(|column| column.0).collect();
         let mut styles = Vec::new();
         for &style in &layer.styles {
@@ -153,7 +154,7 @@ mod tests {
         let rules: String = filters.map(|filter| format!("<Rule><Filter>{filter}</Filter></Rule>")).collect();
         let xml = format!("<Map><Style name='s'>{rules}</Style><Layer><StyleName>s</StyleName></Layer></Map>");
         let sheet = Stylesheet::read("s.xml".as_ref(), Some(&xml), |_| ()).unwrap();
-        let (plan, style) = (Plan::new(&sheet.layers[0], &sheet, 1.0), &sheet.styles[0]);
+        let (plan, style) = (Plan::new(&sheet.layers[0], &sheet, ScaleDenominator(1.0)), &sheet.styles[0]);
         assert!(matches!(plan.styles[0].filtered, Index::By(..)));
         for (a, b) in (0..6).flat_map(|a| (0..5).map(move |b| (a, b))) {
             let values =

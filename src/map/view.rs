@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::crs::Crs;
+use crate::crs::{Crs, ScaleDenominator};
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
 use crate::paint::MAX_SIDE;
@@ -84,7 +84,7 @@ impl View {
         self.extent.grown(self.pixel() * pixels)
     }
 
-    pub fn scale_denominator(&self) -> f64 {
+    pub fn scale_denominator(&self) -> ScaleDenominator {
         let to_style_units = self.crs.scale_unit() / self.style_unit;
         self.crs.scale_denominator(self.pixel().x) * to_style_units * self.scale_factor
     }

@@ -2,6 +2,7 @@
 
 use super::caption::{caption, draw_rule};
 use super::painter::Scratch;
+use crate::crs::ScaleDenominator;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
@@ -25,7 +26,7 @@ pub struct Legend<'m> {
 
 impl<'m> Legend<'m> {
     /// Of the rules that are active at `scale`, or at any; and of those, the one called `only`, or all.
-    pub fn new(map: &'m Map, layers: &[&'m Layer], scale: Option<f64>, only: Option<&str>) -> Self {
+    pub fn new(map: &'m Map, layers: &[&'m Layer], scale: Option<ScaleDenominator>, only: Option<&str>) -> Self {
         let mut entries: Vec<(String, Vec<(usize, &Rule)>)> = Vec::new();
         for layer in layers.iter().filter(|layer| scale.is_none_or(|scale| layer.model.scales.contains(scale))) {
             let rules = layer

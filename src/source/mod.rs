@@ -27,7 +27,7 @@ pub use postgis::ExtentSearch;
 pub use projector::Projector;
 pub use shape::Shape;
 
-use crate::crs::Crs;
+use crate::crs::{Crs, ScaleDenominator};
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect};
 use crate::source::postgis::client::Pending;
@@ -123,7 +123,7 @@ pub struct Query<'a> {
     pub unbuffered: Rect,
     /// The size of a pixel in the source's units.
     pub pixel: Point,
-    pub scale_denominator: f64,
+    pub scale_denominator: ScaleDenominator,
     pub columns: &'a [String],
     pub variables: &'a Variables,
     pub cancellation: &'a Cancellation,

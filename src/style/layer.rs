@@ -7,7 +7,7 @@ use super::map::read_crs;
 use super::reader::Attributes;
 use super::xml::{Span, Text};
 use super::{Compositing, ScaleRange, Style};
-use crate::crs::Crs;
+use crate::crs::{Crs, ScaleDenominator};
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 
@@ -69,8 +69,8 @@ impl Layer {
             enabled: element.fixed("status")?.unwrap_or(true),
             queryable: element.fixed("queryable")?,
             scales: ScaleRange {
-                min: element.fixed("minimum-scale-denominator")?.unwrap_or(0.0),
-                max: element.fixed("maximum-scale-denominator")?.unwrap_or(f64::INFINITY),
+                min: element.fixed("minimum-scale-denominator")?.map_or(ScaleDenominator::ZERO, ScaleDenominator),
+                max: element.fixed("maximum-scale-denominator")?.map_or(ScaleDenominator::INFINITE, ScaleDenominator),
             },
             clear_label_cache: element.fixed("clear-label-cache")?.unwrap_or(false),
             group_by: (element.text("group-by").filter(|text| !text.value.is_empty()))

@@ -8,6 +8,7 @@ use super::reader::{Attributes, Reader};
 use super::symbolizer::Symbolizer;
 use super::xml::{Element, Span};
 use super::{CompOp, Filter};
+use crate::crs::ScaleDenominator;
 use crate::error::Result;
 
 keywords! {
@@ -18,19 +19,19 @@ keywords! {
 /// The scale denominators at which something is drawn: from `min`, and below `max`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ScaleRange {
-    pub min: f64,
-    pub max: f64,
+    pub min: ScaleDenominator,
+    pub max: ScaleDenominator,
 }
 
 impl ScaleRange {
-    pub const ALL: Self = Self { min: 0.0, max: f64::INFINITY };
+    pub const ALL: Self = Self { min: ScaleDenominator::ZERO, max: ScaleDenominator::INFINITE };
 
     /// The bounds as Mapnik applies them: a millionth wider.
-    pub fn edges(self) -> [f64; 2] {
-        [self.min - 1e-6, self.max + 1e-6]
+    pub fn edges(self) -> [ScaleDenominator; 2] {
+        [self.min.0 - 1e-6, self.max.0 + 1e-6].map(ScaleDenominator)
     }
 
-    pub fn contains(self, scale: f64) -> bool {
+    pub fn contains(self, scale: ScaleDenominator) -> bool {
         let [min, max] = self.edges();
         (min..max).contains(&scale)
     }
@@ -166,7 +167,7 @@ impl Rule {
             name @ ("MinScaleDenominator" | "MaxScaleDenominator") => {
                 let text = child.content();
                 let bound = if name.starts_with("Min") { &mut self.scales.min } else { &mut self.scales.max };
-                *bound = child.reader.literal(name, &text)?;
+                *bound = ScaleDenominator(child.reader.literal(name, &text)?);
             }
             _ => self.symbolizers.push(Symbolizer::read(child)?),
         }

@@ -1,5 +1,6 @@
 //! How far apart contour lines are at each scale.
 
+use crate::crs::ScaleDenominator;
 use crate::style::Literal;
 
 /// Each interval, and the scale denominator up to which it is used; the finest first.
@@ -39,7 +40,7 @@ impl Literal for Intervals {
 
 impl Intervals {
     /// `None` beyond the last scale.
-    pub fn at(&self, scale_denominator: f64) -> Option<f64> {
-        self.0.iter().find(|entry| scale_denominator <= entry.1).map(|entry| entry.0)
+    pub fn at(&self, scale: ScaleDenominator) -> Option<f64> {
+        self.0.iter().find(|entry| scale.0 <= entry.1).map(|entry| entry.0)
     }
 }

@@ -104,7 +104,7 @@ impl Cells {
 }
 
 fn scale_of(grid: &Grid, zoom: u8) -> f64 {
-    grid.crs.scale_denominator(grid.resolution(zoom))
+    grid.crs.scale_denominator(grid.resolution(zoom)).0
 }
 
 fn scales_of(grid: &Grid, levels: &RangeInclusive<u8>) -> [f64; 2] {

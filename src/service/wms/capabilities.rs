@@ -268,8 +268,8 @@ impl Writer {
 
     /// WMS has true scales, and a style those of its own unit.
     fn scales(&mut self, in_style: ScaleRange, style_unit: f64) {
-        let min = in_style.min * style_unit;
-        let max = in_style.max * style_unit;
+        let min = in_style.min.0 * style_unit;
+        let max = in_style.max.0 * style_unit;
         if self.version == Version::V130 {
             self.xml
                 .each("MinScaleDenominator", (min > 0.0).then_some(min))

@@ -8,6 +8,7 @@ use tokio::task::block_in_place;
 use super::query::{MapQuery, Output, read_scale_factor};
 use super::{Version, layers};
 use crate::cache::TileSet;
+use crate::crs::ScaleDenominator;
 use crate::encode::encode;
 use crate::grid::TileId;
 use crate::http::{HttpError, Reply, Request, reply};
@@ -154,7 +155,7 @@ pub async fn get_legend(request: &Request<'_>, parameters: &Parameters) -> Resul
     let part = layers::find(request, "LAYER", name)?;
     let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png"))?;
     let true_scale: Option<f64> = parameters.optional_number("SCALE", 0.0..=1e15)?;
-    let scale = true_scale.map(|scale| scale / part.published.map.sheet.crs.scale_unit());
+    let scale = true_scale.map(|scale| ScaleDenominator(scale) / part.published.map.sheet.crs.scale_unit());
     let scale_factor = read_scale_factor(parameters)?.min(6.0);
     let rule = parameters.get("RULE").map(str::to_owned);
     if rule.is_some() && Legend::new(&part.published.map, &part.members(), None, rule.as_deref()).is_empty() {

@@ -26,7 +26,7 @@ impl<'a> Tokens<'a> {
             boxes: [query.extent, if query.unbuffered.is_empty() { query.extent } else { query.unbuffered }],
             srid,
             pixel: Point::new(finite(query.pixel.x), finite(query.pixel.y)),
-            scale_denominator: finite(query.scale_denominator),
+            scale_denominator: finite(query.scale_denominator.0),
             variables: query.variables,
         }
     }
