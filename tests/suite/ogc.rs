@@ -1,5 +1,7 @@
 //! The details of TMS, WMS and WMTS.
 
+use std::sync::Once;
+
 use crate::harness::*;
 
 const MAP: &str = "/wms?service=WMS&Version=1.3.0&request=GetMap&layers=bonn&styles=&crs=CRS:84&bbox=6.9,50.5,7.3,50.9\
@@ -8,18 +10,32 @@ const TILE: &str = "/wmts?SERVICE=WMTS&REQUEST=GetTile&VERSION=1.0.0&LAYER=bonn&
                     &TILEMATRIXSET=WebMercatorQuad&TILEMATRIX=8&TILEROW=86&TILECOL=133";
 const INFO: &str = "&request=GetFeatureInfo&query_layers=bonn&i=100&j=50&feature_count=9";
 
+/// The folder of the OGC's schemas. Without one, the first call says that validation is skipped.
+fn schema_folder() -> Option<String> {
+    static NOTICE: Once = Once::new();
+
+    let folder = std::env::var("OGC_SCHEMAS").ok();
+    if folder.is_none() {
+        NOTICE.call_once(|| print_uncaptured("SKIPPED: validation against the OGC's schemas: OGC_SCHEMAS is not set"));
+    }
+    folder
+}
+
 /// Checks that a document is well formed; and, where `OGC_SCHEMAS` names a folder of the OGC's schemas, valid.
+/// `schema` is a path in that folder, `dtd` for the document's own DTD, or empty if there is none.
 #[track_caller]
 pub fn validate(folder: &Folder, document: &str, schema: &str) {
     let mut xmllint = folder.write("document.xml", document).command("xmllint");
-    if let (Ok(schemas), false) = (std::env::var("OGC_SCHEMAS"), schema.is_empty()) {
+    let schemas = if schema.is_empty() { None } else { schema_folder() };
+    if let Some(schemas) = schemas {
         xmllint.env("XML_CATALOG_FILES", format!("{schemas}/catalog.xml"));
-        xmllint.args(if schema == "dtd" {
-            vec!["--valid".to_owned()]
+        if schema == "dtd" {
+            xmllint.arg("--valid");
         } else {
-            vec!["--schema".to_owned(), format!("{schemas}/{schema}")]
-        });
+            xmllint.arg("--schema").arg(format!("{schemas}/{schema}"));
+        }
     }
+
     Ran::from(xmllint.args(["--nonet", "--noout", "document.xml"]).output().unwrap()).ok();
 }
 

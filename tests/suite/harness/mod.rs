@@ -8,6 +8,7 @@ mod server;
 mod services;
 mod slow_link;
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -23,6 +24,11 @@ pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");
 
 pub fn project(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// Prints a line that shows even when the test passes. `cargo test` captures `eprintln!`, but not a direct write.
+pub fn print_uncaptured(line: &str) {
+    std::io::stderr().write_all(format!("\n{line}\n").as_bytes()).unwrap();
 }
 
 /// A temporary folder, in which commands are run.
