@@ -22,7 +22,7 @@ fn three_layers() -> Folder {
 }
 
 /// The levels of an archive, and those of each layer.
-fn claims(folder: &Folder, archive: &str) -> Value {
+fn declared_metadata(folder: &Folder, archive: &str) -> Value {
     let document = folder.serve(archive).get("/tiles/a.json").json();
     let layers = document["vector_layers"].as_array().unwrap().iter();
     let layers: Vec<_> = layers.map(|layer| json!([layer["id"], layer["minzoom"], layer["maxzoom"]])).collect();
@@ -40,10 +40,10 @@ fn a_seeded_vector_archive_claims_only_the_levels_and_layers_that_it_has() {
         };
 
         seed("0-3");
-        assert_eq!(claims(&folder, &archive), json!([2, 3, [["near", 2, 3]]]), "{kind}");
+        assert_eq!(declared_metadata(&folder, &archive), json!([2, 3, [["near", 2, 3]]]), "{kind}");
 
         seed("4-6");
-        assert_eq!(claims(&folder, &archive), json!([2, 6, [["near", 2, 6], ["deep", 5, 6]]]), "{kind}");
+        assert_eq!(declared_metadata(&folder, &archive), json!([2, 6, [["near", 2, 6], ["deep", 5, 6]]]), "{kind}");
     }
 }
 

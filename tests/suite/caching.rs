@@ -16,8 +16,8 @@ fn simultaneous_requests_within_a_metatile_render_once() {
     let server = folder.serve("s.xml");
     let waiting: Vec<_> =
         (0..64).map(|at| server.send("GET", &format!("/tiles/s/3/{}/{}.png", at % 8, at / 8), &[])).collect();
-    assert!(waiting.into_iter().all(|stream| Answer::read(stream).picture().width == 256));
-    assert_eq!(server.rendered(), 1);
+    assert!(waiting.into_iter().all(|stream| Response::read(stream).picture().width == 256));
+    assert_eq!(server.metatiles_rendered(), 1);
     assert!(server.get("/metrics").text().contains(r#"kachel_layer_seconds_total{map="s",layer="s",step="draw"}"#));
 }
 
@@ -29,10 +29,13 @@ fn a_restart_keeps_tiles_and_an_edit_does_not() {
     assert_eq!(server.stop(), Some(0));
     folder.tool("touch", &["s.xml", "quilt.csv"]);
     let server = folder.serve("s.xml");
-    assert_eq!((server.source_of(TILE), server.get(TILE).body, server.rendered()), ("HIT".into(), first, 0));
+    assert_eq!(
+        (server.cache_status(TILE), server.get(TILE).body, server.metatiles_rendered()),
+        ("HIT".into(), first, 0)
+    );
     drop(server);
     folder.write("quilt.csv", "wkt\nPOINT(0 0)");
-    assert_eq!(folder.serve("s.xml").source_of(TILE), "MISS");
+    assert_eq!(folder.serve("s.xml").cache_status(TILE), "MISS");
 }
 
 #[test]
@@ -45,15 +48,15 @@ fn a_kill_loses_no_stored_tile_and_damaged_files_heal() {
     };
     let server = folder.serve("");
     let _waiting: Vec<_> = paths.iter().map(|path| server.send("GET", path, &[])).collect();
-    eventually("some are stored", || folder.stored().len() >= 4);
+    eventually("some are stored", || folder.stored_metatiles().len() >= 4);
     drop(server);
-    let stored = folder.stored();
+    let stored = folder.stored_metatiles();
     let (cut, mut changed) = (folder.read(&stored[0]), folder.read(&stored[1]));
     *changed.last_mut().unwrap() ^= 1;
     folder.write(&stored[0], &cut[..cut.len() / 2]).write(&stored[1], changed).write(&stored[2], "");
     let server = folder.serve("");
     assert!(paths.iter().zip(&right).all(|(path, right)| server.get(path).body == *right));
-    assert_eq!(server.rendered() as usize, 16 - stored.len() + 3);
+    assert_eq!(server.metatiles_rendered() as usize, 16 - stored.len() + 3);
     eventually("the file is whole again", || folder.read(&stored[0]).len() == cut.len());
 }
 
@@ -68,16 +71,16 @@ fn the_disk_stays_within_its_bound_while_a_seed_shares_it() {
     assert!(seed.0.wait().unwrap().success());
     server.get("/tiles/s/2/1/1.png").ok();
     server.stop();
-    let size: usize = folder.stored().iter().map(|name| folder.read(name).len()).sum();
+    let size: usize = folder.stored_metatiles().iter().map(|name| folder.read(name).len()).sum();
     assert!((50_000..=200 * 1024).contains(&size), "{size}");
-    assert_eq!(folder.serve("").source_of("/tiles/s/2/1/1.png"), "HIT");
+    assert_eq!(folder.serve("").cache_status("/tiles/s/2/1/1.png"), "HIT");
 }
 
 #[test]
 fn a_cache_that_cannot_be_written_costs_no_tile() {
     let folder = Folder::with_quilt();
     let server = folder.write("cache", "a file, not a folder").serve("s.xml");
-    assert_eq!([server.source_of(TILE), server.source_of(TILE)], ["MISS", "HIT"]);
+    assert_eq!([server.cache_status(TILE), server.cache_status(TILE)], ["MISS", "HIT"]);
     assert!(server.metric("store_errors_total") > 0.0 && server.log().contains("the store has failed"));
 }
 
@@ -92,9 +95,9 @@ fn clients_can_revalidate_and_old_tiles_are_refreshed_behind() {
     let head = server.request("HEAD", "/tiles/s/0/0/0.png", &[]);
     assert_eq!((known.status, known.body.len(), head.body.len()), (304, 0, 0));
     assert_eq!(head.header("content-length"), tile.body.len().to_string());
-    eventually("the tile is stale", || server.source_of(TILE) == "STALE");
-    eventually("it is drawn anew", || server.get(TILE).status == 200 && server.rendered() >= 3);
-    assert_eq!(server.source_of("/tiles/s/0/0/0.png"), "HIT");
+    eventually("the tile is stale", || server.cache_status(TILE) == "STALE");
+    eventually("it is drawn anew", || server.get(TILE).status == 200 && server.metatiles_rendered() >= 3);
+    assert_eq!(server.cache_status("/tiles/s/0/0/0.png"), "HIT");
 }
 
 #[test]
@@ -104,20 +107,20 @@ fn expiry_reaches_a_running_server_in_every_format_and_only_where_it_is_meant() 
     let (doomed, spared) = ([TILE, "/tiles/s/3/4/4@2x.jpg", "/tiles/s@geodetic/2/4/2.png"], "/tiles/s/3/1/1.png");
     folder.write("list", "3/4/4\r\n\r\n");
     doomed.iter().chain([&spared]).for_each(|path| drop(server.get(path).ok()));
-    eventually("all are stored", || folder.stored().len() == 4);
+    eventually("all are stored", || folder.stored_metatiles().len() == 4);
     for which in ["--tiles list", "--zoom 3-20 --bbox 1,-30,30,-1"] {
         folder.kachel(&format!("expire config.toml {which}")).ok().says(&["3 metatiles"]);
-        doomed.iter().for_each(|path| eventually(path, || server.source_of(path) == "STALE"));
-        doomed.iter().for_each(|path| eventually(path, || server.source_of(path) == "HIT"));
-        eventually("all are stored anew", || folder.stored().iter().all(|name| folder.read(name)[7] == 0));
-        assert_eq!(server.source_of(spared), "HIT");
+        doomed.iter().for_each(|path| eventually(path, || server.cache_status(path) == "STALE"));
+        doomed.iter().for_each(|path| eventually(path, || server.cache_status(path) == "HIT"));
+        eventually("all are stored anew", || folder.stored_metatiles().iter().all(|name| folder.read(name)[7] == 0));
+        assert_eq!(server.cache_status(spared), "HIT");
     }
     assert!(server.get(&format!("{TILE}/status")).text().starts_with("Tile is clean"));
     assert!(server.get("/tiles/s/9/0/0.png/status").text().starts_with("Tile is due"));
-    let before = server.rendered();
+    let before = server.metatiles_rendered();
     assert_eq!(["", "?token=sesam"].map(|query| server.get(&format!("{TILE}/dirty{query}")).status), [403; 2]);
     server.request("POST", &format!("{TILE}/dirty"), &["Authorization: Bearer sesame"]).ok();
-    eventually("it is drawn anew", || server.rendered() > before);
+    eventually("it is drawn anew", || server.metatiles_rendered() > before);
 }
 
 #[test]
@@ -137,7 +140,7 @@ fn an_expired_tile_is_served_while_its_source_is_down_and_a_full_queue_refuses()
     assert_eq!((refused.status, refused.header("retry-after")), (503, "2"));
     server.get("/tiles/plain/0/0/0.png").ok();
     db.down();
-    assert!(waiting.into_iter().all(|stream| Answer::read(stream).status == 503));
+    assert!(waiting.into_iter().all(|stream| Response::read(stream).status == 503));
     let stale = server.get(TILE);
     assert_eq!((stale.header("x-cache"), &stale.body), ("STALE", &tile));
 }

@@ -217,7 +217,7 @@ fn labelled() -> (Folder, Vec<u8>) {
     (folder, font)
 }
 
-fn label(server: &Server, x: u32) -> Answer {
+fn label(server: &Server, x: u32) -> Response {
     server.get(&format!("/tiles/s/3/{x}/0.png"))
 }
 
@@ -226,14 +226,16 @@ fn no_tile_is_drawn_with_a_font_while_it_is_truncated() {
     let (folder, font) = labelled();
     let server = folder.serve("");
     let ink = label(&server, 0).picture().ink();
-    let is_whole = |answer: Answer| (answer.picture().ink() / ink - 1.0).abs() < 0.02;
+    let is_whole = |answer: Response| (answer.picture().ink() / ink - 1.0).abs() < 0.02;
 
     // For a moment: the request is answered once the font is back.
     folder.write("fonts/a.ttf", "");
     let waiting = server.send("GET", "/tiles/s/3/1/0.png", &[]);
-    eventually("the render has ended", || server.rendered() > 1 || server.metric("metatiles_failed_total") > 0.0);
+    eventually("the render has ended", || {
+        server.metatiles_rendered() > 1 || server.metric("metatiles_failed_total") > 0.0
+    });
     folder.write("fonts/a.ttf", &font);
-    let answer = Answer::read(waiting);
+    let answer = Response::read(waiting);
     assert!(answer.status == 503 || is_whole(answer));
     eventually("the font is back", || label(&server, 1).status == 200);
 

@@ -7,14 +7,14 @@ use crate::harness::*;
 const TILE: &str = "/tiles/s/3/4/4.png";
 
 fn share_and_expire(servers: &[Server; 2], is_stored: impl Fn() -> bool, expire: impl Fn() -> Ran) {
-    assert_eq!(servers[0].source_of(TILE), "MISS");
+    assert_eq!(servers[0].cache_status(TILE), "MISS");
     eventually("it is stored", is_stored);
-    assert_eq!((servers[1].source_of(TILE), servers[1].rendered()), ("HIT".into(), 0));
+    assert_eq!((servers[1].cache_status(TILE), servers[1].metatiles_rendered()), ("HIT".into(), 0));
     let drawn = |server: &Server| server.get(&format!("{TILE}/status")).text();
     expire().ok().says(&["1 metatiles"]);
     servers.iter().for_each(|server| eventually("it knows", || drawn(server).contains("due")));
-    assert_eq!(servers[0].source_of(TILE), "STALE");
-    servers.iter().for_each(|server| eventually("it is fresh", || server.source_of(TILE) == "HIT"));
+    assert_eq!(servers[0].cache_status(TILE), "STALE");
+    servers.iter().for_each(|server| eventually("it is fresh", || server.cache_status(TILE) == "HIT"));
 }
 
 #[test]
@@ -24,14 +24,14 @@ fn servers_share_tiles_and_expiry_through_redis_and_outlive_it() {
     let expire = || folders[1].kachel(&format!("expire s.xml --zoom 0-20 --cache {}", redis.url));
     share_and_expire(&servers, || !redis.ask(&["KEYS", "kachel:v1*.meta"]).is_empty(), expire);
 
-    let rendered = || servers.iter().map(Server::rendered).sum::<u32>();
+    let rendered = || servers.iter().map(Server::metatiles_rendered).sum::<u32>();
     let before = rendered();
     let waiting = servers.each_ref().map(|server| server.send("GET", "/tiles/s/4/0/0@2x.png", &[]));
-    assert_eq!((waiting.map(|stream| Answer::read(stream).status), rendered() - before), ([200; 2], 1));
+    assert_eq!((waiting.map(|stream| Response::read(stream).status), rendered() - before), ([200; 2], 1));
 
     redis.down();
     eventually("it is missed", || servers[0].metric("store_up") == 0.0);
-    assert_eq!([0, 1].map(|_| servers[0].source_of("/tiles/s/1/0/0.png")), ["MISS", "HIT"]);
+    assert_eq!([0, 1].map(|_| servers[0].cache_status("/tiles/s/1/0/0.png")), ["MISS", "HIT"]);
     let failed =
         folders[0].kachel(&format!("seed s.xml --zoom 0 --cache {}", redis.url)).refused(&["1 of 1 tiles are missing"]);
     assert!(servers[0].log().contains("the store has failed") && !(servers[0].log() + &failed.err).contains("hunter2"));
@@ -112,9 +112,9 @@ fn an_interrupted_job_is_drawn_again_when_it_is_forced_or_its_tiles_were_expired
         eventually("the worker is done", || redis.ask(&["HGET", &job(), "stored"]) == "5");
 
         folder.kachel(meanwhile).ok();
-        let before = folder.stored().iter().map(|name| folder.read(name)).collect::<Vec<_>>();
+        let before = folder.stored_metatiles().iter().map(|name| folder.read(name)).collect::<Vec<_>>();
         folder.kachel(seed).ok().says(&["5 tiles in"]);
-        assert!(folder.stored().iter().zip(before).all(|(name, before)| folder.read(name) != before));
+        assert!(folder.stored_metatiles().iter().zip(before).all(|(name, before)| folder.read(name) != before));
     };
 
     let seed = format!("seed s.xml --zoom 0-1 --metatile 1 --queue {}", redis.url);

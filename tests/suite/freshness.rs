@@ -44,13 +44,13 @@ impl Squares {
     }
 }
 
-fn version(answer: Answer) -> u8 {
+fn version(answer: Response) -> u8 {
     answer.picture().at(128, 128)[0]
 }
 
 fn version_once_fresh(server: &Server) -> u8 {
     loop {
-        eventually("it is a hit", || server.source_of(TILE) == "HIT");
+        eventually("it is a hit", || server.cache_status(TILE) == "HIT");
         let answer = server.get(TILE);
         if answer.header("x-cache") == "HIT" {
             return version(answer);
@@ -65,10 +65,10 @@ fn an_expiry_elsewhere_leaves_a_running_render_fresh() {
     let waiting = squares.begin_slow_render(&server);
     squares.folder.write("list", "4/12/12").kachel("expire config.toml --tiles list").ok();
 
-    assert_eq!(Answer::read(waiting).header("x-cache"), "MISS");
-    assert_eq!((server.source_of(TILE), server.rendered()), ("HIT".into(), 1));
+    assert_eq!(Response::read(waiting).header("x-cache"), "MISS");
+    assert_eq!((server.cache_status(TILE), server.metatiles_rendered()), ("HIT".into(), 1));
     server.stop();
-    assert_eq!(squares.folder.serve("").source_of(TILE), "HIT");
+    assert_eq!(squares.folder.serve("").cache_status(TILE), "HIT");
 }
 
 #[test]
@@ -79,7 +79,7 @@ fn an_expiry_during_a_render_is_not_forgotten_without_a_store() {
     squares.db.sql("UPDATE squares SET version = 1");
     server.request("POST", &format!("{TILE}/dirty"), TOKEN).ok();
 
-    let first = Answer::read(waiting);
+    let first = Response::read(waiting);
     assert_eq!((first.header("x-cache").to_owned(), version(first)), ("STALE".to_owned(), 0));
     assert_eq!(version_once_fresh(&server), 1);
 }
@@ -91,11 +91,11 @@ fn an_expiry_reaches_the_neighbour_that_a_label_may_reach_into() {
     // The tiles are 22.5° wide, and the buffer is half of that. The box is 1° east of the edge between 7 and 8.
     let [west, own, east] = [7, 8, 9].map(|x| format!("/tiles/s/4/{x}/7.png"));
     [&west, &own, &east].iter().for_each(|path| drop(server.get(path).ok()));
-    eventually("all are stored", || folder.stored().len() == 3);
+    eventually("all are stored", || folder.stored_metatiles().len() == 3);
 
     folder.kachel("expire config.toml --zoom 4 --bbox 1,11,1.1,11.1").ok().says(&["2 metatiles"]);
     eventually("it is heard of", || server.get(&format!("{own}/status")).text().contains("due"));
-    assert_eq!([west, own, east].map(|path| server.source_of(&path)), ["STALE", "STALE", "HIT"]);
+    assert_eq!([west, own, east].map(|path| server.cache_status(&path)), ["STALE", "STALE", "HIT"]);
 }
 
 #[test]
@@ -125,7 +125,7 @@ fn an_expiry_outlives_a_redis_that_restarts_from_an_older_snapshot() {
     redis.up();
 
     let server = squares.folder.serve("");
-    assert_eq!(server.source_of(TILE), "STALE");
+    assert_eq!(server.cache_status(TILE), "STALE");
     assert_eq!(version_once_fresh(&server), 1);
 }
 
@@ -138,10 +138,10 @@ fn a_store_that_is_busy_evicting_holds_up_no_request() {
     ledger.lock().unwrap();
 
     let server = folder.serve("");
-    (0..8).for_each(|x| assert_eq!(server.source_of(&format!("/tiles/s/3/{x}/0.png")), "MISS"));
-    assert!(folder.stored().is_empty());
+    (0..8).for_each(|x| assert_eq!(server.cache_status(&format!("/tiles/s/3/{x}/0.png")), "MISS"));
+    assert!(folder.stored_metatiles().is_empty());
     drop(ledger);
-    eventually("they are stored after all", || folder.stored().len() == 8);
+    eventually("they are stored after all", || folder.stored_metatiles().len() == 8);
 }
 
 #[test]
@@ -149,12 +149,12 @@ fn a_forced_seed_replaces_what_a_server_has_in_memory() {
     let squares = Squares::new("");
     let server = squares.folder.serve("");
     assert_eq!(version(server.get(TILE)), 0);
-    eventually("it is stored", || squares.folder.stored().len() == 1);
+    eventually("it is stored", || squares.folder.stored_metatiles().len() == 1);
 
     squares.db.sql("UPDATE squares SET version = 1");
     squares.folder.write("list", "4/4/4").kachel("seed config.toml --tiles list --force").ok();
     eventually("the new tile is served", || version(server.get(TILE)) == 1);
-    assert_eq!((server.source_of(TILE), server.rendered()), ("HIT".into(), 1));
+    assert_eq!((server.cache_status(TILE), server.metatiles_rendered()), ("HIT".into(), 1));
 }
 
 /// Writes of tiles take up to 0.6 s. All else takes up to 20 ms each way.
@@ -235,7 +235,7 @@ fn no_tile_older_than_its_last_expiry_is_a_hit_on_either_of_two_servers() {
     for (square, expiries) in expired_at.iter().enumerate() {
         for server in &servers {
             let server = server.read().unwrap();
-            eventually("it is fresh", || server.source_of(&path(square)) == "HIT");
+            eventually("it is fresh", || server.cache_status(&path(square)) == "HIT");
             assert_eq!(usize::from(version(server.get(&path(square)))), expiries.lock().unwrap().len());
         }
     }

@@ -14,7 +14,7 @@ const SESSION_STATE: &str =
     "SELECT (SELECT count(*) FROM pg_prepared_statements), string_agg(name, ' ') FROM pg_settings
     WHERE source = 'session' AND name NOT IN ('application_name', 'client_encoding')";
 
-fn sleeping(db: &Postgres) -> String {
+fn sleeping_queries(db: &Postgres) -> String {
     db.sql("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'")
 }
 
@@ -106,7 +106,7 @@ fn a_slow_extent_is_searched_for_once_and_holds_up_nothing() {
     }
     assert_eq!(west_edge(&server), -180.0);
     assert_eq!(server.get("/tiles/s/3/3/3.png").picture().at(9, 9), BLUE);
-    eventually("the search is under way", || sleeping(&db) == "1");
+    eventually("the search is under way", || sleeping_queries(&db) == "1");
 
     db.sql("INSERT INTO gate DEFAULT VALUES");
     eventually("the extent is known", || west_edge(&server) == 10.0);
@@ -185,7 +185,7 @@ fn a_cancel_request_that_is_never_answered_does_not_block_the_pool() {
     let server = folder.write("config.toml", config).serve("");
 
     let client = server.send("GET", "/tiles/s/0/0/0.png", &[]);
-    eventually("the query runs", || sleeping(&db) == "1");
+    eventually("the query runs", || sleeping_queries(&db) == "1");
     drop(client);
     let _held_open = ignored.recv_timeout(std::time::Duration::from_secs(90)).unwrap();
 

@@ -13,7 +13,7 @@ fn hills(x: f64, y: f64) -> f64 {
 }
 
 /// Has GDAL write 100 by 100 cells. The function's y counts from the top.
-fn grid(folder: &Folder, name: &str, value: impl Fn(f64, f64) -> f64, options: &str) {
+fn write_grid(folder: &Folder, name: &str, value: impl Fn(f64, f64) -> f64, options: &str) {
     let cells: Vec<String> =
         (0..10_000).map(|at| format!("{:.3}", value((at % 100).into(), (at / 100).into()))).collect();
     let header = "ncols 100\nnrows 100\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -9999";
@@ -26,7 +26,7 @@ fn run(folder: &Folder, command: &str) -> String {
     folder.tool(words[0], &words[1..])
 }
 
-fn cells(folder: &Folder, name: &str) -> Vec<f64> {
+fn read_cells(folder: &Folder, name: &str) -> Vec<f64> {
     let text = run(folder, &format!("gdal_translate -q -of XYZ {name} /vsistdout/"));
     text.lines().map(|line| line.rsplit(' ').next().unwrap().parse().unwrap()).collect()
 }
@@ -39,12 +39,12 @@ fn in_crs(style: &str, map: &str, layer: &str) -> String {
 fn every_cell_type_is_read_and_voids_stay_clear() {
     let folder = Folder::new();
     for kind in ["Int16", "Int32", "Float32", "Float64"] {
-        grid(&folder, "a.tif", |x, y| if y < 10.0 { -9999.0 } else { x * 2.0 }, &format!("-ot {kind} -of COG"));
+        write_grid(&folder, "a.tif", |x, y| if y < 10.0 { -9999.0 } else { x * 2.0 }, &format!("-ot {kind} -of COG"));
         let picture = folder.draw(&style(GREYS, &["type=gdal", "file=a.tif", "band=1"]));
         assert_near(picture.at(50, 50), [100, 100, 100, 255], 1.0);
         assert_eq!(picture.count(WHITE), 1000, "{kind}");
     }
-    grid(&folder, "grey.tif", |x, _| x, "-ot Byte -a_nodata none");
+    write_grid(&folder, "grey.tif", |x, _| x, "-ot Byte -a_nodata none");
     let near_void = folder.draw(&style(PLAIN, &["type=gdal", "file=grey.tif", "nodata=0", "nodata_tolerance=5"]));
     assert_eq!([near_void.at(4, 4), near_void.at(5, 4)], [WHITE, [5, 5, 5, 255]]);
     run(
@@ -58,7 +58,7 @@ fn every_cell_type_is_read_and_voids_stay_clear() {
 #[test]
 fn every_scaling_keeps_a_ramp_and_the_colorizer_has_all_its_modes() {
     let folder = Folder::new();
-    grid(&folder, "a.tif", |x, _| x * 2.0, "-ot Float32 -a_ullr 0 200 200 0");
+    write_grid(&folder, "a.tif", |x, _| x * 2.0, "-ot Float32 -a_ullr 0 200 200 0");
     let methods = "near bilinear bicubic spline16 spline36 hanning hamming hermite kaiser quadric catrom gaussian bessel mitchell sinc lanczos blackman";
     for method in methods.split(' ') {
         let rule = GREYS.replace("<RasterSymbolizer", &format!("<RasterSymbolizer scaling='{method}'"));
@@ -79,7 +79,7 @@ fn every_scaling_keeps_a_ramp_and_the_colorizer_has_all_its_modes() {
 #[test]
 fn shade_slope_and_aspect_are_those_of_gdaldem() {
     let folder = Folder::new();
-    grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:32632 -a_ullr 500000 5003000 503000 5000000");
+    write_grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:32632 -a_ullr 500000 5003000 503000 5000000");
     let turn = GREYS.replace("'255'", "'360'");
     for (theirs, rule, ours, steps) in [
         ("hillshade", PLAIN, "terrain=hillshade", 1.0),
@@ -92,7 +92,7 @@ fn shade_slope_and_aspect_are_those_of_gdaldem() {
         let parameters: Vec<&str> = ["type=gdal", "file=dem.tif"].into_iter().chain(ours.split(' ')).collect();
         folder.write("s.xml", in_crs(&style(rule, &parameters), "epsg:32632", "epsg:32632"));
         folder.kachel("render s.xml -o o.png --size 100x100").ok();
-        let (picture, expected) = (Picture::decode(&folder.read("o.png")), cells(&folder, "theirs.tif"));
+        let (picture, expected) = (Picture::decode(&folder.read("o.png")), read_cells(&folder, "theirs.tif"));
         for at in (0..10_000).filter(|at| (1..99).contains(&(at % 100)) && (1..99).contains(&(at / 100))) {
             let (found, expected) = (f64::from(picture.pixels[at][0]), expected[at] * steps);
             assert!((found - expected).abs() <= 1.01, "{theirs} at {at}: {found} for {expected}");
@@ -107,7 +107,7 @@ fn ground_distance_is_right_in_degrees_and_in_mercator() {
     for (crs, corners, rise) in
         [("epsg:4326", "0 60.005 0.01 59.995", 5.58), ("epsg:3857", "0 8400738 2000 8398738", 10.03)]
     {
-        grid(&folder, "dem.tif", |x, _| x * rise, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
+        write_grid(&folder, "dem.tif", |x, _| x * rise, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
         folder.write("s.xml", in_crs(&style(GREYS, &["type=gdal", "file=dem.tif", "terrain=slope"]), crs, crs));
         folder.kachel("render s.xml -o o.png --size 100x100").ok();
         let picture = Picture::decode(&folder.read("o.png"));
@@ -118,7 +118,7 @@ fn ground_distance_is_right_in_degrees_and_in_mercator() {
 #[test]
 fn contours_are_those_of_gdal_contour() {
     let folder = Folder::new();
-    grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:3857");
+    write_grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:3857");
     run(&folder, "gdal_contour -q -a elevation -i 100 dem.tif theirs.shp");
     let rule = "<LineSymbolizer stroke-linejoin='round' stroke-width='[elevation] / 500.0'/>";
     let ours = folder.draw(&style(rule, &["type=gdal", "file=dem.tif", "terrain=contours", "interval=100"]));
@@ -138,7 +138,7 @@ fn contours_are_those_of_gdal_contour() {
 fn elevation_tiles_decode_to_the_source_and_feature_info_gives_band_values() {
     let folder = Folder::new();
     // The tile 1/1/0, rising by 10 m a cell.
-    grid(
+    write_grid(
         &folder,
         "dem.tif",
         |x, _| x * 10.0 - 200.0,
@@ -171,7 +171,7 @@ fn neighbouring_metatiles_join() {
     let holed = |x: f64, y: f64| if (x - 50.0).hypot(y - 40.0) < 4.0 { -9999.0 } else { hills(x, y) };
     let lanczos = GREYS.replace("'255'", "'1000'").replace("<RasterSymbolizer", "<RasterSymbolizer scaling='lanczos'");
     for (crs, corners) in [("epsg:4326", "-0.03 0.03 0.03 -0.03"), ("epsg:32631", "163000 3000 169000 -3000")] {
-        grid(&folder, "dem.tif", holed, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
+        write_grid(&folder, "dem.tif", holed, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
         for (rule, more) in [
             (&*lanczos, "band=1"),
             (PLAIN, "terrain=hillshade"),
@@ -201,7 +201,7 @@ fn tiles_join_where_each_holds_all_of_a_raster_along_one_axis() {
     let folder = Folder::new();
     let rule = "<RasterSymbolizer scaling='bilinear'><stop value='0' color='black'/><stop value='1000' color='red'/></RasterSymbolizer>";
     for (crs, corners) in [("epsg:3857", "-2003 2004 2003 303"), ("epsg:32631", "164003 2004 168003 303")] {
-        grid(&folder, "dem.tif", hills, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
+        write_grid(&folder, "dem.tif", hills, &format!("-ot Float32 -a_srs {crs} -a_ullr {corners}"));
         folder.write("s.xml", in_crs(&style(rule, &["type=gdal", "file=dem.tif", "band=1"]), "epsg:3857", crs));
         let [left, right, middle] = [-2560, 0, -1280].map(|x| {
             folder.kachel(&format!("render s.xml -o o.png --size 256x256 --bbox={x},0,{},2560", x + 2560)).ok();
@@ -217,7 +217,7 @@ fn tiles_join_where_each_holds_all_of_a_raster_along_one_axis() {
 #[test]
 fn cells_that_are_pixels_are_copied_from_where_mapnik_copies_them() {
     let folder = Folder::new();
-    grid(&folder, "a.tif", |x, y| (x % 2.0) * 100.0 + y, "-ot Byte");
+    write_grid(&folder, "a.tif", |x, y| (x % 2.0) * 100.0 + y, "-ot Byte");
     let rule = GREYS.replace("<RasterSymbolizer", "<RasterSymbolizer scaling='bicubic'");
     for (kind, expected) in [("type=gdal", [119, 19]), ("type=raster", [20, 120])] {
         folder.write("s.xml", style(&rule, &[kind, "file=a.tif", "band=1"]));
@@ -248,7 +248,7 @@ fn a_huge_raster_is_served_at_any_zoom_in_little_memory() {
 #[test]
 fn a_truncated_raster_and_one_without_a_place_are_refused() {
     let folder = Folder::new();
-    grid(&folder, "a.tif", hills, "-ot Float32");
+    write_grid(&folder, "a.tif", hills, "-ot Float32");
     folder
         .write("cut.tif", &folder.read("a.tif")[..20_000])
         .write("s.xml", style(PLAIN, &["type=gdal", "file=cut.tif"]));
@@ -262,7 +262,7 @@ fn a_truncated_raster_and_one_without_a_place_are_refused() {
 #[test]
 fn rasters_in_postgis_draw_as_their_files_do() {
     let (db, folder) = (Postgres::start(), Folder::new());
-    grid(&folder, "a.tif", |x, y| if x < 10.0 { -9999.0 } else { x + y }, "-ot Int16");
+    write_grid(&folder, "a.tif", |x, y| if x < 10.0 { -9999.0 } else { x + y }, "-ot Int16");
     db.sql(
         "CREATE EXTENSION postgis_raster;
          CREATE TABLE heights AS SELECT ST_Tile(ST_SetValues(

@@ -28,7 +28,7 @@ fn secret_style(db: &Postgres, more: &[&str]) -> String {
     style("<PolygonSymbolizer fill='blue'/>", &[&parameters, more].concat())
 }
 
-fn shows_secret(answer: Answer) -> bool {
+fn shows_secret(answer: Response) -> bool {
     answer.picture().at(128, 128) == BLUE
 }
 
@@ -42,7 +42,7 @@ fn two_roles_share_neither_a_render_nor_a_cached_tile() {
 
     for _ in ["drawn at once", "from memory"] {
         let waiting = ["staff", "visitor"].map(|map| server.send("GET", &format!("/tiles/{map}/{TILE}"), &[]));
-        assert_eq!(waiting.map(|stream| shows_secret(Answer::read(stream))), [true, false]);
+        assert_eq!(waiting.map(|stream| shows_secret(Response::read(stream))), [true, false]);
     }
 }
 
@@ -76,7 +76,7 @@ fn a_new_password_keeps_the_cache() {
         folder.write("s.xml", secret_style(&db, &["user=staff", &format!("password={password}")]));
         folder.write("config.toml", format!("database.password = '{password}'\nmaps.s.style = 's.xml'"));
         let server = folder.serve("");
-        let source = server.source_of(&format!("/tiles/s/{TILE}"));
+        let source = server.cache_status(&format!("/tiles/s/{TILE}"));
         server.stop();
         source
     });

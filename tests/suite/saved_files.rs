@@ -20,18 +20,18 @@ fn draw(folder: &Folder, kind: &str, file: &str) -> Picture {
 }
 
 /// The picture of the one town that the rule picks.
-fn clean() -> Picture {
+fn reference_picture() -> Picture {
     let picture = draw(Folder::new().write("d.csv", CSV), "csv", "d.csv");
     assert_near([picture.ink()], [16.0], 1.0);
     picture
 }
 
-fn latin(text: &str) -> Vec<u8> {
+fn windows_1252(text: &str) -> Vec<u8> {
     WINDOWS_1252.encode(text).0.into_owned()
 }
 
 /// The same text in each way that says nothing about its content.
-fn savings(text: &str) -> [(&'static str, Vec<u8>); 6] {
+fn encoded_variants(text: &str) -> [(&'static str, Vec<u8>); 6] {
     let marked = format!("\u{feff}{text}");
     [
         ("UTF-16LE", marked.encode_utf16().flat_map(u16::to_le_bytes).collect()),
@@ -51,18 +51,18 @@ fn with_shapefile() -> Folder {
 
 #[test]
 fn a_stylesheet_may_be_in_any_marked_or_declared_encoding() {
-    let (folder, clean, text) = (Folder::new(), clean(), style(RULE, &["type=csv", "file=d.csv"]));
+    let (folder, clean, text) = (Folder::new(), reference_picture(), style(RULE, &["type=csv", "file=d.csv"]));
     folder.write("d.csv", CSV);
-    let declared = ("declared", latin(&format!("<?xml version='1.0' encoding='ISO-8859-1'?>\n{text}")));
-    for (form, bytes) in savings(&format!("<?xml version='1.0'?>\n{text}")).into_iter().chain([declared]) {
+    let declared = ("declared", windows_1252(&format!("<?xml version='1.0' encoding='ISO-8859-1'?>\n{text}")));
+    for (form, bytes) in encoded_variants(&format!("<?xml version='1.0'?>\n{text}")).into_iter().chain([declared]) {
         assert_eq!(render(&folder, bytes).0, clean, "{form}");
     }
-    folder.write("s.xml", latin(&text)).kachel("check s.xml").refused(&["s.xml:2", "not UTF-8"]);
+    folder.write("s.xml", windows_1252(&text)).kachel("check s.xml").refused(&["s.xml:2", "not UTF-8"]);
 }
 
 #[test]
 fn a_crs_may_be_spelled_in_any_case_or_as_it_used_to_be() {
-    let (folder, clean, text) = (Folder::new(), clean(), style(RULE, &["type=csv", "file=d.csv"]));
+    let (folder, clean, text) = (Folder::new(), reference_picture(), style(RULE, &["type=csv", "file=d.csv"]));
     folder.write("d.csv", CSV);
     let sphere =
         "+proj=merc +a=6378137 +b=6378137 +lat_ts=0.0 +lon_0=0.0 +k=1.0 +units=m +nadgrids=@null +no_defs +over";
@@ -75,7 +75,7 @@ fn a_crs_may_be_spelled_in_any_case_or_as_it_used_to_be() {
 
 #[test]
 fn paths_may_have_spaces_accents_and_backslashes() {
-    let (folder, clean) = (Folder::new(), clean());
+    let (folder, clean) = (Folder::new(), reference_picture());
     folder.write("my données/Städte 1.csv", CSV);
     for path in ["my données/Städte 1.csv", r"my données\Städte 1.csv", r".\My Données\STÄDTE 1.CSV"] {
         assert_eq!(draw(&folder, "csv", path), clean, "{path}");
@@ -88,7 +88,7 @@ fn a_configuration_may_come_from_windows() {
     folder.write("my café/d.csv", CSV).write("my café/s.xml", style(RULE, &["type=csv", "file=d.csv"]));
     let text =
         "wms.crs = ['epsg:3035', '+init=EPSG:25832']\n[maps.a]\nstyle = 'my café\\s.xml'\nattribution = '© Köln'\n";
-    for (form, bytes) in savings(text).into_iter().chain([("Windows-1252", latin(text))]) {
+    for (form, bytes) in encoded_variants(text).into_iter().chain([("Windows-1252", windows_1252(text))]) {
         let maps = folder.write("config.toml", bytes).serve("").get("/maps.json").ok().text();
         assert!(maps.contains("© Köln"), "{form}: {maps}");
     }
@@ -96,7 +96,7 @@ fn a_configuration_may_come_from_windows() {
 
 #[test]
 fn a_shapefile_may_have_null_shapes_upper_case_extensions_and_no_shx() {
-    let (folder, clean) = (with_shapefile(), clean());
+    let (folder, clean) = (with_shapefile(), reference_picture());
     assert_eq!(draw(&folder, "shape", "d"), clean);
     folder.tool("sh", &["-c", "mv d.shp d.SHP; mv d.dbf d.DBF; mv d.shx d.SHX"]);
     for file in ["d", "d.shp", "d.SHP"] {
@@ -108,7 +108,7 @@ fn a_shapefile_may_have_null_shapes_upper_case_extensions_and_no_shx() {
 
 #[test]
 fn a_zipped_shapefile_is_read_and_nothing_is_left_beside_it() {
-    let (folder, clean) = (with_shapefile(), clean());
+    let (folder, clean) = (with_shapefile(), reference_picture());
     let script = "mkdir data 'a b' __MACOSX; cp d.shp 'a b/E.SHP'; cp d.dbf 'a b/E.DBF'; echo x > __MACOSX/._E.SHP
         zip data/flat.zip d.*; zip -0 data/stored.ZIP d.*; zip -r data/mac.zip 'a b' __MACOSX
         zip -r data/two.zip d.* 'a b'; zip data/none.zip d.dbf; head -c 200 data/flat.zip > data/cut.zip; rm d.*";
@@ -131,7 +131,7 @@ fn a_deleted_row_is_not_drawn() {
     let mut table = folder.convert("d.shp", "wkt,name\nPOINT(9 9),Köln\nPOINT(30.5 60.5),Köln", &[]).read("d.dbf");
     let first_row = usize::from(u16::from_le_bytes([table[8], table[9]]));
     table[first_row] = b'*';
-    assert_eq!(draw(folder.write("d.dbf", table), "shape", "d"), clean());
+    assert_eq!(draw(folder.write("d.dbf", table), "shape", "d"), reference_picture());
 }
 
 /// A .shp of one polygon with these rings just as they are, which GDAL would put right.
@@ -199,17 +199,17 @@ fn a_cpg_that_comes_later_is_noticed() {
 
 #[test]
 fn csv_is_read_as_spreadsheets_save_it() {
-    let (folder, clean) = (Folder::new(), clean());
+    let (folder, clean) = (Folder::new(), reference_picture());
     let forms = [
         ("decimal commas", "x;y;name\n30,5;60,5;Köln\n70;20;Bonn\n".into()),
         ("tabs", CSV.replace(',', "\t").into()),
-        ("Windows-1252", latin(CSV)),
+        ("Windows-1252", windows_1252(CSV)),
         ("a title", format!("Towns of the Rhine,,\n,,\n{CSV}").into()),
         ("Excel's hint", format!("sep=,\n{CSV}").into()),
         ("empty rows", CSV.replace('\n', "\n\n,,\n").into()),
         ("upper case", CSV.replace("x,y", "LON,Lat").into()),
     ];
-    for (form, bytes) in savings(CSV).into_iter().chain(forms) {
+    for (form, bytes) in encoded_variants(CSV).into_iter().chain(forms) {
         assert_eq!(draw(folder.write("d.csv", bytes), "csv", "d.csv"), clean, "{form}");
     }
 }
@@ -220,17 +220,17 @@ fn a_skipped_row_has_the_number_that_the_spreadsheet_shows() {
     folder.write("d.csv", format!("Towns\n\n{CSV}\n#N/A,1,Köln\n"));
     let (picture, ran) = render(&folder, style(RULE, &["type=csv", "file=d.csv"]));
     ran.says(&["row 7 is skipped", "d.csv:7"]);
-    assert_eq!(picture, clean());
+    assert_eq!(picture, reference_picture());
 }
 
 #[test]
 fn geojson_may_have_null_geometries_an_old_crs_or_a_feature_a_line() {
-    let (folder, clean) = (Folder::new(), clean());
+    let (folder, clean) = (Folder::new(), reference_picture());
     let null = r#"{"type":"Feature","properties":{"name":"Köln"},"geometry":null}"#;
     let crs = r#""crs":{"type":"name","properties":{"name":"urn:ogc:def:crs:EPSG::3857"}}"#;
     let collection = format!("{{\"type\":\"FeatureCollection\",\n{crs},\n\"features\":[{null},\n{FEATURE}]}}");
     let lines = format!("{null}\n{FEATURE}\n");
-    for (form, bytes) in savings(&collection).into_iter().chain(savings(&lines)) {
+    for (form, bytes) in encoded_variants(&collection).into_iter().chain(encoded_variants(&lines)) {
         assert_eq!(draw(folder.write("d.json", bytes), "geojson", "d.json"), clean, "{form}");
     }
     folder.write("d.json", collection.replace("3857", "25832"));
@@ -240,7 +240,7 @@ fn geojson_may_have_null_geometries_an_old_crs_or_a_feature_a_line() {
 #[test]
 fn a_list_of_tiles_may_have_crlf_and_blank_lines() {
     let folder = Folder::with_quilt();
-    for (form, bytes) in savings("5/1/1\n\n9/300/200\n") {
+    for (form, bytes) in encoded_variants("5/1/1\n\n9/300/200\n") {
         let ran = folder.write("list", bytes).kachel("seed s.xml --tiles list --dry-run").ok();
         assert!(ran.out.contains("128 tiles in 2 metatiles"), "{form}: {}", ran.out);
     }

@@ -60,7 +60,7 @@ fn a_broken_edit_is_shown_to_a_local_developer_and_not_through_a_proxy_or_to_ano
         write!(stream, "GET /maps.json HTTP/{version}\r\nHost: 127.0.0.1:{port}\r\n{headers}\r\n").unwrap();
         // A second request ends a connection that is kept alive.
         let _ = write!(stream, "GET /health HTTP/1.0\r\n\r\n");
-        Answer::read(stream).text()
+        Response::read(stream).text()
     };
     assert!(error_for("1.0", "").contains(told_to_visitors));
     assert!(error_for("1.1", "User-Agent: Mozilla/5.0\r\nConnection: keep-alive\r\n").contains("s.xml:2"));

@@ -44,11 +44,14 @@ fn a_killed_seed_resumes_and_every_output_has_the_same_tiles() {
     assert_eq!(Picture::decode(&folder.read("part.png")), Picture::decode(&folder.read("whole/5/1/2.png")));
 
     let running = folder.start(seed);
-    eventually("some are stored", || folder.stored().len() > 20);
+    eventually("some are stored", || folder.stored_metatiles().len() > 20);
     drop(running);
     folder.kachel(seed).ok().says(&["were there already"]);
     let server = folder.write("config.toml", "tiles.metatile = 2\nmaps.s.style = 's.xml'").serve("");
-    assert_eq!((server.get("/tiles/s/5/9/9.png").body, server.rendered()), (folder.read("whole/5/9/9.png"), 0));
+    assert_eq!(
+        (server.get("/tiles/s/5/9/9.png").body, server.metatiles_rendered()),
+        (folder.read("whole/5/9/9.png"), 0)
+    );
 }
 
 #[test]

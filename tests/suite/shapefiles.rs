@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-fn marks(folder: &Folder, filter: &str, more: &[&str]) -> bool {
+fn draws_marker(folder: &Folder, filter: &str, more: &[&str]) -> bool {
     let rule = format!("<Filter>{filter}</Filter><PointSymbolizer/>");
     folder.draw(&style(&rule, &[&["type=shape", "file=d.shp"], more].concat())).ink() > 0.0
 }
@@ -29,17 +29,17 @@ fn heights_and_measures_change_nothing() {
 fn columns_have_their_types() {
     let folder = Folder::new();
     folder.convert("d.shp", "wkt,whole,part,text,none\n\"POINT(50 50)\",7,2.5,seven,\n\"POINT(500 0)\",1,1.5,x,1", &[]);
-    assert!(marks(&folder, "[whole] / 2 = 3 and [part] = 2.5 and [text] = 'seven' and [none] = null", &[]));
-    assert!(!marks(&folder, "[whole] = '7'", &[]));
+    assert!(draws_marker(&folder, "[whole] / 2 = 3 and [part] = 2.5 and [text] = 'seven' and [none] = null", &[]));
+    assert!(!draws_marker(&folder, "[whole] = '7'", &[]));
 }
 
 #[test]
 fn the_encoding_comes_from_the_style_then_the_cpg_then_the_language_byte() {
     let (folder, moscow) = (Folder::new(), "[name] = 'Москва'");
     folder.convert("d.shp", "wkt,name\n\"POINT(50 50)\",Москва", &["-lco", "ENCODING=CP1251"]);
-    assert!(marks(&folder, moscow, &[]));
+    assert!(draws_marker(&folder, moscow, &[]));
     folder.write("d.cpg", "ISO-8859-5");
-    assert!(!marks(&folder, moscow, &[]) && marks(&folder, moscow, &["encoding=windows-1251"]));
+    assert!(!draws_marker(&folder, moscow, &[]) && draws_marker(&folder, moscow, &["encoding=windows-1251"]));
     for (language, name) in [("LDID/201", "Москва"), ("LDID/2", "Köln"), ("LDID/19", "東京")] {
         let folder = Folder::new();
         folder.convert(
@@ -47,7 +47,10 @@ fn the_encoding_comes_from_the_style_then_the_cpg_then_the_language_byte() {
             &format!("wkt,name\n\"POINT(50 50)\",{name}"),
             &["-lco", &format!("ENCODING={language}")],
         );
-        assert!(!folder.path("d.cpg").exists() && marks(&folder, &format!("[name] = '{name}'"), &[]), "{language}");
+        assert!(
+            !folder.path("d.cpg").exists() && draws_marker(&folder, &format!("[name] = '{name}'"), &[]),
+            "{language}"
+        );
     }
 }
 

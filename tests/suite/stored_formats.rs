@@ -14,10 +14,10 @@ fn a_bundle_of_format_1_is_served_as_stale_and_drawn_anew() {
     let server = folder.serve("");
     let tile = server.get("/tiles/s/1/1/1.png");
     assert_eq!((tile.header("x-cache").to_owned(), tile.picture().at(0, 0)), ("STALE".to_owned(), BLUE));
-    eventually("it is fresh", || server.source_of("/tiles/s/1/1/1.png") == "HIT");
-    assert_eq!(server.rendered(), 1);
+    eventually("it is fresh", || server.cache_status("/tiles/s/1/1/1.png") == "HIT");
+    assert_eq!(server.metatiles_rendered(), 1);
     server.stop();
-    assert_eq!(folder.serve("").source_of("/tiles/s/1/1/1.png"), "HIT");
+    assert_eq!(folder.serve("").cache_status("/tiles/s/1/1/1.png"), "HIT");
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn a_job_of_format_1_in_redis_is_drawn() {
         redis.ask(&command.split('\t').collect::<Vec<_>>());
     }
     let _worker = folder.start(&format!("worker config.toml --queue {}", redis.url));
-    eventually("its five tiles are stored", || folder.stored().len() == 1 + 5);
+    eventually("its five tiles are stored", || folder.stored_metatiles().len() == 1 + 5);
 }
 
 #[test]
@@ -68,7 +68,7 @@ fn bundles_and_expiries_of_format_2_are_taken_up() {
     // Two tiles were stored, and the second expired by an entry in the log alone.
     let folder = fixture("format-2");
     let server = folder.serve("");
-    assert_eq!(["2/0/0", "2/3/3"].map(|tile| server.source_of(&format!("/tiles/s/{tile}.png"))), ["HIT", "STALE"]);
+    assert_eq!(["2/0/0", "2/3/3"].map(|tile| server.cache_status(&format!("/tiles/s/{tile}.png"))), ["HIT", "STALE"]);
 }
 
 #[test]

@@ -22,6 +22,7 @@ pub use slow_link::*;
 
 pub const KACHEL: &str = env!("CARGO_BIN_EXE_kachel");
 
+/// The absolute path of one of the project's files.
 pub fn project(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
 }
@@ -34,6 +35,7 @@ pub fn print_uncaptured(line: &str) {
 /// A temporary folder, in which commands are run.
 pub struct Folder(tempfile::TempDir);
 
+/// The exit status and the output of a program that has ended.
 pub struct Ran {
     pub code: Option<i32>,
     pub out: String,
@@ -54,13 +56,14 @@ impl Ran {
         self
     }
 
-    /// Ended with status 1, saying all these words.
+    /// Asserts that the exit status is 1, and that the output contains all these words.
     #[track_caller]
     pub fn refused(self, words: &[&str]) -> Self {
         assert_eq!(self.code, Some(1), "{}\n{}", self.out, self.err);
         self.says(words)
     }
 
+    /// Asserts that each word is in the standard output or the standard error.
     #[track_caller]
     pub fn says(self, words: &[&str]) -> Self {
         for word in words {
@@ -113,15 +116,19 @@ impl Folder {
         command
     }
 
-    /// Runs Kachel with these words, which are apart by spaces.
-    pub fn kachel(&self, words: &str) -> Ran {
-        self.command(KACHEL).args(words.split_whitespace()).output().unwrap().into()
+    /// Runs Kachel with these space-separated arguments.
+    pub fn kachel(&self, arguments: &str) -> Ran {
+        self.command(KACHEL).args(arguments.split_whitespace()).output().unwrap().into()
     }
 
-    /// The same without waiting for it.
-    pub fn start(&self, words: &str) -> Process {
+    /// Starts Kachel in the background.
+    pub fn start(&self, arguments: &str) -> Process {
         Process(
-            self.command(KACHEL).args(words.split_whitespace()).stdout(std::process::Stdio::null()).spawn().unwrap(),
+            self.command(KACHEL)
+                .args(arguments.split_whitespace())
+                .stdout(std::process::Stdio::null())
+                .spawn()
+                .unwrap(),
         )
     }
 

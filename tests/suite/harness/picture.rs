@@ -7,6 +7,9 @@ pub const BLACK: Rgba = [0, 0, 0, 255];
 pub const RED: Rgba = [255, 0, 0, 255];
 pub const BLUE: Rgba = [0, 0, 255, 255];
 
+/// A pixel with a channel below this is clearly not white.
+const INK_THRESHOLD: u8 = 160;
+
 #[derive(Clone, PartialEq)]
 pub struct Picture {
     pub width: usize,
@@ -26,6 +29,7 @@ impl Picture {
         let mut decoder = png::Decoder::new(std::io::Cursor::new(bytes));
         decoder.set_transformations(png::Transformations::ALPHA | png::Transformations::EXPAND);
         let mut reader = decoder.read_info().unwrap();
+
         let mut samples = vec![0; reader.output_buffer_size().unwrap()];
         let info = reader.next_frame(&mut samples).unwrap();
         Self { width: info.width as usize, height: info.height as usize, pixels: samples.as_chunks().0.to_vec() }
@@ -35,7 +39,7 @@ impl Picture {
         self.pixels[(self.height - 1 - y) * self.width + x]
     }
 
-    /// How many pixels' worth is not white.
+    /// The area that is not white, in pixels. A pale pixel counts as a fraction.
     pub fn ink(&self) -> f64 {
         self.pixels.iter().map(|pixel| f64::from(255 - pixel[..3].iter().min().unwrap()) / 255.0).sum()
     }
@@ -47,9 +51,9 @@ impl Picture {
     /// Left, bottom, right and top of all that is clearly not white.
     pub fn inked_box(&self) -> [usize; 4] {
         let places = (0..self.width).flat_map(|x| (0..self.height).map(move |y| (x, y)));
-        let inked = places.filter(|&(x, y)| self.at(x, y)[..3].iter().any(|&channel| channel < 160));
-        inked.fold([usize::MAX, usize::MAX, 0, 0], |[l, b, r, t], (x, y)| {
-            [l.min(x), b.min(y), r.max(x + 1), t.max(y + 1)]
+        let inked = places.filter(|&(x, y)| self.at(x, y)[..3].iter().any(|&channel| channel < INK_THRESHOLD));
+        inked.fold([usize::MAX, usize::MAX, 0, 0], |[left, bottom, right, top], (x, y)| {
+            [left.min(x), bottom.min(y), right.max(x + 1), top.max(y + 1)]
         })
     }
 
@@ -66,12 +70,14 @@ impl Picture {
         Self { width, height, pixels: rows.flat_map(|row| &row[left..left + width]).copied().collect() }
     }
 
-    /// The share of pixels that differ by more than `by` in some channel.
+    /// The share of pixels that differ by more than `tolerance` in some channel.
     #[track_caller]
-    pub fn differs(&self, other: &Self, by: u8) -> f64 {
+    pub fn differs(&self, other: &Self, tolerance: u8) -> f64 {
         assert_eq!((self.width, self.height), (other.width, other.height));
-        let apart = self.pixels.iter().zip(&other.pixels).filter(|(a, b)| (0..4).any(|at| a[at].abs_diff(b[at]) > by));
-        apart.count() as f64 / self.pixels.len() as f64
+
+        let is_different = |(a, b): &(&Rgba, &Rgba)| (0..4).any(|channel| a[channel].abs_diff(b[channel]) > tolerance);
+        let differing = self.pixels.iter().zip(&other.pixels).filter(is_different).count();
+        differing as f64 / self.pixels.len() as f64
     }
 }
 

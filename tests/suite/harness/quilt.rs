@@ -10,11 +10,13 @@ pub fn quilt_style(fill: &str) -> String {
 impl Folder {
     /// Has `s.xml`, and `quilt.csv` with triangles all over the globe.
     pub fn with_quilt() -> Self {
+        // A fixed pseudo-random coordinate within Web Mercator's extent.
         let corner = |seed: u64| (seed * seed * 7919 % 4001) as f64 * 1e4 - 2e7;
         let triangle = |n: u64| {
             let corners = [0, 2, 4, 0].map(|step| format!("{} {}", corner(n * 6 + step), corner(n * 7 + step + 1)));
             format!("\"POLYGON(({}))\"\n", corners.join(","))
         };
+
         let folder = Self::new();
         folder.write("quilt.csv", format!("wkt\n{}", (1..60).map(triangle).collect::<String>()));
         folder.write("s.xml", quilt_style("rgba(255,0,0,0.1)"));
@@ -22,7 +24,7 @@ impl Folder {
     }
 
     /// The files of metatiles in `cache`.
-    pub fn stored(&self) -> Vec<String> {
+    pub fn stored_metatiles(&self) -> Vec<String> {
         let files = if self.path("cache").exists() { self.files("cache") } else { Vec::new() };
         files.into_iter().filter(|name| name.ends_with(".meta")).map(|name| format!("cache/{name}")).collect()
     }

@@ -24,15 +24,15 @@ pub struct Server {
     log: tempfile::NamedTempFile,
 }
 
-pub struct Answer {
+pub struct Response {
     pub status: u16,
     head: String,
     pub body: Vec<u8>,
 }
 
 impl Folder {
-    pub fn serve(&self, words: &str) -> Server {
-        Server::start(self.command(KACHEL).arg("serve").args(words.split_whitespace()))
+    pub fn serve(&self, arguments: &str) -> Server {
+        Server::start(self.command(KACHEL).arg("serve").args(arguments.split_whitespace()))
     }
 }
 
@@ -41,9 +41,12 @@ impl Server {
         let log = tempfile::NamedTempFile::new().unwrap();
         let command = command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(log.reopen().unwrap());
         let mut process = Process(command.spawn().unwrap());
+
+        // The first line that the server prints ends with its URL.
         let mut line = String::new();
         BufReader::new(process.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
         let url = line.split_whitespace().last().unwrap_or("").trim_end_matches('/').to_owned();
+
         let server = Self { process, url, log };
         assert!(server.url.starts_with("http://127.0.0.1:"), "the server did not start:\n{}", server.log());
         server
@@ -58,13 +61,13 @@ impl Server {
         page.lines().find_map(|line| line.strip_prefix(&format!("kachel_{name} "))).unwrap().parse().unwrap()
     }
 
-    pub fn rendered(&self) -> u32 {
+    pub fn metatiles_rendered(&self) -> u32 {
         self.metric("metatiles_rendered_total") as u32
     }
 
     /// Whether a tile is a `HIT`, `MISS` or `STALE`.
     #[track_caller]
-    pub fn source_of(&self, path: &str) -> String {
+    pub fn cache_status(&self, path: &str) -> String {
         self.get(path).ok().header("x-cache").to_owned()
     }
 
@@ -76,7 +79,9 @@ impl Server {
 
     pub fn peak_megabytes(&self) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.0.id())).unwrap();
-        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap() / 1024
+        let peak_line = status.split("VmHWM:").nth(1).unwrap();
+        let kilobytes: u64 = peak_line.split_whitespace().next().unwrap().parse().unwrap();
+        kilobytes / 1024
     }
 
     pub fn has_open(&self, name: &str) -> bool {
@@ -84,13 +89,18 @@ impl Server {
         files.flat_map(|file| file.path().read_link()).any(|path| path.to_string_lossy().contains(name))
     }
 
+    /// The host and port.
+    fn address(&self) -> &str {
+        &self.url["http://".len()..]
+    }
+
     pub fn connect(&self) -> TcpStream {
-        let stream = TcpStream::connect(&self.url["http://".len()..]).unwrap();
+        let stream = TcpStream::connect(self.address()).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(120))).unwrap();
         stream
     }
 
-    pub fn get(&self, path: &str) -> Answer {
+    pub fn get(&self, path: &str) -> Response {
         self.request("GET", path, &[])
     }
 
@@ -98,30 +108,28 @@ impl Server {
     pub fn send(&self, method: &str, path: &str, headers: &[&str]) -> TcpStream {
         let mut stream = self.connect();
         let headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
-        let host = if headers.starts_with("Host:") {
-            String::new()
-        } else {
-            format!("Host: {}\r\n", &self.url["http://".len()..])
-        };
-        stream
-            .write_all(format!("{method} {path} HTTP/1.1\r\n{host}{headers}Connection: close\r\n\r\n").as_bytes())
-            .unwrap();
+        let host = if headers.starts_with("Host:") { String::new() } else { format!("Host: {}\r\n", self.address()) };
+
+        let request = format!("{method} {path} HTTP/1.1\r\n{host}{headers}Connection: close\r\n\r\n");
+        stream.write_all(request.as_bytes()).unwrap();
         stream
     }
 
-    pub fn request(&self, method: &str, path: &str, headers: &[&str]) -> Answer {
-        Answer::read(self.send(method, path, headers))
+    pub fn request(&self, method: &str, path: &str, headers: &[&str]) -> Response {
+        Response::read(self.send(method, path, headers))
     }
 }
 
-impl Answer {
+impl Response {
     pub fn read(mut stream: TcpStream) -> Self {
         let mut bytes = Vec::new();
         // A server that refuses a request may reset the connection after its answer.
         let _ = stream.read_to_end(&mut bytes);
+
         let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
         let head = String::from_utf8(bytes[..end].to_vec()).unwrap();
-        Self { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() }
+        let status = head.split(' ').nth(1).unwrap().parse().unwrap();
+        Self { status, head, body: bytes[end + 4..].to_vec() }
     }
 
     /// Empty if there is none. The name is in lower case.
@@ -151,12 +159,12 @@ impl Answer {
     }
 }
 
-/// Waits for something that must come about. The limit only keeps a failing test from hanging.
+/// Polls until a condition holds. The time limit only keeps a failing test from hanging.
 #[track_caller]
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < Duration::from_secs(90), "it never came about that {what}");
+        assert!(started.elapsed() < Duration::from_secs(90), "timed out waiting until {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }
