@@ -12,6 +12,7 @@ mod effects;
 mod file_changes;
 mod fleet;
 mod freshness;
+mod gallery;
 mod harness;
 mod language;
 mod levels;
