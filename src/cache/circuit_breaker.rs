@@ -1,4 +1,4 @@
-//! The store as a server uses it: when it fails, serving goes on without it, and it is tried again soon.
+//! A circuit breaker around the store. While the store is down, requests skip it, and a thread polls until it is back.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -12,20 +12,20 @@ use crate::grid::Metatile;
 use crate::threads;
 
 /// How often the store is asked whether anything has been expired, and whether it is back.
-const POLL: Duration = Duration::from_millis(250);
-/// How long it is remembered which sets of format 1 the store has for a map.
-const OLD_SETS_LIFETIME: Duration = Duration::from_secs(60);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// How long the list of a map's sets of format 1 is cached.
+const FORMAT_1_SETS_LIFETIME: Duration = Duration::from_secs(60);
 
 pub struct CircuitBreaker {
     pub store: Option<Arc<dyn Store>>,
     pub(super) expiries: Expiries,
     /// By map, the hashes of its sets of format 1.
-    old_sets: moka::sync::Cache<String, Arc<[u128]>>,
-    /// Nothing but the poll goes to a store that is down, so that no request waits for it.
+    format_1_sets: moka::sync::Cache<String, Arc<[u128]>>,
+    /// While this is set, only the poll uses the store, so that no request waits for a timeout.
     is_down: AtomicBool,
     errors: AtomicU64,
-    /// Each failure is logged only when it differs from the last.
-    last_error: AtomicU64,
+    /// A hash of the last error. An error is logged only if it differs.
+    last_error_hash: AtomicU64,
 }
 
 impl CircuitBreaker {
@@ -33,61 +33,67 @@ impl CircuitBreaker {
         let breaker = Arc::new(Self {
             store,
             expiries: Expiries::default(),
-            old_sets: moka::sync::Cache::builder().time_to_live(OLD_SETS_LIFETIME).build(),
+            format_1_sets: moka::sync::Cache::builder().time_to_live(FORMAT_1_SETS_LIFETIME).build(),
             is_down: AtomicBool::new(false),
             errors: AtomicU64::new(0),
-            last_error: AtomicU64::new(0),
+            last_error_hash: AtomicU64::new(0),
         });
-        let watched = Arc::downgrade(&breaker);
         breaker.poll();
+
+        let weak_breaker = Arc::downgrade(&breaker);
         let poll = move || {
-            while let Some(breaker) = watched.upgrade().filter(|breaker| breaker.store.is_some()) {
-                std::thread::sleep(POLL);
+            while let Some(breaker) = weak_breaker.upgrade().filter(|breaker| breaker.store.is_some()) {
+                std::thread::sleep(POLL_INTERVAL);
                 breaker.poll();
             }
         };
-        let started = std::thread::Builder::new().name("store".to_owned()).spawn(poll);
-        started.map(|_| breaker).map_err(threads::not_started)
+        std::thread::Builder::new().name("store".to_owned()).spawn(poll).map_err(threads::not_started)?;
+        Ok(breaker)
     }
 
+    /// Reads new expiries, which also tells whether the store is up.
     fn poll(&self) {
-        // The first try fails on a kept connection to a store that has restarted.
-        let sync = |store| contain_panic(|| self.expiries.sync(store).or_else(|_| self.expiries.sync(store)));
-        match self.store.as_deref().map(sync) {
-            Some(Ok(_)) => {
-                if self.is_down.swap(false, Relaxed) {
-                    self.last_error.store(0, Relaxed);
-                    tracing::info!("the store is back");
-                }
-            }
-            Some(Err(error)) => {
-                self.is_down.store(true, Relaxed);
-                self.report(&error);
-            }
-            None => {}
+        let Some(store) = self.store.as_deref() else { return };
+
+        // The first try fails on a pooled connection to a store that has restarted.
+        let synced = contain_panic(|| self.expiries.sync(store).or_else(|_| self.expiries.sync(store)));
+        if let Err(error) = synced {
+            self.is_down.store(true, Relaxed);
+            self.report(&error);
+            return;
+        }
+
+        let was_down = self.is_down.swap(false, Relaxed);
+        if was_down {
+            self.last_error_hash.store(0, Relaxed);
+            tracing::info!("the store is back");
         }
     }
 
     fn report(&self, error: &Error) {
         self.errors.fetch_add(1, Relaxed);
         let hash = xxhash_rust::xxh3::xxh3_64(error.message().as_bytes());
-        if self.last_error.swap(hash, Relaxed) != hash {
+        if self.last_error_hash.swap(hash, Relaxed) != hash {
             tracing::warn!("the store has failed, and tiles are kept in memory only: {}", error.message());
         }
     }
 
     /// `None` if there is no store, or it is down or fails.
     pub(super) fn attempt<T>(&self, work: impl FnOnce(&(dyn Store + 'static)) -> Result<T>) -> Option<T> {
-        work(self.store.as_deref().filter(|_| self.is_up())?).inspect_err(|error| self.report(error)).ok()
+        let store = self.store.as_deref()?;
+        if !self.is_up() {
+            return None;
+        }
+        work(store).inspect_err(|error| self.report(error)).ok()
     }
 
     pub(super) fn load(&self, set: &TileSet, metatile: Metatile) -> Option<Bundle> {
         self.attempt(|store| store.load(&set.store_key(metatile), metatile.len()))?
     }
 
-    /// What an earlier release stored under its own key. It is always stale, and spares a cold start.
+    /// A bundle under the key of format 1. It is always stale, but serving it avoids a cold cache after an upgrade.
     pub(super) fn load_format_1(&self, set: &TileSet, metatile: Metatile) -> Option<Bundle> {
-        let hashes = self.old_sets.optionally_get_with_by_ref(&set.published.name, || {
+        let hashes = self.format_1_sets.optionally_get_with_by_ref(&set.published.name, || {
             let names = self.attempt(|store| store.sets(&map_folder(&set.published.name)))?;
             let sets = names.iter().filter_map(|name| SetName::parse(name));
             Some(sets.filter(|set| set.reach.is_none()).map(|set| set.hash).collect())
@@ -117,7 +123,7 @@ impl CircuitBreaker {
         self.attempt(|store| self.expiries.sync(store)).unwrap_or_else(|| self.expiries.snapshot())
     }
 
-    /// It is in effect here when this returns, and on other servers after their next poll.
+    /// The expiry is in effect here when this returns, and on other servers after their next poll.
     pub(super) fn expire(&self, map: &str, change: Change) -> Result<()> {
         match self.store.as_deref() {
             Some(store) => {

@@ -1,4 +1,4 @@
-//! The tiles that were used last, bounded in bytes.
+//! The memory cache: the most recently used tiles, up to a limit in bytes.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
@@ -22,20 +22,21 @@ const ENTRY_OVERHEAD: usize = 400;
 #[derive(Clone)]
 pub struct Tile {
     pub body: Bytes,
-    /// A hash of the body, in quotes.
+    /// The ETag: a hash of the body, in quotes.
     pub tag: Bytes,
     /// When its data was read, in milliseconds since 1970.
     pub drawn: u64,
     provenance: Arc<Provenance>,
 }
 
-/// How a metatile stands with the expiries. All its tiles share one.
+/// What is needed to tell whether a metatile has expired. All its tiles share one.
 pub(super) struct Provenance {
+    /// The time of the last expiry that was known when the render began.
     stamp: u64,
-    /// The position of the expiries that `expired` is true to.
+    /// The [`Snapshot::position`] up to which `expired` takes expiries into account.
     checked: AtomicU64,
     expired: AtomicBool,
-    /// Set if the tiles hold only for this one loading of the map.
+    /// Set if the tiles must be dropped when the map is reloaded.
     pub only_for: Option<Weak<Published>>,
 }
 
@@ -51,7 +52,7 @@ impl Tile {
         Self { body, tag, drawn, provenance }
     }
 
-    /// What has become of it since it was last checked.
+    /// Checks the tile against the expiries that have come since its last check.
     pub(super) fn check(&self, set: &TileSet, id: TileId, expiries: &Expiries) -> Validity {
         let checked = self.provenance.checked.load(Ordering::Acquire);
         if checked == expiries.position() || set.published.archive.is_some() {
@@ -72,7 +73,7 @@ impl Tile {
         self.provenance.checked.fetch_max(snapshot.position, Ordering::Release);
     }
 
-    /// As of its last check.
+    /// Whether it is within its `ttl`, and was not expired at its last check.
     pub fn is_fresh(&self, ttl: Option<Duration>) -> bool {
         !self.provenance.expired.load(Ordering::Acquire) && ttl.is_none_or(|ttl| self.age() < ttl)
     }
@@ -92,25 +93,29 @@ impl Memory {
     }
 
     pub fn get(&self, set: &TileSet, id: TileId) -> Option<Tile> {
-        let is_loaded = |published: &Weak<Published>| published.as_ptr() == Arc::as_ptr(&set.published);
-        self.0.get(&(set.memory_key, id)).filter(|tile| tile.provenance.only_for.as_ref().is_none_or(is_loaded))
+        let tile = self.0.get(&(set.memory_key, id))?;
+        match &tile.provenance.only_for {
+            Some(published) if published.as_ptr() != Arc::as_ptr(&set.published) => None,
+            _ => Some(tile),
+        }
     }
 
     pub fn insert(&self, set: &TileSet, id: TileId, tile: Tile) {
         self.0.insert((set.memory_key, id), tile);
     }
 
-    /// Takes in all tiles of a bundle, and returns them. Each is copied, or one would keep the whole bundle alive.
-    /// `snapshot` is from before the bundle was read.
-    pub fn keep(&self, set: &TileSet, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> Vec<Tile> {
+    /// Inserts all tiles of a bundle, and returns them. `snapshot` must be from before the bundle was read.
+    pub fn insert_bundle(&self, set: &TileSet, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> Vec<Tile> {
         let expired = snapshot.is_stale(&set.footprint(metatile), bundle).into();
         let provenance = Arc::new(Provenance { expired, ..Provenance::new(bundle.stamp, snapshot.position) });
-        let keep = |(id, body): (TileId, &Bytes)| {
+
+        let insert = |(id, body): (TileId, &Bytes)| {
+            // A slice of the bundle would keep all of it in memory.
             let tile = Tile::new(Bytes::copy_from_slice(body), bundle.drawn, provenance.clone());
             self.insert(set, id, tile.clone());
             tile
         };
-        metatile.tiles().zip(&bundle.tiles).map(keep).collect()
+        metatile.tiles().zip(&bundle.tiles).map(insert).collect()
     }
 
     pub fn bytes(&self) -> u64 {

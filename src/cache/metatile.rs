@@ -1,6 +1,6 @@
 //! Drawing a metatile and cutting it into tiles.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytes::Bytes;
 
@@ -21,7 +21,7 @@ pub struct Drawn<'a> {
     metatile: Metatile,
     content: Content,
     /// Tiles of one colour are common, and are encoded once.
-    solids: Mutex<Vec<(Pixel, Bytes)>>,
+    solid_tiles: Mutex<Vec<(Pixel, Bytes)>>,
 }
 
 enum Content {
@@ -31,40 +31,55 @@ enum Content {
 
 impl<'a> Drawn<'a> {
     pub fn new(set: &'a TileSet, metatile: Metatile, cancellation: Cancellation) -> Result<Self> {
-        let (map, view) = (&set.published.map, View { cancellation, ..set.view(metatile) });
-        let content = match set.format {
-            Format::Pbf => {
-                let options = &set.published.settings.vector;
-                let visible = &set.published.visible_columns;
-                Content::Vector(vector::MetatileFeatures::fetch(map, &view, set.tile_size(), options, visible)?)
-            }
-            _ => Content::Image(match set.elevation.zip(set.published.elevation_layer()) {
-                Some((encoding, layer)) => elevation(map, layer, &view, encoding)?.into(),
-                None => render_surface(map, &view)?,
-            }),
+        let published = &set.published;
+        let map = &published.map;
+        let view = View { cancellation, ..set.view(metatile) };
+
+        let content = if set.format == Format::Pbf {
+            let options = &published.settings.vector;
+            let visible = &published.visible_columns;
+            Content::Vector(vector::MetatileFeatures::fetch(map, &view, set.tile_size(), options, visible)?)
+        } else if let (Some(encoding), Some(layer)) = (set.elevation, published.elevation_layer()) {
+            Content::Image(elevation(map, layer, &view, encoding)?.into())
+        } else {
+            Content::Image(render_surface(map, &view)?)
         };
-        Ok(Self { set, metatile, content, solids: Mutex::default() })
+        Ok(Self { set, metatile, content, solid_tiles: Mutex::default() })
     }
 
-    /// A vector tile is in gzip, or has no bytes at all if it is empty.
+    /// Encodes one tile. A vector tile is in gzip, or has no bytes at all if it is empty.
     pub fn encode(&self, index: usize) -> Result<Bytes> {
-        let sheet = match &self.content {
-            Content::Image(sheet) => sheet,
-            Content::Vector(sheet) => {
-                let tile = sheet.tile(index);
-                return Ok(if tile.is_empty() { Bytes::new() } else { gzip::pack(&tile).into() });
+        match &self.content {
+            Content::Image(surface) => self.encode_image(surface, index),
+            Content::Vector(features) => {
+                let tile = features.tile(index);
+                Ok(if tile.is_empty() { Bytes::new() } else { gzip::pack(&tile).into() })
             }
-        };
-        let (tile, first, side) = (self.metatile.tile(index), self.metatile.first, self.set.tile_size());
-        let (x, y) = ((tile.x - first.x) * side, (tile.y - first.y) * side);
-        let window = sheet.image().window(x, y, side, side);
-        let solid = if sheet.is_untouched(x, y, side) { sheet.image().window(x, y, 1, 1) } else { window }.solid();
-        let solids = || self.solids.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, body)) = solids().iter().find(|known| Some(known.0) == solid) {
+        }
+    }
+
+    fn encode_image(&self, surface: &Surface, index: usize) -> Result<Bytes> {
+        let tile = self.metatile.tile(index);
+        let size = self.set.tile_size();
+        let x = (tile.x - self.metatile.first.x) * size;
+        let y = (tile.y - self.metatile.first.y) * size;
+        let window = surface.image().window(x, y, size, size);
+
+        // Where nothing was drawn, one pixel tells the colour of all.
+        let sample = if surface.is_untouched(x, y, size) { surface.image().window(x, y, 1, 1) } else { window };
+        let solid_color = sample.solid();
+        if let Some((_, body)) = self.solid_tiles().iter().find(|(color, _)| Some(*color) == solid_color) {
             return Ok(body.clone());
         }
+
         let body = Bytes::from(encode(window, &self.set.format)?.into_boxed_slice());
-        solids().extend(solid.map(|color| (color, body.clone())));
+        if let Some(color) = solid_color {
+            self.solid_tiles().push((color, body.clone()));
+        }
         Ok(body)
+    }
+
+    fn solid_tiles(&self) -> MutexGuard<'_, Vec<(Pixel, Bytes)>> {
+        self.solid_tiles.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

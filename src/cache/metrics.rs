@@ -1,4 +1,4 @@
-//! What a server has done since it started.
+//! The counters and histograms behind `/metrics`.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -7,7 +7,7 @@ use super::Served;
 
 #[derive(Default)]
 pub struct Metrics {
-    /// By [`Served`].
+    /// Indexed by [`Served`].
     served: [AtomicU64; 3],
     rendered: AtomicU64,
     failed: AtomicU64,
@@ -16,27 +16,27 @@ pub struct Metrics {
     pub request_seconds: Histogram,
 }
 
-/// How many times something took up to each of the `BOUNDS`, and longer.
+/// Counts durations: a bucket for each of the `BOUNDS`, and one for all that are longer.
 #[derive(Default)]
 pub struct Histogram {
-    counts: [AtomicU64; 12],
+    counts: [AtomicU64; Histogram::BOUNDS.len() + 1],
     nanos: AtomicU64,
 }
 
 impl Metrics {
-    pub(super) fn served(&self, from: Served) {
+    pub(super) fn count_served(&self, from: Served) {
         self.served[from as usize].fetch_add(1, Relaxed);
     }
 
-    pub(super) fn rendered(&self) {
+    pub(super) fn count_render(&self) {
         self.rendered.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn failed(&self) {
+    pub(super) fn count_failure(&self) {
         self.failed.fetch_add(1, Relaxed);
     }
 
-    pub(super) fn refused(&self) {
+    pub(super) fn count_refusal(&self) {
         self.refused.fetch_add(1, Relaxed);
     }
 
@@ -44,7 +44,7 @@ impl Metrics {
         self.served[from as usize].load(Relaxed)
     }
 
-    /// Those that were drawn, that failed, and that found the queue full.
+    /// How many renders there were that succeeded, that failed, and that found the queue full.
     pub fn renders(&self) -> [u64; 3] {
         [&self.rendered, &self.failed, &self.refused].map(|count| count.load(Relaxed))
     }
@@ -55,11 +55,12 @@ impl Histogram {
     pub const BOUNDS: [f64; 11] = [0.001, 0.005, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0];
 
     pub fn record(&self, took: Duration) {
-        self.counts[Self::BOUNDS.partition_point(|&bound| bound < took.as_secs_f64())].fetch_add(1, Relaxed);
+        let bucket = Self::BOUNDS.partition_point(|&bound| bound < took.as_secs_f64());
+        self.counts[bucket].fetch_add(1, Relaxed);
         self.nanos.fetch_add(took.as_nanos() as u64, Relaxed);
     }
 
-    /// The running totals up to each bound and in all, and the sum of the times.
+    /// The cumulative count of each bucket, as Prometheus wants it, and the sum of all durations.
     pub fn read(&self) -> (Vec<u64>, Duration) {
         let totals = self.counts.iter().scan(0, |total, count| {
             *total += count.load(Relaxed);

@@ -2,16 +2,16 @@
 //! bounded queue.
 
 mod circuit_breaker;
-mod describe;
 pub mod expiry;
-mod flight;
 mod memory;
 mod metatile;
 mod metrics;
+mod pending;
 mod queue;
+mod render_job;
 pub mod store;
 mod tile_set;
-mod work;
+mod tilejson;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -32,12 +32,13 @@ use crate::grid::{Metatile, TileId};
 use crate::threads::Cancellation;
 use circuit_breaker::CircuitBreaker;
 use expiry::{Change, Place, Validity};
-use flight::Flight;
 use memory::{Memory, Provenance};
+use pending::PendingRender;
 use queue::{Priority, Queue, Queues};
 
-/// How long a metatile whose refresh has failed is left alone.
-const REFRESH_PAUSE: Duration = Duration::from_secs(2);
+/// How long after a failed refresh the metatile is not refreshed again.
+const REFRESH_BACKOFF: Duration = Duration::from_secs(2);
+const MAX_FAILED_REFRESHES: u64 = 10_000;
 
 /// How many metatiles may wait to be written to the store. More are kept in memory only.
 const MAX_WAITING_WRITES: usize = 256;
@@ -52,13 +53,15 @@ pub enum Served {
     Stale,
 }
 
-type FlightKey = (u128, Metatile);
+/// A tile set's memory key, and one of its metatiles.
+type MetatileKey = (u128, Metatile);
 
 pub struct TileCache {
     memory: Memory,
     pub store: Arc<CircuitBreaker>,
-    flights: Mutex<HashMap<FlightKey, Arc<Flight>>>,
-    failed_refreshes: moka::sync::Cache<FlightKey, ()>,
+    /// A render stays here until its metatile is in the store.
+    pending: Mutex<HashMap<MetatileKey, Arc<PendingRender>>>,
+    failed_refreshes: moka::sync::Cache<MetatileKey, ()>,
     queues: Queues,
     writers: Queue,
     /// Held while old entries are taken out of the log of expiries.
@@ -72,9 +75,12 @@ impl TileCache {
         let threads = config.server.threads();
         Ok(Arc::new(Self {
             memory: Memory::new(config.cache.memory.0),
-            store: CircuitBreaker::start(crate::cache::store::open(&config.cache)?)?,
-            flights: Mutex::default(),
-            failed_refreshes: moka::sync::Cache::builder().max_capacity(10_000).time_to_live(REFRESH_PAUSE).build(),
+            store: CircuitBreaker::start(store::open(&config.cache)?)?,
+            pending: Mutex::default(),
+            failed_refreshes: moka::sync::Cache::builder()
+                .max_capacity(MAX_FAILED_REFRESHES)
+                .time_to_live(REFRESH_BACKOFF)
+                .build(),
             queues: Queues::new(threads, threads * config.server.queue.0 as usize),
             writers: Queue::standalone(threads.max(MIN_WRITER_THREADS), MAX_WAITING_WRITES)?,
             trimming: Mutex::default(),
@@ -83,8 +89,8 @@ impl TileCache {
         }))
     }
 
-    fn flights(&self) -> MutexGuard<'_, HashMap<FlightKey, Arc<Flight>>> {
-        self.flights.lock().unwrap_or_else(PoisonError::into_inner)
+    fn pending(&self) -> MutexGuard<'_, HashMap<MetatileKey, Arc<PendingRender>>> {
+        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The set must contain the tile. A tile that an archive lacks has no bytes.
@@ -92,92 +98,107 @@ impl TileCache {
         let (tile, served) = match self.cached(set, id).await? {
             Some(tile) if tile.is_fresh(set.ttl(id.z)) => (tile, Served::Hit),
             Some(tile) => (tile, Served::Stale),
-            None => self.drawn(set, id).await?,
+            None => self.wait_for_render(set, id).await?,
         };
+
         if served == Served::Stale {
             self.refresh(set, set.metatile(id));
         }
-        self.metrics.served(served);
+        self.metrics.count_served(served);
         Ok((tile, served))
     }
 
-    /// The tile if it need not be drawn first, however old it is.
+    /// The tile from memory, the store or an archive, even if it is stale. `None` if it must be rendered first.
     pub async fn cached(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<Option<Tile>> {
         let in_memory = self.memory.get(set, id);
-        if in_memory.as_ref().is_some_and(|tile| tile.check(set, id, &self.store.expiries) == Validity::Unchanged) {
-            return Ok(in_memory);
-        }
-        let is_being_drawn =
-            || self.flights().get(&(set.memory_key, set.metatile(id))).is_some_and(|flight| !flight.is_refresh());
-        if in_memory.is_none() && is_being_drawn() {
-            return Ok(None);
+        match &in_memory {
+            Some(tile) if tile.check(set, id, &self.store.expiries) == Validity::Unchanged => return Ok(in_memory),
+            // The store had no such metatile a moment ago, so asking it again is wasted time.
+            None if self.is_rendering_for_client(set, set.metatile(id)) => return Ok(None),
+            _ => {}
         }
 
-        let tiles = self.clone();
+        let cache = self.clone();
         let set = set.clone();
-        tokio::task::spawn_blocking(move || tiles.read(&set, id, in_memory)).await.map_err(|_| lost())?
+        tokio::task::spawn_blocking(move || cache.read(&set, id, in_memory)).await.map_err(|_| render_dropped())?
     }
 
-    /// Reads a tile from its archive or the store. `doubtful` is a copy in memory that may have been expired.
-    fn read(&self, set: &TileSet, id: TileId, doubtful: Option<Tile>) -> Result<Option<Tile>> {
+    fn is_rendering_for_client(&self, set: &TileSet, metatile: Metatile) -> bool {
+        self.pending().get(&(set.memory_key, metatile)).is_some_and(|render| !render.is_refresh())
+    }
+
+    /// Reads a tile from its archive or the store. `in_memory` is a copy that may have been expired or replaced.
+    fn read(&self, set: &TileSet, id: TileId, in_memory: Option<Tile>) -> Result<Option<Tile>> {
         if let Some(archive) = &set.published.archive {
-            let tile = Tile::new(archive.tile(id)?.unwrap_or_default().into(), 0, Arc::new(Provenance::new(0, 0)));
+            let body = archive.tile(id)?.unwrap_or_default();
+            let tile = Tile::new(body.into(), 0, Arc::new(Provenance::new(0, 0)));
             self.memory.insert(set, id, tile.clone());
             return Ok(Some(tile));
         }
 
         let metatile = set.metatile(id);
         let snapshot = self.store.expiries.snapshot();
-        let stored = match &doubtful {
-            Some(_) => self.store.load(set, metatile).filter(|bundle| set.is_fresh(metatile, bundle, &snapshot)),
-            None => self.store.load(set, metatile).or_else(|| self.store.load_format_1(set, metatile)),
+        let stored = self.store.load(set, metatile);
+        let usable = match &in_memory {
+            Some(_) => stored.filter(|bundle| set.is_fresh(metatile, bundle, &snapshot)),
+            None => stored.or_else(|| self.store.load_format_1(set, metatile)),
         };
-        match stored {
-            Some(bundle) => {
-                Ok(Some(self.memory.keep(set, metatile, &bundle, &snapshot).swap_remove(metatile.index_of(id))))
-            }
-            None => Ok(doubtful.inspect(|tile| tile.expire(&snapshot))),
+
+        if let Some(bundle) = usable {
+            let mut tiles = self.memory.insert_bundle(set, metatile, &bundle, &snapshot);
+            return Ok(Some(tiles.swap_remove(metatile.index_of(id))));
         }
+
+        // The store has nothing fresher, so the copy in memory is served as stale.
+        if let Some(tile) = &in_memory {
+            tile.expire(&snapshot);
+        }
+        Ok(in_memory)
     }
 
-    async fn drawn(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<(Tile, Served)> {
+    /// Joins the render of the tile's metatile, or starts one.
+    async fn wait_for_render(self: &Arc<Self>, set: &TileSet, id: TileId) -> Result<(Tile, Served)> {
         let metatile = set.metatile(id);
         let key = (set.memory_key, metatile);
         let index = metatile.index_of(id);
-        // A render that began before an expiry gives a stale tile, also to a client that came after it.
-        let unless_expired = |tile: Tile, served: Served| {
+
+        // A render that began before an expiry gives a stale tile, even to a client that came after the expiry.
+        let stale_if_expired = |tile: Tile, served: Served| {
             let is_expired = tile.check(set, id, &self.store.expiries) == Validity::Expired || !tile.is_fresh(None);
             (tile, if is_expired { Served::Stale } else { served })
         };
 
-        let answer = {
-            let mut flights = self.flights();
-            match flights.get(&key).and_then(|flight| flight.join(index)) {
-                Some(answer) => answer,
-                None => {
-                    // A flight may have landed since the first look.
-                    if let Some(tile) = self.memory.get(set, id) {
-                        return Ok(unless_expired(tile, Served::Hit));
-                    }
-                    let flight = Flight::new(metatile.len(), false);
-                    let answer = flight.join(index).ok_or_else(lost)?;
-                    self.launch(set, metatile, &flight).inspect_err(|_| self.metrics.refused())?;
-                    flights.insert(key, flight);
-                    answer
-                }
+        let receiver = {
+            let mut pending = self.pending();
+            if let Some(receiver) = pending.get(&key).and_then(|render| render.subscribe(index)) {
+                receiver
+            } else if let Some(tile) = self.memory.get(set, id) {
+                // A render has finished since the caller looked in memory.
+                return Ok(stale_if_expired(tile, Served::Hit));
+            } else {
+                let render = PendingRender::new(metatile.len(), Priority::Client);
+                let receiver = render.subscribe(index).ok_or_else(render_dropped)?;
+                self.enqueue(set, metatile, &render).inspect_err(|_| self.metrics.count_refusal())?;
+                pending.insert(key, render);
+                receiver
             }
         };
-        Ok(unless_expired(answer.await.map_err(|_| lost())??, Served::Miss))
+
+        let tile = receiver.await.map_err(|_| render_dropped())??;
+        Ok(stale_if_expired(tile, Served::Miss))
     }
 
-    /// Draws a metatile anew when no client waits for anything else. With a full queue, the next request asks again.
+    /// Renders a metatile again, at low priority. If the queue is full, the next request for it tries again.
     pub fn refresh(self: &Arc<Self>, set: &TileSet, metatile: Metatile) {
-        let (key, mut flights) = ((set.memory_key, metatile), self.flights());
-        if !flights.contains_key(&key) && !self.failed_refreshes.contains_key(&key) {
-            let flight = Flight::new(metatile.len(), true);
-            if self.launch(set, metatile, &flight).is_ok() {
-                flights.insert(key, flight);
-            }
+        let key = (set.memory_key, metatile);
+        let mut pending = self.pending();
+        if pending.contains_key(&key) || self.failed_refreshes.contains_key(&key) {
+            return;
+        }
+
+        let render = PendingRender::new(metatile.len(), Priority::Refresh);
+        if self.enqueue(set, metatile, &render).is_ok() {
+            pending.insert(key, render);
         }
     }
 
@@ -185,24 +206,32 @@ impl TileCache {
     pub fn expire(self: &Arc<Self>, catalog: &Catalog, map: &str, place: Place) -> Result<()> {
         self.store.expire(map, Change::Expired(place))?;
 
-        let tiles = self.clone();
+        let cache = self.clone();
         let maps: Vec<String> = catalog.config.maps.keys().cloned().collect();
         let grids = catalog.config.all_grids()?;
         let trim = move || {
-            let Ok(_only_one) = tiles.trimming.try_lock() else { return };
+            let Ok(_only_one) = cache.trimming.try_lock() else { return };
             let maps: Vec<&str> = maps.iter().map(String::as_str).collect();
-            tiles.store.attempt(|store| expiry::trim(store, &maps, &grids, now()));
+            cache.store.attempt(|store| expiry::trim(store, &maps, &grids, now()));
         };
-        // With a full queue, the next expiry does it.
+
+        // If the queue is full, the next expiry trims the log.
         let _ = self.writers.push(Priority::Refresh, || true, trim);
         Ok(())
     }
 
-    fn launch(self: &Arc<Self>, set: &TileSet, metatile: Metatile, flight: &Arc<Flight>) -> Result<()> {
-        let (tiles, own_set, own_flight, wanted) = (self.clone(), set.clone(), flight.clone(), flight.clone());
-        let priority = if flight.is_refresh() { Priority::Refresh } else { Priority::Client };
-        let work = move || tiles.render_and_store(&own_set, metatile, &own_flight);
-        self.queues.of(set.published.lane())?.push(priority, move || wanted.is_wanted(), work)
+    fn enqueue(self: &Arc<Self>, set: &TileSet, metatile: Metatile, render: &Arc<PendingRender>) -> Result<()> {
+        let is_wanted = {
+            let render = render.clone();
+            move || render.is_wanted()
+        };
+        let work = {
+            let cache = self.clone();
+            let set = set.clone();
+            let render = render.clone();
+            move || cache.render_and_store(&set, metatile, &render)
+        };
+        self.queues.for_lane(set.published.lane())?.push(render.priority, is_wanted, work)
     }
 
     /// Runs other drawing, such as for WMS, on the threads of a map's lane and within the same limits.
@@ -211,17 +240,25 @@ impl TileCache {
         lane: &str,
         work: impl FnOnce(Cancellation) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let (sender, answer) = oneshot::channel();
-        let waiting = Arc::new(());
-        let (waiter, limit) = (Arc::downgrade(&waiting), self.render_timeout);
-        let wanted = move || waiter.strong_count() > 0;
-        let pushed = self.queues.of(lane)?.push(Priority::Client, wanted.clone(), move || {
-            let cancellation = Cancellation::new(Some(limit), wanted);
+        // A client that disconnects drops this future, and `client` with it.
+        let client = Arc::new(());
+        let weak_client = Arc::downgrade(&client);
+        let is_wanted = move || weak_client.strong_count() > 0;
+
+        let (sender, receiver) = oneshot::channel();
+        let timeout = self.render_timeout;
+        let queued = self.queues.for_lane(lane)?.push(Priority::Client, is_wanted.clone(), move || {
+            let cancellation = Cancellation::new(Some(timeout), is_wanted);
+            let outcome = contain_panic(|| {
+                cancellation.check()?;
+                work(cancellation)
+            });
             // Sending fails only if the client has gone.
-            let _ = sender.send(contain_panic(|| cancellation.check().and_then(|()| work(cancellation))));
+            let _ = sender.send(outcome);
         });
-        pushed.inspect_err(|_| self.metrics.refused())?;
-        answer.await.map_err(|_| lost())?
+
+        queued.inspect_err(|_| self.metrics.count_refusal())?;
+        receiver.await.map_err(|_| render_dropped())?
     }
 
     /// How many renders wait: for clients, and to refresh.
@@ -237,12 +274,12 @@ impl TileCache {
         self.memory.bytes()
     }
 
-    /// Whether some metatile that a client has had a tile of is not in the store yet.
+    /// Whether a metatile has been served but is not in the store yet.
     pub fn is_storing(&self) -> bool {
-        self.flights().values().any(|flight| flight.has_delivered())
+        self.pending().values().any(|render| render.has_delivered())
     }
 }
 
-fn lost() -> Error {
+fn render_dropped() -> Error {
     Error::unavailable("the render was dropped")
 }

@@ -7,20 +7,25 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use crate::error::{Error, Result};
 use crate::threads;
 
+/// Abandoned jobs do not count against a queue's limit, until it holds this many times as many jobs.
+const HARD_LIMIT_FACTOR: usize = 4;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Priority {
     /// Somebody is waiting.
     Client = 0,
+    /// Work in the background, such as replacing stale tiles.
     Refresh = 1,
 }
 
 struct Job {
-    wanted: Box<dyn Fn() -> bool + Send>,
+    is_wanted: Box<dyn Fn() -> bool + Send>,
     work: Box<dyn FnOnce() + Send>,
 }
 
 #[derive(Default)]
 struct Shared {
+    /// Indexed by [`Priority`].
     waiting: Mutex<[VecDeque<Job>; 2]>,
     arrived: Condvar,
     /// How many jobs of all lanes are under way.
@@ -45,11 +50,12 @@ impl Queues {
         Self { lanes: Mutex::default(), running: Arc::default(), threads, limit }
     }
 
-    pub fn of(&self, lane: &str) -> Result<Arc<Queue>> {
+    pub fn for_lane(&self, lane: &str) -> Result<Arc<Queue>> {
         let mut lanes = self.lanes.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(queue) = lanes.get(lane) {
             return Ok(queue.clone());
         }
+
         let queue = Arc::new(Queue::start("render", self.threads, self.limit, self.running.clone())?);
         Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
     }
@@ -58,7 +64,7 @@ impl Queues {
         self.running.load(Relaxed) > 0
     }
 
-    /// By priority.
+    /// How many jobs wait in all lanes, by priority.
     pub fn lengths(&self) -> [usize; 2] {
         let lanes = self.lanes.lock().unwrap_or_else(PoisonError::into_inner);
         [0, 1].map(|priority| lanes.values().map(|queue| queue.shared.waiting()[priority].len()).sum())
@@ -70,28 +76,37 @@ impl Shared {
         self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// The loop of a worker thread.
     fn work(&self) {
-        // With a lower priority for drawing, cached tiles stay quick while every core is busy. Only Linux sets it for
-        // one thread and not the process.
-        #[cfg(target_os = "linux")]
-        // SAFETY: FFI, with no pointers.
-        unsafe {
-            libc::nice(10);
-        }
+        lower_thread_priority();
         loop {
-            let waiting = self.arrived.wait_while(self.waiting(), |lines| lines.iter().all(VecDeque::is_empty));
-            let job = waiting.unwrap_or_else(PoisonError::into_inner).iter_mut().find_map(VecDeque::pop_front);
-            if let Some(job) = job {
+            if let Some(job) = self.wait_for_job() {
                 self.running.fetch_add(1, Relaxed);
                 (job.work)();
                 self.running.fetch_sub(1, Relaxed);
             }
         }
     }
+
+    /// The oldest job of the highest priority.
+    fn wait_for_job(&self) -> Option<Job> {
+        let waiting = self.arrived.wait_while(self.waiting(), |waiting| waiting.iter().all(VecDeque::is_empty));
+        waiting.unwrap_or_else(PoisonError::into_inner).iter_mut().find_map(VecDeque::pop_front)
+    }
+}
+
+/// Keeps cache hits quick while every core draws. Only on Linux does `nice` apply to one thread, not the process.
+fn lower_thread_priority() {
+    #[cfg(target_os = "linux")]
+    {
+        const NICENESS: libc::c_int = 10;
+        // SAFETY: FFI, with no pointers.
+        unsafe { libc::nice(NICENESS) };
+    }
 }
 
 impl Queue {
-    /// One that is not a lane for drawing.
+    /// A queue for writes to the store. Its jobs do not count as drawing.
     pub fn standalone(threads: usize, limit: usize) -> Result<Self> {
         Self::start("store", threads, limit, Arc::default())
     }
@@ -100,27 +115,35 @@ impl Queue {
     fn start(name: &str, threads: usize, limit: usize, running: Arc<AtomicUsize>) -> Result<Self> {
         let shared = Arc::new(Shared { running, ..Shared::default() });
         for _ in 0..threads {
-            let (shared, builder) = (shared.clone(), threads::with_deep_stack().name(name.to_owned()));
+            let shared = shared.clone();
+            let builder = threads::with_deep_stack().name(name.to_owned());
             builder.spawn(move || shared.work()).map_err(threads::not_started)?;
         }
         Ok(Self { shared, limit })
     }
 
-    /// `work` is always run, and must end at once when it is not `wanted`; such jobs do not count against the limit.
+    /// Fails if the queue is full. Otherwise `work` always runs, and must return at once if it is no longer wanted.
     pub fn push(
         &self,
         priority: Priority,
-        wanted: impl Fn() -> bool + Send + 'static,
+        is_wanted: impl Fn() -> bool + Send + 'static,
         work: impl FnOnce() + Send + 'static,
     ) -> Result<()> {
-        let line = &mut self.shared.waiting()[priority as usize];
-        if line.len() >= self.limit * 4
-            || (line.len() >= self.limit && line.iter().filter(|job| (job.wanted)()).count() >= self.limit)
-        {
+        let jobs = &mut self.shared.waiting()[priority as usize];
+        if self.is_full(jobs) {
             return Err(Error::unavailable("the server is busy: too many renders are waiting"));
         }
-        line.push_back(Job { wanted: Box::new(wanted), work: Box::new(work) });
+
+        jobs.push_back(Job { is_wanted: Box::new(is_wanted), work: Box::new(work) });
         self.shared.arrived.notify_one();
         Ok(())
+    }
+
+    fn is_full(&self, jobs: &VecDeque<Job>) -> bool {
+        if jobs.len() < self.limit {
+            return false;
+        }
+        jobs.len() >= self.limit * HARD_LIMIT_FACTOR
+            || jobs.iter().filter(|job| (job.is_wanted)()).count() >= self.limit
     }
 }

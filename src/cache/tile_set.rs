@@ -1,6 +1,6 @@
-//! All tiles of one map that are alike: on one grid, in one format, at one density.
+//! A tile set is the tiles of one map on one grid, in one format, at one density. Cache keys are made here.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,21 +15,22 @@ use crate::map::View;
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
 
-/// A metatile has fewer tiles where it would else be more pixels a side than this.
+/// The longest side of a metatile. With large tiles, a metatile has fewer of them than is configured.
 const MAX_METATILE_PIXELS: u32 = 8192;
 
 #[derive(Clone)]
 pub struct TileSet {
     pub published: Arc<Published>,
+    /// An index into the map's grids.
     grid: usize,
     pub format: Format,
     /// 2 for `@2x`.
     pub density: u32,
-    /// Heights in place of the picture.
+    /// Set for tiles that encode heights in place of the map's picture.
     pub elevation: Option<Encoding>,
-    /// In place of the map's own.
+    /// Set if a request overrides the map's default variables.
     variables: Option<Arc<Variables>>,
-    /// Differs whenever the tiles may. The store files it under the map's name.
+    /// A hash of all that the tiles depend on. In the store it names a folder inside the map's.
     pub key: u128,
     /// The key together with the map's name. Two maps never share a tile, as each is expired on its own.
     pub(super) memory_key: u128,
@@ -51,7 +52,7 @@ impl TileSet {
         Some(Self { elevation: Some(encoding), ..set }.with_keys())
     }
 
-    /// With other than the map's own variables.
+    /// The same set, drawn with these variables.
     pub fn with_variables(&self, variables: Arc<Variables>) -> Self {
         Self { variables: Some(variables), ..self.clone() }.with_keys()
     }
@@ -64,12 +65,16 @@ impl TileSet {
         Self { key, memory_key: key ^ xxh3_128(self.published.name.as_bytes()), ..self }
     }
 
-    /// Stored tiles are found by this, so it must stay as it is.
+    /// Stored tiles are found by this hash, so its input must never change.
     fn key_from(&self, grid_version: u128) -> u128 {
-        let mut identity = [0; 28];
-        identity[..16].copy_from_slice(&grid_version.to_le_bytes());
-        identity[16..26].copy_from_slice(self.format.identity().map(u16::to_le_bytes).as_flattened());
-        identity[26..].copy_from_slice(&[self.density as u8, self.published.metatile as u8]);
+        const GRID_VERSION: Range<usize> = 0..16;
+        const FORMAT: Range<usize> = 16..26;
+        const DENSITY_AND_METATILE: Range<usize> = 26..28;
+
+        let mut identity = [0; DENSITY_AND_METATILE.end];
+        identity[GRID_VERSION].copy_from_slice(&grid_version.to_le_bytes());
+        identity[FORMAT].copy_from_slice(self.format.identity().map(u16::to_le_bytes).as_flattened());
+        identity[DENSITY_AND_METATILE].copy_from_slice(&[self.density as u8, self.published.metatile as u8]);
 
         let mut key = xxh3_128(&identity);
         if let Some(encoding) = self.elevation {
@@ -145,7 +150,10 @@ impl TileSet {
 
     /// How long a tile of this level stays fresh, if not for ever.
     pub fn ttl(&self, zoom: u8) -> Option<Duration> {
-        self.published.settings.tiles.ttl.as_ref().filter(|_| self.published.archive.is_none())?.at(zoom)
+        if self.published.archive.is_some() {
+            return None;
+        }
+        self.published.settings.tiles.ttl.as_ref()?.at(zoom)
     }
 
     /// `snapshot` is from before the bundle was read.
@@ -155,9 +163,11 @@ impl TileSet {
     }
 
     pub fn view(&self, metatile: Metatile) -> View {
-        let (grid, side) = (self.grid(), self.tile_size());
-        let view =
-            View::new(grid.crs.clone(), grid.metatile_extent(metatile), metatile.columns * side, metatile.rows * side);
+        let grid = self.grid();
+        let width = metatile.columns * self.tile_size();
+        let height = metatile.rows * self.tile_size();
+        let view = View::new(grid.crs.clone(), grid.metatile_extent(metatile), width, height);
+
         View {
             scale_factor: self.density.into(),
             variables: self.variables.as_ref().unwrap_or(&self.published.variables).clone(),

@@ -1,4 +1,4 @@
-//! What one process knows of the log of expiries, and what follows from it for a tile.
+//! One process's copy of the log of expiries, against which it checks whether tiles are stale.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, PoisonError, RwLock};
@@ -30,14 +30,22 @@ pub struct Snapshot {
     pub position: u64,
     /// The stamp for a render that starts now.
     pub stamp: u64,
-    /// Some expiry that came by this position was missed, or is forgotten.
+    /// Expiries up to this position may be missing from `entries`, so a tile that was last checked earlier is stale.
     complete_from: u64,
+    /// See [`Log::lost_until`].
     lost_until: u64,
-    /// Each with the position at which it came. In the order of their times.
-    entries: Vec<(u64, Arc<Expiry>)>,
+    /// In the order of their times.
+    entries: Vec<Received>,
     log_id: u64,
     log_count: u64,
     log_tag: Option<String>,
+}
+
+#[derive(Clone)]
+struct Received {
+    /// The position of the first snapshot that had this expiry.
+    position: u64,
+    expiry: Arc<Expiry>,
 }
 
 /// What has become of a tile since it was last checked.
@@ -57,9 +65,9 @@ impl Snapshot {
             return Validity::Expired;
         }
 
-        let first_new = self.entries.partition_point(|(position, _)| *position <= checked);
+        let first_new = self.entries.partition_point(|entry| entry.position <= checked);
         let mut validity = Validity::Unchanged;
-        for (_, expiry) in &self.entries[first_new..] {
+        for Received { expiry, .. } in &self.entries[first_new..] {
             if expiry.covers(footprint, stamp) {
                 return Validity::Expired;
             }
@@ -70,12 +78,12 @@ impl Snapshot {
         validity
     }
 
-    /// For a bundle that was read after this snapshot was taken. It bears the mark of any expiry that is not here.
+    /// For a bundle that was read after this snapshot was taken. Expiries that have left the log have marked it already.
     pub fn is_stale(&self, footprint: &Footprint<'_>, bundle: &Bundle) -> bool {
-        let first_later = self.entries.partition_point(|(_, expiry)| expiry.time <= bundle.stamp);
+        let first_later = self.entries.partition_point(|entry| entry.expiry.time <= bundle.stamp);
         bundle.is_outdated()
             || bundle.stamp < self.lost_until
-            || self.entries[first_later..].iter().any(|(_, expiry)| expiry.covers(footprint, bundle.stamp))
+            || self.entries[first_later..].iter().any(|entry| entry.expiry.covers(footprint, bundle.stamp))
     }
 
     fn next(&self) -> Self {
@@ -91,11 +99,12 @@ impl Snapshot {
         }
 
         let new: Vec<_> = log.entries.iter().filter(|entry| entry.number > self.log_count).collect();
-        if !is_same_log || (new.len() as u64) < log.count.saturating_sub(self.log_count) {
+        let has_missed_entries = (new.len() as u64) < log.count.saturating_sub(self.log_count);
+        if !is_same_log || has_missed_entries {
             self.complete_from = self.position;
         }
         for entry in new {
-            self.entries.push((self.position, Arc::new(entry.expiry()?)));
+            self.entries.push(Received { position: self.position, expiry: Arc::new(entry.expiry()?) });
         }
 
         self.log_id = log.id;
@@ -109,7 +118,7 @@ impl Snapshot {
     fn forget_old(&mut self, is_in_log: impl Fn(&Expiry) -> bool) {
         let oldest_time = now().saturating_sub(MEMORY_MILLISECONDS);
         let mut excess = self.entries.len().saturating_sub(MAX_REMEMBERED);
-        self.entries.retain(|(position, expiry)| {
+        self.entries.retain(|Received { position, expiry }| {
             let is_forgotten = (excess > 0 || expiry.time < oldest_time) && !is_in_log(expiry);
             if is_forgotten {
                 excess = excess.saturating_sub(1);
@@ -142,8 +151,8 @@ impl Expiries {
                     continue;
                 }
                 let has_changed = tag != latest.log_tag || log.id != latest.log_id;
-                let is_news = if is_overtaken { log.count > latest.log_count } else { has_changed };
-                if is_news {
+                let is_newer = if is_overtaken { log.count > latest.log_count } else { has_changed };
+                if is_newer {
                     let mut next = Snapshot { log_tag: tag, ..latest.next() };
                     next.follow(&log)?;
                     self.publish(&mut latest, next);
@@ -159,7 +168,9 @@ impl Expiries {
         let mut latest = self.latest.write().unwrap_or_else(PoisonError::into_inner);
         let mut next = latest.next();
         next.stamp = now().max(next.stamp + 1);
-        next.entries.push((next.position, Arc::new(Expiry { map: map.to_owned(), time: next.stamp, change })));
+
+        let expiry = Arc::new(Expiry { map: map.to_owned(), time: next.stamp, change });
+        next.entries.push(Received { position: next.position, expiry });
         next.forget_old(|_| false);
         self.publish(&mut latest, next);
     }
@@ -171,8 +182,8 @@ impl Expiries {
 
     /// Stores a metatile whose render began at the position `began`, and returns its size in bytes.
     ///
-    /// An expiry that came meanwhile may leave the log at any time, so the metatile gets its mark here. One that is not
-    /// known yet stays in the log for much longer than a write should take.
+    /// An expiry that came during the render may have been swept already, so the metatile is marked as expired here.
+    /// An expiry that this process has not seen yet stays in the log for much longer than a write should take.
     pub fn save(
         &self,
         store: &dyn Store,
@@ -194,6 +205,7 @@ impl Expiries {
         let size = bytes.len() as u64;
         store.put(key, bytes)?;
 
+        // After a slow write, check again for expiries that came meanwhile.
         if !bundle.expired && is_lagging(known_at) && (self.sync(store).is_err() || is_expired()) {
             store.mark_expired(key)?;
         }

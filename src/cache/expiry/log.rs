@@ -81,6 +81,7 @@ pub(super) fn read(store: &dyn Store, known: Option<&str>) -> Result<Option<(Log
     let Some(found) = store.read_log(known)? else { return Ok(None) };
     match Log::decode(&found)? {
         Some(log) => Ok(Some((log, found.tag))),
+        // The log was lost. Writing it again records the loss for every process.
         None => Ok(Some((update(store, |_| {})?, None))),
     }
 }
@@ -98,12 +99,15 @@ pub(super) fn update(store: &dyn Store, mut change: impl FnMut(&mut Log)) -> Res
         if store.swap_log(found.tag.as_deref(), log.encode().into())? {
             return Ok(log);
         }
-        std::thread::sleep(Duration::from_millis(random_id() % (2 + 4 * attempt)));
+
+        // A random pause that grows with each attempt keeps writers from colliding again.
+        let max_pause = 2 + 4 * attempt;
+        std::thread::sleep(Duration::from_millis(random_id() % max_pause));
     }
     Err(Error::unavailable("the store's log of expiries is too busy to be written"))
 }
 
-/// Tells every process that uses the store. It is durable when this returns.
+/// Adds an expiry to the log, where every process that uses the store finds it. It is durable when this returns.
 pub fn append(store: &dyn Store, map: &str, change: Change) -> Result<Expiry> {
     let text = serde_json::to_string(&change).map_err(|cause| Error::new(cause.to_string()))?;
     let log = update(store, |log| {

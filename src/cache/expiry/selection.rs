@@ -6,14 +6,13 @@ use std::ops::{Range, RangeInclusive};
 use crate::cache::expiry::{Cells, Place};
 use crate::crs::{Crs, GLOBE};
 use crate::geometry::{Geometry, Point, Rect};
-use crate::grid::{Grid, TileId};
-use crate::grid::{Selection, area};
+use crate::grid::{Grid, Selection, TileId, area};
 
-/// A shape is followed on a grid of this many cells along its longer side.
+/// A shape is rasterised to this many cells along its longer side.
 const CELLS_ACROSS_SHAPE: u32 = 4096;
 
 impl Selection {
-    /// Its levels and tiles are those of `grid`.
+    /// The selection's levels and tiles are taken to be those of `grid`.
     pub fn place(&self, grid: &Grid) -> Place {
         match self {
             Self::Bounds(levels, bounds) => {

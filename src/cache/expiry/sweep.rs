@@ -14,8 +14,8 @@ use crate::grid::{Grid, TileId};
 /// the last sweep.
 pub(super) const RETENTION_MILLISECONDS: u64 = 120_000;
 
-/// So many metatiles are asked for one by one, and so many more for each run of cells in the place. Beyond that, it is
-/// quicker to go through what is stored.
+/// A sweep looks up metatiles one by one if they are at most `MAX_LOOKUPS`, plus `MAX_LOOKUPS_PER_RUN` for each run of
+/// cells in the place. For more, listing the store is quicker.
 const MAX_LOOKUPS: usize = 20_000;
 const MAX_LOOKUPS_PER_RUN: usize = 16;
 
@@ -25,7 +25,8 @@ pub fn sweep(store: &dyn Store, expiry: &Expiry, grids: &[Grid]) -> Result<u64> 
     let folder = map_folder(&expiry.map);
     let mut count = 0;
     let mut mark = |key: &Key| {
-        if store.stamp(key)?.is_some_and(|stamp| stamp < expiry.time) && store.mark_expired(key)? {
+        let predates_expiry = store.stamp(key)?.is_some_and(|stamp| stamp < expiry.time);
+        if predates_expiry && store.mark_expired(key)? {
             count += 1;
         }
         Ok(())
@@ -44,11 +45,13 @@ pub fn sweep(store: &dyn Store, expiry: &Expiry, grids: &[Grid]) -> Result<u64> 
 
         // On a grid that this configuration lacks, any metatile may be in the place.
         let is_covered = |key: &Key| {
-            grid.filter(|grid| grid.contains(key.first)).is_none_or(|grid| {
-                place.touches(&Footprint { map: &expiry.map, grid, metatile: grid.metatile(key.first, side), reach })
-            })
+            let Some(grid) = grid.filter(|grid| grid.contains(key.first)) else { return true };
+            place.touches(&Footprint { map: &expiry.map, grid, metatile: grid.metatile(key.first, side), reach })
         };
-        store.walk(&set, &mut |path| Key::parse(path).filter(is_covered).map_or(Ok(()), |key| mark(&key)))?;
+        store.walk(&set, &mut |path| match Key::parse(path) {
+            Some(key) if is_covered(&key) => mark(&key),
+            _ => Ok(()),
+        })?;
     }
     Ok(count)
 }

@@ -1,4 +1,4 @@
-//! The tiles of one metatile as one run of bytes. Format 2, with numbers in little-endian order:
+//! A bundle is the stored form of a metatile. Format 2, with numbers in little-endian order:
 //!
 //! | Bytes | What |
 //! | --- | --- |
@@ -27,11 +27,13 @@ const DRAWING_REVISION: u32 = 1;
 const MAGIC: &[u8] = b"KACHEL";
 const FORMAT: u8 = 2;
 /// Where the mark of expiry is. The checksum leaves it out, so that it can be set in place.
-pub(super) const MARK: usize = MAGIC.len() + 1;
-const CHECKSUM: Range<usize> = MARK + 1..MARK + 9;
+pub(super) const EXPIRED_OFFSET: usize = MAGIC.len() + 1;
+const CHECKSUM: Range<usize> = EXPIRED_OFFSET + 1..EXPIRED_OFFSET + 9;
 const STAMP: Range<usize> = CHECKSUM.end + 8..CHECKSUM.end + 16;
 /// How many of the first bytes [`Bundle::stamp_in`] needs.
 pub(super) const HEAD_LENGTH: usize = STAMP.end;
+/// A start and a length, of four bytes each.
+const INDEX_ENTRY_LENGTH: usize = 8;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bundle {
@@ -62,15 +64,17 @@ impl Bundle {
 
     /// The stamp, from a bundle's first bytes. It is 0 for one that has none.
     pub(super) fn stamp_in(head: &[u8]) -> u64 {
-        let has_stamp = head.get(MAGIC.len()) == Some(&FORMAT);
-        head.get(STAMP).filter(|_| has_stamp).map_or(0, |mut bytes| bytes.get_u64_le())
+        if head.get(MAGIC.len()) != Some(&FORMAT) {
+            return 0;
+        }
+        head.get(STAMP).map_or(0, |mut bytes| bytes.get_u64_le())
     }
 
     pub fn encode(&self) -> Result<Bytes> {
         let mut out = MAGIC.to_vec();
         out.put_u8(FORMAT);
         out.put_u8(self.expired.into());
-        out.put_u64(0);
+        out.put_u64(0); // The checksum, which is filled in last.
         out.put_u64_le(self.drawn);
         out.put_u64_le(self.stamp);
         out.put_u32_le(self.revision);
@@ -79,10 +83,11 @@ impl Bundle {
         let mut bodies = Vec::new();
         let mut starts = HashMap::default();
         for tile in &self.tiles {
-            out.put_u32_le(*starts.entry(tile).or_insert_with(|| {
+            let start = *starts.entry(tile).or_insert_with(|| {
                 bodies.extend_from_slice(tile);
                 (bodies.len() - tile.len()) as u32
-            }));
+            });
+            out.put_u32_le(start);
             out.put_u32_le(tile.len() as u32);
         }
         u32::try_from(bodies.len()).map_err(|_| Error::new("a metatile of more than 4 GB cannot be stored"))?;
@@ -93,7 +98,7 @@ impl Bundle {
         Ok(out.into())
     }
 
-    /// `None` unless it is whole.
+    /// `None` if the bytes are truncated, damaged or of a later format.
     pub fn decode(bytes: &Bytes) -> Option<Self> {
         let mut rest = bytes.strip_prefix(MAGIC)?;
         let format = rest.try_get_u8().ok()?;
@@ -111,18 +116,15 @@ impl Bundle {
         };
 
         let count = rest.try_get_u32_le().ok()?;
-        let (index, bodies) = rest.split_at_checked(count as usize * 8)?;
+        let (index, bodies) = rest.split_at_checked(count as usize * INDEX_ENTRY_LENGTH)?;
         let tile = |mut entry: &[u8]| {
-            let (start, length) = (entry.get_u32_le() as usize, entry.get_u32_le() as usize);
+            let start = entry.get_u32_le() as usize;
+            let length = entry.get_u32_le() as usize;
             Some(bytes.slice_ref(bodies.get(start..start + length)?))
         };
-        Some(Self {
-            drawn,
-            stamp,
-            revision,
-            expired: mark != 0,
-            tiles: index.chunks(8).map(tile).collect::<Option<_>>()?,
-        })
+        let tiles = index.chunks(INDEX_ENTRY_LENGTH).map(tile).collect::<Option<_>>()?;
+
+        Some(Self { drawn, stamp, revision, expired: mark != 0, tiles })
     }
 }
 
@@ -149,7 +151,7 @@ mod tests {
         for at in 0..bytes.len() {
             let mut changed = bytes.to_vec();
             changed[at] ^= 4;
-            let expected = (at == MARK).then(|| Bundle { expired: true, ..sample() });
+            let expected = (at == EXPIRED_OFFSET).then(|| Bundle { expired: true, ..sample() });
             assert_eq!((Bundle::decode(&bytes.slice(..at)), Bundle::decode(&changed.into())), (None, expected));
         }
     }

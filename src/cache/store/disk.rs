@@ -1,4 +1,4 @@
-//! A store in a folder, bounded in bytes. A file's time of change is when it was last used.
+//! A store in a folder, with a limit in bytes. The least recently used files are evicted, by their modification time.
 
 use std::collections::BinaryHeap;
 use std::fs::{self, File};
@@ -13,18 +13,28 @@ use super::key::{SUFFIX, VERSION};
 use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle};
 use crate::error::{Error, Result};
 
-/// What a file takes is counted in whole blocks.
-const BLOCK: u64 = 4096;
-/// A file that was used more lately than this is not touched again.
-const TOUCH: Duration = Duration::from_secs(1);
+/// File sizes are rounded up to whole blocks.
+const BLOCK_SIZE: u64 = 4096;
+/// Reading a file updates its modification time at most this often.
+const TOUCH_INTERVAL: Duration = Duration::from_secs(1);
+/// The folders above a metatile's file: its rows, columns, level, set and map.
+const FOLDER_DEPTH: usize = 5;
 
+/// The log of expiries.
 const LOG: &str = ".expiries";
+/// The number of bytes in use. A process holds this file's lock while it writes a metatile.
+const USAGE: &str = ".usage";
 
 pub struct Disk {
     root: PathBuf,
     limit: u64,
 }
 
+fn size_on_disk(length: u64) -> u64 {
+    length.next_multiple_of(BLOCK_SIZE)
+}
+
+/// Turns "not found" into `None`.
 fn unless_missing<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
     match outcome {
         Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
@@ -78,110 +88,162 @@ impl Disk {
         work().map_err(|cause| Error::unavailable(format!("the cache in {}: {cause}", self.root.display())))
     }
 
-    fn own(&self, name: &str) -> PathBuf {
-        self.root.join(VERSION).join(name)
+    /// The folder that holds all of the store's files.
+    fn folder(&self) -> PathBuf {
+        self.root.join(VERSION)
     }
 
-    /// The file that counts the bytes in use. Whoever writes holds its lock, in whichever process.
-    fn ledger(&self) -> io::Result<File> {
-        self.lock(".usage")
+    fn path(&self, key: &Key) -> PathBuf {
+        self.root.join(key.to_string())
     }
 
+    /// Opens one of the store's own files, and waits for its lock.
     fn lock(&self, name: &str) -> io::Result<File> {
-        fs::create_dir_all(self.own(""))?;
-        let file = File::options().read(true).write(true).create(true).truncate(false).open(self.own(name))?;
-        file.lock().map(|()| file)
+        let folder = self.folder();
+        fs::create_dir_all(&folder)?;
+
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(folder.join(name))?;
+        file.lock()?;
+        Ok(file)
     }
 
-    /// Under the ledger's lock. The name is never seen with only a part of the bytes.
-    fn replace(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
-        let incoming = self.own(".incoming");
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::write(&incoming, bytes)
-            .and_then(|()| fs::rename(&incoming, path))
-            .inspect_err(|_| drop(fs::remove_file(&incoming)))
+    /// Readers never see a partial file. The caller must hold the lock of [`USAGE`].
+    fn write_atomically(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        if let Some(parent) = path.parent() {
+            fs::create_dir_all(parent)?;
+        }
+
+        let temporary = self.folder().join(".incoming");
+        let written = fs::write(&temporary, bytes).and_then(|()| fs::rename(&temporary, path));
+        if written.is_err() {
+            let _ = fs::remove_file(&temporary);
+        }
+        written
     }
 
-    fn measure(&self) -> io::Result<u64> {
+    fn measure_usage(&self) -> io::Result<u64> {
         let mut used = 0;
-        each_file(&self.own(""), &mut |entry| entry.metadata().map(|it| used += it.len().next_multiple_of(BLOCK)))?;
+        each_file(&self.folder(), &mut |entry| {
+            used += size_on_disk(entry.metadata()?.len());
+            Ok(())
+        })?;
         Ok(used)
     }
 
-    /// Removes the files that were used longest ago until at most `target` bytes are left. Returns how many are.
+    fn read_usage(&self, usage_file: &File) -> io::Result<u64> {
+        let mut bytes = [0; size_of::<u64>()];
+        match usage_file.read_exact_at(&mut bytes, 0) {
+            Ok(()) => Ok(u64::from_le_bytes(bytes)),
+            Err(_) => self.measure_usage(),
+        }
+    }
+
+    /// Removes the least recently used files until at most `target` bytes are left. Returns how many are left.
     fn evict(&self, target: u64) -> io::Result<u64> {
-        let used = self.measure()?;
-        let (excess, mut chosen, mut oldest) = (used.saturating_sub(target), 0, BinaryHeap::new());
-        each_file(&self.own(""), &mut |entry| {
-            let about = entry.metadata()?;
-            chosen += about.len().next_multiple_of(BLOCK);
-            oldest.push((about.modified()?, about.len().next_multiple_of(BLOCK), entry.path()));
-            while let Some(size) = oldest.peek().map(|newest| newest.1).filter(|size| chosen - size >= excess) {
-                chosen -= size;
-                oldest.pop();
+        let used = self.measure_usage()?;
+        let excess = used.saturating_sub(target);
+
+        // The heap holds only as many of the oldest files as must go. The newest of them is on top.
+        let mut victims = BinaryHeap::new();
+        let mut freed = 0;
+        each_file(&self.folder(), &mut |entry| {
+            let metadata = entry.metadata()?;
+            let size = size_on_disk(metadata.len());
+            victims.push(Victim { last_used: metadata.modified()?, size, path: entry.path() });
+            freed += size;
+
+            while let Some(newest) = victims.peek()
+                && freed - newest.size >= excess
+            {
+                freed -= newest.size;
+                victims.pop();
             }
             Ok(())
         })?;
-        for (_, _, path) in oldest {
-            unless_missing(fs::remove_file(&path))?;
-            // The five folders from the map's down go when they are empty.
-            path.ancestors().skip(1).take(5).take_while(|folder| fs::remove_dir(folder).is_ok()).for_each(drop);
+
+        for victim in victims {
+            unless_missing(fs::remove_file(&victim.path))?;
+            remove_empty_parents(&victim.path);
         }
-        Ok(used.saturating_sub(chosen))
+        Ok(used.saturating_sub(freed))
+    }
+}
+
+/// A file that an eviction may remove. Ordered by its last use.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Victim {
+    last_used: SystemTime,
+    size: u64,
+    path: PathBuf,
+}
+
+fn remove_empty_parents(path: &Path) {
+    for folder in path.ancestors().skip(1).take(FOLDER_DEPTH) {
+        if fs::remove_dir(folder).is_err() {
+            break;
+        }
     }
 }
 
 impl Store for Disk {
     fn get(&self, key: &Key) -> Result<Option<Bytes>> {
         self.attempt(|| {
-            let Some(mut file) = unless_missing(File::open(self.root.join(key.to_string())))? else { return Ok(None) };
-            if file.metadata()?.modified()?.elapsed().is_ok_and(|unused| unused > TOUCH) {
+            let Some(mut file) = unless_missing(File::open(self.path(key)))? else { return Ok(None) };
+            if file.metadata()?.modified()?.elapsed().is_ok_and(|unused| unused > TOUCH_INTERVAL) {
                 // A cache that cannot be written can still be read.
                 let _ = file.set_modified(SystemTime::now());
             }
+
             let mut bytes = Vec::new();
-            file.read_to_end(&mut bytes).map(|_| Some(bytes.into()))
+            file.read_to_end(&mut bytes)?;
+            Ok(Some(bytes.into()))
         })
     }
 
     fn put(&self, key: &Key, bundle: Bytes) -> Result<()> {
         self.attempt(|| {
-            let (size, path) = ((bundle.len() as u64).next_multiple_of(BLOCK), self.root.join(key.to_string()));
+            let size = size_on_disk(bundle.len() as u64);
             if size > self.limit {
-                return Err(io::Error::other(format!("a metatile of {size} bytes is larger than the whole cache")));
+                let message = format!("a metatile of {size} bytes is larger than the whole cache (cache.disk)");
+                return Err(io::Error::other(message));
             }
-            let (ledger, mut counted) = (self.ledger()?, [0; 8]);
-            let mut used = ledger
-                .read_exact_at(&mut counted, 0)
-                .map(|()| u64::from_le_bytes(counted))
-                .or_else(|_| self.measure())?;
+
+            let usage_file = self.lock(USAGE)?;
+            let write_usage = |bytes: u64| usage_file.write_all_at(&bytes.to_le_bytes(), 0);
+            let mut used = self.read_usage(&usage_file)?;
             if used.saturating_add(size) > self.limit {
-                used = self.evict((self.limit / 10 * 9).min(self.limit - size))?;
+                // An eviction lists every file, so it frees a tenth of the cache at once.
+                let low_water_mark = self.limit / 10 * 9;
+                used = self.evict(low_water_mark.min(self.limit - size))?;
             }
-            // Counted first, so that an interruption makes the count too high, which the next eviction corrects.
-            ledger.write_all_at(&(used + size).to_le_bytes(), 0)?;
-            let replaced = fs::metadata(&path).map_or(0, |about| about.len().next_multiple_of(BLOCK));
-            self.replace(&path, &bundle)?;
-            ledger.write_all_at(&(used + size).saturating_sub(replaced).to_le_bytes(), 0)
+
+            // Count first: a crash then leaves the count too high, which the next eviction corrects.
+            write_usage(used + size)?;
+            let path = self.path(key);
+            let replaced_size = fs::metadata(&path).map_or(0, |metadata| size_on_disk(metadata.len()));
+            self.write_atomically(&path, &bundle)?;
+            write_usage((used + size).saturating_sub(replaced_size))
         })
     }
 
     fn mark_expired(&self, key: &Key) -> Result<bool> {
         self.attempt(|| {
-            let Some(file) = unless_missing(File::options().write(true).open(self.root.join(key.to_string())))? else {
+            let Some(file) = unless_missing(File::options().write(true).open(self.path(key)))? else {
                 return Ok(false);
             };
-            let used = file.metadata()?.modified()?;
-            file.write_all_at(&[1], bundle::MARK as u64)?;
+
+            // Marking a file does not count as using it.
+            let last_used = file.metadata()?.modified()?;
+            file.write_all_at(&[1], bundle::EXPIRED_OFFSET as u64)?;
             // Only the file's owner may set its time.
-            let _ = file.set_modified(used);
+            let _ = file.set_modified(last_used);
             Ok(true)
         })
     }
 
     fn stamp(&self, key: &Key) -> Result<Option<u64>> {
         self.attempt(|| {
-            let Some(file) = unless_missing(File::open(self.root.join(key.to_string())))? else { return Ok(None) };
+            let Some(file) = unless_missing(File::open(self.path(key)))? else { return Ok(None) };
             Ok(Some(Bundle::stamp_in(&read_head(&file, bundle::HEAD_LENGTH)?)))
         })
     }
@@ -204,14 +266,16 @@ impl Store for Disk {
 
     fn read_log(&self, known: Option<&str>) -> Result<Option<LogRead>> {
         self.attempt(|| {
-            let Some(mut file) = unless_missing(File::open(self.own(LOG)))? else {
+            let Some(mut file) = unless_missing(File::open(self.folder().join(LOG)))? else {
                 return Ok(Some(LogRead::default()));
             };
+
             let mut bytes = read_head(&file, LOG_TAG_LENGTH)?;
             let tag = String::from_utf8_lossy(&bytes).into_owned();
             if known == Some(&tag) {
                 return Ok(None);
             }
+
             file.read_to_end(&mut bytes)?;
             Ok(Some(LogRead { bytes: Some(bytes.into()), tag: Some(tag), instance: String::new() }))
         })
@@ -225,17 +289,18 @@ impl Store for Disk {
         }
 
         self.attempt(|| {
-            let incoming = self.own(".expiries.incoming");
+            let incoming = self.folder().join(".expiries.incoming");
             let mut file = File::create(&incoming)?;
             file.write_all(&log)?;
             file.sync_all()?;
-            fs::rename(&incoming, self.own(LOG))?;
-            File::open(self.own(""))?.sync_all()?;
+
+            fs::rename(&incoming, self.folder().join(LOG))?;
+            File::open(self.folder())?.sync_all()?;
             Ok(true)
         })
     }
 
     fn flush(&self) -> Result<()> {
-        self.attempt(|| flush_file_system(&File::open(self.own(""))?))
+        self.attempt(|| flush_file_system(&File::open(self.folder())?))
     }
 }

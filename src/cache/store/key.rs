@@ -11,15 +11,20 @@ pub(super) const SUFFIX: &str = ".meta";
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
+/// A folder has the metatiles of this many columns or rows of tiles.
+const TILES_PER_FOLDER: u32 = 256;
+
+/// Names one metatile in a store.
 pub struct Key {
     /// The map's folder and the set's name.
     pub set: String,
     pub first: TileId,
 }
 
-/// What expiry must know of a set to find an area in it, and a hash of all else that makes its tiles what they are.
+/// The folder name of a tile set. It spells out what a sweep needs to find an area, and hashes the rest.
 pub struct SetName {
     pub grid: String,
+    /// How many tiles a side of a metatile has.
     pub side: u32,
     /// How far outside a metatile features are read, in pixels. Sets with bundles of format 1 do not say.
     pub reach: Option<u32>,
@@ -41,7 +46,7 @@ impl Key {
 impl fmt::Display for Key {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let TileId { z, x, y } = self.first;
-        write!(out, "{}/{z}/{}/{}/{x}-{y}{SUFFIX}", self.set, x >> 8, y >> 8)
+        write!(out, "{}/{z}/{}/{}/{x}-{y}{SUFFIX}", self.set, x / TILES_PER_FOLDER, y / TILES_PER_FOLDER)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Where metatiles rest behind the memory cache, shared by all processes that name the same place.
+//! The store behind the memory cache: a folder, Redis or S3. All processes that name the same one share its metatiles.
 
 mod bundle;
 pub(super) mod disk;
@@ -39,7 +39,7 @@ pub trait Store: Send + Sync {
 
     fn put(&self, key: &Key, bundle: Bytes) -> Result<()>;
 
-    /// Sets the bundle's mark, and says whether there is one.
+    /// Marks the bundle as expired. Returns false if there is no such bundle.
     fn mark_expired(&self, key: &Key) -> Result<bool>;
 
     /// The bundle's stamp, read without its tiles.
@@ -67,6 +67,7 @@ pub trait Store: Send + Sync {
         Ok(true)
     }
 
+    /// Gives up this process's lease.
     fn release(&self, _: &Key) -> Result<()> {
         Ok(())
     }
@@ -86,19 +87,20 @@ impl dyn Store {
 
 /// `None` if the configuration asks for none. Nothing is created or connected to until it is used.
 pub fn open(settings: &Cache) -> Result<Option<Arc<dyn Store>>> {
-    Ok(Some(match settings.store.split_once("://") {
+    let store: Arc<dyn Store> = match settings.store.split_once("://") {
         None if settings.store == "none" || settings.disk.0 == 0 => return Ok(None),
         None => Arc::new(disk::Disk::new(Path::new(&settings.store), settings.disk.0)),
         Some(("redis" | "rediss", _)) => Arc::new(Redis::new(&settings.store)?),
         Some(("s3", _)) => Arc::new(S3::new(&settings.store)?),
         Some((scheme, _)) => {
-            return Err(
-                Error::new(format!("a cache cannot be at {scheme}://")).help("name a folder, redis://… or s3://…")
-            );
+            let error = Error::new(format!("a cache cannot be at {scheme}://"));
+            return Err(error.help("name a folder, redis://… or s3://…"));
         }
-    }))
+    };
+    Ok(Some(store))
 }
 
+/// The URL without its user, password and query, for logs and errors.
 pub fn without_credentials(url: &str) -> String {
     let Some((scheme, rest)) = url.split_once("://") else { return url.to_owned() };
     let place = rest.rsplit('@').next().unwrap_or(rest);

@@ -14,6 +14,7 @@ const TIMEOUT: Duration = Duration::from_secs(2);
 const LEASE_MILLISECONDS: u64 = 10_000;
 /// Metatiles have a lifetime only so that the policy `volatile-lru` evicts them and nothing else.
 const LIFETIME_SECONDS: u64 = 10 * 365 * 86_400;
+const SCAN_BATCH: u32 = 5000;
 const LOG: &str = "kachel:v1:expiries";
 
 /// Lua that sets `instance` and `tag` for the log at `KEYS[1]`. `ARGV[1]` is the last byte of its first line.
@@ -25,7 +26,7 @@ const LOG_STATE: &str = "local info = redis.pcall('INFO', 'server')
     local tag = instance .. redis.sha1hex(redis.call('GETRANGE', KEYS[1], 0, ARGV[1]))";
 
 pub struct Redis {
-    /// Without credentials.
+    /// The URL without credentials.
     pub place: String,
     connections: Pool<Connection>,
     /// Tells this process's leases from others'.
@@ -34,21 +35,16 @@ pub struct Redis {
 
 impl Redis {
     pub fn new(url: &str) -> Result<Self> {
-        super::s3::choose_cryptography();
+        super::s3::install_crypto_provider();
         let client = redis::Client::open(url)
             .map_err(|_| Error::new("a Redis URL is redis://[user:password@]host[:port][/database]"))?;
+
         let place = super::without_credentials(url);
-        let own_place = place.clone();
-        let connect = move || {
-            let connection = client.get_connection_with_timeout(TIMEOUT).and_then(|connection| {
-                connection
-                    .set_read_timeout(Some(TIMEOUT))
-                    .and(connection.set_write_timeout(Some(TIMEOUT)))
-                    .map(|()| connection)
-            });
-            connection.map_err(|cause| Error::unavailable(format!("{own_place}: {cause}")))
+        let connections = {
+            let place = place.clone();
+            Pool::new(move || connect(&client).map_err(|cause| Error::unavailable(format!("{place}: {cause}"))))
         };
-        Ok(Self { place, connections: Pool::new(connect), owner: random_id() })
+        Ok(Self { place, connections, owner: random_id() })
     }
 
     /// Tries once. After a failure all connections are made anew, as Redis may have restarted.
@@ -60,46 +56,64 @@ impl Redis {
     }
 }
 
-fn name(key: &Key) -> String {
+fn connect(client: &redis::Client) -> RedisResult<Connection> {
+    let connection = client.get_connection_with_timeout(TIMEOUT)?;
+    connection.set_read_timeout(Some(TIMEOUT))?;
+    connection.set_write_timeout(Some(TIMEOUT))?;
+    Ok(connection)
+}
+
+fn bundle_key(key: &Key) -> String {
     format!("kachel:{key}")
+}
+
+fn lease_key(key: &Key) -> String {
+    format!("kachel:lease:{key}")
+}
+
+/// The key of the Redis set that lists a map's tile sets.
+fn sets_key(folder: &str) -> String {
+    format!("kachel:{folder}:sets")
 }
 
 impl Store for Redis {
     fn get(&self, key: &Key) -> Result<Option<Bytes>> {
-        self.call(|redis| redis.get::<_, Option<Vec<u8>>>(name(key))).map(|found| found.map(Bytes::from))
+        self.call(|redis| redis.get::<_, Option<Vec<u8>>>(bundle_key(key))).map(|found| found.map(Bytes::from))
     }
 
     fn put(&self, key: &Key, bundle: Bytes) -> Result<()> {
         let (folder, set) = key.set.rsplit_once('/').unwrap_or_default();
         self.call(|redis| {
-            redis::pipe()
-                .sadd(format!("kachel:{folder}:sets"), set)
-                .set_ex(name(key), &bundle[..], LIFETIME_SECONDS)
-                .exec(redis)
+            redis::pipe().sadd(sets_key(folder), set).set_ex(bundle_key(key), &bundle[..], LIFETIME_SECONDS).exec(redis)
         })
     }
 
     fn mark_expired(&self, key: &Key) -> Result<bool> {
         let script = "return redis.call('EXISTS', KEYS[1]) == 1 and redis.call('SETRANGE', KEYS[1], ARGV[1], '\\1') > 0 and 1 or 0";
-        self.call(|redis| redis::cmd("EVAL").arg((script, 1, name(key), bundle::MARK)).query(redis))
+        self.call(|redis| redis::cmd("EVAL").arg((script, 1, bundle_key(key), bundle::EXPIRED_OFFSET)).query(redis))
     }
 
     fn stamp(&self, key: &Key) -> Result<Option<u64>> {
-        let head: Vec<u8> = self.call(|redis| redis.getrange(name(key), 0, bundle::HEAD_LENGTH as isize - 1))?;
+        let head: Vec<u8> = self.call(|redis| redis.getrange(bundle_key(key), 0, bundle::HEAD_LENGTH as isize - 1))?;
         Ok((!head.is_empty()).then(|| Bundle::stamp_in(&head)))
     }
 
     fn sets(&self, folder: &str) -> Result<Vec<String>> {
-        self.call(|redis| redis.smembers(format!("kachel:{folder}:sets")))
+        self.call(|redis| redis.smembers(sets_key(folder)))
     }
 
     fn walk(&self, folder: &str, visit: &mut dyn FnMut(&str) -> Result<()>) -> Result<()> {
-        let (pattern, mut cursor) = (format!("kachel:{folder}/*"), 0_u64);
+        let pattern = format!("kachel:{folder}/*");
+        let mut cursor = 0_u64;
         loop {
-            let names: Vec<String>;
-            (cursor, names) =
-                self.call(|redis| redis::cmd("SCAN").arg((cursor, "MATCH", &pattern, "COUNT", 5000)).query(redis))?;
-            names.iter().try_for_each(|name| visit(name.trim_start_matches("kachel:")))?;
+            let arguments = (cursor, "MATCH", &pattern, "COUNT", SCAN_BATCH);
+            let (next_cursor, names): (u64, Vec<String>) =
+                self.call(|redis| redis::cmd("SCAN").arg(arguments).query(redis))?;
+            for name in &names {
+                visit(name.trim_start_matches("kachel:"))?;
+            }
+
+            cursor = next_cursor;
             if cursor == 0 {
                 return Ok(());
             }
@@ -122,14 +136,12 @@ impl Store for Redis {
 
     fn lease(&self, key: &Key) -> Result<bool> {
         self.call(|redis| {
-            redis::cmd("SET")
-                .arg((format!("kachel:lease:{key}"), self.owner, "NX", "PX", LEASE_MILLISECONDS))
-                .query(redis)
+            redis::cmd("SET").arg((lease_key(key), self.owner, "NX", "PX", LEASE_MILLISECONDS)).query(redis)
         })
     }
 
     fn release(&self, key: &Key) -> Result<()> {
         let script = "return redis.call('GET', KEYS[1]) == ARGV[1] and redis.call('DEL', KEYS[1])";
-        self.call(|redis| redis::cmd("EVAL").arg((script, 1, format!("kachel:lease:{key}"), self.owner)).exec(redis))
+        self.call(|redis| redis::cmd("EVAL").arg((script, 1, lease_key(key), self.owner)).exec(redis))
     }
 }

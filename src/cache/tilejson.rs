@@ -1,4 +1,4 @@
-//! What a tile set says of itself, in the words of TileJSON.
+//! The TileJSON document of a tile set. Seeded archives take their metadata from it too.
 
 use std::ops::RangeInclusive;
 
@@ -16,7 +16,7 @@ use crate::terrain::rgb::Encoding;
 const MERCATOR_BOUNDS: Rect = Rect::new(-180.0, -85.051_128_779_806_6, 180.0, 85.051_128_779_806_6);
 
 impl TileSet {
-    /// All but the `tiles` member.
+    /// The document without its `tiles` member, which depends on the request.
     pub fn describe(&self) -> Result<Value> {
         self.describe_levels(self.zooms())
     }
@@ -34,11 +34,13 @@ impl TileSet {
             "bounds": published.bounds().intersection(MERCATOR_BOUNDS).ordered().to_array(),
             "center": [longitude, latitude, zoom as u8],
         });
+
         for (key, text) in [("description", published.description()), ("attribution", published.attribution())] {
             if let Some(text) = text {
                 document[key] = text.into();
             }
         }
+
         match (self.format, &published.archive) {
             (Format::Pbf, Some(archive)) => {
                 let layers = archive.metadata().document["vector_layers"].as_array();
@@ -47,6 +49,7 @@ impl TileSet {
             (Format::Pbf, None) => document["vector_layers"] = self.vector_layers(&zooms)?.into(),
             _ => document["tileSize"] = self.tile_size().into(),
         }
+
         if let Some(encoding) = published.archive.as_ref().and_then(|it| it.metadata().document["encoding"].as_str()) {
             document["encoding"] = encoding.into();
         }
@@ -56,31 +59,42 @@ impl TileSet {
         Ok(document)
     }
 
+    /// Layers of the same name share one entry. A layer that is shown at none of the levels has none.
     fn vector_layers(&self, levels: &RangeInclusive<u8>) -> Result<Vec<Value>> {
         let map = &self.published.map;
         let options = &self.published.settings.vector;
-        let (layers, mut described) = (options.layers(map), Vec::<Value>::new());
+        let layers = options.layers(map);
+
+        let mut entries = Vec::<Value>::new();
         for name in layers.iter().map(|layer| &layer.model.name) {
-            let namesakes = || layers.iter().filter(|layer| layer.model.name == *name);
-            let shown = |&z: &u8| {
+            if entries.iter().any(|entry| entry["id"] == **name) {
+                continue;
+            }
+
+            let same_name = || layers.iter().filter(|layer| layer.model.name == *name);
+            let is_shown = |&z: &u8| {
                 let scale = self.view(self.metatile(TileId { z, x: 0, y: 0 })).scale_denominator();
-                namesakes().any(|layer| map.is_in_scale(layer, scale))
+                same_name().any(|layer| map.is_in_scale(layer, scale))
             };
-            let Some(zooms) = levels.clone().find(shown).zip(levels.clone().rfind(shown)) else { continue };
+            let Some(min_zoom) = levels.clone().find(is_shown) else { continue };
+            let max_zoom = levels.clone().rfind(is_shown).unwrap_or(min_zoom);
+
             let mut fields = serde_json::Map::new();
-            for layer in namesakes() {
-                let word = |kind| match kind {
-                    ColumnKind::Text => "String",
-                    ColumnKind::Number => "Number",
-                    ColumnKind::Boolean => "Boolean",
-                };
-                let columns = options.columns(layer, &self.published.visible_columns)?;
-                fields.extend(columns.into_iter().map(|column| (column.name, word(column.kind).into())));
+            for layer in same_name() {
+                for column in options.columns(layer, &self.published.visible_columns)? {
+                    fields.insert(column.name, field_type(column.kind).into());
+                }
             }
-            if described.iter().all(|earlier| earlier["id"] != **name) {
-                described.push(json!({ "id": name, "fields": fields, "minzoom": zooms.0, "maxzoom": zooms.1 }));
-            }
+            entries.push(json!({ "id": name, "fields": fields, "minzoom": min_zoom, "maxzoom": max_zoom }));
         }
-        Ok(described)
+        Ok(entries)
+    }
+}
+
+fn field_type(kind: ColumnKind) -> &'static str {
+    match kind {
+        ColumnKind::Text => "String",
+        ColumnKind::Number => "Number",
+        ColumnKind::Boolean => "Boolean",
     }
 }
