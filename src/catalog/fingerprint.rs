@@ -1,4 +1,4 @@
-//! Telling cheaply whether files have changed, and dearly what is in them.
+//! The metadata of some files at one moment, to tell cheaply whether they have changed. It can also hash their content.
 
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -10,11 +10,13 @@ use crate::error::{Error, Result};
 use crate::file::sqlite_file;
 
 /// Of a larger file, only samples, the size and the time of change are hashed.
-const READ_WHOLE: u64 = 1 << 30;
+const MAX_FULLY_HASHED: u64 = 1 << 30;
 const SAMPLES: u64 = 256;
+/// This is also the size of a sample, so cache keys depend on it.
+const BUFFER_SIZE: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq)]
-struct Stamp {
+struct FileState {
     is_file: bool,
     inode: u64,
     size: u64,
@@ -22,53 +24,58 @@ struct Stamp {
     changed: SystemTime,
 }
 
+/// Each file with its state, or `None` if it is missing.
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Fingerprint(Vec<(PathBuf, Option<Stamp>)>);
+pub(super) struct Fingerprint(Vec<(PathBuf, Option<FileState>)>);
 
-fn stamp(path: &Path) -> Option<Stamp> {
-    let about = std::fs::metadata(path).ok()?;
-    let (seconds, nanoseconds) = match sqlite_file::is_wal(path) {
-        // Each connection, also one that only reads, may set the log's owner, and with that its ctime.
-        true => (about.mtime(), about.mtime_nsec()),
-        false => (about.ctime(), about.ctime_nsec()),
-    };
-    let changed = Duration::new(seconds.max(0) as u64, nanoseconds as u32);
-    Some(Stamp {
-        is_file: about.is_file(),
-        inode: about.ino(),
-        size: about.len(),
-        changed: SystemTime::UNIX_EPOCH + changed,
-    })
+impl FileState {
+    fn read(path: &Path) -> Option<Self> {
+        let metadata = std::fs::metadata(path).ok()?;
+
+        // Each connection to SQLite, even one that only reads, may set the log's owner, and with that its ctime.
+        let (seconds, nanoseconds) = if sqlite_file::is_wal(path) {
+            (metadata.mtime(), metadata.mtime_nsec())
+        } else {
+            (metadata.ctime(), metadata.ctime_nsec())
+        };
+        let changed = SystemTime::UNIX_EPOCH + Duration::new(seconds.max(0) as u64, nanoseconds as u32);
+
+        Some(Self { is_file: metadata.is_file(), inode: metadata.ino(), size: metadata.len(), changed })
+    }
 }
 
-/// Readers of an SQLite database make an empty log and remove it again, so that counts as none.
-fn significant(path: &Path, stamp: Option<Stamp>) -> Option<Stamp> {
-    stamp.filter(|stamp| stamp.size > 0 || !sqlite_file::is_wal(path))
+/// Readers of an SQLite database create an empty log and remove it again, so an empty log counts as missing.
+fn unless_empty_log(path: &Path, state: Option<FileState>) -> Option<FileState> {
+    state.filter(|state| state.size > 0 || !sqlite_file::is_wal(path))
 }
 
 impl Fingerprint {
     pub fn of<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Self {
-        Self(paths.into_iter().map(|path| (path.clone(), stamp(path))).collect())
+        Self(paths.into_iter().map(|path| (path.clone(), FileState::read(path))).collect())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
-        self.0.iter().map(|file| &file.0)
+        self.0.iter().map(|(path, _)| path)
     }
 
-    pub fn have_changed(&self) -> bool {
-        self.0.iter().any(|(path, known)| significant(path, stamp(path)) != significant(path, *known))
+    pub fn has_changed(&self) -> bool {
+        self.0
+            .iter()
+            .any(|(path, known)| unless_empty_log(path, FileState::read(path)) != unless_empty_log(path, *known))
     }
 
-    pub fn any_between(&self, start: SystemTime, end: SystemTime) -> bool {
-        let mut stamps = self.0.iter().filter_map(|(path, stamp)| significant(path, *stamp));
-        stamps.any(|stamp| (start..=end).contains(&stamp.changed))
+    /// Whether the last change of any file, as of this fingerprint, was in this period.
+    pub fn changed_between(&self, start: SystemTime, end: SystemTime) -> bool {
+        let mut states = self.0.iter().filter_map(|(path, state)| unless_empty_log(path, *state));
+        states.any(|state| (start..=end).contains(&state.changed))
     }
 
     /// Hashes the files' contents, in order. Their names do not count.
     pub fn hash_into(&self, hasher: &mut Xxh3Default) -> Result<()> {
-        let mut buffer = vec![0; 1 << 16];
-        for (path, stamp) in self.0.iter().filter_map(|(path, stamp)| Some((path, stamp.filter(|it| it.is_file)?))) {
-            hash_file(path, stamp.size, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
+        let mut buffer = vec![0; BUFFER_SIZE];
+        for (path, state) in &self.0 {
+            let Some(state) = state.filter(|state| state.is_file) else { continue };
+            hash_file(path, state.size, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
         }
         Ok(())
     }
@@ -81,7 +88,7 @@ fn hash_file(path: &Path, size: u64, hasher: &mut Xxh3Default, buffer: &mut [u8]
     }
 
     let file = sqlite_file::open_keeping_locks(path)?;
-    if size > READ_WHOLE {
+    if size > MAX_FULLY_HASHED {
         hasher.update(&file.metadata()?.mtime().to_le_bytes());
         for start in (0..SAMPLES).map(|sample| size / SAMPLES * sample) {
             file.read_exact_at(buffer, start)?;
@@ -125,16 +132,16 @@ mod tests {
     fn the_log_of_a_database_changes_only_when_it_is_written() {
         let folder = tempfile::tempdir().unwrap();
         let log = folder.path().join("a.gpkg-wal");
-        let stamps = Fingerprint::of([&log]);
+        let fingerprint = Fingerprint::of([&log]);
         std::fs::write(&log, "").unwrap();
-        assert!(!stamps.have_changed());
+        assert!(!fingerprint.has_changed());
         std::fs::write(&log, "a commit").unwrap();
-        assert!(stamps.have_changed());
+        assert!(fingerprint.has_changed());
 
-        let stamps = Fingerprint::of([&log]);
+        let fingerprint = Fingerprint::of([&log]);
         // File times advance in ticks of some milliseconds.
         std::thread::sleep(Duration::from_millis(20));
         std::fs::set_permissions(&log, std::fs::metadata(&log).unwrap().permissions()).unwrap();
-        assert!(!stamps.have_changed());
+        assert!(!fingerprint.has_changed());
     }
 }

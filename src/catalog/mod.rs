@@ -34,7 +34,7 @@ pub struct Catalog {
 /// The font files that a map does without as they are damaged or gone. It is loaded anew when one is back.
 #[derive(Clone)]
 struct AwaitedFonts {
-    stamps: Fingerprint,
+    fingerprint: Fingerprint,
     /// One was changed after the folders were searched, and so may be back already.
     is_outdated: bool,
 }
@@ -44,7 +44,7 @@ const FILE_TIME_LAG: Duration = Duration::from_millis(20);
 
 impl Catalog {
     pub fn load(config: Config) -> Result<Self> {
-        let mut catalog = Self::renew(config, None)?;
+        let mut catalog = Self::reload(config, None)?;
         if catalog.errors.is_empty() { Ok(catalog) } else { Err(catalog.errors.swap_remove(0)) }
     }
 
@@ -60,7 +60,7 @@ impl Catalog {
     }
 
     /// Loads only what differs from `old`. A map that cannot be loaded stays as it was there.
-    pub(super) fn renew(config: Config, old: Option<&Self>) -> Result<Self> {
+    pub(super) fn reload(config: Config, old: Option<&Self>) -> Result<Self> {
         let started = SystemTime::now();
         let (fonts, grids) = (Fonts::from_folders(&config.font_dirs)?, config.all_grids()?);
         let same_ground =
@@ -105,9 +105,9 @@ impl Catalog {
 
     /// Whether loading one of its maps anew would give the same map.
     pub(super) fn is_current(&self, published: &Published) -> bool {
-        !published.stamps.have_changed()
+        !published.fingerprint.has_changed()
             && published.map.font_files.check().is_ok()
-            && !self.awaited_fonts.get(&published.name).is_some_and(AwaitedFonts::have_changed)
+            && !self.awaited_fonts.get(&published.name).is_some_and(AwaitedFonts::has_changed)
     }
 
     pub fn find(&self, name: &str) -> Option<&Arc<Published>> {
@@ -131,13 +131,13 @@ impl AwaitedFonts {
             return Err(Error::unavailable(format!("{}: the font is truncated or damaged", path.display())));
         }
 
-        paths.extend(fonts.suspects().iter().chain(earlier.into_iter().flat_map(|it| it.stamps.paths())).cloned());
+        paths.extend(fonts.suspects().iter().chain(earlier.into_iter().flat_map(|it| it.fingerprint.paths())).cloned());
         paths.retain(|path| !map.files.contains(path));
-        let stamps = Fingerprint::of(&paths);
-        Ok(Self { is_outdated: stamps.any_between(searched - FILE_TIME_LAG, SystemTime::now()), stamps })
+        let fingerprint = Fingerprint::of(&paths);
+        Ok(Self { is_outdated: fingerprint.changed_between(searched - FILE_TIME_LAG, SystemTime::now()), fingerprint })
     }
 
-    fn have_changed(&self) -> bool {
-        self.is_outdated || self.stamps.have_changed()
+    fn has_changed(&self) -> bool {
+        self.is_outdated || self.fingerprint.has_changed()
     }
 }

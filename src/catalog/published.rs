@@ -39,8 +39,8 @@ pub struct Published {
     pub version: u128,
     /// The same with each grid.
     pub grid_versions: version::GridVersions,
-    pub(super) stamps: Fingerprint,
-    data_stamps: Fingerprint,
+    pub(super) fingerprint: Fingerprint,
+    data_fingerprint: Fingerprint,
     has_vector_tiles: bool,
     is_remote: bool,
 }
@@ -51,7 +51,9 @@ impl Published {
         for _ in 0..3 {
             let started = SystemTime::now();
             let published = Self::read(name, settings, fonts, grids)?;
-            if !published.stamps.any_between(started, SystemTime::now()) && !published.stamps.have_changed() {
+            if !published.fingerprint.changed_between(started, SystemTime::now())
+                && !published.fingerprint.has_changed()
+            {
                 return Ok(published);
             }
         }
@@ -60,17 +62,17 @@ impl Published {
 
     fn read(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
         let Opened { map, archive, grids } = Opened::new(name, settings, fonts, grids)?;
-        let (stamps, is_remote) = (
+        let (fingerprint, is_remote) = (
             Fingerprint::of(map.files.iter().chain(&settings.archive)),
             map.all_layers().iter().any(|it| it.is_remote()),
         );
         let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER);
-        let (version, grid_versions) = version::hash(&map, settings, &stamps, buffer, &grids)?;
+        let (version, grid_versions) = version::hash(&map, settings, &fingerprint, buffer, &grids)?;
         Ok(Self {
             version,
             grid_versions,
-            data_stamps: Fingerprint::of(map.files_read_while_drawing()),
-            stamps,
+            data_fingerprint: Fingerprint::of(map.files_read_while_drawing()),
+            fingerprint,
             archive,
             is_remote,
             has_vector_tiles: !settings.vector.layers(&map).is_empty(),
@@ -101,7 +103,7 @@ impl Published {
 
     /// Whether a file that is read while drawing is no longer the one that was loaded.
     pub fn has_changed_data(&self) -> bool {
-        self.data_stamps.have_changed()
+        self.data_fingerprint.has_changed()
     }
 
     /// A map that waits for a database has threads of its own, so that it cannot hold up the others.

@@ -25,7 +25,7 @@ pub struct GridVersions {
 pub(super) fn hash(
     map: &Map,
     settings: &MapSettings,
-    stamps: &Fingerprint,
+    fingerprint: &Fingerprint,
     buffer: u32,
     grids: &[Grid],
 ) -> Result<(u128, GridVersions)> {
@@ -34,7 +34,7 @@ pub(super) fn hash(
 
     let mut hasher = Xxh3Default::new();
     if connections.is_empty() {
-        stamps.hash_into(&mut hasher)?;
+        fingerprint.hash_into(&mut hasher)?;
         hash_settings(&mut hasher, settings, buffer, serde_json::Value::Null);
     } else {
         hash_files_without_passwords(&mut hasher, map)?;
@@ -59,7 +59,7 @@ impl Published {
 
         let versions = self.grid_versions.format_1.get_or_init(|| {
             let mut hasher = Xxh3Default::new();
-            self.stamps.hash_into(&mut hasher).ok()?;
+            self.fingerprint.hash_into(&mut hasher).ok()?;
             let database = is_remote(&self.map).then(|| self.settings.database.identity());
             hash_settings(&mut hasher, &self.settings, self.buffer, database.into());
             Some(with_each_grid(&hasher, &self.grids))
