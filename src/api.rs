@@ -85,16 +85,25 @@ impl View {
     pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
         let extent = match self.bbox {
             Some(bbox) => Rect::from(bbox).ordered(),
-            None => match map.wait_for_extent(&map.sheet.crs)? {
-                // A map with no data still has a background, and a single point can be shown.
-                extent if extent.is_empty() => Rect::new(-1.0, -1.0, 1.0, 1.0),
-                extent if extent.min == extent.max => extent.padded(1.0),
-                extent => extent,
-            },
+            None => extent_of_data(map)?,
         };
         let extent = extent.grown_to_ratio(f64::from(self.width) / f64::from(self.height));
+
         let view = map::View::new(map.sheet.crs.clone(), extent, self.width, self.height);
         Ok(map::View { scale_factor: self.scale_factor, variables: self.variables.clone().into(), ..view })
+    }
+}
+
+fn extent_of_data(map: &map::Map) -> Result<Rect> {
+    let extent = map.wait_for_extent(&map.sheet.crs)?;
+
+    // A map with no data still has a background, and a single point can be shown.
+    if extent.is_empty() {
+        Ok(Rect::new(-1.0, -1.0, 1.0, 1.0))
+    } else if extent.min == extent.max {
+        Ok(extent.padded(1.0))
+    } else {
+        Ok(extent)
     }
 }
 

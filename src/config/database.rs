@@ -6,6 +6,9 @@ use serde::Deserialize;
 
 use super::{Seconds, Within};
 
+/// PostgreSQL takes a timeout as a 32-bit number.
+const MAX_TIMEOUT_MILLISECONDS: u128 = 1 << 30;
+
 #[derive(Clone, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Database {
@@ -22,8 +25,10 @@ pub struct Database {
 }
 
 impl Database {
+    /// These settings, with those of `other` for what they leave out.
     pub fn or(&self, other: &Self) -> Self {
-        let (own, other) = (self.clone(), other.clone());
+        let own = self.clone();
+        let other = other.clone();
         Self {
             host: own.host.or(other.host),
             port: own.port.or(other.port),
@@ -38,13 +43,13 @@ impl Database {
         }
     }
 
-    /// Which database it is, as far as that is said outside the style.
+    /// Names the database, as far as the configuration and the environment do. Cache keys of format 1 hash this text.
     pub fn identity(&self) -> String {
-        let or_variable =
-            |own: Option<String>, name: &str| own.or_else(|| std::env::var(name).ok()).unwrap_or_default();
-        let (host, name) = (or_variable(self.host.clone(), "PGHOST"), or_variable(self.dbname.clone(), "PGDATABASE"));
-        let port = or_variable(self.port.map(|port| port.0.to_string()), "PGPORT");
-        format!("{host} {port} {} {}", crate::error::hide_secrets(&name), or_variable(None, "PGSERVICE"))
+        let variable = |name: &str| std::env::var(name).unwrap_or_default();
+        let host = self.host.clone().unwrap_or_else(|| variable("PGHOST"));
+        let name = self.dbname.clone().unwrap_or_else(|| variable("PGDATABASE"));
+        let port = self.port.map_or_else(|| variable("PGPORT"), |port| port.0.to_string());
+        format!("{host} {port} {} {}", crate::error::hide_secrets(&name), variable("PGSERVICE"))
     }
 
     /// As a datasource's parameters.
@@ -58,14 +63,17 @@ impl Database {
             ("sslmode", self.sslmode.clone()),
             ("sslrootcert", self.sslrootcert.clone()),
             ("max_size", self.max_size.map(|size| size.0.to_string())),
-            ("statement_timeout", self.statement_timeout.map(|limit| limit.0.as_millis().min(1 << 30).to_string())),
+            (
+                "statement_timeout",
+                self.statement_timeout.map(|limit| limit.0.as_millis().min(MAX_TIMEOUT_MILLISECONDS).to_string()),
+            ),
             ("prepare", self.prepare.map(|prepare| prepare.to_string())),
         ];
         all.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()
     }
 }
 
-/// Only what says which data it is: no credentials, which `dbname` may hold too.
+/// Leaves out the credentials, also those that `dbname` may hold.
 impl std::fmt::Debug for Database {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str(&self.identity())

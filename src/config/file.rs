@@ -1,6 +1,6 @@
 //! Reading `config.toml`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use toml::Spanned;
@@ -12,6 +12,9 @@ use crate::file::text_file;
 
 pub(super) const MAX_SIZE: u64 = 16 << 20;
 
+/// How serde starts its message for a key that a struct does not have. Its errors have no kinds.
+const UNKNOWN_FIELD: &str = "unknown field";
+
 /// What was being read when an error came.
 #[derive(Clone, Copy, PartialEq)]
 enum Stage {
@@ -21,53 +24,72 @@ enum Stage {
 
 pub(super) fn read(path: &Path) -> Result<Config> {
     let text = text_file::read(path, MAX_SIZE)?;
-    let explain = |cause: toml::de::Error, stage: Stage| {
-        let error = reworded(&without_value(cause.message()));
-        let is_key_known = stage == Stage::Settings && !cause.message().starts_with("unknown field");
-        match cause.span() {
-            Some(span) if is_key_known => error.at(path, &text, span),
-            Some(span) => error.at_hiding_values(path, &text, span),
-            None => error.context(path.display()),
-        }
-    };
-    let mut table = DeTable::parse(&text).map_err(|cause| explain(cause, Stage::Syntax))?;
-    table.get_mut().iter_mut().try_for_each(|(_, value)| substitute(value, path, &text))?;
-    let maps = table.get_ref().get("maps").and_then(|maps| maps.get_ref().as_table());
-    let mut names: Vec<_> =
-        maps.into_iter().flatten().map(|(name, _)| (name.span().start, name.get_ref().to_string())).collect();
-    names.sort();
-    let mut config =
-        Config::deserialize(toml::de::Deserializer::from(table)).map_err(|cause| explain(cause, Stage::Settings))?;
-    let folder = path.parent().unwrap_or(Path::new(""));
-    let styles = config
-        .maps
-        .values_mut()
-        .flat_map(|map| std::iter::once(&mut map.style).chain(&mut map.archive))
-        .filter(|style| !style.as_os_str().is_empty());
-    for written in styles.chain(&mut config.font_dirs) {
-        *written = text_file::locate(folder, &written.to_string_lossy());
+    let mut table = DeTable::parse(&text).map_err(|cause| explain(&cause, Stage::Syntax, path, &text))?;
+    for (_, value) in table.get_mut().iter_mut() {
+        substitute_variables(value, path, &text)?;
     }
-    if !config.cache.store.contains("://") && config.cache.store != "none" {
-        config.cache.store = folder.join(&config.cache.store).to_string_lossy().into_owned();
-    }
-    Ok(Config { path: Some(path.to_owned()), order: names.into_iter().map(|name| name.1).collect(), ..config })
+
+    let order = map_names_in_order(table.get_ref());
+    let mut config = Config::deserialize(toml::de::Deserializer::from(table))
+        .map_err(|cause| explain(&cause, Stage::Settings, path, &text))?;
+    resolve_paths(&mut config, path.parent().unwrap_or(Path::new("")));
+
+    Ok(Config { path: Some(path.to_owned()), order, ..config })
 }
 
-/// Turns serde's "unknown field" into a message with a suggestion.
-fn reworded(message: &str) -> Error {
-    let mut quoted = message.split('`').skip(1).step_by(2);
-    match quoted.next().filter(|_| message.starts_with("unknown field")) {
-        Some(key) => {
-            let known: Vec<&str> = quoted.collect();
-            Error::new(format!("there is no setting \"{key}\" here"))
-                .help(format!("the settings here are: {}", known.join(", ")))
-                .suggest(key, known)
-        }
-        None if message.contains("escape") || message.contains("unicode") => {
-            Error::new(message).help("write a path with backslashes in single quotes: 'styles\\world.xml'")
-        }
-        None => Error::new(message),
+/// The names of the maps, in the order in which the file has them.
+fn map_names_in_order(table: &DeTable<'_>) -> Vec<String> {
+    let Some(maps) = table.get("maps").and_then(|maps| maps.get_ref().as_table()) else { return Vec::new() };
+    let mut names: Vec<_> = maps.keys().collect();
+    names.sort_by_key(|name| name.span().start);
+    names.into_iter().map(|name| name.get_ref().to_string()).collect()
+}
+
+/// Paths in a configuration are relative to its folder.
+fn resolve_paths(config: &mut Config, folder: &Path) {
+    let resolve = |path: &mut PathBuf| *path = text_file::locate(folder, &path.to_string_lossy());
+
+    for map in config.maps.values_mut() {
+        let paths = std::iter::once(&mut map.style).chain(&mut map.archive);
+        paths.filter(|path| !path.as_os_str().is_empty()).for_each(resolve);
     }
+    config.font_dirs.iter_mut().for_each(resolve);
+
+    if config.cache.is_folder() {
+        config.cache.store = folder.join(&config.cache.store).to_string_lossy().into_owned();
+    }
+}
+
+/// An error that points at its place in the file.
+fn explain(cause: &toml::de::Error, stage: Stage, path: &Path, text: &str) -> Error {
+    let error = with_help(&without_value(cause.message()));
+
+    // Under a key that is misspelt or cannot be parsed, any value may be a password.
+    let is_key_known = stage == Stage::Settings && !cause.message().starts_with(UNKNOWN_FIELD);
+    match cause.span() {
+        Some(span) if is_key_known => error.at(path, text, span),
+        Some(span) => error.at_hiding_values(path, text, span),
+        None => error.context(path.display()),
+    }
+}
+
+/// Adds advice to the two most common mistakes: a misspelt key, and backslashes in double quotes.
+fn with_help(message: &str) -> Error {
+    // serde writes: unknown field `a`, expected one of `b`, `c`
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    if message.starts_with(UNKNOWN_FIELD)
+        && let Some(key) = quoted.next()
+    {
+        let known: Vec<&str> = quoted.collect();
+        return Error::new(format!("there is no setting \"{key}\" here"))
+            .help(format!("the settings here are: {}", known.join(", ")))
+            .suggest(key, known);
+    }
+
+    if message.contains("escape") || message.contains("unicode") {
+        return Error::new(message).help("write a path with backslashes in single quotes: 'styles\\world.xml'");
+    }
+    Error::new(message)
 }
 
 /// serde quotes the value that it refuses, which may be a secret: ``invalid type: integer `1234`, expected a string``.
@@ -82,28 +104,43 @@ fn without_value(message: &str) -> String {
     }
 }
 
-/// Replaces `${NAME}` and `${NAME:-default}` in every string with the environment's value.
-fn substitute(value: &mut Spanned<DeValue<'_>>, path: &Path, source: &str) -> Result<()> {
+/// Expands environment variables in every string of a value.
+fn substitute_variables(value: &mut Spanned<DeValue<'_>>, path: &Path, source: &str) -> Result<()> {
     let span = value.span();
     match value.get_mut() {
-        DeValue::Array(items) => items.iter_mut().try_for_each(|item| substitute(item, path, source)),
-        DeValue::Table(table) => table.iter_mut().try_for_each(|(_, item)| substitute(item, path, source)),
+        DeValue::Array(items) => items.iter_mut().try_for_each(|item| substitute_variables(item, path, source)),
+        DeValue::Table(table) => table.iter_mut().try_for_each(|(_, item)| substitute_variables(item, path, source)),
         DeValue::String(text) => {
-            let (mut done, mut rest) = (String::new(), &**text);
-            while let Some((before, (inside, after))) =
-                rest.split_once("${").and_then(|(a, b)| Some((a, b.split_once('}')?)))
-            {
-                let (name, default) =
-                    inside.split_once(":-").map_or((inside, None), |(name, default)| (name, Some(default)));
-                let unset =
-                    || Error::new(format!("the environment variable {name} is not set")).at(path, source, span.clone());
-                let found = std::env::var(name).ok().filter(|found| default.is_none() || !found.is_empty());
-                done = done + before + &found.or(default.map(str::to_owned)).ok_or_else(unset)?;
-                rest = after;
-            }
-            *text = (done + rest).into();
+            *text = expand(text).map_err(|error| error.at(path, source, span))?.into();
             Ok(())
         }
         _ => Ok(()),
+    }
+}
+
+/// Replaces each `${NAME}` and `${NAME:-default}` in a text.
+fn expand(text: &str) -> Result<String> {
+    let mut expanded = String::new();
+    let mut rest = text;
+    while let Some((before, opened)) = rest.split_once("${")
+        && let Some((reference, after)) = opened.split_once('}')
+    {
+        expanded.push_str(before);
+        expanded.push_str(&look_up(reference)?);
+        rest = after;
+    }
+    Ok(expanded + rest)
+}
+
+/// As in a shell, the default also replaces a value that is empty.
+fn look_up(reference: &str) -> Result<String> {
+    match reference.split_once(":-") {
+        Some((name, default)) => {
+            let value = std::env::var(name).unwrap_or_default();
+            Ok(if value.is_empty() { default.to_owned() } else { value })
+        }
+        None => {
+            std::env::var(reference).map_err(|_| Error::new(format!("the environment variable {reference} is not set")))
+        }
     }
 }

@@ -12,13 +12,14 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use database::Database;
-pub use units::{Lifetimes, Parsed, Seconds, Size, Within};
+pub use units::{Density, Lifetimes, Parsed, Seconds, Size, Within};
 pub use variables::Variable;
 
 use crate::archive::{has_extension, is_archive};
-use crate::crs::Crs;
+use crate::crs::{Crs, GLOBE};
 use crate::encode::Format;
 use crate::error::{Error, Result, bail};
+use crate::geometry::Rect;
 use crate::grid::{DEFAULT_TILE_SIZE, Grid, MAX_ZOOM, Origin};
 use crate::threads;
 
@@ -36,7 +37,7 @@ pub struct Config {
     /// The file that this was read from.
     #[serde(skip)]
     pub path: Option<PathBuf>,
-    /// The names of the maps, as they follow each other there.
+    /// The names of the maps, in the order of that file.
     #[serde(skip)]
     pub order: Vec<String>,
     #[serde(skip)]
@@ -57,7 +58,7 @@ pub struct Server {
     pub render_timeout: Seconds,
     pub max_connections: Within<1, 1_000_000>,
     pub idle_timeout: Seconds,
-    /// What a request must bring to change anything.
+    /// The bearer token that a request needs to change anything.
     pub token: Option<String>,
 }
 
@@ -89,8 +90,14 @@ pub struct Cache {
     pub memory: Size,
     /// A folder, a URL, or `none`.
     pub store: String,
-    /// The most that a folder holds.
+    /// The size limit of a store that is a folder.
     pub disk: Size,
+}
+
+impl Cache {
+    pub fn is_folder(&self) -> bool {
+        !self.store.contains("://") && self.store != "none"
+    }
 }
 
 impl Default for Cache {
@@ -132,6 +139,7 @@ pub struct TileSettings {
 }
 
 impl TileSettings {
+    /// These settings, with those of `other` for what they leave out.
     pub fn or(&self, other: &Self) -> Self {
         Self {
             metatile: self.metatile.or(other.metatile),
@@ -158,6 +166,13 @@ pub struct GridSettings {
     resolutions: Vec<f64>,
 }
 
+impl GridSettings {
+    fn build(&self, name: &str) -> Result<Grid> {
+        let tile_size = self.tile_size.unwrap_or(DEFAULT_TILE_SIZE);
+        Grid::custom(name, self.crs.0.clone(), self.extent.into(), self.origin, tile_size, self.resolutions.clone())
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct MapSettings {
@@ -166,7 +181,7 @@ pub struct MapSettings {
     pub archive: Option<PathBuf>,
     /// A path below which its tiles are served too, and their density there.
     pub uri: Option<String>,
-    pub uri_scale: Option<Within<1, 3>>,
+    pub uri_scale: Option<Density>,
     pub title: Option<String>,
     pub description: Option<String>,
     pub attribution: Option<String>,
@@ -201,6 +216,8 @@ impl Config {
             [path] if Self::is_configuration(path) => file::read(path)?,
             styles => Self::from_styles(styles)?,
         };
+
+        config.inherit_defaults();
         config.check().map_err(|error| match &config.path {
             Some(path) => error.context(path.display()),
             None => error,
@@ -223,45 +240,50 @@ impl Config {
             if Self::is_configuration(style) {
                 return Err(Error::file(style, "a configuration cannot be given together with other files"));
             }
-            let stem = style.file_stem().unwrap_or_default().to_string_lossy().replace(is_reserved, "_");
-            let settings = match is_archive(style) {
-                true => MapSettings { archive: Some(style.clone()), ..Default::default() },
-                false => MapSettings { style: style.clone(), ..Default::default() },
+
+            let name = style.file_stem().unwrap_or_default().to_string_lossy().replace(is_reserved, "_");
+            let settings = if is_archive(style) {
+                MapSettings { archive: Some(style.clone()), ..Default::default() }
+            } else {
+                MapSettings { style: style.clone(), ..Default::default() }
             };
-            if let Some(earlier) = config.maps.insert(stem.clone(), settings) {
-                let earlier = earlier.archive.unwrap_or(earlier.style);
-                let error =
-                    Error::file(style, format_args!("{} is published as \"{stem}\" already", earlier.display()));
-                return Err(error.help("give the maps their names in a config.toml"));
+
+            if let Some(earlier) = config.maps.insert(name.clone(), settings) {
+                let cause = format!("{} is published as \"{name}\" already", earlier.path().display());
+                return Err(Error::file(style, cause).help("give the maps their names in a config.toml"));
             }
         }
         Ok(config)
     }
 
-    fn check(&mut self) -> Result<()> {
+    /// Gives each map the settings of `[tiles]` and `[database]` that it leaves out.
+    fn inherit_defaults(&mut self) {
+        for map in self.maps.values_mut() {
+            map.tiles = map.tiles.or(&self.tiles);
+            map.database = map.database.or(&self.database);
+        }
+    }
+
+    fn check(&self) -> Result<()> {
         if self.maps.is_empty() {
             return Err(Error::new("it has no map").help("add one:\n    [maps.world]\n    style = \"world.xml\""));
         }
-        if let Some(name) =
-            self.maps.keys().chain(self.grids.keys()).find(|name| name.is_empty() || name.contains(is_reserved))
-        {
+
+        let mut names = self.maps.keys().chain(self.grids.keys());
+        if let Some(name) = names.find(|name| name.is_empty() || name.contains(is_reserved)) {
             bail!("\"{name}\" cannot be a name, as URLs give a meaning to / @ : and ,");
         }
-        if self
-            .server
-            .public_url
-            .as_ref()
-            .is_some_and(|url| !(url.starts_with("http://") || url.starts_with("https://")))
+        if let Some(url) = &self.server.public_url
+            && !(url.starts_with("http://") || url.starts_with("https://"))
         {
             bail!("public_url must start with http:// or https://");
         }
-        if let Some(crs) = self.wms.crs.iter().find(|crs| crs.0.epsg().is_none()) {
-            bail!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.0.name());
+        if let Some(Parsed(crs)) = self.wms.crs.iter().find(|crs| crs.0.epsg().is_none()) {
+            bail!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.name());
         }
+
         self.all_grids()?;
-        for (name, map) in &mut self.maps {
-            map.tiles = map.tiles.or(&self.tiles);
-            map.database = map.database.or(&self.database);
+        for (name, map) in &self.maps {
             map.check().map_err(|error| error.context(format_args!("[maps.{name}]")))?;
         }
         Ok(())
@@ -274,9 +296,7 @@ impl Config {
             if grids.iter().any(|known| known.name == *name) {
                 bail!("the grid \"{name}\" is built in; give yours another name");
             }
-            let (crs, size) = (grid.crs.0.clone(), grid.tile_size.unwrap_or(DEFAULT_TILE_SIZE));
-            let made = Grid::custom(name, crs, grid.extent.into(), grid.origin, size, grid.resolutions.clone());
-            grids.push(made.map_err(|error| error.context(format_args!("[grids.{name}]")))?);
+            grids.push(grid.build(name).map_err(|error| error.context(format_args!("[grids.{name}]")))?);
         }
         Ok(grids)
     }
@@ -296,23 +316,33 @@ impl Config {
     }
 }
 
+/// Whether a character has a meaning in URLs, and so cannot be in the name of a map or a grid.
 fn is_reserved(character: char) -> bool {
     matches!(character, '/' | '\\' | '@' | ':' | ',') || character.is_control()
 }
 
 impl MapSettings {
+    /// The path of its archive, or else of its style.
+    pub fn path(&self) -> &Path {
+        self.archive.as_deref().unwrap_or(&self.style)
+    }
+
     fn check(&self) -> Result<()> {
-        if self.style.as_os_str().is_empty() == self.archive.is_none() {
+        let has_style = !self.style.as_os_str().is_empty();
+        if has_style == self.archive.is_some() {
             bail!("it needs either a style or an archive");
         }
-        if self.tiles.min_zoom.zip(self.tiles.max_zoom).is_some_and(|(min, max)| min.0 > max.0) {
+        if let (Some(min), Some(max)) = (self.tiles.min_zoom, self.tiles.max_zoom)
+            && min.0 > max.0
+        {
             bail!("min_zoom is above max_zoom");
         }
-        if self.bounds.is_some_and(|bounds| {
-            !(crate::geometry::Rect::from(bounds).has_area() && crate::crs::GLOBE.covers(&bounds.into()))
-        }) {
+        if let Some(bounds) = self.bounds.map(Rect::from)
+            && !(bounds.has_area() && GLOBE.covers(&bounds))
+        {
             bail!("bounds must be [west, south, east, north] in degrees");
         }
+
         for (extension, format) in [("png", self.tiles.png), ("jpg", self.tiles.jpeg), ("webp", self.tiles.webp)] {
             if format.is_some_and(|format| format.0.extension() != extension) {
                 bail!("the format for .{extension} tiles is of another kind");

@@ -1,5 +1,6 @@
 //! Settings that check themselves as they are read, so that an error can point at them.
 
+use std::collections::BTreeMap;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -12,6 +13,9 @@ use crate::error::Error;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Within<const MIN: u32, const MAX: u32>(pub u32);
 
+/// How many times as many pixels a side a tile has: 2 for `@2x`.
+pub type Density = Within<1, 3>;
+
 /// A number of bytes: `1000`, `"64MB"` or `"1.5 GiB"`. The units count in 1024s.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Size(pub u64);
@@ -20,13 +24,25 @@ pub struct Size(pub u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seconds(pub Duration);
 
-/// Anything that is written as text.
+/// A value that is parsed from a string.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Parsed<T>(pub T);
 
 /// A time for all levels, or a table of times by the level from which each holds: `{ 0 = "7d", 13 = "1h" }`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Lifetimes(std::collections::BTreeMap<u8, Seconds>);
+pub struct Lifetimes(BTreeMap<u8, Seconds>);
+
+impl<const MIN: u32, const MAX: u32> Within<MIN, MAX> {
+    pub fn clamped(number: u32) -> Self {
+        Self(number.clamp(MIN, MAX))
+    }
+
+    /// `None` unless the number is whole and in range.
+    pub(super) fn from_f64(number: f64) -> Option<Self> {
+        let fits = number.fract() == 0.0 && (f64::from(MIN)..=f64::from(MAX)).contains(&number);
+        fits.then_some(Self(number as u32))
+    }
+}
 
 impl Lifetimes {
     pub fn at(&self, zoom: u8) -> Option<Duration> {
@@ -40,12 +56,15 @@ impl<'de> Deserialize<'de> for Lifetimes {
             toml::Value::Table(table) => table.into_iter().collect(),
             time => vec![("0".to_owned(), time)],
         };
-        let entry = |(level, time): (String, toml::Value)| {
+
+        let mut by_level = BTreeMap::new();
+        for (level, time) in entries {
             let level =
                 level.parse().map_err(|_| D::Error::custom("expected levels as keys: { 0 = \"7d\", 13 = \"1h\" }"))?;
-            Ok((level, Seconds::deserialize(time).map_err(|cause| D::Error::custom(cause.message()))?))
-        };
-        entries.into_iter().map(entry).collect::<Result<_, _>>().map(Self)
+            let time = Seconds::deserialize(time).map_err(|cause| D::Error::custom(cause.message()))?;
+            by_level.insert(level, time);
+        }
+        Ok(Self(by_level))
     }
 }
 
@@ -55,45 +74,72 @@ impl Seconds {
     }
 }
 
+struct Unit {
+    /// In lower case.
+    names: &'static [&'static str],
+    factor: f64,
+}
+
+const KIB: f64 = 1024.0;
+const NO_UNIT: &[Unit] = &[Unit { names: &[""], factor: 1.0 }];
+const SIZE_UNITS: &[Unit] = &[
+    Unit { names: &["", "b"], factor: 1.0 },
+    Unit { names: &["k", "kb", "kib"], factor: KIB },
+    Unit { names: &["m", "mb", "mib"], factor: KIB * KIB },
+    Unit { names: &["g", "gb", "gib"], factor: KIB * KIB * KIB },
+    Unit { names: &["t", "tb", "tib"], factor: KIB * KIB * KIB * KIB },
+];
+const TIME_UNITS: &[Unit] = &[
+    Unit { names: &["ms"], factor: 0.001 },
+    Unit { names: &["", "s"], factor: 1.0 },
+    Unit { names: &["m", "min"], factor: 60.0 },
+    Unit { names: &["h"], factor: 3600.0 },
+    Unit { names: &["d"], factor: 86_400.0 },
+];
+
+/// Any quantity is below this, so that it fits in 64 bits.
+const MAX_QUANTITY: f64 = 1e18;
+/// Longer times are cut to this, about 300 years, so that adding one to the clock cannot overflow.
+const MAX_SECONDS: f64 = 1e10;
+
 /// A number, or text that is a number and one of `units`.
-fn quantity<'de, D: Deserializer<'de>>(input: D, units: &[(&[&str], f64)], example: &str) -> Result<f64, D::Error> {
+fn quantity<'de, D: Deserializer<'de>>(input: D, units: &[Unit], expected: &str) -> Result<f64, D::Error> {
     let amount = match toml::Value::deserialize(input)? {
         toml::Value::Integer(number) => Some(number as f64),
         toml::Value::Float(number) => Some(number),
-        toml::Value::String(text) => {
-            let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-            let factor = units.iter().find(|known| known.0.contains(&unit.trim().to_lowercase().as_str()));
-            number.trim().parse::<f64>().ok().zip(factor).map(|(number, factor)| number * factor.1)
-        }
+        toml::Value::String(text) => parse_quantity(&text, units),
         _ => None,
     };
-    amount.filter(|amount| (0.0..1e18).contains(amount)).ok_or_else(|| D::Error::custom(format!("expected {example}")))
+    let valid = amount.filter(|amount| (0.0..MAX_QUANTITY).contains(amount));
+    valid.ok_or_else(|| D::Error::custom(format!("expected {expected}")))
+}
+
+fn parse_quantity(text: &str, units: &[Unit]) -> Option<f64> {
+    let (number, unit_name) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit_name = unit_name.trim().to_lowercase();
+    let unit = units.iter().find(|unit| unit.names.contains(&unit_name.as_str()))?;
+    Some(number.trim().parse::<f64>().ok()? * unit.factor)
 }
 
 impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Within<MIN, MAX> {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let expected = format!("a whole number from {MIN} to {MAX}");
-        let number = quantity(input, &[(&[""], 1.0)], &expected)?;
-        let fits = number.fract() == 0.0 && (f64::from(MIN)..=f64::from(MAX)).contains(&number);
-        fits.then_some(Self(number as u32)).ok_or_else(|| D::Error::custom(format!("expected {expected}")))
+        let number = quantity(input, NO_UNIT, &expected)?;
+        Self::from_f64(number).ok_or_else(|| D::Error::custom(format!("expected {expected}")))
     }
 }
 
 impl<'de> Deserialize<'de> for Size {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let names: [&[&str]; 5] =
-            [&["", "b"], &["k", "kb", "kib"], &["m", "mb", "mib"], &["g", "gb", "gib"], &["t", "tb", "tib"]];
-        let units: Vec<_> = names.into_iter().zip(0..).map(|(names, power)| (names, 1024_f64.powi(power))).collect();
-        quantity(input, &units, "a size, such as \"256MB\"").map(|bytes| Self(bytes as u64))
+        let bytes = quantity(input, SIZE_UNITS, "a size, such as \"256MB\"")?;
+        Ok(Self(bytes as u64))
     }
 }
 
 impl<'de> Deserialize<'de> for Seconds {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let units: [(&[&str], f64); 5] =
-            [(&["ms"], 0.001), (&["", "s"], 1.0), (&["m", "min"], 60.0), (&["h"], 3600.0), (&["d"], 86_400.0)];
-        let seconds = quantity(input, &units, "a time, such as \"30s\", \"10m\", \"2h\" or \"7d\"")?;
-        Ok(Self(Duration::from_secs_f64(seconds.min(1e10))))
+        let seconds = quantity(input, TIME_UNITS, "a time, such as \"30s\", \"10m\", \"2h\" or \"7d\"")?;
+        Ok(Self(Duration::from_secs_f64(seconds.min(MAX_SECONDS))))
     }
 }
 

@@ -6,7 +6,7 @@ use crate::error::{Result, bail};
 use crate::style::value::Value;
 
 /// The longest text that a request may give a variable, in bytes.
-const MAX_TEXT: usize = 256;
+const MAX_TEXT_LENGTH: usize = 256;
 
 /// `name = value`, or `name = { default = value }` for one that requests may set, to anything or to one of `allowed`.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -35,6 +35,7 @@ impl TryFrom<toml::Value> for Variable {
         if let Some(key) = table.keys().find(|key| !["default", "allowed"].contains(&key.as_str())) {
             return Err(format!("unknown field `{key}`, expected `default` or `allowed`"));
         }
+
         let list = |allowed: &toml::Value| allowed.as_array().ok_or("allowed is a list")?.iter().map(scalar).collect();
         Ok(Self {
             default: scalar(table.get("default").ok_or("the variable needs a default")?)?,
@@ -54,16 +55,20 @@ impl Variable {
         let (value, expected) = match self.default {
             Value::Bool(_) => (text.parse().ok().map(Value::Bool), "true or false"),
             Value::Int(_) => (text.parse().ok().map(Value::Int), "a whole number"),
-            Value::Float(_) => (text.parse().ok().filter(|it: &f64| it.is_finite()).map(Value::Float), "a number"),
-            _ => ((text.len() <= MAX_TEXT && !text.contains('\0')).then(|| Value::text(text)), "a short text"),
-        };
-        match (value, &self.allowed) {
-            (Some(value), Some(allowed)) if !allowed.contains(&value) && value != self.default => {
-                let listed: Vec<_> = allowed.iter().map(|value| value.borrowed().into_text()).collect();
-                bail!("must be one of: {}", listed.join(", "))
+            Value::Float(_) => {
+                (text.parse().ok().filter(|number: &f64| number.is_finite()).map(Value::Float), "a number")
             }
-            (Some(value), _) => Ok(value),
-            (None, _) => bail!("must be {expected}"),
+            _ => ((text.len() <= MAX_TEXT_LENGTH && !text.contains('\0')).then(|| Value::text(text)), "a short text"),
+        };
+        let Some(value) = value else { bail!("must be {expected}") };
+
+        if let Some(allowed) = &self.allowed
+            && !allowed.contains(&value)
+            && value != self.default
+        {
+            let listed: Vec<_> = allowed.iter().map(|value| value.borrowed().into_text()).collect();
+            bail!("must be one of: {}", listed.join(", "));
         }
+        Ok(value)
     }
 }
