@@ -11,7 +11,7 @@ use bytes::Bytes;
 use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
-use crate::geometry::Rect;
+use crate::geometry::{Point, Rect};
 use crate::grid::{DEFAULT_TILE_SIZE, TILE_SIZES, TileId};
 
 pub trait Archive: Send + Sync {
@@ -25,6 +25,7 @@ pub trait Writer: Sync {
     /// All or none of them are added. A tile with no bytes is left out.
     fn add(&self, tiles: &[(TileId, Bytes)]) -> Result<()>;
 
+    /// Finishes the file, after the last tile.
     fn complete(&self) -> Result<()>;
 }
 
@@ -45,21 +46,46 @@ pub struct Metadata {
 }
 
 impl Metadata {
-    /// Longitude, latitude and zoom: the document's, if they are within the archive.
-    fn middle(&self) -> [f64; 3] {
+    /// Longitude, latitude and zoom: the document's centre if that is within the bounds, else the middle of the bounds.
+    fn center_to_write(&self) -> [f64; 3] {
         let stated = serde_json::from_value::<[f64; 3]>(self.document["center"].clone()).ok();
-        let stated = stated.filter(|&[x, y, _]| self.bounds.contains(crate::geometry::Point::new(x, y)));
+        let stated = stated.filter(|&[x, y, _]| self.bounds.contains(Point::new(x, y)));
         let [x, y, zoom] = stated.unwrap_or([self.bounds.centre().x, self.bounds.centre().y, 0.0]);
         [x, y, zoom.max(self.min_zoom.into()).min(self.max_zoom.into())]
+    }
+
+    /// Widens this to cover the archive that tiles are added to. Fails if that holds another kind of tile.
+    fn merge(&mut self, old: &Self, path: &Path) -> Result<()> {
+        if old.extension != self.extension {
+            return Err(Error::file(path, format_args!("it holds {} tiles, not {}", old.extension, self.extension)));
+        }
+        if old.tile_size != self.tile_size {
+            let cause = format!("it holds tiles of {} pixels, not {}", old.tile_size, self.tile_size);
+            return Err(Error::file(path, cause));
+        }
+
+        if self.extension == "pbf" {
+            contents::merge_layers(self, old);
+        }
+        self.min_zoom = self.min_zoom.min(old.min_zoom);
+        self.max_zoom = self.max_zoom.max(old.max_zoom);
+        self.bounds = self.bounds.union(old.bounds);
+        Ok(())
     }
 
     /// Repeats the levels, the bounds and the centre in the document.
     fn update_document(&mut self) {
         self.document["minzoom"] = self.min_zoom.into();
         self.document["maxzoom"] = self.max_zoom.into();
-        self.document["center"] = self.middle().to_vec().into();
+        self.document["center"] = self.center_to_write().to_vec().into();
         self.document["bounds"] = self.bounds.to_array().to_vec().into();
     }
+}
+
+/// Reads `longitude,latitude,zoom`, as MBTiles and a stylesheet's `Parameters` write it.
+pub fn parse_center(text: &str) -> Option<[f64; 3]> {
+    let numbers: Vec<f64> = text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<_>>()?;
+    numbers.try_into().ok()
 }
 
 /// Neither format states the size of its tiles, so it is read from the header of one of them.
@@ -71,41 +97,25 @@ fn tile_size(extension: &str, sample: Option<&[u8]>) -> u32 {
     width.filter(|width| TILE_SIZES.contains(width)).unwrap_or(DEFAULT_TILE_SIZE)
 }
 
-/// Opens an archive to add tiles to it. The flag is set if nothing is left of an earlier, interrupted run.
-pub fn create(path: &Path, mut metadata: Metadata) -> Result<(Box<dyn Writer>, bool)> {
-    let is_mbtiles = has_extension(path, "mbtiles");
-    let is_new = !if is_mbtiles { path.exists() } else { pmtiles::Pmtiles::gathering(path).exists() };
-    if path.exists() && !(is_mbtiles && mbtiles::is_blank(path)) {
-        let old = open(path)?;
-        let old = old.metadata();
-        if old.extension != metadata.extension {
-            return Err(Error::file(
-                path,
-                format_args!("it holds {} tiles, not {}", old.extension, metadata.extension),
-            ));
-        }
-        if old.tile_size != metadata.tile_size {
-            let cause = format!("it holds tiles of {} pixels, not {}", old.tile_size, metadata.tile_size);
-            return Err(Error::file(path, cause));
-        }
+/// Whether the file exists to which an interrupted run would have written its tiles.
+pub fn can_resume(path: &Path) -> bool {
+    if has_extension(path, "mbtiles") { path.exists() } else { pmtiles::Pmtiles::part_path(path).exists() }
+}
 
-        if metadata.extension == "pbf" {
-            contents::merge_layers(&mut metadata, old);
-        }
-        metadata.min_zoom = metadata.min_zoom.min(old.min_zoom);
-        metadata.max_zoom = metadata.max_zoom.max(old.max_zoom);
-        metadata.bounds = metadata.bounds.union(old.bounds);
+/// Opens an archive to add tiles to it, and creates it if need be.
+pub fn create(path: &Path, mut metadata: Metadata) -> Result<Box<dyn Writer>> {
+    let is_mbtiles = has_extension(path, "mbtiles");
+    let has_tiles = path.exists() && !(is_mbtiles && mbtiles::is_blank(path));
+    if has_tiles {
+        metadata.merge(open(path)?.metadata(), path)?;
     }
     metadata.update_document();
 
-    Ok((
-        if is_mbtiles {
-            Box::new(mbtiles::Mbtiles::create(path, metadata)?)
-        } else {
-            Box::new(pmtiles::Pmtiles::create(path, metadata)?)
-        },
-        is_new,
-    ))
+    if is_mbtiles {
+        Ok(Box::new(mbtiles::Mbtiles::create(path, metadata)?))
+    } else {
+        Ok(Box::new(pmtiles::Pmtiles::create(path, metadata)?))
+    }
 }
 
 pub fn is_archive(path: &Path) -> bool {
@@ -117,9 +127,11 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
 }
 
 pub fn open(path: &Path) -> Result<Box<dyn Archive>> {
-    match () {
-        () if has_extension(path, "mbtiles") => Ok(Box::new(mbtiles::Reader::open(path)?)),
-        () if has_extension(path, "pmtiles") => Ok(Box::new(pmtiles::Reader::open(path)?)),
-        () => Err(Error::file(path, "the name of a tile archive ends in .mbtiles or .pmtiles")),
+    if has_extension(path, "mbtiles") {
+        Ok(Box::new(mbtiles::Reader::open(path)?))
+    } else if has_extension(path, "pmtiles") {
+        Ok(Box::new(pmtiles::Reader::open(path)?))
+    } else {
+        Err(Error::file(path, "the name of a tile archive ends in .mbtiles or .pmtiles"))
     }
 }

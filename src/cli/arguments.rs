@@ -1,4 +1,4 @@
-//! The values that several commands take.
+//! Arguments that several commands take, and the parsers of their values.
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use crate::crs::GLOBE;
 use crate::encode::Format;
 use crate::geometry::Rect;
-use crate::grid::Selection;
-use crate::grid::{Grid, MAX_ZOOM};
+use crate::grid::{Grid, MAX_ZOOM, Selection};
+
+/// How far outside the globe an area may reach through rounding, in degrees.
+const GLOBE_TOLERANCE: f64 = 1e-6;
 
 pub fn bbox(text: &str) -> Result<Rect, String> {
     Rect::parse(text).ok_or_else(|| "expected four numbers, apart by commas".to_owned())
@@ -24,21 +26,16 @@ fn degrees(text: &str) -> Result<Rect, String> {
 
 fn zooms(text: &str) -> Result<RangeInclusive<u8>, String> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
-    let range = first
-        .trim()
-        .parse()
-        .ok()
-        .zip(last.trim().parse().ok())
-        .filter(|&(first, last)| first <= last && last <= MAX_ZOOM);
-    range
-        .map(|(first, last)| first..=last)
-        .ok_or_else(|| format!("expected a level or a range of them, such as 0-12, up to {MAX_ZOOM}"))
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last && last <= MAX_ZOOM => Ok(first..=last),
+        _ => Err(format!("expected a level or a range of them, such as 0-12, up to {MAX_ZOOM}")),
+    }
 }
 
 /// Which tiles a command works on.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("which").required(true))]
-pub struct Which {
+pub struct SelectionArguments {
     /// The levels, such as 0-12
     #[arg(long, group = "which", value_name = "A-B", value_parser = zooms)]
     zoom: Option<RangeInclusive<u8>>,
@@ -53,19 +50,24 @@ pub struct Which {
     tiles: Option<PathBuf>,
 }
 
-impl Which {
-    pub fn selection(&self, grid: &Grid, bounds: Option<Rect>) -> crate::Result<Selection> {
-        let zooms = self.zoom.clone().unwrap_or(0..=0);
-        match (&self.tiles, &self.area) {
-            (Some(path), _) => Selection::list(path, grid),
-            (_, Some(path)) => match crate::source::read_shapes(path)? {
-                shapes if !shapes.points().is_empty() && GLOBE.padded(1e-6).covers(&shapes.parts().bounds()) => {
-                    Ok(Selection::Area(zooms, shapes))
-                }
-                _ => Err(crate::Error::file(path, "an area needs a shape, in degrees")),
-            },
-            _ => Ok(Selection::Bounds(zooms, self.bbox.or(bounds).unwrap_or(GLOBE))),
+impl SelectionArguments {
+    /// `default_bounds` apply if no area is given.
+    pub fn resolve(&self, grid: &Grid, default_bounds: Option<Rect>) -> crate::Result<Selection> {
+        if let Some(path) = &self.tiles {
+            return Selection::list(path, grid);
         }
+
+        // Without --tiles, clap requires --zoom.
+        let zooms = self.zoom.clone().unwrap_or(0..=0);
+        let Some(path) = &self.area else {
+            return Ok(Selection::Bounds(zooms, self.bbox.or(default_bounds).unwrap_or(GLOBE)));
+        };
+
+        let shapes = crate::source::read_shapes(path)?;
+        if shapes.points().is_empty() || !GLOBE.padded(GLOBE_TOLERANCE).covers(&shapes.parts().bounds()) {
+            return Err(crate::Error::file(path, "an area needs a shape, in degrees"));
+        }
+        Ok(Selection::Area(zooms, shapes))
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::GlobalOptions;
 use crate::catalog::Catalog;
-use crate::error::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, output};
+use crate::map::Map;
 
 /// Load a style or a configuration as the server would, and list what is wrong with it
 #[derive(clap::Args)]
@@ -20,33 +21,36 @@ pub struct Check {
 }
 
 impl Check {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let config = shared.configure(std::slice::from_ref(&self.input))?;
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let config = global.configure(std::slice::from_ref(&self.input))?;
         // The end of the process frees the maps far sooner than dropping them would.
         let maps = Catalog::check(&config)?.leak();
-        config.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+
+        super::show_all_warnings(&config.warnings);
         let mut warnings = config.warnings.len();
         for (name, map) in maps {
-            map.warnings.iter().for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
+            super::show_all_warnings(&map.warnings);
             warnings += map.warnings.len();
-            let rules: usize = map.sheet.styles.iter().map(|style| style.rules.len()).sum();
-            let (layers, styles) = (map.all_layers().len(), map.sheet.styles.len());
-            output::print(format_args!(
-                "{name}: {layers} layers, {styles} styles, {rules} rules, in {}",
-                map.sheet.crs.name()
-            ));
-            for layer in map.all_layers() {
-                if let Some(raster) = layer.source.as_ref().and_then(|source| source.heights().or(source.as_raster())) {
-                    output::print(format_args!("  raster \"{}\": {}", layer.model.name, raster.summary()));
-                }
-            }
+            print_summary(name, map);
         }
+
         if self.strict && warnings > 0 {
-            return Err(Error::file(
-                &self.input,
-                format_args!("--strict allows no warnings, and there are {warnings}"),
-            ));
+            return Err(Error::file(&self.input, format!("--strict allows no warnings, and there are {warnings}")));
         }
         Ok(())
+    }
+}
+
+fn print_summary(name: &str, map: &Map) {
+    let layers = map.all_layers();
+    let styles = map.sheet.styles.len();
+    let rules: usize = map.sheet.styles.iter().map(|style| style.rules.len()).sum();
+    let crs = map.sheet.crs.name();
+    output::print(format_args!("{name}: {} layers, {styles} styles, {rules} rules, in {crs}", layers.len()));
+
+    for layer in layers {
+        if let Some(raster) = layer.source.as_ref().and_then(|source| source.heights().or(source.as_raster())) {
+            output::print(format_args!("  raster \"{}\": {}", layer.model.name, raster.summary()));
+        }
     }
 }

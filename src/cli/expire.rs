@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::arguments::Which;
+use super::GlobalOptions;
+use super::arguments::SelectionArguments;
 use crate::cache::expiry::{self, Change};
 use crate::cache::store;
-use crate::error::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, output};
 use crate::grid::Grid;
 
 /// Mark cached tiles as out of date. Running servers serve them as STALE and draw them anew
@@ -21,28 +21,30 @@ pub struct Expire {
     #[arg(long, value_name = "NAME")]
     map: Option<String>,
     #[command(flatten)]
-    which: Which,
+    selection: SelectionArguments,
 }
 
 impl Expire {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let mut config = shared.configure(std::slice::from_ref(&self.input))?;
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let mut config = global.configure(std::slice::from_ref(&self.input))?;
         if self.map.is_some() {
             config.select(self.map.as_deref())?;
         }
+
         let store =
             store::open(&config.cache)?.ok_or_else(|| Error::new("without a store, no server would hear of it"))?;
         let grids = config.all_grids()?;
-        let listed = Grid::web_mercator();
-        let selection = self.which.selection(&listed, None)?;
+        let selection_grid = Grid::web_mercator();
+        let selection = self.selection.resolve(&selection_grid, None)?;
+
+        // The maps are not loaded, so a misspelt path would otherwise go unnoticed.
         for map in config.maps.values() {
-            let input = map.archive.as_ref().unwrap_or(&map.style);
-            std::fs::metadata(input).map_err(|cause| Error::file(input, cause))?;
+            std::fs::metadata(map.path()).map_err(|cause| Error::file(map.path(), cause))?;
         }
 
         // Servers hear of all maps before the first is swept, which can take long.
         let maps: Vec<&str> = config.maps.keys().map(String::as_str).collect();
-        let append = |map: &&str| expiry::append(&*store, map, Change::Expired(selection.place(&listed)));
+        let append = |map: &&str| expiry::append(&*store, map, Change::Expired(selection.place(&selection_grid)));
         for expiry in maps.iter().map(append).collect::<Result<Vec<_>>>()? {
             let count = expiry::sweep(&*store, &expiry, &grids)?;
             output::print(format_args!("{}: {count} metatiles expired", expiry.map));

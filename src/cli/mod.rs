@@ -15,8 +15,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, Variable};
-use crate::error::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, output};
 use crate::style::value::Value;
 
 /// A map tile server that draws Mapnik XML stylesheets.
@@ -34,12 +33,12 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    shared: Shared,
+    global: GlobalOptions,
 }
 
 /// What every command takes.
 #[derive(clap::Args, Clone)]
-struct Shared {
+struct GlobalOptions {
     /// The value of a style's @NAME. May be repeated
     #[arg(long = "var", global = true, value_name = "NAME=VALUE", value_parser = arguments::variable)]
     variables: Vec<(String, String)>,
@@ -72,26 +71,22 @@ enum Command {
 /// Runs the `kachel` program with the arguments of this process. The exit code is 0 when the work is done, 1 for
 /// bad input or failed work, and 2 for wrong usage.
 pub fn main() -> ExitCode {
-    let Cli { command, shared } = Cli::parse();
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
-    // A program that embeds Kachel may have a log of its own already.
-    let log = log.with_target(false);
-    let _ =
-        if shared.log == "json" { log.with_ansi(false).json().flatten_event(true).try_init() } else { log.try_init() };
+    let Cli { command, global } = Cli::parse();
+    global.start_logging();
+
     let outcome = match command {
-        Command::Serve(serve) => serve.run(&shared),
-        Command::Render(render) => render.run(&shared),
-        Command::Seed(seed) => seed.run(&shared),
-        Command::Expire(expire) => expire.run(&shared),
-        Command::Worker(worker) => worker.run(&shared),
+        Command::Serve(serve) => serve.run(&global),
+        Command::Render(render) => render.run(&global),
+        Command::Seed(seed) => seed.run(&global),
+        Command::Expire(expire) => expire.run(&global),
+        Command::Worker(worker) => worker.run(&global),
+        Command::Check(check) => check.run(&global),
         Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "kachel", &mut script);
-            output::print(format_args!("{}", String::from_utf8_lossy(&script)));
+            print_completions(shell);
             Ok(())
         }
-        Command::Check(check) => check.run(&shared),
     };
+
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -101,25 +96,55 @@ pub fn main() -> ExitCode {
     }
 }
 
-impl Shared {
+fn print_completions(shell: clap_complete::Shell) {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "kachel", &mut script);
+    output::print(format_args!("{}", String::from_utf8_lossy(&script)));
+}
+
+impl GlobalOptions {
+    fn start_logging(&self) {
+        let logger = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+
+        // This fails if a program that embeds Kachel has a logger of its own already.
+        let _ = if self.log == "json" {
+            logger.with_ansi(false).json().flatten_event(true).try_init()
+        } else {
+            logger.with_ansi(std::io::stderr().is_terminal()).try_init()
+        };
+    }
+
+    /// Reads the configuration, and applies these options to it.
     fn configure(&self, inputs: &[PathBuf]) -> Result<Config> {
         let mut config = Config::from_arguments(inputs)?;
         config.font_dirs.splice(..0, self.font_dir.iter().cloned());
-        config.cache.store = self.cache.clone().unwrap_or(config.cache.store);
+        if let Some(store) = &self.cache {
+            config.cache.store = store.clone();
+        }
+
         for map in config.maps.values_mut() {
             for (name, text) in &self.variables {
-                map.variables.entry(name.clone()).or_insert(Variable::fixed(Value::Null)).default = Value::infer(text);
+                let variable = map.variables.entry(name.clone()).or_insert(Variable::fixed(Value::Null));
+                variable.default = Value::infer(text);
             }
         }
         Ok(config)
     }
 }
 
+fn show_all_warnings(warnings: &[Error]) {
+    for warning in warnings {
+        output::tell(format_args!("warning: {warning}\n"));
+    }
+}
+
 /// Shows the first few; `kachel check` shows all.
 fn show_warnings(warnings: &[Error]) {
-    const SHOWN: usize = 5;
-    warnings.iter().take(SHOWN).for_each(|warning| output::tell(format_args!("warning: {warning}\n")));
-    if warnings.len() > SHOWN {
-        output::tell(format_args!("warning: there are {} more; `kachel check` lists them all", warnings.len() - SHOWN));
+    const MAX_SHOWN: usize = 5;
+
+    let (shown, hidden) = warnings.split_at(warnings.len().min(MAX_SHOWN));
+    show_all_warnings(shown);
+    if !hidden.is_empty() {
+        output::tell(format_args!("warning: there are {} more; `kachel check` lists them all", hidden.len()));
     }
 }

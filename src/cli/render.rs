@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use super::GlobalOptions;
 use super::arguments;
 use crate::encode::{Format, encode};
-use crate::error::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, output};
 use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::map::{Map, Options};
@@ -43,6 +43,7 @@ fn print_profile(map: &Map) {
     let totals = map.all_layers().into_iter().filter_map(|layer| Some((&layer.model.name, layer.stats.totals()?)));
     let mut totals: Vec<_> = totals.collect();
     totals.sort_by_key(|(_, (query, _, drawing))| std::cmp::Reverse(*query + *drawing));
+
     output::print(format_args!("{:>9} {:>9} {:>9}  layer", "query ms", "features", "draw ms"));
     for (name, (query, features, drawing)) in totals {
         let [query, drawing] = [query, drawing].map(|took| took.as_secs_f64() * 1000.0);
@@ -56,26 +57,38 @@ fn size(text: &str) -> Result<(u32, u32), String> {
 }
 
 impl Render {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let by_name = || match self.out.extension() {
-            Some(extension) => {
-                extension.to_string_lossy().parse().map_err(|error: Error| error.context(self.out.display()))
-            }
-            None => Ok(Format::PNG32),
-        };
-        let format = self.format.map_or_else(by_name, Ok)?;
-        let map =
-            Map::load(&self.style, &Options { fonts: Fonts::from_folders(&shared.font_dir)?, ..Options::default() })?;
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let format = self.output_format()?;
+        let options = Options { fonts: Fonts::from_folders(&global.font_dir)?, ..Options::default() };
+        let map = Map::load(&self.style, &options)?;
         super::show_warnings(&map.warnings);
-        let mut view = crate::View::new(self.size.0, self.size.1).scale_factor(self.scale_factor);
-        if let Some(bbox) = self.bbox {
-            view = view.bbox(bbox.to_array());
-        }
-        let view = shared.variables.iter().fold(view, |view, (name, value)| view.variable(name, value));
-        let image = render(&map, &view.resolve(&map)?).map_err(|error| error.context(self.style.display()))?;
+
+        let view = self.view(global).resolve(&map)?;
+        let image = render(&map, &view).map_err(|error| error.context(self.style.display()))?;
         if self.profile {
             print_profile(&map);
         }
+
         std::fs::write(&self.out, encode(image.whole(), &format)?).map_err(|cause| Error::file(&self.out, cause))
+    }
+
+    fn output_format(&self) -> Result<Format> {
+        if let Some(format) = self.format {
+            return Ok(format);
+        }
+        let Some(extension) = self.out.extension() else { return Ok(Format::PNG32) };
+        extension.to_string_lossy().parse().map_err(|error: Error| error.context(self.out.display()))
+    }
+
+    fn view(&self, global: &GlobalOptions) -> crate::View {
+        let (width, height) = self.size;
+        let mut view = crate::View::new(width, height).scale_factor(self.scale_factor);
+        if let Some(bbox) = self.bbox {
+            view = view.bbox(bbox.to_array());
+        }
+        for (name, value) in &global.variables {
+            view = view.variable(name, value);
+        }
+        view
     }
 }

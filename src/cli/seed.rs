@@ -2,16 +2,17 @@
 
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::arguments::{self, Which};
+use super::GlobalOptions;
+use super::arguments::{self, SelectionArguments};
 use crate::cache::TileSet;
 use crate::cache::store::Redis;
-use crate::catalog::Catalog;
-use crate::config::Within;
+use crate::catalog::{Catalog, Published};
+use crate::config::{Config, Within};
 use crate::encode::Format;
-use crate::error::output;
-use crate::error::{Error, Result};
-use crate::seed::{self, Job, Meter, fleet};
+use crate::error::{Error, Result, output};
+use crate::seed::{self, Job, Mode, ProgressBar, fleet};
 
 /// Draw many tiles ahead of time
 #[derive(clap::Args)]
@@ -26,7 +27,7 @@ pub struct Seed {
     #[arg(long, value_name = "NAME")]
     map: Option<String>,
     #[command(flatten)]
-    which: Which,
+    selection: SelectionArguments,
     /// A folder for z/x/y files, X.mbtiles, X.pmtiles or s3://bucket/prefix [default: the server's cache]
     #[arg(long, value_name = "OUT")]
     out: Option<PathBuf>,
@@ -60,43 +61,59 @@ pub struct Seed {
 }
 
 impl Seed {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let mut config = shared.configure(std::slice::from_ref(&self.input))?;
-        config.select(self.map.as_deref())?;
-        config.server.threads = self.threads.map(Within).or(config.server.threads);
-        for map in config.maps.values_mut() {
-            map.tiles.metatile = self.metatile.map(Within).or(map.tiles.metatile);
-            map.tiles.buffer = self.buffer.map(Within).or(map.tiles.buffer);
-        }
-        // The end of the process frees it far sooner.
-        let catalog = ManuallyDrop::new(Catalog::load(config)?);
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        // The end of the process frees the maps far sooner than dropping them would.
+        let catalog = ManuallyDrop::new(Catalog::load(self.configure(global)?)?);
+        let config = &catalog.config;
         let published = &catalog.maps[0];
         if published.archive.is_some() {
             return Err(Error::new(format!("\"{}\" is an archive, and has no style to draw", published.name)));
         }
         super::show_warnings(&published.map.warnings);
-        let unknown = || Error::new(format!("\"{}\" is not published on the grid \"{}\"", published.name, self.grid));
-        let grid = published.grid_named(&self.grid).ok_or_else(unknown)?;
-        let set =
-            TileSet::new(published, grid, self.format.or(published.format("png")).unwrap_or(Format::PNG8), self.scale);
-        let job = Job::new(&set, &self.which.selection(set.grid(), published.settings.bounds.map(Into::into))?)?;
+
+        let set = self.tile_set(published)?;
+        let selection = self.selection.resolve(set.grid(), published.settings.bounds.map(Into::into))?;
+        let job = Job::new(&set, &selection)?;
         if self.dry_run {
-            output::print(format_args!("{} tiles in {} metatiles", job.tiles(), job.metatiles()));
+            output::print(format_args!("{} tiles in {} metatiles", job.tile_count(), job.metatile_count()));
             return Ok(());
         }
-        let (config, meter) = (&catalog.config, Meter::new(job.tiles()));
-        let local = self.queue.is_none().then_some(&job);
-        let output = seed::open_output(self.out.as_deref(), &config.cache, &set, local, self.force)?;
+
+        let progress = ProgressBar::new(job.tile_count());
+        let mode = if self.force { Mode::Redraw } else { Mode::Resume };
+        let local_job = self.queue.is_none().then_some(&job);
+        let output = seed::open_output(self.out.as_deref(), &config.cache, &set, local_job, mode)?;
+
         match &self.queue {
-            None => seed::run(&set, &job, &output, config.server.threads(), &meter)?,
+            None => seed::run(&set, &job, &output, config.server.threads(), &progress)?,
             Some(queue) => {
                 // Workers run elsewhere, and must have the folder at the same path.
                 let out = self.out.map(|out| out.canonicalize().unwrap_or(out).to_string_lossy().into_owned());
-                let order = fleet::Order::new(&set, out, &config.cache.store, self.force);
-                fleet::lead(&Redis::new(queue)?, &set, &job, &order, &output, &meter)?;
+                let spec = fleet::JobSpec::new(&set, out, &config.cache, mode);
+                fleet::coordinate(&Redis::new(queue)?, &set, &job, &spec, &output, &progress)?;
             }
         }
-        output::print(format_args!("{}", meter.summary()));
+        output::print(format_args!("{}", progress.summary()));
         Ok(())
+    }
+
+    /// The configuration with only the chosen map, and with the flags applied.
+    fn configure(&self, global: &GlobalOptions) -> Result<Config> {
+        let mut config = global.configure(std::slice::from_ref(&self.input))?;
+        config.select(self.map.as_deref())?;
+
+        config.server.threads = self.threads.map(Within).or(config.server.threads);
+        for map in config.maps.values_mut() {
+            map.tiles.metatile = self.metatile.map(Within).or(map.tiles.metatile);
+            map.tiles.buffer = self.buffer.map(Within).or(map.tiles.buffer);
+        }
+        Ok(config)
+    }
+
+    fn tile_set(&self, published: &Arc<Published>) -> Result<TileSet> {
+        let unknown = || Error::new(format!("\"{}\" is not published on the grid \"{}\"", published.name, self.grid));
+        let grid = published.grid_named(&self.grid).ok_or_else(unknown)?;
+        let format = self.format.or(published.format("png")).unwrap_or(Format::PNG8);
+        Ok(TileSet::new(published, grid, format, self.scale))
     }
 }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::GlobalOptions;
 use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::error::Result;
@@ -24,20 +25,23 @@ pub struct Serve {
 }
 
 impl Serve {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let shared = shared.clone();
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let global = global.clone();
         let watched = Watched::start(move || {
-            let mut config = shared.configure(&self.inputs)?;
+            let mut config = global.configure(&self.inputs)?;
             config.server.listen = self.listen.clone().unwrap_or(config.server.listen);
             Ok(config)
         })?;
+
         let catalog = watched.current();
         super::show_warnings(&catalog.config.warnings);
-        catalog.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));
-        let (app, settings) = (
-            Arc::new(App { tiles: TileCache::new(&catalog.config)?, catalog: watched }),
-            catalog.config.server.clone(),
-        );
+        for published in &catalog.maps {
+            super::show_warnings(&published.map.warnings);
+        }
+
+        let app = Arc::new(App { tiles: TileCache::new(&catalog.config)?, catalog: watched });
+        let settings = catalog.config.server.clone();
+        // Otherwise the first maps would stay in memory after a reload.
         drop(catalog);
         http::serve(app, &settings)
     }

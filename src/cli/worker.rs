@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::GlobalOptions;
 use crate::catalog::Catalog;
 use crate::config::Within;
 use crate::error::Result;
@@ -23,11 +24,14 @@ pub struct Worker {
 }
 
 impl Worker {
-    pub(super) fn run(self, shared: &super::Shared) -> Result<()> {
-        let mut config = shared.configure(std::slice::from_ref(&self.input))?;
+    pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let mut config = global.configure(std::slice::from_ref(&self.input))?;
         config.server.threads = self.threads.map(Within).or(config.server.threads);
-        // Each job loads its map with its own settings. What is broken should show before there is one.
-        Catalog::load(config.clone())?.maps.iter().for_each(|published| super::show_warnings(&published.map.warnings));
+
+        // Each job loads its map with its own settings. This load only reports a broken map before the first job.
+        for published in Catalog::load(config.clone())?.maps {
+            super::show_warnings(&published.map.warnings);
+        }
         fleet::work(&self.queue, &config)
     }
 }

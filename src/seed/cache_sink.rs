@@ -5,36 +5,34 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytes::Bytes;
 
-use super::Sink;
+use super::{Mode, Sink};
 use crate::cache::TileSet;
 use crate::cache::expiry::{self, Change, Expiries};
 use crate::cache::store::{self, Bundle, Store};
 use crate::config::Cache;
-use crate::error::output;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, output};
 use crate::grid::Metatile;
 
 pub(super) struct CacheSink {
     store: Arc<dyn Store>,
     expiries: Expiries,
     set: TileSet,
-    /// Whether fresh metatiles are drawn again too.
-    force: bool,
+    mode: Mode,
     /// How many bytes the store holds, if that is known.
     capacity: Option<u64>,
     bytes_written: AtomicU64,
 }
 
 impl CacheSink {
-    pub fn open(cache: &Cache, set: &TileSet, force: bool) -> Result<Self> {
+    pub fn open(cache: &Cache, set: &TileSet, mode: Mode) -> Result<Self> {
         let no_store =
             || Error::new("there is no cache to fill").help("name one with --cache, or an output with --out");
         Ok(Self {
             store: store::open(cache)?.ok_or_else(no_store)?,
             expiries: Expiries::default(),
             set: set.clone(),
-            force,
-            capacity: (!cache.store.contains("://")).then_some(cache.disk.0),
+            mode,
+            capacity: cache.is_folder().then_some(cache.disk.0),
             bytes_written: AtomicU64::new(0),
         })
     }
@@ -42,7 +40,7 @@ impl CacheSink {
 
 impl Sink for CacheSink {
     fn has(&self, metatile: Metatile) -> Result<bool> {
-        if self.force {
+        if self.mode == Mode::Redraw {
             return Ok(false);
         }
         let snapshot = self.expiries.sync(&*self.store)?;
@@ -52,6 +50,7 @@ impl Sink for CacheSink {
 
     fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
         let began = self.expiries.sync(&*self.store)?;
+        // The bundle is made first, as its time must be from before the data is read.
         let mut bundle = Bundle::new(began.stamp, Vec::new());
         bundle.tiles = draw()?;
 
@@ -71,7 +70,9 @@ impl Sink for CacheSink {
                 "warning: the tiles do not fit into the cache, which has dropped some; raise cache.disk"
             ));
         }
-        if self.force {
+
+        // Servers may have the replaced tiles in memory.
+        if self.mode == Mode::Redraw {
             expiry::append(&*self.store, &self.set.published.name, Change::Replaced)?;
         }
         Ok(())

@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::Sink;
 use crate::error::{Error, Result};
+use crate::file::gzip;
 use crate::grid::Metatile;
 
 pub struct Folder {
@@ -27,10 +28,11 @@ impl Sink for Folder {
             if tile.y == metatile.first.y {
                 std::fs::create_dir_all(&column).map_err(|cause| Error::file(&column, cause))?;
             }
-            // A web server that serves this folder never sees half a tile.
-            let (partial, path) =
-                (column.join(format!(".{}.part", tile.y)), column.join(format!("{}.{}", tile.y, self.extension)));
-            let body = crate::file::gzip::unpack(body).unwrap_or_default();
+
+            // Write and then rename, so that a web server that serves this folder never sees half a tile.
+            let partial = column.join(format!(".{}.part", tile.y));
+            let path = column.join(format!("{}.{}", tile.y, self.extension));
+            let body = gzip::unpack(body).unwrap_or_default();
             std::fs::write(&partial, body)
                 .and_then(|()| std::fs::rename(&partial, &path))
                 .map_err(|cause| Error::file(&path, cause))?;

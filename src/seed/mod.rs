@@ -1,12 +1,12 @@
-//! Batch jobs: drawing many metatiles ahead of any request, and expiring them.
+//! Batch jobs: drawing many metatiles ahead of any request, on one machine or on many.
 
 mod cache_sink;
 pub mod fleet;
 mod folder;
 mod job;
-mod meter;
-mod progress;
-mod sinks;
+mod journal;
+mod output;
+mod progress_bar;
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -15,19 +15,27 @@ use std::time::Duration;
 use bytes::Bytes;
 
 pub use job::Job;
-pub use meter::Meter;
-pub use sinks::{Output, open_output};
+pub use output::{Mode, Output, open_output};
+pub use progress_bar::ProgressBar;
 
 use crate::cache::{Drawn, TileSet};
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::grid::Metatile;
-use crate::threads;
-use crate::threads::Cancellation;
+use crate::threads::{self, Cancellation};
+use journal::Journal;
 
 /// The pauses before a metatile is tried again.
-const PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];
-/// After this many metatiles in a row have failed, so would the rest.
-const HOPELESS: u64 = 20;
+const RETRY_PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(3)];
+/// A job stops after this many failed metatiles in a row, as the rest would fail too.
+const MAX_FAILURES_IN_A_ROW: u64 = 20;
+
+/// How a metatile came to be in the output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Drawn,
+    /// It was there already.
+    Skipped,
+}
 
 /// Where a job's tiles go.
 pub trait Sink: Sync {
@@ -50,85 +58,104 @@ pub trait Sink: Sync {
     }
 }
 
-/// Draws and stores one metatile, trying a few times. Returns false if the sink had it.
-/// `spare` counts the job's threads that have no metatile left to take, and so can help.
-pub fn produce(set: &TileSet, metatile: Metatile, sink: &dyn Sink, spare: &AtomicUsize) -> Result<bool> {
+/// Draws and stores one metatile. Any failure is retried once, and an outage several times.
+///
+/// `idle_threads` counts the job's threads that have no metatile left to take. As many more help to encode.
+fn seed_metatile(set: &TileSet, metatile: Metatile, sink: &dyn Sink, idle_threads: &AtomicUsize) -> Result<Outcome> {
     let draw = || {
-        let tiles = encode_all(&Drawn::new(set, metatile, Cancellation::default())?, metatile.len(), spare);
+        let drawn = Drawn::new(set, metatile, Cancellation::default())?;
+        let tiles = encode_all(&drawn, metatile.len(), idle_threads);
         if set.published.has_changed_data() {
-            Err(Error::new("a data file, font or symbol has changed since the job began"))
-        } else {
-            tiles
+            return Err(Error::new("a data file, font or symbol has changed since the job began"));
         }
+        tiles
     };
-    let attempt =
-        || contain_panic(|| if sink.has(metatile)? { Ok(false) } else { sink.put(metatile, &draw).map(|()| true) });
-    let mut pauses = PAUSES.iter();
-    loop {
-        match (attempt(), pauses.next()) {
-            (Err(error), Some(&pause)) if error.kind() == Kind::Unavailable || pause == PAUSES[0] => {
-                std::thread::sleep(pause)
-            }
-            (outcome, _) => return outcome,
+    let attempt = || {
+        if sink.has(metatile)? {
+            return Ok(Outcome::Skipped);
+        }
+        sink.put(metatile, &draw)?;
+        Ok(Outcome::Drawn)
+    };
+
+    for (retries, pause) in RETRY_PAUSES.into_iter().enumerate() {
+        match contain_panic(attempt) {
+            Err(error) if retries == 0 || error.kind() == Kind::Unavailable => std::thread::sleep(pause),
+            outcome => return outcome,
         }
     }
+    contain_panic(attempt)
 }
 
-fn encode_all(drawn: &Drawn<'_>, count: usize, spare: &AtomicUsize) -> Result<Vec<Bytes>> {
-    let (tiles, next) = (vec![OnceLock::new(); count], AtomicUsize::new(0));
-    let work = |_| {
-        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-        indices
-            .take_while(|&index| index < count)
-            .try_for_each(|index| drawn.encode(index).map(|tile| drop(tiles[index].set(tile))))
+fn encode_all(drawn: &Drawn<'_>, count: usize, idle_threads: &AtomicUsize) -> Result<Vec<Bytes>> {
+    let tiles = vec![OnceLock::new(); count];
+    let next_index = AtomicUsize::new(0);
+    let encode_remaining = || loop {
+        let index = next_index.fetch_add(1, Relaxed);
+        let Some(slot) = tiles.get(index) else { return Ok(()) };
+        // Each index is taken once, so the slot is empty.
+        let _ = slot.set(drawn.encode(index)?);
     };
-    let helpers = spare.swap(0, Relaxed);
-    let outcome = if helpers == 0 { work(0) } else { in_parallel(count.min(helpers + 1), work) };
-    spare.fetch_add(helpers, Relaxed);
-    outcome.map(|()| tiles.into_iter().filter_map(OnceLock::into_inner).collect())
+
+    let helpers = idle_threads.swap(0, Relaxed);
+    let outcome = if helpers == 0 { encode_remaining() } else { in_parallel(count.min(helpers + 1), encode_remaining) };
+    idle_threads.fetch_add(helpers, Relaxed);
+
+    outcome?;
+    Ok(tiles.into_iter().filter_map(OnceLock::into_inner).collect())
 }
 
 /// Runs `work` on this many threads at once.
-pub fn in_parallel(threads: usize, work: impl Fn(usize) -> Result<()> + Sync) -> Result<()> {
+fn in_parallel(threads: usize, work: impl Fn() -> Result<()> + Sync) -> Result<()> {
     std::thread::scope(|scope| {
-        let work = &work;
-        let workers: Vec<_> = (0..threads).map(|number| threads::beside(scope, move || work(number))).collect();
+        let workers: Vec<_> = (0..threads).map(|_| threads::beside(scope, &work)).collect();
         workers.into_iter().try_for_each(|wait| wait()?)
     })
 }
 
-pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, meter: &Meter) -> Result<()> {
-    let progress =
-        output.journal.as_ref().map(|path| progress::Progress::open(path, set, job, output.starts_anew)).transpose()?;
-    let (next, failures, spare) = (AtomicU64::new(0), AtomicU64::new(0), AtomicUsize::new(0));
-    in_parallel(threads, |_| {
-        loop {
-            let index = next.fetch_add(1, Relaxed);
-            let Some(metatile) = job.metatile(index).filter(|_| failures.load(Relaxed) < HOPELESS) else {
-                spare.fetch_add(1, Relaxed);
-                return Ok(());
+/// Runs a job on this machine.
+pub fn run(set: &TileSet, job: &Job, output: &Output, threads: usize, progress: &ProgressBar) -> Result<()> {
+    let journal = output.journal.as_ref().map(|path| Journal::open(path, set, job, output.mode)).transpose()?;
+    let next_index = AtomicU64::new(0);
+    let failures_in_a_row = AtomicU64::new(0);
+    let idle_threads = AtomicUsize::new(0);
+
+    in_parallel(threads, || {
+        while failures_in_a_row.load(Relaxed) < MAX_FAILURES_IN_A_ROW {
+            let index = next_index.fetch_add(1, Relaxed);
+            let Some(metatile) = job.metatile(index) else { break };
+
+            let was_done = journal.as_ref().is_some_and(|journal| journal.is_done(index));
+            let outcome = if was_done {
+                Ok(Outcome::Skipped)
+            } else {
+                seed_metatile(set, metatile, &*output.sink, &idle_threads)
             };
-            let is_done = progress.as_ref().is_some_and(|progress| progress.is_done(index));
-            match if is_done { Ok(false) } else { produce(set, metatile, &*output.sink, &spare) } {
-                Ok(was_drawn) => {
-                    if let Some(progress) = progress.as_ref().filter(|_| !is_done) {
-                        progress.mark(index)?;
+
+            match outcome {
+                Ok(outcome) => {
+                    if !was_done && let Some(journal) = &journal {
+                        journal.mark_done(index)?;
                     }
-                    // Once it is hopeless, it stays so.
-                    let _ = failures.fetch_update(Relaxed, Relaxed, |count| (count < HOPELESS).then_some(0));
-                    meter.count(metatile.len() as u64, was_drawn);
+                    // A success resets the count, unless the job is stopping already.
+                    let reset = |count| (count < MAX_FAILURES_IN_A_ROW).then_some(0);
+                    let _ = failures_in_a_row.fetch_update(Relaxed, Relaxed, reset);
+                    progress.advance(metatile.len() as u64, outcome);
                 }
                 Err(error) => {
-                    failures.fetch_add(1, Relaxed);
-                    meter.fail(metatile.first, &error.to_string());
+                    failures_in_a_row.fetch_add(1, Relaxed);
+                    progress.report_failure(metatile.first, &error.to_string());
                 }
             }
         }
+        idle_threads.fetch_add(1, Relaxed);
+        Ok(())
     })?;
-    if let Err(error) = meter.verdict() {
-        progress.as_ref().map_or(Ok(()), progress::Progress::flush)?;
+
+    if let Err(error) = progress.finish() {
+        journal.as_ref().map_or(Ok(()), Journal::flush)?;
         return Err(error);
     }
     output.sink.finish()?;
-    progress.map_or(Ok(()), progress::Progress::remove)
+    journal.map_or(Ok(()), Journal::remove)
 }

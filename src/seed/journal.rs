@@ -1,4 +1,4 @@
-//! Which metatiles of an unfinished job are stored.
+//! The progress file, which records the stored metatiles of an unfinished job so that it can resume.
 //!
 //! The file is a line that names the job, and then a byte for each of its metatiles. The line is:
 //!
@@ -18,18 +18,22 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::Job;
+use super::{Job, Mode};
 use crate::cache::TileSet;
 use crate::cache::store::{flush_file_system, random_id};
 use crate::error::{Error, Result};
 
 const HEADER_LENGTH: u64 = 47;
+
+// The marks of a metatile.
 const MISSING: u8 = 0;
 const DURABLE: u8 = 1;
 const WRITTEN: u8 = 2;
+
+const READ_BUFFER_SIZE: usize = 1 << 16;
 const FLUSH_INTERVAL: Duration = Duration::from_secs(10);
 
-pub(super) struct Progress {
+pub(super) struct Journal {
     file: File,
     path: PathBuf,
     unflushed: Mutex<Unflushed>,
@@ -41,9 +45,9 @@ struct Unflushed {
     indices: Vec<u64>,
 }
 
-impl Progress {
+impl Journal {
     /// What the file says of another job, or another style, is forgotten.
-    pub fn open(path: &Path, set: &TileSet, job: &Job, starts_anew: bool) -> Result<Self> {
+    pub fn open(path: &Path, set: &TileSet, job: &Job, mode: Mode) -> Result<Self> {
         let fail = |cause| Error::file(path, cause);
         let file = File::options().read(true).write(true).create(true).truncate(false).open(path).map_err(fail)?;
         if matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
@@ -54,15 +58,17 @@ impl Progress {
         let header = format!("{name}{:016x}\n", boot_id());
         let mut found = [0; HEADER_LENGTH as usize];
         let has_header = file.read_exact_at(&mut found, 0).is_ok();
+
         let is_of_format_1 = || {
             set.format_1_key()
                 .is_some_and(|key| found == *format!("kachel-seed 1 {:032x}\n", job.identity(key)).as_bytes())
         };
-        let is_resumed = !starts_anew && has_header && (found.starts_with(name.as_bytes()) || is_of_format_1());
+        let is_resumed = mode == Mode::Resume && has_header && (found.starts_with(name.as_bytes()) || is_of_format_1());
         if !is_resumed {
             file.set_len(0).map_err(fail)?;
         }
 
+        // Marks from before a reboot count only if they are durable.
         let mut indices = written_indices(&file).map_err(fail)?;
         if found != header.as_bytes() {
             set_marks(&file, &std::mem::take(&mut indices), MISSING).map_err(fail)?;
@@ -82,7 +88,7 @@ impl Progress {
     }
 
     /// The metatile's tiles must have been written.
-    pub fn mark(&self, index: u64) -> Result<()> {
+    pub fn mark_done(&self, index: u64) -> Result<()> {
         set_marks(&self.file, &[index], WRITTEN).map_err(|cause| Error::file(&self.path, cause))?;
 
         let mut unflushed = self.unflushed.lock().unwrap_or_else(PoisonError::into_inner);
@@ -115,7 +121,7 @@ fn set_marks(file: &File, indices: &[u64], mark: u8) -> io::Result<()> {
 
 fn written_indices(file: &File) -> io::Result<Vec<u64>> {
     let mut indices = Vec::new();
-    let mut marks = vec![0; 1 << 16];
+    let mut marks = vec![0; READ_BUFFER_SIZE];
     let mut first = 0;
     while let count @ 1.. = file.read_at(&mut marks, HEADER_LENGTH + first)? {
         let written = (first..).zip(&marks[..count]).filter(|(_, mark)| **mark == WRITTEN);
