@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use icu_segmenter::{LineSegmenter, LineSegmenterBorrowed};
 
-use super::shaping::{self, ShapingKey};
+use super::shaping::{self, BidiRun, ScriptRun, ShapingKey};
 use super::{Face, FaceStack, Shaper};
 use crate::geometry::Point;
 use crate::style::Color;
@@ -14,7 +14,7 @@ use crate::style::symbolizer::Features;
 static SEGMENTER: LazyLock<LineSegmenterBorrowed<'static>> =
     LazyLock::new(|| LineSegmenter::new_dictionary(Default::default()));
 
-/// How a run of text looks for one feature. Lengths are in pixels.
+/// How a run of text styles for one feature. Lengths are in pixels.
 #[derive(Clone)]
 pub struct TextStyle<'m> {
     pub faces: &'m FaceStack,
@@ -31,7 +31,8 @@ pub struct TextStyle<'m> {
 pub(super) struct Glyph<'m> {
     pub face: &'m Face,
     pub id: u32,
-    pub look: usize,
+    /// An index into the block's styles.
+    pub style: usize,
     /// Where its characters start in the block's text.
     pub cluster: usize,
     pub advance: f64,
@@ -56,18 +57,20 @@ pub(super) struct Line<'m> {
 #[derive(Default)]
 pub(super) struct Wrap {
     pub width: f64,
+    /// Break before the word that passes the width, and not after it.
     pub before: bool,
     /// Break only after this, and not where Unicode allows.
     pub character: Option<char>,
+    /// Start the next line with that character too.
     pub repeat: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Block<'m> {
     pub text: String,
-    pub looks: Vec<TextStyle<'m>>,
-    /// Where in the text each look ends.
-    ends: Vec<usize>,
+    pub styles: Vec<TextStyle<'m>>,
+    /// Where in the text each style ends.
+    style_ends: Vec<usize>,
     pub language: Option<Arc<str>>,
     pub lines: Vec<Line<'m>>,
     pub width: f64,
@@ -75,10 +78,10 @@ pub(super) struct Block<'m> {
 }
 
 impl<'m> Block<'m> {
-    pub fn push(&mut self, text: &str, look: TextStyle<'m>) {
+    pub fn push(&mut self, text: &str, style: TextStyle<'m>) {
         self.text.push_str(text);
-        self.looks.push(look);
-        self.ends.push(self.text.len());
+        self.styles.push(style);
+        self.style_ends.push(self.text.len());
     }
 
     pub fn lay_out(&mut self, shaper: &mut Shaper, wrap: &Wrap) {
@@ -87,12 +90,16 @@ impl<'m> Block<'m> {
         for paragraph in self.text.split('\n') {
             let range = start..start + paragraph.len();
             start = range.end + 1;
-            let whole = self.line(shaper, range.clone());
-            match (wrap.width > 0.0 && whole.width >= wrap.width).then(|| self.wrapped(range, &whole, wrap)) {
-                Some(ranges) => lines.extend(ranges.into_iter().map(|range| self.line(shaper, range))),
-                None => lines.push(whole),
+
+            let unwrapped = self.shape_line(shaper, range.clone());
+            if wrap.width > 0.0 && unwrapped.width >= wrap.width {
+                let ranges = self.break_lines(range, &unwrapped, wrap);
+                lines.extend(ranges.into_iter().map(|range| self.shape_line(shaper, range)));
+            } else {
+                lines.push(unwrapped);
             }
         }
+
         if let Some(first) = lines.first_mut() {
             first.height = first.tallest;
         }
@@ -102,95 +109,117 @@ impl<'m> Block<'m> {
     }
 
     /// A line ends at the first break after it has grown too wide, or with `before`, at the last one before.
-    fn wrapped(&self, range: Range<usize>, whole: &Line<'_>, wrap: &Wrap) -> Vec<Range<usize>> {
+    fn break_lines(&self, range: Range<usize>, unwrapped: &Line<'_>, wrap: &Wrap) -> Vec<Range<usize>> {
         let text = &self.text[range.clone()];
         let breaks: Vec<usize> = match wrap.character {
             Some(character) => text.match_indices(character).map(|(at, found)| at + found.len()).collect(),
             None => SEGMENTER.segment_str(text).collect(),
         };
-        let mut widths = vec![0.0; text.len()];
-        whole.glyphs.iter().for_each(|glyph| widths[glyph.cluster - range.start] += glyph.advance);
-        let mark = wrap.character.map_or(0, char::len_utf8);
-        let (mut lines, mut start) = (Vec::new(), 0);
+        let wrap_character_length = wrap.character.map_or(0, char::len_utf8);
+
+        let mut width_at_byte = vec![0.0; text.len()];
+        for glyph in &unwrapped.glyphs {
+            width_at_byte[glyph.cluster - range.start] += glyph.advance;
+        }
+
+        let mut lines = Vec::new();
+        let mut start = 0;
         while start < text.len() {
-            let mut filled = 0.0;
+            let mut width = 0.0;
             let overflow = (start..text.len()).find(|&at| {
-                filled += widths[at];
-                filled > wrap.width
+                width += width_at_byte[at];
+                width > wrap.width
             });
-            let end = overflow.map_or(text.len(), |at| {
-                let earlier = breaks.iter().rfind(|&&end| end <= at + mark).filter(|&&end| wrap.before && end > start);
-                earlier.or(breaks.iter().find(|&&end| end > at)).copied().unwrap_or(text.len())
-            });
-            let space = usize::from(overflow.is_some() && wrap.character.is_none() && text[..end].ends_with(' '));
-            let repeated = if wrap.repeat && start > 0 { mark } else { 0 };
-            lines.push(range.start + start - repeated..range.start + end - space);
+            let end = match overflow {
+                None => text.len(),
+                Some(at) => match breaks.iter().rfind(|&&end| end <= at + wrap_character_length) {
+                    Some(&earlier) if wrap.before && earlier > start => earlier,
+                    _ => breaks.iter().copied().find(|&end| end > at).unwrap_or(text.len()),
+                },
+            };
+
+            let trailing_space =
+                usize::from(overflow.is_some() && wrap.character.is_none() && text[..end].ends_with(' '));
+            let repeated = if wrap.repeat && start > 0 { wrap_character_length } else { 0 };
+            lines.push(range.start + start - repeated..range.start + end - trailing_space);
             start = end;
         }
         lines
     }
 
-    fn line(&self, shaper: &mut Shaper, range: Range<usize>) -> Line<'m> {
+    fn shape_line(&self, shaper: &mut Shaper, range: Range<usize>) -> Line<'m> {
         let mut line = Line::default();
         if range.is_empty() {
             return line;
         }
         let text = &self.text[range.clone()];
         let scripts = shaping::scripts(text);
-        for (run, right_to_left) in shaping::directions(text) {
-            let mut cuts = vec![run.start, run.end];
-            let inner = scripts
-                .iter()
-                .map(|script| script.0)
-                .chain(self.ends.iter().map(|end| end.saturating_sub(range.start)));
-            cuts.extend(inner.filter(|cut| run.contains(cut)));
-            cuts.sort_unstable();
-            cuts.dedup();
-            let mut pieces: Vec<Range<usize>> = cuts.windows(2).map(|pair| pair[0]..pair[1]).collect();
-            if right_to_left {
-                pieces.reverse();
-            }
-            for piece in pieces {
-                let index = self.ends.partition_point(|&end| end <= range.start + piece.start);
-                let script = scripts[scripts.partition_point(|script| script.0 <= piece.start) - 1].1;
-                let look = &self.looks[index];
+
+        for run in shaping::bidi_runs(text) {
+            for piece in self.split_run(&run, &scripts, range.start) {
+                let style_index = self.style_ends.partition_point(|&end| end <= range.start + piece.start);
+                let style = &self.styles[style_index];
                 let key = ShapingKey {
-                    right_to_left,
-                    script,
-                    features: look.features.clone(),
+                    right_to_left: run.right_to_left,
+                    script: scripts[scripts.partition_point(|script| script.start <= piece.start) - 1].script,
+                    features: style.features.clone(),
                     language: self.language.clone(),
                 };
-                for shaped in shaper.shape(text, piece.clone(), look.faces, key).iter() {
+
+                for shaped in shaper.shape(text, piece.clone(), style.faces, key).iter() {
                     let glyph = Glyph {
-                        face: &look.faces.faces[shaped.face],
+                        face: &style.faces.faces[shaped.face],
                         id: shaped.id,
-                        look: index,
+                        style: style_index,
                         cluster: range.start + piece.start + shaped.cluster,
-                        advance: shaped.advance * look.size,
-                        offset: Point::new(shaped.offset.x, -shaped.offset.y) * look.size,
-                        top: -shaped.extent.1 * look.size,
-                        bottom: -shaped.extent.0 * look.size,
+                        advance: shaped.advance * style.size,
+                        offset: Point::new(shaped.offset.x, -shaped.offset.y) * style.size,
+                        top: -shaped.extent.top * style.size,
+                        bottom: -shaped.extent.bottom * style.size,
                     };
-                    line.push(glyph, &self.looks);
+                    line.push(glyph, &self.styles);
                 }
             }
         }
         line
     }
+
+    /// Splits a run wherever its script or style changes. The pieces are in visual order, and count from `line_start`.
+    fn split_run(&self, run: &BidiRun, scripts: &[ScriptRun], line_start: usize) -> Vec<Range<usize>> {
+        let script_changes = scripts.iter().map(|script| script.start);
+        let style_changes = self.style_ends.iter().map(|end| end.saturating_sub(line_start));
+
+        let mut cuts = vec![run.range.start, run.range.end];
+        cuts.extend(script_changes.chain(style_changes).filter(|cut| run.range.contains(cut)));
+        cuts.sort_unstable();
+        cuts.dedup();
+
+        let mut pieces: Vec<Range<usize>> = cuts.windows(2).map(|pair| pair[0]..pair[1]).collect();
+        if run.right_to_left {
+            pieces.reverse();
+        }
+        pieces
+    }
 }
 
 impl<'m> Line<'m> {
-    fn push(&mut self, glyph: Glyph<'m>, looks: &[TextStyle<'m>]) {
-        let look = &looks[glyph.look];
-        self.height = self.height.max(glyph.face.line_height * look.size + look.line_spacing);
-        self.tallest = self.tallest.max(if glyph.face.has_pictures { 0.0 } else { glyph.bottom } - glyph.top);
+    fn push(&mut self, glyph: Glyph<'m>, styles: &[TextStyle<'m>]) {
+        let style = &styles[glyph.style];
+        let bottom = if glyph.face.has_bitmaps { 0.0 } else { glyph.bottom };
+        self.height = self.height.max(glyph.face.line_height * style.size + style.line_spacing);
+        self.tallest = self.tallest.max(bottom - glyph.top);
+
         match self.glyphs.last() {
-            None => (self.width, self.tight_width) = (glyph.advance, glyph.advance),
+            None => {
+                self.width = glyph.advance;
+                self.tight_width = glyph.advance;
+            }
             Some(last) if glyph.advance > 0.0 => {
-                self.width += glyph.advance + looks[last.look].character_spacing;
+                self.width += glyph.advance + styles[last.style].character_spacing;
                 self.tight_width += glyph.advance;
                 self.gaps += 1.0;
             }
+            // A combining mark takes no room, and no spacing.
             Some(_) => {}
         }
         self.glyphs.push(glyph);

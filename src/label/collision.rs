@@ -8,7 +8,7 @@ use crate::style::expr::Row;
 use crate::style::symbolizer::Placement;
 
 /// The side of a grid cell in pixels.
-const CELL: f64 = 32.0;
+const CELL_SIZE: f64 = 32.0;
 const MAX_CELLS_A_SIDE: usize = 256;
 
 pub struct Collisions {
@@ -18,8 +18,15 @@ pub struct Collisions {
     extent: Rect,
     columns: usize,
     rows: usize,
+    /// Row by row, the indices of the obstacles that touch each cell.
     cells: Vec<Vec<u32>>,
-    taken: Vec<(Rect, Option<Rc<str>>)>,
+    obstacles: Vec<Obstacle>,
+}
+
+struct Obstacle {
+    area: Rect,
+    /// The text of its label, for `repeat-distance`.
+    text: Option<Rc<str>>,
 }
 
 /// What a label asks of its surroundings, in pixels.
@@ -33,13 +40,25 @@ pub struct Clearance {
     pub allow_overlap: bool,
 }
 
+#[derive(Clone, Copy)]
+pub enum LabelShape {
+    Straight,
+    /// Bent to follow a line.
+    Curved,
+}
+
 impl Clearance {
-    pub fn of(placement: &Placement, row: &Row<'_>, scale_factor: f64, follows_line: bool) -> Self {
-        let (mut margin, mut repeat_distance) = (placement.margin.get(row), placement.repeat_distance.get(row));
-        let inheritor = if follows_line { &mut repeat_distance } else { &mut margin };
-        if *inheritor == 0.0 {
-            *inheritor = placement.minimum_distance.get(row);
+    pub fn of(placement: &Placement, row: &Row<'_>, scale_factor: f64, shape: LabelShape) -> Self {
+        let mut margin = placement.margin.get(row);
+        let mut repeat_distance = placement.repeat_distance.get(row);
+
+        // The older `minimum-distance` stands in for one of the two, where that one is not set.
+        match shape {
+            LabelShape::Straight if margin == 0.0 => margin = placement.minimum_distance.get(row),
+            LabelShape::Curved if repeat_distance == 0.0 => repeat_distance = placement.minimum_distance.get(row),
+            _ => {}
         }
+
         let padding = placement.minimum_padding.get(row).max(0.0);
         Self {
             margin: margin * scale_factor,
@@ -53,9 +72,10 @@ impl Clearance {
 impl Collisions {
     pub fn new(frame: Rect, buffer: f64) -> Self {
         let extent = frame.padded(buffer);
-        let count = |length: f64| ((length / CELL).ceil() as usize).clamp(1, MAX_CELLS_A_SIDE);
-        let (columns, rows) = (count(extent.width()), count(extent.height()));
-        Self { frame, extent, columns, rows, cells: vec![Vec::new(); columns * rows], taken: Vec::new() }
+        let count = |length: f64| ((length / CELL_SIZE).ceil() as usize).clamp(1, MAX_CELLS_A_SIDE);
+        let columns = count(extent.width());
+        let rows = count(extent.height());
+        Self { frame, extent, columns, rows, cells: vec![Vec::new(); columns * rows], obstacles: Vec::new() }
     }
 
     pub fn extent(&self) -> Rect {
@@ -64,16 +84,19 @@ impl Collisions {
 
     pub fn clear(&mut self) {
         self.cells.iter_mut().for_each(Vec::clear);
-        self.taken.clear();
+        self.obstacles.clear();
     }
 
     pub fn boxes(&self) -> impl Iterator<Item = Rect> {
-        self.taken.iter().map(|taken| taken.0)
+        self.obstacles.iter().map(|obstacle| obstacle.area)
     }
 
+    /// For each row of the grid that `area` touches, the indices of its cells there.
     fn cells_under(&self, area: Rect) -> impl Iterator<Item = RangeInclusive<usize>> + use<> {
         let Self { extent, columns, rows, .. } = *self;
-        let (across, down) = (columns as f64 / extent.width(), rows as f64 / extent.height());
+        let across = columns as f64 / extent.width();
+        let down = rows as f64 / extent.height();
+
         let [left, right] = [area.min.x, area.max.x].map(|x| (((x - extent.min.x) * across) as usize).min(columns - 1));
         let [top, bottom] = [area.min.y, area.max.y].map(|y| (((y - extent.min.y) * down) as usize).min(rows - 1));
         (top..=bottom).map(move |row| row * columns + left..=row * columns + right.max(left))
@@ -82,27 +105,30 @@ impl Collisions {
     pub fn insert(&mut self, area: Rect, text: Option<&Rc<str>>) {
         if area.intersects(&self.extent) {
             for cells in self.cells_under(area) {
-                self.cells[cells].iter_mut().for_each(|cell| cell.push(self.taken.len() as u32));
+                self.cells[cells].iter_mut().for_each(|cell| cell.push(self.obstacles.len() as u32));
             }
-            self.taken.push((area, text.cloned()));
+            self.obstacles.push(Obstacle { area, text: text.cloned() });
         }
     }
 
     /// Whether something with this `text`, which may be empty, can be put at `area`.
-    pub fn admits(&self, area: Rect, text: &str, clearance: &Clearance) -> bool {
+    pub fn has_room(&self, area: Rect, text: &str, clearance: &Clearance) -> bool {
         if clearance.padding.is_some_and(|padding| !self.frame.covers(&area.padded(padding))) {
             return false;
         }
-        let near = area.padded(clearance.margin.max(0.0));
-        let repeats = !text.is_empty() && clearance.repeat_distance > clearance.margin;
-        let far = if repeats { area.padded(clearance.repeat_distance) } else { near };
-        if clearance.allow_overlap || !far.intersects(&self.extent) {
+
+        let margin_box = area.padded(clearance.margin.max(0.0));
+        let avoids_repeats = !text.is_empty() && clearance.repeat_distance > clearance.margin;
+        let search_box = if avoids_repeats { area.padded(clearance.repeat_distance) } else { margin_box };
+        if clearance.allow_overlap || !search_box.intersects(&self.extent) {
             return true;
         }
-        let mut candidates = self.cells_under(far).flat_map(|cells| self.cells[cells].iter().flatten());
+
+        let mut candidates = self.cells_under(search_box).flat_map(|cells| self.cells[cells].iter().flatten());
         !candidates.any(|&index| {
-            let (other, its_text) = &self.taken[index as usize];
-            other.intersects(&near) || (repeats && other.intersects(&far) && its_text.as_deref() == Some(text))
+            let other = &self.obstacles[index as usize];
+            other.area.intersects(&margin_box)
+                || (avoids_repeats && other.area.intersects(&search_box) && other.text.as_deref() == Some(text))
         })
     }
 }
@@ -116,7 +142,7 @@ mod tests {
         let mut collisions = Collisions::new(Rect::new(0.0, 0.0, 256.0, 256.0), 0.0);
         collisions.insert(Rect::new(10.0, 10.0, 50.0, 20.0), Some(&"Rhine".into()));
         let clearance = Clearance { margin: 5.0, repeat_distance: 100.0, ..Clearance::default() };
-        let at = |x: f64, text| collisions.admits(Rect::new(x, 10.0, x + 40.0, 20.0), text, &clearance);
+        let at = |x: f64, text| collisions.has_room(Rect::new(x, 10.0, x + 40.0, 20.0), text, &clearance);
         assert_eq!(
             [at(54.0, "Main"), at(56.0, "Main"), at(149.0, "Rhine"), at(151.0, "Rhine")],
             [false, true, false, true]

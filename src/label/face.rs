@@ -1,4 +1,4 @@
-//! One font face: its measures and the shapes of its glyphs.
+//! One font face: its metrics and the shapes of its glyphs.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::file::mapped::Mapped;
 use crate::geometry::{Geometry, Point, Rect, Role, smooth};
 
 /// Mapnik quirk: heights are measured in steps of this many font units.
-const STEP: f64 = 64.0;
+const HEIGHT_STEP: f64 = 64.0;
 
 fn next_id() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
@@ -23,7 +23,7 @@ fn next_id() -> u64 {
 }
 
 pub struct Face {
-    /// Unique in the process, for caches to go by.
+    /// Unique in the process, as a key for caches.
     pub id: u64,
     /// `None` for a built-in face.
     pub path: Option<PathBuf>,
@@ -31,17 +31,29 @@ pub struct Face {
     pub(super) units_per_em: f64,
     /// In ems.
     pub(super) line_height: f64,
-    pub has_pictures: bool,
+    /// Whether its glyphs are colour bitmaps, as in a font of emoji.
+    pub has_bitmaps: bool,
     bytes: Arc<dyn AsRef<[u8]> + Send + Sync>,
     /// The same bytes, unless the face is built in.
     file: Option<Arc<Mapped>>,
     index: u32,
 }
 
-pub enum Picture<'a> {
+pub enum GlyphBitmap<'a> {
     Png(&'a [u8]),
-    /// A width, a height, and premultiplied samples.
-    Bgra(u32, u32, &'a [u8]),
+    /// The samples are premultiplied.
+    Bgra {
+        width: u32,
+        height: u32,
+        samples: &'a [u8],
+    },
+}
+
+/// Where a glyph's lowest and highest points are, in ems from the baseline, with the y axis pointing up.
+#[derive(Clone, Copy, Default)]
+pub(super) struct VerticalExtent {
+    pub bottom: f64,
+    pub top: f64,
 }
 
 /// The faces that a run of text tries in turn. Never empty.
@@ -68,14 +80,16 @@ impl Face {
 
     fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, file: Option<Arc<Mapped>>) -> Option<Self> {
         let font = FontRef::from_index((*bytes).as_ref(), index).ok()?;
-        let has_pictures = matches!(font.bitmap_strikes().format(), Some(BitmapFormat::Cbdt | BitmapFormat::Sbix));
+        let has_bitmaps = matches!(font.bitmap_strikes().format(), Some(BitmapFormat::Cbdt | BitmapFormat::Sbix));
+
         let metrics = font.metrics(Size::unscaled(), LocationRef::default());
         let units_per_em = f64::from(metrics.units_per_em.max(1));
         let height = f64::from(metrics.ascent - metrics.descent + metrics.leading);
-        let (shaping, line_height) =
-            (harfrust::Font::new(bytes.clone(), index)?, (height / STEP).round() * STEP / units_per_em);
+        let line_height = (height / HEIGHT_STEP).round() * HEIGHT_STEP / units_per_em;
+
+        let shaping = harfrust::Font::new(bytes.clone(), index)?;
         let path = file.as_ref().map(|file| file.path().to_owned());
-        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_pictures, bytes, file, index })
+        Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_bitmaps, bytes, file, index })
     }
 
     /// Fails if its file was changed in place since it was opened.
@@ -92,14 +106,14 @@ impl Face {
         FontRef::from_index((*self.bytes).as_ref(), self.index).ok()
     }
 
-    fn trace(&self, glyph: u32, scale: f64, tolerance: f64) -> Tracer {
-        let mut tracer = Tracer { scale, tolerance, ..Tracer::default() };
+    fn trace(&self, glyph: u32, scale: f64, tolerance: f64) -> OutlineBuilder {
+        let mut builder = OutlineBuilder { scale, tolerance, ..OutlineBuilder::default() };
         if let Some(outline) = self.font().and_then(|font| font.outline_glyphs().get(GlyphId::new(glyph))) {
             // A damaged glyph is drawn as far as it can be read.
-            let _ = outline.draw(DrawSettings::unhinted(Size::unscaled(), LocationRef::default()), &mut tracer);
+            let _ = outline.draw(DrawSettings::unhinted(Size::unscaled(), LocationRef::default()), &mut builder);
         }
-        tracer.rings.finish(Role::Outer);
-        tracer
+        builder.rings.finish(Role::Outer);
+        builder
     }
 
     /// The glyph's rings at `size` pixels to the em, with the y axis pointing down.
@@ -107,50 +121,54 @@ impl Face {
         self.trace(glyph, size / self.units_per_em, tolerance).rings
     }
 
-    /// The glyph in a font of pictures such as emoji, and the box that it fills, in ems.
-    pub fn picture(&self, glyph: u32) -> Option<(Picture<'_>, Rect)> {
-        let font = self.font().filter(|_| self.has_pictures)?;
+    /// The glyph in a bitmap font, and the box that it fills, in ems.
+    pub fn bitmap(&self, glyph: u32) -> Option<(GlyphBitmap<'_>, Rect)> {
+        let font = self.font().filter(|_| self.has_bitmaps)?;
         let bitmap = font.bitmap_strikes().glyph_for_size(Size::unscaled(), GlyphId::new(glyph))?;
+
         let picture = match bitmap.data {
-            BitmapData::Png(file) => Picture::Png(file),
-            BitmapData::Bgra(samples) => Picture::Bgra(bitmap.width, bitmap.height, samples),
+            BitmapData::Png(file) => GlyphBitmap::Png(file),
+            BitmapData::Bgra(samples) => GlyphBitmap::Bgra { width: bitmap.width, height: bitmap.height, samples },
             BitmapData::Mask(_) => return None,
         };
+
         // As in Mapnik, the height of a line and not the em is scaled to the size of the text.
         let strike = font.cblc().ok().and_then(|table| table.bitmap_sizes().first().map(|strike| *strike.hori()));
-        let line =
-            strike.map(|line| f64::from(line.ascender()) - f64::from(line.descender())).filter(|&line| line > 0.0);
-        let scale = 1.0 / line.unwrap_or(f64::from(bitmap.ppem_y) * self.line_height);
-        let top = f64::from(bitmap.inner_bearing_y)
-            + if bitmap.placement_origin == Origin::BottomLeft { bitmap.height.into() } else { 0.0 };
-        Some((
-            picture,
-            Rect::new(0.0, -top * scale, f64::from(bitmap.width) * scale, (f64::from(bitmap.height) - top) * scale),
-        ))
+        let stated_height = strike.map(|line| f64::from(line.ascender()) - f64::from(line.descender()));
+        let line_height =
+            stated_height.filter(|&height| height > 0.0).unwrap_or(f64::from(bitmap.ppem_y) * self.line_height);
+        let scale = 1.0 / line_height;
+
+        let width = f64::from(bitmap.width);
+        let height = f64::from(bitmap.height);
+        let origin_to_top = if bitmap.placement_origin == Origin::BottomLeft { height } else { 0.0 };
+        let top = f64::from(bitmap.inner_bearing_y) + origin_to_top;
+        Some((picture, Rect::new(0.0, -top * scale, width * scale, (height - top) * scale)))
     }
 
-    /// How far the glyph reaches below and above the baseline, in ems, with the y axis pointing up.
-    pub(super) fn extent(&self, glyph: u32) -> (f64, f64) {
-        if let Some((_, frame)) = self.picture(glyph) {
-            return (-frame.max.y, -frame.min.y);
+    pub(super) fn extent(&self, glyph: u32) -> VerticalExtent {
+        if let Some((_, frame)) = self.bitmap(glyph) {
+            return VerticalExtent { bottom: -frame.max.y, top: -frame.min.y };
         }
+
         let (low, high) = self.trace(glyph, 1.0, f64::INFINITY).heights.unwrap_or_default();
-        let stepped = |height: f32| (f64::from(height) / STEP).floor() * STEP / self.units_per_em;
-        (stepped(low), stepped(high))
+        let to_ems = |height: f32| (f64::from(height) / HEIGHT_STEP).floor() * HEIGHT_STEP / self.units_per_em;
+        VerticalExtent { bottom: to_ems(low), top: to_ems(high) }
     }
 }
 
+/// Flattens a glyph's curves into rings.
 #[derive(Default)]
-struct Tracer {
+struct OutlineBuilder {
     rings: Geometry,
-    at: Point,
+    current: Point,
     scale: f64,
     tolerance: f64,
     /// The lowest and highest of all points, control points too.
     heights: Option<(f32, f32)>,
 }
 
-impl Tracer {
+impl OutlineBuilder {
     fn point(&mut self, x: f32, y: f32) -> Point {
         self.heights = Some(self.heights.map_or((y, y), |(low, high)| (low.min(y), high.max(y))));
         Point::new(x.into(), (-y).into()) * self.scale
@@ -158,28 +176,28 @@ impl Tracer {
 
     fn curve(&mut self, controls: [Point; 4]) {
         smooth::flatten(controls, self.tolerance, |point| self.rings.push(point));
-        self.at = controls[3];
+        self.current = controls[3];
     }
 }
 
-impl OutlinePen for Tracer {
+impl OutlinePen for OutlineBuilder {
     fn move_to(&mut self, x: f32, y: f32) {
         self.rings.finish(Role::Outer);
         self.line_to(x, y);
     }
 
     fn line_to(&mut self, x: f32, y: f32) {
-        self.at = self.point(x, y);
-        self.rings.push(self.at);
+        self.current = self.point(x, y);
+        self.rings.push(self.current);
     }
 
     fn quad_to(&mut self, cx: f32, cy: f32, x: f32, y: f32) {
-        let controls = smooth::cubic([self.at, self.point(cx, cy), self.point(x, y)]);
+        let controls = smooth::cubic([self.current, self.point(cx, cy), self.point(x, y)]);
         self.curve(controls);
     }
 
     fn curve_to(&mut self, cx0: f32, cy0: f32, cx1: f32, cy1: f32, x: f32, y: f32) {
-        let controls = [self.at, self.point(cx0, cy0), self.point(cx1, cy1), self.point(x, y)];
+        let controls = [self.current, self.point(cx0, cy0), self.point(cx1, cy1), self.point(x, y)];
         self.curve(controls);
     }
 

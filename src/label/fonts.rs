@@ -46,15 +46,15 @@ const BUILT_IN: &[(&str, Embedded)] = &[
 /// The faces that a style can name. Of two with the same name, the one found first is used.
 #[derive(Clone, Default)]
 pub struct Fonts {
-    found: BTreeMap<String, Arc<Entry>>,
-    /// The files that are named as fonts but are not, or not whole.
+    by_name: BTreeMap<String, Arc<Entry>>,
+    /// Files with a font's extension that are truncated, or no fonts at all.
     damaged: Vec<PathBuf>,
 }
 
 struct Entry {
     path: PathBuf,
     index: u32,
-    /// As it was last opened, for all maps to share.
+    /// The face as it was last opened, which all maps share.
     face: Mutex<Option<Arc<Face>>>,
 }
 
@@ -72,11 +72,13 @@ impl Fonts {
     }
 
     fn search(&mut self, folder: &Path, depth: usize) -> std::io::Result<()> {
-        let mut paths: Vec<PathBuf> = match folder.is_file() {
-            true => vec![folder.to_owned()],
-            false => std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect(),
+        let mut paths: Vec<PathBuf> = if folder.is_file() {
+            vec![folder.to_owned()]
+        } else {
+            std::fs::read_dir(folder)?.flatten().map(|entry| entry.path()).collect()
         };
         paths.sort();
+
         for path in paths {
             let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
             if ["ttf", "otf", "ttc", "otc"].iter().any(|known| extension == *known) {
@@ -93,15 +95,17 @@ impl Fonts {
         if faces.is_empty() {
             self.damaged.push(path.clone());
         }
+
         for (name, index) in faces {
             let entry = || Arc::new(Entry { path: path.clone(), index, face: Mutex::default() });
-            self.found.entry(name).or_insert_with(entry);
+            self.by_name.entry(name).or_insert_with(entry);
         }
     }
 
     /// `None` if there is no such face. Fails if its file has been damaged since the folders were searched.
     pub fn face(&self, name: &str) -> Result<Option<Arc<Face>>> {
-        let Some(entry) = self.found.get(name) else { return Ok(Self::built_in(name)) };
+        let Some(entry) = self.by_name.get(name) else { return Ok(Self::built_in(name)) };
+
         let mut face = entry.face.lock().unwrap_or_else(PoisonError::into_inner);
         if !face.as_ref().is_some_and(|face| face.is_current()) {
             let is_same = |file: &Mapped| {
@@ -116,7 +120,7 @@ impl Fonts {
     }
 
     pub fn built_in(name: &str) -> Option<Arc<Face>> {
-        let (_, bytes) = BUILT_IN.iter().find(|font| font.0 == name)?;
+        let (_, bytes) = BUILT_IN.iter().find(|(known, _)| *known == name)?;
         Face::built_in(bytes()).map(Arc::new)
     }
 
@@ -125,7 +129,7 @@ impl Fonts {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.found.keys().map(String::as_str).chain(BUILT_IN.iter().map(|font| font.0))
+        self.by_name.keys().map(String::as_str).chain(BUILT_IN.iter().map(|&(name, _)| name))
     }
 }
 
@@ -142,7 +146,7 @@ fn faces_in(bytes: &[u8]) -> Option<Vec<(String, u32)>> {
     Some(faces)
 }
 
-/// Such a font may still have its name, but draws blanks.
+/// A truncated font may still have its name, but draws blanks.
 fn is_truncated(font: &FontRef<'_>, file_size: usize) -> bool {
     /// A table's length may count padding that the file lacks.
     const PADDING: u64 = 3;
@@ -154,10 +158,14 @@ fn is_truncated(font: &FontRef<'_>, file_size: usize) -> bool {
 
 /// FreeType's choice among a font's several names.
 fn name_of(font: &FontRef<'_>) -> Option<String> {
-    let skip_wws = font.os2().is_ok_and(|os2| os2.fs_selection().bits() & 256 != 0);
+    /// The bit of `fsSelection` which says that the ordinary names already go by weight, width and slope alone.
+    const WWS_FLAG: u16 = 1 << 8;
+
+    let skip_wws = font.os2().is_ok_and(|os2| os2.fs_selection().bits() & WWS_FLAG != 0);
     let first = |ids: [StringId; 3]| {
         ids[usize::from(skip_wws)..].iter().find_map(|&id| font.localized_strings(id).english_or_first())
     };
+
     let family = first([StringId::WWS_FAMILY_NAME, StringId::TYPOGRAPHIC_FAMILY_NAME, StringId::FAMILY_NAME])?;
     let style = first([StringId::WWS_SUBFAMILY_NAME, StringId::TYPOGRAPHIC_SUBFAMILY_NAME, StringId::SUBFAMILY_NAME])?;
     Some(format!("{family} {style}"))

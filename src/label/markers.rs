@@ -1,4 +1,4 @@
-//! Placing markers on a shape.
+//! Places markers on a shape.
 
 use std::cell::Cell;
 use std::f64::consts::PI;
@@ -10,124 +10,151 @@ use crate::geometry::{Affine, GeometryKind, Parts, Point, Rect, anchor};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Direction, MarkerPlacement, Markers};
 
-/// The most places along a line at which a marker is tried. The markers of the feature's earlier lines count too.
-const MAX_PLACES: usize = 100_000;
+/// The most budget place_along_line a line at which a marker is tried. The markers of the feature's earlier lines count too.
+pub const MAX_MARKER_POSITIONS: usize = 100_000;
+/// Takes the place of a `spacing` below one pixel.
+const FALLBACK_SPACING: f64 = 100.0;
 
 /// A `MarkersSymbolizer`'s placement for one feature, in pixels.
-pub struct Rules {
-    /// The symbol's box, and what brings it to its size around the origin.
+pub struct MarkerPlacer {
+    /// The symbol's box, before `transform`.
     bounds: Rect,
+    /// Centres the symbol on the origin, and brings it to its size.
     transform: Affine,
     pub placement: MarkerPlacement,
     direction: Direction,
     spacing: f64,
-    first: Option<f64>,
+    spacing_offset: Option<f64>,
     max_error: f64,
     allow_overlap: bool,
     avoid_edges: bool,
     takes_room: bool,
     scale_factor: f64,
-    /// Set when a line has more places than are tried.
-    pub overran: Cell<bool>,
+    /// Set when a line has more than [`MAX_MARKER_POSITIONS`].
+    pub exceeded_limit: Cell<bool>,
 }
 
-impl Rules {
+impl MarkerPlacer {
     pub fn new(markers: &Markers, row: &Row<'_>, bounds: Rect, transform: Affine, scale_factor: f64) -> Self {
+        let spacing = markers.spacing.get(row) * scale_factor;
         Self {
             bounds,
             transform,
             placement: markers.placement.get(row),
             direction: markers.direction.get(row),
-            spacing: Some(markers.spacing.get(row) * scale_factor).filter(|&spacing| spacing >= 1.0).unwrap_or(100.0),
-            first: markers.spacing_offset.get(row),
+            spacing: if spacing >= 1.0 { spacing } else { FALLBACK_SPACING },
+            spacing_offset: markers.spacing_offset.get(row),
             max_error: markers.max_error.get(row),
             allow_overlap: markers.allow_overlap.get(row),
             avoid_edges: markers.avoid_edges.get(row),
             takes_room: !markers.ignore_placement.get(row),
             scale_factor,
-            overran: Cell::new(false),
+            exceeded_limit: Cell::new(false),
         }
     }
 
     /// Adds to `placed` the transform of each marker that finds room on `element`.
     pub fn place(&self, element: Parts<'_>, collisions: &mut Collisions, placed: &mut Vec<Affine>) {
-        let (window, places) = (collisions.extent(), MAX_PLACES.saturating_sub(placed.len()));
-        let mut put = |at: Point, angle: Option<f64>| {
-            let turned = angle.map_or(self.transform, |angle| self.transform.then(Affine::rotate(angle)));
-            let transform = turned.moved(at);
+        let window = collisions.extent();
+        let budget = MAX_MARKER_POSITIONS.saturating_sub(placed.len());
+        let clearance = Clearance { allow_overlap: self.allow_overlap, ..Clearance::default() };
+
+        let mut try_at = |at: Point, angle: Option<f64>| {
+            let rotated = angle.map_or(self.transform, |angle| self.transform.then(Affine::rotate(angle)));
+            let transform = rotated.moved(at);
             let area = transform.apply_rect(self.bounds);
-            let clearance = Clearance { allow_overlap: self.allow_overlap, ..Clearance::default() };
-            let fits = (!self.avoid_edges || window.covers(&area)) && collisions.admits(area, "", &clearance);
-            if fits && self.takes_room {
-                collisions.insert(area, None);
+
+            let fits = (!self.avoid_edges || window.covers(&area)) && collisions.has_room(area, "", &clearance);
+            if fits {
+                placed.push(transform);
+                if self.takes_room {
+                    collisions.insert(area, None);
+                }
             }
-            placed.extend(fits.then_some(transform));
             fits
         };
-        let (points, kind) = (element.points(), element.kind());
-        let spot = match (self.placement, kind) {
-            (_, GeometryKind::Point) => points.first().map(|&point| (point, None)),
-            (MarkerPlacement::Line, _) => return self.along(element, window, places, put),
-            (MarkerPlacement::VertexFirst, _) => {
-                points.first_chunk().map(|&[at, next]| (at, Some((next - at).angle())))
-            }
-            (MarkerPlacement::VertexLast, _) => {
-                points.last_chunk().map(|&[before, at]| (at, Some((at - before).angle())))
-            }
-            (MarkerPlacement::AngledPoint, GeometryKind::Line) => {
-                anchor::midway(points).map(|(at, angle)| (at, Some(angle)))
-            }
-            (MarkerPlacement::Interior, GeometryKind::Polygon) => {
-                anchor::interior(element, self.scale_factor).map(|at| (at, None))
-            }
-            (MarkerPlacement::Polylabel, GeometryKind::Polygon) => {
-                anchor::polylabel(element, self.scale_factor).map(|at| (at, None))
-            }
-            _ => anchor::middle(element).map(|at| (at, None)),
-        };
-        if let Some((at, angle)) = spot {
-            match angle {
-                Some(angle) => self.facing(angle).is_some_and(|angle| put(at, Some(angle))),
-                None => put(at, None),
-            };
+
+        if self.placement == MarkerPlacement::Line && element.kind() != GeometryKind::Point {
+            self.place_along_line(element, window, budget, try_at);
+        } else if let Some((at, angle)) = self.single_position(element) {
+            try_at(at, angle);
         }
     }
 
-    /// Mapnik quirk: only the first ring or stretch of an element gets markers.
-    fn along(
+    /// Where an element's only marker goes, and its angle if it follows a line.
+    fn single_position(&self, element: Parts<'_>) -> Option<(Point, Option<f64>)> {
+        let points = element.points();
+        let upright = |at: Point| Some((at, None));
+        let angled = |at: Point, angle: f64| Some((at, Some(self.orient(angle)?)));
+
+        match (self.placement, element.kind()) {
+            (_, GeometryKind::Point) => upright(*points.first()?),
+            (MarkerPlacement::VertexFirst, _) => {
+                let &[first, next] = points.first_chunk()?;
+                angled(first, (next - first).angle())
+            }
+            (MarkerPlacement::VertexLast, _) => {
+                let &[previous, last] = points.last_chunk()?;
+                angled(last, (last - previous).angle())
+            }
+            (MarkerPlacement::AngledPoint, GeometryKind::Line) => {
+                let (middle, angle) = anchor::midway(points)?;
+                angled(middle, angle)
+            }
+            (MarkerPlacement::Interior, GeometryKind::Polygon) => {
+                upright(anchor::interior(element, self.scale_factor)?)
+            }
+            (MarkerPlacement::Polylabel, GeometryKind::Polygon) => {
+                upright(anchor::polylabel(element, self.scale_factor)?)
+            }
+            _ => upright(anchor::middle(element)?),
+        }
+    }
+
+    /// Mapnik quirk: only the first ring or clipped piece of an element gets markers.
+    ///
+    /// `budget` is how many positions may still be tried.
+    fn place_along_line(
         &self,
         element: Parts<'_>,
         window: Rect,
-        mut places: usize,
-        mut put: impl FnMut(Point, Option<f64>) -> bool,
+        mut budget: usize,
+        mut try_at: impl FnMut(Point, Option<f64>) -> bool,
     ) {
         let Some(line) = element.iter().next().map(|(_, points)| Measured::new(points)) else { return };
         let size = self.transform.apply_rect(self.bounds);
         let tolerance = (self.spacing * self.max_error).max(0.0);
         let window = window.padded(tolerance.min(window.width()) + size.min.length().max(size.max.length()));
+
         let mut try_near = |ideal: f64| {
             let mut stations = shifts(tolerance).filter_map(|shift| line.at(ideal + shift));
             stations.any(|station| {
                 station.distance + size.width() / 2.0 < line.length()
-                    && self.facing(line.direction(station).angle()).is_some_and(|angle| put(station.point, Some(angle)))
+                    && self
+                        .orient(line.direction(station).angle())
+                        .is_some_and(|angle| try_at(station.point, Some(angle)))
             })
         };
+
         // Mapnik quirk: the first step is repeated until a marker is placed.
-        let first = self.first.unwrap_or(self.spacing / 2.0);
+        let first = self.spacing_offset.unwrap_or(self.spacing / 2.0);
         let mut start = first;
-        while places > 0 && line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
-            places -= 1;
+        while budget > 0 && line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
+            budget -= 1;
             start += first.max(0.5);
         }
+
         let mut ideals = spaced(&line, line.at(start + self.spacing), self.spacing, window);
-        for ideal in ideals.by_ref().take(places) {
+        for ideal in ideals.by_ref().take(budget) {
             try_near(ideal.distance);
         }
-        self.overran.set(self.overran.get() || ideals.next().is_some());
+        if ideals.next().is_some() {
+            self.exceeded_limit.set(true);
+        }
     }
 
     /// The marker's angle on a line that runs at `angle`, unless it may not stand there.
-    fn facing(&self, angle: f64) -> Option<f64> {
+    fn orient(&self, angle: f64) -> Option<f64> {
         let rightwards = angle.cos();
         match self.direction {
             Direction::Up => Some(0.0),

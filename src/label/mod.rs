@@ -6,45 +6,46 @@ mod face;
 mod fonts;
 mod group;
 mod layout;
-pub mod markers;
+mod markers;
 mod on_line;
 mod on_point;
 mod shaping;
 
 pub use block::TextStyle;
-pub use collision::{Clearance, Collisions};
-pub use face::{Face, FaceStack, Picture};
+pub use collision::{Clearance, Collisions, LabelShape};
+pub use face::{Face, FaceStack, GlyphBitmap};
 pub use fonts::Fonts;
 pub use group::arrange;
-pub use layout::{LabelLayout, Settings};
-pub use on_line::{LineRules, place_along, stations};
-pub use on_point::{Badge, place_at};
+pub use layout::{LabelLayout, LayoutCandidates};
+pub use markers::{MAX_MARKER_POSITIONS, MarkerPlacer};
+pub use on_line::{LineRules, MAX_LABELS, MIN_LINE_LENGTH, place_along, try_positions};
+pub use on_point::{ShieldBox, place_at};
 pub use shaping::Shaper;
 
 use crate::geometry::{Point, Rect};
 
 /// A label that has found its place.
 #[derive(Clone, Default)]
-pub struct Placed<'m> {
+pub struct PlacedLabel<'m> {
     pub glyphs: Vec<PlacedGlyph<'m>>,
-    pub looks: Vec<TextStyle<'m>>,
-    /// What a halo's transform turns about.
+    pub styles: Vec<TextStyle<'m>>,
+    /// The origin of `halo-transform`.
     pub base: Point,
     /// The centre of the shield's picture.
-    pub badge: Option<Point>,
+    pub shield: Option<Point>,
     /// The room that it takes.
     pub boxes: Vec<Rect>,
 }
 
-impl Placed<'_> {
+impl PlacedLabel<'_> {
     pub fn moved(&self, by: Point) -> Self {
         let glyphs = self.glyphs.iter().map(|glyph| PlacedGlyph { origin: glyph.origin + by, ..*glyph }).collect();
         let boxes = self.boxes.iter().map(|area| area.moved(by)).collect();
         Self {
             glyphs,
-            looks: self.looks.clone(),
+            styles: self.styles.clone(),
             base: self.base + by,
-            badge: self.badge.map(|centre| centre + by),
+            shield: self.shield.map(|centre| centre + by),
             boxes,
         }
     }
@@ -54,9 +55,9 @@ impl Placed<'_> {
 pub struct PlacedGlyph<'m> {
     pub face: &'m Face,
     pub id: u32,
-    /// An index into the label's looks.
-    pub look: usize,
+    /// An index into the label's styles.
+    pub style: usize,
     pub origin: Point,
     /// The direction of the baseline, as a unit vector.
-    pub turn: Point,
+    pub baseline: Point,
 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::block::{Glyph, Line};
 use super::layout::Part;
-use super::{Clearance, Collisions, LabelLayout, Placed, PlacedGlyph};
+use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;
 use crate::geometry::{Point, Rect};
@@ -14,8 +14,16 @@ use crate::style::symbolizer::{HorizontalAlignment, Placement, Upright};
 
 /// How many places are tried for one label.
 const MAX_TRIES: usize = 255;
+/// How many positions outside the view are tried, to learn whether a layout fits anywhere on its line.
+const MAX_UNSEEN_POSITIONS: usize = 1000;
+/// Below every cosine, so that any bend is allowed.
+const ANY_BEND: f64 = -2.0;
+/// Text that is offset by less than this, in pixels, runs on the line itself.
+const MIN_OFFSET: f64 = 0.01;
 /// How many labels one line may have in a view.
-const MAX_LABELS: usize = 10_000;
+pub const MAX_LABELS: usize = 10_000;
+/// A line that is shorter than this, in pixels, counts as a point.
+pub const MIN_LINE_LENGTH: f64 = 0.001;
 
 /// A [`Placement`] for one feature, in pixels.
 pub struct LineRules {
@@ -26,27 +34,28 @@ pub struct LineRules {
     sharpest_bend: f64,
     upright: Upright,
     alignment: HorizontalAlignment,
+    /// How far labels are moved along the line.
     shift: f64,
     /// Whether places that cannot show must be tried too, because their success decides what else is tried.
     pub exhaustive: bool,
-    /// Set when a line has more places than are tried.
-    pub overran: Cell<bool>,
+    /// Set when a line has more than [`MAX_LABELS`].
+    pub exceeded_limit: Cell<bool>,
 }
 
 impl LineRules {
-    pub fn new(placement: &Placement, setting: Option<&LabelLayout<'_>>, row: &Row<'_>, scale_factor: f64) -> Self {
-        let first = setting.and_then(|setting| setting.parts.first());
+    pub fn new(placement: &Placement, layout: Option<&LabelLayout<'_>>, row: &Row<'_>, scale_factor: f64) -> Self {
+        let first = layout.and_then(|layout| layout.parts.first());
         let bend = placement.max_angle.get(row);
         Self {
             spacing: placement.spacing.get(row) * scale_factor,
             tolerance: placement.tolerance.get(row) * scale_factor,
             minimum_length: placement.minimum_path_length.get(row) * scale_factor,
-            sharpest_bend: if bend > 0.0 && bend < 180.0 { bend.to_radians().cos() } else { -2.0 },
+            sharpest_bend: if bend > 0.0 && bend < 180.0 { bend.to_radians().cos() } else { ANY_BEND },
             upright: placement.upright.get(row),
             alignment: first.map_or(HorizontalAlignment::Middle, |part| part.horizontal),
             shift: first.map_or(0.0, |part| part.displacement.x),
             exhaustive: false,
-            overran: Cell::new(false),
+            exceeded_limit: Cell::new(false),
         }
     }
 }
@@ -65,18 +74,20 @@ pub(super) fn spaced(
     spacing: f64,
     window: Rect,
 ) -> impl Iterator<Item = Station> {
-    let away =
+    // Negative inside the window.
+    let distance_outside =
         move |Point { x, y }| (window.min.x - x).max(x - window.max.x).max(window.min.y - y).max(y - window.max.y);
     let next = move |station: &Station| {
-        // The line cannot come back sooner than straight.
-        let steps = (away(station.point) / spacing).floor().max(1.0);
+        // The line cannot reach the window sooner than in a straight line, so the steps until then are skipped.
+        let steps = (distance_outside(station.point) / spacing).floor().max(1.0);
         line.walk(*station, steps * spacing).filter(|next| next.distance > station.distance)
     };
-    std::iter::successors(start, next).filter(move |station| away(station.point) <= 0.0)
+    std::iter::successors(start, next).filter(move |station| distance_outside(station.point) <= 0.0)
 }
 
-/// Offers `place` the places for labels of this `width`, until it takes one for each label. Says whether it took any.
-pub fn stations(
+/// Spreads labels of this `width` over the line. For each, calls `place` with positions ever further from the ideal
+/// one, until it returns true. Returns whether any label was placed.
+pub fn try_positions(
     line: &Measured,
     rules: &LineRules,
     width: f64,
@@ -85,8 +96,9 @@ pub fn stations(
 ) -> bool {
     let length = line.length();
     let repeats = rules.spacing > 0.0 && rules.alignment != HorizontalAlignment::Adjust;
-    let spacing =
-        length / if repeats { (length / (rules.spacing + width).max(1.0) + 1e-9).floor().max(1.0) } else { 1.0 };
+    let count = if repeats { (length / (rules.spacing + width).max(1.0) + 1e-9).floor().max(1.0) } else { 1.0 };
+    let spacing = length / count;
+
     let start = line.walk_to(match rules.alignment {
         HorizontalAlignment::Left => 0.0,
         // Mapnik quirk: the very end is not on the line, so there is a label only if rounding falls short of it.
@@ -94,60 +106,89 @@ pub fn stations(
         _ => spacing / 2.0,
     });
     let start = start.map(|start| line.walk(start, rules.shift).unwrap_or(start));
+
     let tolerance = if rules.tolerance > 0.0 { rules.tolerance } else { spacing / 2.0 };
     let mut try_near = |ideal: Station| shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(&mut place);
     let window = window.padded(tolerance + width + rules.shift.abs());
+
     let mut ideals = spaced(line, start, spacing, window);
-    let taken = ideals.by_ref().take(MAX_LABELS).fold(false, |taken, ideal| try_near(ideal) | taken);
-    rules.overran.set(rules.overran.get() || ideals.next().is_some());
-    let outside =
-        || spaced(line, start, spacing, Rect::EVERYTHING).take(1000).filter(|ideal| !window.contains(ideal.point));
-    taken || (rules.exhaustive && outside().any(try_near))
+    let mut any_placed = false;
+    for ideal in ideals.by_ref().take(MAX_LABELS) {
+        any_placed |= try_near(ideal);
+    }
+    if ideals.next().is_some() {
+        rules.exceeded_limit.set(true);
+    }
+    if any_placed || !rules.exhaustive {
+        return any_placed;
+    }
+
+    let everywhere = spaced(line, start, spacing, Rect::EVERYTHING).take(MAX_UNSEEN_POSITIONS);
+    everywhere.filter(|ideal| !window.contains(ideal.point)).any(try_near)
 }
 
-/// Bends the label along `line` wherever it should go and there is room. Says whether there was any.
+/// Bends the label along `line` wherever it should go and there is room. Returns whether any label was placed.
 ///
-/// `line` is one of the rings or stretches of `element`.
+/// `line` is one of the rings or clipped pieces of `element`.
 pub fn place_along<'m>(
-    setting: &LabelLayout<'m>,
-    (line, element): (&Measured, &[Measured]),
+    layout: &LabelLayout<'m>,
+    line: &Measured,
+    element: &[Measured],
     rules: &LineRules,
     clearance: &Clearance,
     collisions: &mut Collisions,
-    placed: &mut Vec<Placed<'m>>,
+    placed: &mut Vec<PlacedLabel<'m>>,
 ) -> bool {
-    let bounds = setting.bounds();
-    if line.length() < rules.minimum_length.max(bounds.width()).max(0.001) {
+    let bounds = layout.bounds();
+    if line.length() < rules.minimum_length.max(bounds.width()).max(MIN_LINE_LENGTH) {
         return false;
     }
-    let mut bender =
-        Bender { setting, line, element, rules, parallels: Vec::new(), label: Placed::default(), inverted: 0 };
+
+    let mut text = CurvedText {
+        layout,
+        line,
+        element,
+        rules,
+        parallels: Vec::new(),
+        label: PlacedLabel::default(),
+        upside_down: 0,
+    };
     let window = collisions.extent().padded(bounds.min.y.abs().max(bounds.max.y.abs()));
-    stations(line, rules, bounds.width(), window, |station| {
+    try_positions(line, rules, bounds.width(), window, |station| {
         let fits =
-            bender.set(station, rules.upright, &|area| collisions.admits(area, &setting.text, clearance)).is_some();
+            text.place(station, rules.upright, &|area| collisions.has_room(area, &layout.text, clearance)).is_some();
         if fits {
-            bender.label.boxes.iter().for_each(|&area| collisions.insert(area, Some(&setting.text)));
-            placed.push(std::mem::take(&mut bender.label));
+            text.label.boxes.iter().for_each(|&area| collisions.insert(area, Some(&layout.text)));
+            placed.push(std::mem::take(&mut text.label));
         }
         fits
     })
 }
 
-struct Bender<'a, 'm> {
-    setting: &'a LabelLayout<'m>,
+/// Where the next glyph of a line of text goes.
+struct Cursor<'a> {
+    path: &'a Measured,
+    station: Station,
+    /// 1 if the text runs the way the path does, and -1 if against it.
+    sign: f64,
+}
+
+/// Fits one label to a line, glyph by glyph.
+struct CurvedText<'a, 'm> {
+    layout: &'a LabelLayout<'m>,
     line: &'a Measured,
     element: &'a [Measured],
     rules: &'a LineRules,
     /// Lines beside the element, by their offset, for text that is displaced or wrapped.
     parallels: Vec<(f64, Rc<Measured>)>,
-    label: Placed<'m>,
+    label: PlacedLabel<'m>,
     /// How many of the label's glyphs are upside down.
-    inverted: usize,
+    upside_down: usize,
 }
 
-impl<'m> Bender<'_, 'm> {
-    fn set(&mut self, station: Station, upright: Upright, admits: &dyn Fn(Rect) -> bool) -> Option<()> {
+impl<'m> CurvedText<'_, 'm> {
+    /// Lays the label out around `station`. `None` if it does not fit there.
+    fn place(&mut self, station: Station, upright: Upright, has_room: &dyn Fn(Rect) -> bool) -> Option<()> {
         let heading = self.line.direction(station).x;
         let backwards = match upright {
             Upright::Auto => heading < 0.0,
@@ -155,101 +196,129 @@ impl<'m> Bender<'_, 'm> {
             Upright::Left | Upright::LeftOnly => true,
             Upright::Right | Upright::RightOnly => false,
         };
+
         self.label.glyphs.clear();
-        self.label.looks.clear();
+        self.label.styles.clear();
         self.label.boxes.clear();
-        self.inverted = 0;
-        for part in &self.setting.parts {
-            self.set_part(part, station, if backwards { -1.0 } else { 1.0 }, admits)?;
+        self.upside_down = 0;
+        for part in &self.layout.parts {
+            self.place_part(part, station, if backwards { -1.0 } else { 1.0 }, has_room)?;
         }
-        let mostly_inverted = self.inverted > self.setting.text.encode_utf16().count() / 2;
-        match (upright, mostly_inverted) {
+
+        let mostly_upside_down = self.upside_down > self.layout.text.encode_utf16().count() / 2;
+        match (upright, mostly_upside_down) {
             (Upright::Auto, true) | (Upright::AutoDown, false) => {
-                self.set(station, if backwards { Upright::Right } else { Upright::Left }, admits)
+                self.place(station, if backwards { Upright::Right } else { Upright::Left }, has_room)
             }
             (Upright::LeftOnly | Upright::RightOnly, true) => None,
             _ => Some(()),
         }
     }
 
-    fn set_part(&mut self, part: &Part<'m>, station: Station, sign: f64, admits: &dyn Fn(Rect) -> bool) -> Option<()> {
+    fn place_part(
+        &mut self,
+        part: &Part<'m>,
+        station: Station,
+        sign: f64,
+        has_room: &dyn Fn(Rect) -> bool,
+    ) -> Option<()> {
         let block = &part.block;
         // With "adjust", the gaps between letters stretch the longest line over the whole path.
         let longest = block.lines.iter().max_by(|a, b| a.tight_width.total_cmp(&b.tight_width));
         let stretch = longest
             .filter(|longest| part.horizontal == HorizontalAlignment::Adjust && longest.gaps > 0.0)
             .map(|longest| (self.line.length() - longest.tight_width) / longest.gaps);
-        let half_width = sign * if stretch.is_some() { self.line.length() } else { block.width } / 2.0;
-        let mut side = part.displacement.y - sign * block.height / 2.0;
+        let full_width = if stretch.is_some() { self.line.length() } else { block.width };
+        let half_width = sign * full_width / 2.0;
+
+        let mut line_top = part.displacement.y - sign * block.height / 2.0;
         for line in &block.lines {
-            let parallel = self.parallel(side + sign * line.height / 2.0);
-            side += sign * line.height;
+            let parallel = self.parallel(line_top + sign * line.height / 2.0);
+            line_top += sign * line.height;
+
             let path = parallel.as_deref().unwrap_or(self.line);
-            let centre = match parallel {
-                Some(_) => path
-                    .at(((station.distance + half_width) * path.length() / self.line.length() - half_width).max(0.0))?,
-                None => station,
+            let centre = if parallel.is_some() {
+                // The label ends at the same share of the parallel's length as of the line's.
+                let end = (station.distance + half_width) * path.length() / self.line.length();
+                path.at((end - half_width).max(0.0))?
+            } else {
+                station
             };
+
             let width = stretch.map_or(line.width, |gap| line.tight_width + line.gaps * gap);
             let start = path.walk(centre, sign * part.line_start(width) - part.alignment.x)?;
-            self.set_line(part, line, (path, start, sign), stretch, admits)?;
+            self.place_line(part, line, Cursor { path, station: start, sign }, stretch, has_room)?;
         }
-        self.label.looks.extend_from_slice(&block.looks);
+        self.label.styles.extend_from_slice(&block.styles);
         Some(())
     }
 
     fn parallel(&mut self, distance: f64) -> Option<Rc<Measured>> {
-        if distance.abs() < 0.01 {
+        if distance.abs() < MIN_OFFSET {
             return None;
         }
-        if self.parallels.iter().all(|known| known.0 != distance) {
-            self.parallels.push((distance, Rc::new(beside(self.element, distance))));
+        if let Some((_, parallel)) = self.parallels.iter().find(|(known, _)| *known == distance) {
+            return Some(parallel.clone());
         }
-        self.parallels.iter().find(|known| known.0 == distance).map(|known| known.1.clone())
+
+        let parallel = Rc::new(parallel_of(self.element, distance));
+        self.parallels.push((distance, parallel.clone()));
+        // An offset that is not a number has no parallel.
+        (!distance.is_nan()).then_some(parallel)
     }
 
-    fn set_line(
+    /// `stretch` is the gap between letters with `horizontal-alignment="adjust"`.
+    fn place_line(
         &mut self,
         part: &Part<'m>,
         line: &Line<'m>,
-        (path, mut station, sign): (&Measured, Station, f64),
+        Cursor { path, mut station, sign }: Cursor<'_>,
         stretch: Option<f64>,
-        admits: &dyn Fn(Rect) -> bool,
+        has_room: &dyn Fn(Rect) -> bool,
     ) -> Option<()> {
         let first_box = self.label.boxes.len();
-        let mut before: Option<(Point, f64)> = None;
+        // The direction of the previous cluster, and the step from it to this one.
+        let mut previous: Option<(Point, f64)> = None;
+
         for cluster in line.glyphs.chunk_by(|a, b| a.cluster == b.cluster) {
-            if let Some((_, step)) = before {
+            if let Some((_, step)) = previous {
                 station =
                     if stretch.is_some() { path.walk(station, sign * step) } else { path.leap(station, sign * step) }?;
             }
+
             let width: f64 = cluster.iter().map(|glyph| glyph.advance).sum();
             let chord = path.chord(station, sign * width);
-            let turn = chord * (1.0 / chord.length());
-            if !turn.is_finite() || before.is_some_and(|(last, _)| last.dot(turn) < self.rules.sharpest_bend) {
+            let baseline = chord * (1.0 / chord.length());
+            if !baseline.is_finite() || previous.is_some_and(|(last, _)| last.dot(baseline) < self.rules.sharpest_bend)
+            {
                 return None;
             }
-            before = Some((turn, width + stretch.unwrap_or(part.block.looks[cluster[0].look].character_spacing)));
-            let mut pen = station.point + turn.normal() * (line.tallest / 2.0);
+            let spacing = stretch.unwrap_or(part.block.styles[cluster[0].style].character_spacing);
+            previous = Some((baseline, width + spacing));
+
+            let mut pen = station.point + baseline.normal() * (line.tallest / 2.0);
             for glyph in cluster {
-                let (origin, look) = (pen + glyph.offset.rotated(turn), self.label.looks.len() + glyph.look);
-                self.label.glyphs.push(PlacedGlyph { face: glyph.face, id: glyph.id, look, origin, turn });
-                self.label.boxes.push(glyph_box(glyph, width, turn).moved(pen));
-                self.inverted += usize::from(turn.x < 0.0);
-                pen = pen + turn * glyph.advance;
+                let origin = pen + glyph.offset.rotated(baseline);
+                let style = self.label.styles.len() + glyph.style;
+                self.label.glyphs.push(PlacedGlyph { face: glyph.face, id: glyph.id, style, origin, baseline });
+                self.label.boxes.push(glyph_box(glyph, width, baseline).moved(pen));
+                self.upside_down += usize::from(baseline.x < 0.0);
+                pen = pen + baseline * glyph.advance;
             }
         }
+
         // Most tries fail on a bend, which is cheaper to find than a collision.
-        self.label.boxes[first_box..].iter().all(|&area| admits(area)).then_some(())
+        self.label.boxes[first_box..].iter().all(|&area| has_room(area)).then_some(())
     }
 }
 
-/// Mapnik quirk: displaced or wrapped text runs beside an element's first ring or stretch, even if it is meant for
+/// Mapnik quirk: displaced or wrapped text runs beside an element's first ring or piece, even if it is meant for
 /// another. That parallel ends with a turn towards the start of the second.
-fn beside(element: &[Measured], distance: f64) -> Measured {
+fn parallel_of(element: &[Measured], distance: f64) -> Measured {
     let first = element.first().map_or(&[][..], Measured::points);
     let onwards =
         element.get(1).and_then(|second| second.points().first()).filter(|&start| Some(start) != first.last());
+
     let mut parallel = offset(&[first, onwards.map_or(&[], std::slice::from_ref)].concat(), false, distance);
     if onwards.is_some() {
         parallel.pop();
@@ -257,8 +326,8 @@ fn beside(element: &[Measured], distance: f64) -> Measured {
     Measured::new(&parallel)
 }
 
-fn glyph_box(glyph: &Glyph<'_>, cluster_width: f64, turn: Point) -> Rect {
+fn glyph_box(glyph: &Glyph<'_>, cluster_width: f64, baseline: Point) -> Rect {
     let width = if glyph.advance > 0.0 { cluster_width } else { -cluster_width };
     let upright = Rect::new(0.0, glyph.top + glyph.offset.y, width, glyph.bottom + glyph.offset.y);
-    Rect::around(&upright.corners().map(|corner| corner.rotated(turn)))
+    Rect::around(&upright.corners().map(|corner| corner.rotated(baseline)))
 }

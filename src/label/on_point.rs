@@ -1,11 +1,11 @@
 //! Placing a label as a block at a point.
 
-use super::{Clearance, Collisions, LabelLayout, Placed, PlacedGlyph};
+use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
 use crate::geometry::{Point, Rect};
 
 /// The room that a shield's picture takes.
 #[derive(Clone, Copy)]
-pub struct Badge {
+pub struct ShieldBox {
     /// Around the picture's centre.
     pub bounds: Rect,
     pub displacement: Point,
@@ -13,44 +13,55 @@ pub struct Badge {
     pub unlocked: bool,
 }
 
-/// Takes the room for the label, if it is free.
+/// Reserves the room for the label and returns its glyphs, or `None` if the room is taken.
 pub fn place_at<'m>(
-    setting: &LabelLayout<'m>,
+    layout: &LabelLayout<'m>,
     at: Point,
-    badge: Option<Badge>,
+    shield: Option<ShieldBox>,
     clearance: &Clearance,
     collisions: &mut Collisions,
-) -> Option<Placed<'m>> {
-    let admits = |area: Rect| collisions.admits(area, &setting.text, clearance);
-    if !setting.parts.iter().all(|part| admits(part.bounds().moved(at))) {
+) -> Option<PlacedLabel<'m>> {
+    let has_room = |area: Rect| collisions.has_room(area, &layout.text, clearance);
+    if !layout.parts.iter().all(|part| has_room(part.bounds().moved(at))) {
         return None;
     }
-    let mut placed = Placed { base: at + setting.parts.first()?.displacement, ..Placed::default() };
-    if let Some(badge) = badge {
-        let centre = if badge.unlocked { at } else { placed.base } + badge.displacement;
-        if !admits(badge.bounds.moved(centre)) {
+
+    let mut placed = PlacedLabel { base: at + layout.parts.first()?.displacement, ..PlacedLabel::default() };
+    if let Some(shield) = shield {
+        let centre = if shield.unlocked { at } else { placed.base } + shield.displacement;
+        if !has_room(shield.bounds.moved(centre)) {
             return None;
         }
-        placed.badge = Some(centre);
-        placed.boxes.push(badge.bounds.moved(centre));
+        placed.shield = Some(centre);
+        placed.boxes.push(shield.bounds.moved(centre));
     }
-    for part in setting.parts.iter().filter(|part| !part.is_blank()) {
+
+    for part in layout.parts.iter().filter(|part| !part.is_blank()) {
         placed.boxes.push(part.bounds().moved(at));
-        let (centre, mut y) = (at + part.displacement, -part.block.height / 2.0);
+
+        let centre = at + part.displacement;
+        let mut y = -part.block.height / 2.0;
         for line in &part.block.lines {
             y += line.height;
             let mut x = part.line_start(line.width);
             for glyph in &line.glyphs {
-                let origin = centre + (Point::new(x, y) + glyph.offset).rotated(part.turn);
-                let look = placed.looks.len() + glyph.look;
-                placed.glyphs.push(PlacedGlyph { face: glyph.face, id: glyph.id, look, origin, turn: part.turn });
+                let origin = centre + (Point::new(x, y) + glyph.offset).rotated(part.baseline);
+                let style = placed.styles.len() + glyph.style;
+                placed.glyphs.push(PlacedGlyph {
+                    face: glyph.face,
+                    id: glyph.id,
+                    style,
+                    origin,
+                    baseline: part.baseline,
+                });
                 if glyph.advance != 0.0 {
-                    x += glyph.advance + part.block.looks[glyph.look].character_spacing;
+                    x += glyph.advance + part.block.styles[glyph.style].character_spacing;
                 }
             }
         }
-        placed.looks.extend_from_slice(&part.block.looks);
+        placed.styles.extend_from_slice(&part.block.styles);
     }
-    placed.boxes.iter().for_each(|&area| collisions.insert(area, Some(&setting.text)));
+
+    placed.boxes.iter().for_each(|&area| collisions.insert(area, Some(&layout.text)));
     Some(placed)
 }

@@ -8,16 +8,19 @@ use foldhash::HashMap;
 use harfrust::{Buffer, Direction, Language, ShapeOptions, ShapePlan, ShaperFont};
 use unicode_script::{Script, UnicodeScript};
 
+use super::face::VerticalExtent;
 use super::{Face, FaceStack};
 use crate::geometry::Point;
 use crate::style::symbolizer::Features;
 
-/// When a thread remembers more pieces of text than this, it forgets them all.
-const MAX_KEPT: usize = 30_000;
+/// A thread's cache is emptied when it holds this many pieces of text.
+const MAX_CACHED_TEXTS: usize = 30_000;
+/// The glyph that a face gives for a character that it lacks.
+const MISSING_GLYPH: u32 = 0;
 
 /// A glyph, measured in ems with the y axis pointing up.
 #[derive(Clone, Copy)]
-pub(super) struct Shaped {
+pub(super) struct ShapedGlyph {
     /// An index into the face stack.
     pub face: usize,
     pub id: u32,
@@ -25,7 +28,7 @@ pub(super) struct Shaped {
     pub cluster: usize,
     pub advance: f64,
     pub offset: Point,
-    pub extent: (f64, f64),
+    pub extent: VerticalExtent,
 }
 
 /// What, beside the text and the face, decides the glyphs.
@@ -37,44 +40,64 @@ pub(super) struct ShapingKey {
     pub language: Option<Arc<str>>,
 }
 
-type ByText = HashMap<Box<str>, Rc<[Shaped]>>;
+type ByText = HashMap<Box<str>, Rc<[ShapedGlyph]>>;
 
-/// One thread's memory of shaped text.
+/// Shapes text, with caches for one thread.
 #[derive(Default)]
 pub struct Shaper {
-    kept: HashMap<(u64, ShapingKey), ByText>,
-    count: usize,
+    /// By the id of the face stack.
+    cache: HashMap<(u64, ShapingKey), ByText>,
+    cached_texts: usize,
+    /// By the id of the face.
     plans: HashMap<(u64, ShapingKey), (ShapePlan, Vec<harfrust::Feature>)>,
-    extents: HashMap<(u64, u32), (f64, f64)>,
+    /// By the ids of the face and the glyph.
+    extents: HashMap<(u64, u32), VerticalExtent>,
     buffer: Buffer,
 }
 
-/// The stretches of `line` that each have one direction, in the order that they are seen.
-pub(super) fn directions(line: &str) -> Vec<(Range<usize>, bool)> {
-    // No character before Hebrew is written from right to left.
-    if line.chars().all(|character| character < '\u{590}') {
-        return vec![(0..line.len(), false)];
-    }
-    let paragraph = unicode_bidi::ParagraphBidiInfo::new(line, None);
-    let (levels, runs) = paragraph.visual_runs(0..line.len());
-    runs.into_iter().map(|run| (run.clone(), levels[run.start].is_rtl())).collect()
+/// Bytes of a line that are all written in one direction.
+pub(super) struct BidiRun {
+    pub range: Range<usize>,
+    pub right_to_left: bool,
 }
 
-/// Where each script starts. Spaces, digits and marks go with the script before them.
-pub(super) fn scripts(line: &str) -> Vec<(usize, Script)> {
-    let mut starts: Vec<(usize, Script)> = Vec::new();
+/// Bytes of a line that are all in one script. The run ends where the next starts.
+pub(super) struct ScriptRun {
+    pub start: usize,
+    pub script: Script,
+}
+
+/// In visual order, from left to right.
+pub(super) fn bidi_runs(line: &str) -> Vec<BidiRun> {
+    /// No character before this one is written from right to left.
+    const FIRST_HEBREW: char = '\u{590}';
+
+    if line.chars().all(|character| character < FIRST_HEBREW) {
+        return vec![BidiRun { range: 0..line.len(), right_to_left: false }];
+    }
+
+    let paragraph = unicode_bidi::ParagraphBidiInfo::new(line, None);
+    let (levels, ranges) = paragraph.visual_runs(0..line.len());
+    ranges.into_iter().map(|range| BidiRun { right_to_left: levels[range.start].is_rtl(), range }).collect()
+}
+
+/// Spaces, digits and marks go with the script before them. There is always a run that starts at 0.
+pub(super) fn scripts(line: &str) -> Vec<ScriptRun> {
+    let mut runs: Vec<ScriptRun> = Vec::new();
     for (at, character) in line.char_indices() {
         let script = match character {
             'a'..='z' | 'A'..='Z' => Script::Latin,
             '\0'..='\x7f' => continue,
             _ => character.script(),
         };
-        let neutral = matches!(script, Script::Common | Script::Inherited | Script::Unknown);
-        if !neutral && starts.last().is_none_or(|last| last.1 != script) {
-            starts.push((if starts.is_empty() { 0 } else { at }, script));
+
+        let is_neutral = matches!(script, Script::Common | Script::Inherited | Script::Unknown);
+        if !is_neutral && runs.last().is_none_or(|last| last.script != script) {
+            runs.push(ScriptRun { start: if runs.is_empty() { 0 } else { at }, script });
         }
     }
-    if starts.is_empty() { vec![(0, Script::Common)] } else { starts }
+
+    if runs.is_empty() { vec![ScriptRun { start: 0, script: Script::Common }] } else { runs }
 }
 
 impl Shaper {
@@ -85,38 +108,52 @@ impl Shaper {
         piece: Range<usize>,
         stack: &FaceStack,
         key: ShapingKey,
-    ) -> Rc<[Shaped]> {
+    ) -> Rc<[ShapedGlyph]> {
+        // Letters of right-to-left scripts may join across pieces, so such a piece cannot be cached by its text alone.
         if piece.len() < line.len() && key.right_to_left {
-            return self.shape_anew(line, piece, stack, &key).into();
+            return self.shape_with_fallback(line, piece, stack, &key).into();
         }
-        let (text, key) = (&line[piece], (stack.id, key));
-        if let Some(glyphs) = self.kept.get(&key).and_then(|texts| texts.get(text)) {
+
+        let text = &line[piece];
+        let key = (stack.id, key);
+        if let Some(glyphs) = self.cache.get(&key).and_then(|texts| texts.get(text)) {
             return glyphs.clone();
         }
-        if self.count >= MAX_KEPT {
+
+        if self.cached_texts >= MAX_CACHED_TEXTS {
             *self = Self::default();
         }
-        self.count += 1;
-        let glyphs: Rc<[Shaped]> = self.shape_anew(text, 0..text.len(), stack, &key.1).into();
-        self.kept.entry(key).or_default().insert(text.into(), glyphs.clone());
+        self.cached_texts += 1;
+        let glyphs: Rc<[ShapedGlyph]> = self.shape_with_fallback(text, 0..text.len(), stack, &key.1).into();
+        self.cache.entry(key).or_default().insert(text.into(), glyphs.clone());
         glyphs
     }
 
     /// Each cluster takes its glyphs from the first face that has them.
-    fn shape_anew(&mut self, line: &str, piece: Range<usize>, stack: &FaceStack, key: &ShapingKey) -> Vec<Shaped> {
-        let mut chosen: Vec<Shaped> = Vec::new();
+    fn shape_with_fallback(
+        &mut self,
+        line: &str,
+        piece: Range<usize>,
+        stack: &FaceStack,
+        key: &ShapingKey,
+    ) -> Vec<ShapedGlyph> {
+        let mut chosen: Vec<ShapedGlyph> = Vec::new();
         for (index, face) in stack.faces.iter().enumerate() {
-            let tried = self.shape_with(line, piece.clone(), face, index, key);
+            let tried = self.shape_with_face(line, piece.clone(), face, index, key);
             let earlier = std::mem::take(&mut chosen);
-            let found: HashMap<usize, &[Shaped]> = clusters(&earlier)
-                .filter(|cluster| cluster[0].id != 0)
+            let found: HashMap<usize, &[ShapedGlyph]> = clusters(&earlier)
+                .filter(|cluster| cluster[0].id != MISSING_GLYPH)
                 .map(|cluster| (cluster[0].cluster, cluster))
                 .collect();
-            clusters(&tried).for_each(|cluster| chosen.extend(*found.get(&cluster[0].cluster).unwrap_or(&cluster)));
-            if clusters(&chosen).all(|cluster| cluster[0].id != 0) {
+            for cluster in clusters(&tried) {
+                chosen.extend(*found.get(&cluster[0].cluster).unwrap_or(&cluster));
+            }
+
+            if clusters(&chosen).all(|cluster| cluster[0].id != MISSING_GLYPH) {
                 break;
             }
         }
+
         for glyph in &mut chosen {
             let face = &stack.faces[glyph.face];
             glyph.extent = *self.extents.entry((face.id, glyph.id)).or_insert_with(|| face.extent(glyph.id));
@@ -124,14 +161,14 @@ impl Shaper {
         chosen
     }
 
-    fn shape_with(
+    fn shape_with_face(
         &mut self,
         line: &str,
         piece: Range<usize>,
         face: &Face,
         index: usize,
         key: &ShapingKey,
-    ) -> Vec<Shaped> {
+    ) -> Vec<ShapedGlyph> {
         let direction = if key.right_to_left { Direction::RightToLeft } else { Direction::LeftToRight };
         let script = harfrust::Script::from_iso15924_tag(harfrust::Tag::from_u32(key.script.as_iso15924_tag()));
         let language = key.language.as_deref().and_then(Language::new);
@@ -139,6 +176,7 @@ impl Shaper {
             let features: Vec<_> = key.features.list().flatten().collect();
             (ShapePlan::new(&face.shaping, direction, script, language.as_ref(), &features), features)
         });
+
         let buffer = &mut self.buffer;
         buffer.clear();
         buffer.push_str(&line[piece.clone()]);
@@ -147,24 +185,26 @@ impl Shaper {
         buffer.set_direction(direction);
         buffer.set_script(script);
         buffer.set_language(language);
+
         let options = ShapeOptions::new().plan(Some(plan)).features(features);
         if let Err(cause) = harfrust::shape(&ShaperFont::new(&face.shaping), buffer, options) {
             tracing::warn!("the text {:?} cannot be shaped: {cause:?}", &line[piece]);
             return Vec::new();
         }
+
         let ems = |units: i32| f64::from(units) / face.units_per_em;
-        let glyphs = buffer.glyph_infos().iter().zip(buffer.glyph_positions()).map(|(info, position)| Shaped {
+        let glyphs = buffer.glyph_infos().iter().zip(buffer.glyph_positions()).map(|(info, position)| ShapedGlyph {
             face: index,
             id: info.glyph_id,
             cluster: info.cluster as usize,
             advance: ems(position.x_advance),
             offset: Point::new(ems(position.x_offset), ems(position.y_offset)),
-            extent: (0.0, 0.0),
+            extent: VerticalExtent::default(),
         });
         glyphs.collect()
     }
 }
 
-fn clusters(glyphs: &[Shaped]) -> impl Iterator<Item = &[Shaped]> {
+fn clusters(glyphs: &[ShapedGlyph]) -> impl Iterator<Item = &[ShapedGlyph]> {
     glyphs.chunk_by(|a, b| a.cluster == b.cluster)
 }
