@@ -1,4 +1,4 @@
-//! The font files that a map draws with, and those that it has had to do without.
+//! The font files that a map draws with, and those that are damaged.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -27,7 +27,7 @@ impl FontFiles {
         if lacks_a_file { &self.damaged } else { &[] }
     }
 
-    /// The files that `earlier` had faces from which are still asked for, but no longer come from there.
+    /// The files that supplied a face to `earlier`, but no longer do although the style still asks for that face.
     pub fn lost_since<'a>(&'a self, earlier: &'a Self) -> impl Iterator<Item = &'a Path> {
         self.faces.keys().filter_map(|name| earlier.path_of(name).filter(|&path| Some(path) != self.path_of(name)))
     }

@@ -11,20 +11,21 @@ use crate::source::{Column, Features, Query, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
 pub struct Layer {
-    /// Its place among [`Map::all_layers`].
+    /// Its index in [`Map::all_layers`].
     pub number: usize,
-    /// Its children have moved to `children`.
+    /// The layer as the stylesheet gives it, but without its nested layers, which are in `children`.
     pub model: style::Layer,
     pub source: Option<Arc<dyn Source>>,
     pub children: Vec<Layer>,
     pub stats: LayerStats,
-    /// The scales at which a rule starts or stops, and the plan for each band that they part.
+    /// The scales at which a rule starts or stops, in rising order.
     edges: Vec<ScaleDenominator>,
+    /// One for each band of scales between those edges, made when it is first needed.
     plans: Vec<OnceLock<Plan>>,
 }
 
 /// The part of a layer's data that a view needs.
-pub struct Scope {
+pub struct QueryArea {
     /// From the layer's CRS to the view's.
     pub transform: Transform,
     /// In the layer's CRS, with and without the buffer.
@@ -32,6 +33,7 @@ pub struct Scope {
     pub unbuffered: Rect,
     /// What `clip="true"` cuts to, in the view's CRS.
     pub clip: Rect,
+    /// The size of a pixel in the layer's CRS.
     pixel: Point,
 }
 
@@ -41,13 +43,14 @@ impl Layer {
         let mut edges: Vec<ScaleDenominator> = rules.flat_map(|rule| rule.scales.edges()).collect();
         edges.sort_by(|a, b| a.0.total_cmp(&b.0));
         edges.dedup();
+
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
         Self { number, model, source, children: Vec::new(), stats: LayerStats::default(), edges, plans }
     }
 
     pub fn plan(&self, sheet: &Stylesheet, scale: ScaleDenominator) -> &Plan {
-        self.plans[self.edges.partition_point(|&edge| edge <= scale)]
-            .get_or_init(|| Plan::new(&self.model, sheet, scale))
+        let band = self.edges.partition_point(|&edge| edge <= scale);
+        self.plans[band].get_or_init(|| Plan::new(&self.model, sheet, scale))
     }
 
     /// The scales at which the layer has something to draw. Without a style, its own range.
@@ -59,17 +62,21 @@ impl Layer {
 
     /// The box around the layer's data. Empty if it has none there. An error if a database is slow to find it.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
-        self.extent_by(crs, |source| source.search_extent().map_or_else(|| source.extent(), |it| it.wait_briefly()))
+        self.extent_by(crs, |source| match source.search_extent() {
+            Some(search) => search.wait_briefly(),
+            None => source.extent(),
+        })
     }
 
-    /// The same, however long it takes.
+    /// Like [`Self::extent`], but waits however long it takes.
     pub(super) fn wait_for_extent(&self, crs: &Crs) -> Result<Rect> {
         self.extent_by(crs, |source| source.extent())
     }
 
     fn extent_by(&self, crs: &Crs, find: impl Fn(&dyn Source) -> Result<Rect>) -> Result<Rect> {
         let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
-        Ok(self.model.crs.to(crs).bounds(find(source.as_ref()).map_err(|error| self.blame(error))?))
+        let extent = find(source.as_ref()).map_err(|error| self.blame(error))?;
+        Ok(self.model.crs.to(crs).bounds(extent))
     }
 
     pub fn title(&self) -> &str {
@@ -95,42 +102,49 @@ impl Layer {
         std::iter::once(self).chain(children.flat_map(Self::family)).collect()
     }
 
+    /// Puts the layer's name before the error's message.
     pub fn blame(&self, error: crate::Error) -> crate::Error {
         error.context(format_args!("layer \"{}\"", self.model.name))
     }
 
     /// `None` if the layer has no data within `buffer` pixels of the view.
-    pub fn scope(&self, map: &Map, view: &View, buffer: f64) -> Result<Option<Scope>> {
+    pub fn query_area(&self, map: &Map, view: &View, buffer: f64) -> Result<Option<QueryArea>> {
         let Some(source) = &self.source else { return Ok(None) };
         let transform = self.model.crs.to(&view.crs);
         transform.check().map_err(|error| self.blame(error))?;
+
         let maximum = map.maximum_extent(&view.crs).unwrap_or(Rect::EVERYTHING);
         let known = source.known_extent().unwrap_or(Rect::EVERYTHING);
-        let (visible, back) = (view.extent.intersection(maximum), transform.inverse());
-        let buffered = back.cover(view.padded(buffer).intersection(maximum)).intersection(known);
+        let to_layer = transform.inverse();
+        let buffered = to_layer.cover(view.padded(buffer).intersection(maximum)).intersection(known);
         if buffered.is_empty() {
             return Ok(None);
         }
+
+        let visible = view.extent.intersection(maximum);
         let limit = self.model.maximum_extent.unwrap_or(Rect::EVERYTHING);
         let clip =
             if transform.is_rectilinear() { transform.bounds(known.intersection(limit)) } else { Rect::EVERYTHING };
-        let clip = Some(clip.intersection(visible)).filter(|clip| !clip.is_empty()).unwrap_or(visible);
-        let unbuffered = back.bounds(view.extent);
+        let clip = clip.intersection(visible);
+        let clip = if clip.is_empty() { visible } else { clip };
+
+        let unbuffered = to_layer.bounds(view.extent);
         let pixel =
             Point::new(unbuffered.width() / f64::from(view.width), unbuffered.height() / f64::from(view.height));
-        Ok(Some(Scope { transform, buffered, unbuffered, clip, pixel }))
+        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, pixel }))
     }
 
-    pub fn features(&self, scope: &Scope, view: &View, columns: &[String]) -> Result<Features> {
+    pub fn features(&self, area: &QueryArea, view: &View, columns: &[String]) -> Result<Features> {
         let Some(source) = &self.source else { return Ok(Features::default()) };
+
         let started = std::time::Instant::now();
-        let features = source.features(&scope.query(view, columns)).map_err(|error| self.blame(error))?;
+        let features = source.features(&area.query(view, columns)).map_err(|error| self.blame(error))?;
         self.stats.add_query(started.elapsed(), features.len());
         Ok(features)
     }
 }
 
-impl Scope {
+impl QueryArea {
     pub fn query<'a>(&self, view: &'a View, columns: &'a [String]) -> Query<'a> {
         Query {
             extent: self.buffered,

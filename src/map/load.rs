@@ -1,4 +1,4 @@
-//! Opening all that a stylesheet names, and checking the one against the other.
+//! Loads a map: reads its stylesheet, opens the data, fonts and symbols that it names, and checks that they agree.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fonts::FontFiles;
-use super::sources::{Found, Wanted};
+use super::sources::{Datasources, OpenedSource};
 use super::symbols::Symbols;
 use super::{Layer, Map};
 use crate::crs::GLOBE;
@@ -27,15 +27,26 @@ pub struct Options {
     pub database: BTreeMap<String, String>,
 }
 
+/// How many of a layer's columns an error lists.
+const MAX_LISTED_COLUMNS: usize = 30;
+/// Two CRSs that put a layer's centre further apart than this, in metres, are not the same one under two names.
+const MAX_CRS_DISAGREEMENT: f64 = 1000.0;
+
+/// The fonts that a style can name, and the error if its own `font-directory` cannot be read.
+struct FontSearch {
+    fonts: Fonts,
+    warning: Option<Error>,
+}
+
 struct Loader<'a> {
     sheet: &'a Stylesheet,
     warnings: Vec<Error>,
     files: Vec<PathBuf>,
     data_files: Vec<PathBuf>,
     font_files: FontFiles,
-    /// For the layers that are yet to come.
-    sources: std::vec::IntoIter<Result<Found>>,
-    count: usize,
+    /// The sources of the layers that are not yet loaded, in their order.
+    sources: std::vec::IntoIter<Result<OpenedSource>>,
+    layer_count: usize,
 }
 
 impl Map {
@@ -45,36 +56,43 @@ impl Map {
 
     /// Reads the file at `path`; or `text`, if given, as though it were that file.
     pub fn read(path: &Path, text: Option<&str>, options: &Options) -> Result<Self> {
-        let unwanted = &AtomicBool::new(false);
+        let cancelled = &AtomicBool::new(false);
+
         // Fonts and data are found on threads of their own, while this one reads the rules and symbols.
         std::thread::scope(|scope| {
             let mut started = None;
             let sheet = Stylesheet::read(path, text, |outline| {
-                let (wanted, folder, mut fonts) =
-                    (Wanted::of(outline), outline.font_directory.clone(), options.fonts.clone());
-                let sources = threads::beside(scope, move || wanted.open(&options.database, unwanted));
-                let fonts = threads::beside(scope, move || (folder.and_then(|it| fonts.add_folder(&it).err()), fonts));
+                let datasources = Datasources::of(outline);
+                let sources = threads::beside(scope, move || datasources.open(&options.database, cancelled));
+
+                let font_directory = outline.font_directory.clone();
+                let fonts = threads::beside(scope, move || search_fonts(&options.fonts, font_directory.as_deref()));
                 started = Some((fonts, sources));
             });
             let map = sheet.and_then(|sheet| {
                 let (fonts, sources) = started.ok_or_else(|| Error::file(path, "it has no map"))?;
                 Self::open(sheet, fonts, sources)
             });
-            map.inspect_err(|_| unwanted.store(true, Relaxed))
+            map.inspect_err(|_| cancelled.store(true, Relaxed))
         })
     }
 
-    /// `fonts` waits for them, and for a complaint about the sheet's own folder; `sources` waits for these.
+    /// `fonts` and `sources` each wait for the thread that finds them.
     fn open(
         mut sheet: Stylesheet,
-        fonts: impl FnOnce() -> Result<(Option<Error>, Fonts)>,
-        sources: impl FnOnce() -> Result<Vec<Result<Found>>>,
+        fonts: impl FnOnce() -> Result<FontSearch>,
+        sources: impl FnOnce() -> Result<Vec<Result<OpenedSource>>>,
     ) -> Result<Self> {
-        let (models, mut warnings) = (std::mem::take(&mut sheet.layers), std::mem::take(&mut sheet.warnings));
-        let (mut said, mut read) = (Vec::new(), Vec::new());
-        let symbols = Symbols::load(&sheet, &mut said, &mut read)?;
-        let (complaint, fonts) = fonts()?;
-        warnings.extend(complaint);
+        let models = std::mem::take(&mut sheet.layers);
+        let mut warnings = std::mem::take(&mut sheet.warnings);
+
+        let mut symbol_warnings = Vec::new();
+        let mut symbol_files = Vec::new();
+        let symbols = Symbols::load(&sheet, &mut symbol_warnings, &mut symbol_files)?;
+
+        let FontSearch { fonts, warning } = fonts()?;
+        warnings.extend(warning);
+
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
         let font_files = FontFiles { damaged: fonts.damaged().to_vec(), ..Default::default() };
         let mut loader = Loader {
@@ -84,21 +102,28 @@ impl Map {
             data_files: Vec::new(),
             font_files,
             sources: Default::default(),
-            count: 0,
+            layer_count: 0,
         };
+
         let stacks = loader.stacks(&fonts)?;
         loader.sources = sources()?.into_iter();
         let layers = loader.layers(models)?;
         let Loader { mut warnings, files, data_files, font_files, .. } = loader;
-        warnings.append(&mut said);
+        warnings.append(&mut symbol_warnings);
 
         // The map's own file is a database too if the map stands for an MBTiles archive.
         let data_files = distinct(data_files);
         let logs: Vec<_> = data_files.iter().chain(files.first()).filter_map(|it| sqlite_file::wal_of(it)).collect();
         // Cache keys are made from the files in this order.
-        let files = distinct([files, data_files, read, logs].into_iter().flatten());
+        let files = distinct([files, data_files, symbol_files, logs].into_iter().flatten());
         Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files })
     }
+}
+
+fn search_fonts(given: &Fonts, font_directory: Option<&Path>) -> FontSearch {
+    let mut fonts = given.clone();
+    let warning = font_directory.and_then(|folder| fonts.add_folder(folder).err());
+    FontSearch { fonts, warning }
 }
 
 fn distinct(files: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> {
@@ -113,8 +138,10 @@ impl Loader<'_> {
     }
 
     /// Like Mapnik, goes on without a font of a set as long as the set has another.
+    /// `missing` are the faces that were already reported.
     fn stack<'l>(&mut self, list: &'l FaceList, fonts: &Fonts, missing: &mut Vec<&'l str>) -> Result<FaceStack> {
-        let (mut faces, mut complaints) = (Vec::new(), Vec::new());
+        let mut faces = Vec::new();
+        let mut errors = Vec::new();
         for name in &list.faces {
             if !self.font_files.faces.contains_key(name.value.as_str()) {
                 self.font_files.faces.insert(name.value.to_string(), fonts.face(&name.value)?);
@@ -129,19 +156,20 @@ impl Loader<'_> {
                         Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()))
                             .help("name the folder that has it with --font-dir, such as --font-dir /usr/share/fonts")
                             .suggest(&name.value, fonts.names());
-                    complaints.push(self.sheet.files.mark(error, name.span));
+                    errors.push(self.sheet.files.mark(error, name.span));
                 }
             }
         }
         self.files.extend(faces.iter().filter_map(|face| face.path.clone()));
+
         let stack = FaceStack::new(faces).ok_or_else(|| match &list.set_name {
             Some(name) => {
                 let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
                 self.sheet.files.mark(error, name.span).help("name the folder that has them with --font-dir")
             }
-            None => complaints.swap_remove(0),
+            None => errors.swap_remove(0),
         })?;
-        self.warnings.append(&mut complaints);
+        self.warnings.append(&mut errors);
         Ok(stack)
     }
 
@@ -153,8 +181,9 @@ impl Loader<'_> {
         let mut children = std::mem::take(&mut model.children);
         let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
         model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
+
         let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(blame)?;
-        let (source, schema) = found.map(|found| self.adopt(found)).unzip();
+        let (source, schema) = found.map(|found| self.register(found)).unzip();
         match schema {
             Some(Err(error)) if error.kind() == Kind::Unavailable => {
                 let warning = error.context("layers cannot be checked or drawn for now");
@@ -174,8 +203,10 @@ impl Loader<'_> {
             }
             None => {}
         }
-        self.count += 1;
-        let mut layer = Layer::new(self.count - 1, model, source, self.sheet);
+
+        let mut layer = Layer::new(self.layer_count, model, source, self.sheet);
+        self.layer_count += 1;
+
         for child in &mut children {
             child.scales = child.scales.intersection(layer.model.scales);
         }
@@ -183,7 +214,10 @@ impl Loader<'_> {
         Ok(layer)
     }
 
-    fn adopt(&mut self, Found { opened, schema, warnings }: Found) -> (Arc<dyn Source>, Result<Schema>) {
+    fn register(
+        &mut self,
+        OpenedSource { opened, schema, warnings }: OpenedSource,
+    ) -> (Arc<dyn Source>, Result<Schema>) {
         self.warnings.extend(warnings);
         self.data_files.extend(opened.files);
         (opened.source, schema)
@@ -199,11 +233,13 @@ impl Loader<'_> {
         for &(slot, span) in rules.flat_map(|rule| &rule.columns).chain(&layer.group_by) {
             let name = &self.sheet.columns[slot.0 as usize];
             let names = || schema.columns.iter().map(|column| column.name.as_str());
-            if std::mem::replace(&mut checked[slot.0 as usize], true) || names().any(|known| known == name) {
+            let was_checked = std::mem::replace(&mut checked[slot.0 as usize], true);
+            if was_checked || names().any(|known| known == name) {
                 continue;
             }
+
             let error = Error::new(format!("no column \"{name}\" in layer \"{}\"", layer.name))
-                .help(format!("its columns are: {}", names().take(30).collect::<Vec<_>>().join(", ")))
+                .help(format!("its columns are: {}", names().take(MAX_LISTED_COLUMNS).collect::<Vec<_>>().join(", ")))
                 .suggest(name, names());
             if !schema.open_ended && layer.enabled {
                 return Err(self.sheet.files.mark(error, span));
@@ -213,13 +249,16 @@ impl Loader<'_> {
         Ok(())
     }
 
-    /// Mapnik draws nothing of these, and does not say why.
+    /// Warns of symbolizers that cannot draw the layer's kind of data. Mapnik draws nothing, and does not say why.
     fn check_kind(&mut self, layer: &style::Layer, is_raster: bool) {
         let given = |name: &str| {
             layer.datasource.as_ref().and_then(|datasource| datasource.get(name)).map(|it| it.value.trim())
         };
-        let has_values = given("terrain")
-            .map_or(given("band").is_some_and(|band| !["0", "-1", ""].contains(&band)), |kind| kind != "hillshade");
+        let has_values = match given("terrain") {
+            Some(kind) => kind != "hillshade",
+            None => given("band").is_some_and(|band| !["0", "-1", ""].contains(&band)),
+        };
+
         let rules = layer.styles.iter().flat_map(|&style| &self.sheet.styles[style].rules);
         let complaint = rules.flat_map(|rule| &rule.symbolizers).find_map(|symbolizer| match symbolizer {
             Symbolizer::Raster(_) if !is_raster => {
@@ -238,14 +277,20 @@ impl Loader<'_> {
 
     /// A layer in the wrong CRS draws nothing, or a dot, and Mapnik does not say why.
     fn check_crs(&mut self, layer: &style::Layer, schema: &Schema) {
-        let (name, extent, assumed) = (&layer.name, schema.extent, layer.crs.definition());
+        let name = &layer.name;
+        let extent = schema.extent;
+        let assumed = layer.crs.definition();
         if extent.is_empty() || extent == Rect::EVERYTHING {
             return;
         }
+
         let disagrees = schema.crs.as_ref().filter(|stated| {
             let moved = stated.to(&layer.crs).point(extent.centre());
-            moved.is_none_or(|moved| (moved - extent.centre()).length() * layer.crs.metres_per_unit() > 1000.0)
+            moved.is_none_or(|moved| {
+                (moved - extent.centre()).length() * layer.crs.metres_per_unit() > MAX_CRS_DISAGREEMENT
+            })
         });
+
         if let Some(stated) = disagrees {
             let taken =
                 if layer.crs_given { "its srs is" } else { "it has no srs, and so is taken to be in the map's" };

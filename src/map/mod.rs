@@ -13,10 +13,10 @@ mod visible_columns;
 
 use std::path::PathBuf;
 
-pub use layer::{Layer, Scope};
+pub use layer::{Layer, QueryArea};
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
-pub use prefetch::Prefetch;
+pub use prefetch::{Fetched, LayerRequest, Prefetch};
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 
@@ -29,7 +29,7 @@ use fonts::FontFiles;
 use symbols::Symbols;
 
 pub struct Map {
-    /// Its layers have moved to `layers`.
+    /// The stylesheet without its layers, which are in `layers`.
     pub sheet: Stylesheet,
     pub layers: Vec<Layer>,
     /// One for each of the sheet's face lists.
@@ -50,6 +50,7 @@ impl Map {
                 gather(&layer.children, all);
             }
         }
+
         let mut all = Vec::new();
         gather(&self.layers, &mut all);
         all
@@ -90,7 +91,7 @@ impl Map {
         self.extent_by(crs, Layer::extent)
     }
 
-    /// The same, however long it takes.
+    /// Like [`Self::extent`], but waits however long it takes.
     pub fn wait_for_extent(&self, crs: &Crs) -> Result<Rect> {
         self.extent_by(crs, Layer::wait_for_extent)
     }
@@ -100,6 +101,7 @@ impl Map {
         for layer in self.shown_layers() {
             extent = extent.union(of_layer(layer, crs)?);
         }
+
         Ok(match self.maximum_extent(crs) {
             Some(maximum) if extent.is_empty() => maximum,
             Some(maximum) => extent.intersection(maximum),

@@ -11,15 +11,18 @@ use crate::style::value::Value;
 use crate::style::{self, Condition, FilterMode, Rule, Style, Stylesheet};
 
 /// Fewer rules than this are quicker tried in turn than looked up.
-const WORTH_INDEXING: usize = 4;
+const MIN_RULES_TO_INDEX: usize = 4;
 /// How many columns an index asks about, one after the other.
 const MAX_INDEX_DEPTH: usize = 3;
+
+/// The position of a slot whose column is not fetched.
+const NOT_FETCHED: u32 = u32::MAX;
 
 pub struct Plan {
     pub styles: Vec<StylePlan>,
     /// What to ask the source for.
     pub columns: Vec<String>,
-    /// For each slot, its place among `columns`.
+    /// For each slot, its index in `columns`.
     positions: Vec<u32>,
 }
 
@@ -28,18 +31,25 @@ pub struct StylePlan {
     pub style: usize,
     /// Rules, by their index in the style.
     filtered: Index,
-    otherwise: Vec<usize>,
-    also: Vec<usize>,
+    else_rules: Vec<usize>,
+    also_rules: Vec<usize>,
 }
 
 enum Index {
     Rules(Vec<usize>),
-    /// Any other value of the column leads to the last index.
-    By(Slot, HashMap<Box<str>, Index>, Box<Index>),
+    /// A value of the column that has no branch leads to `others`.
+    ByColumn {
+        slot: Slot,
+        branches: HashMap<Box<str>, Index>,
+        others: Box<Index>,
+    },
 }
 
 /// A rule, and the texts that it requires of some columns.
-type Candidate<'a> = (usize, Vec<(Slot, Vec<&'a str>)>);
+struct Candidate<'a> {
+    rule: usize,
+    required: Vec<(Slot, Vec<&'a str>)>,
+}
 
 impl Plan {
     pub(super) fn new(layer: &style::Layer, sheet: &Stylesheet, scale: ScaleDenominator) -> Self {
@@ -49,88 +59,127 @@ impl Plan {
             let rules = sheet.styles[style].rules.iter().enumerate();
             let active: Vec<(usize, &Rule)> = rules.filter(|(_, rule)| rule.scales.contains(scale)).collect();
             slots.extend(active.iter().flat_map(|(_, rule)| &rule.columns).map(|column| column.0));
-            styles.extend((!active.is_empty()).then(|| StylePlan::new(style, &active)));
+            if !active.is_empty() {
+                styles.push(StylePlan::new(style, &active));
+            }
         }
         slots.sort_unstable();
         slots.dedup();
-        let mut positions = vec![u32::MAX; sheet.columns.len()];
-        slots.iter().zip(0..).for_each(|(slot, position)| positions[slot.0 as usize] = position);
-        Self { styles, columns: slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect(), positions }
+
+        let mut positions = vec![NOT_FETCHED; sheet.columns.len()];
+        for (slot, position) in slots.iter().zip(0..) {
+            positions[slot.0 as usize] = position;
+        }
+        let columns = slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect();
+        Self { styles, columns, positions }
     }
 
-    /// For each slot, its place among these columns; or among the plan's own.
-    pub fn positions(&self, columns: Option<&[String]>) -> Cow<'_, [u32]> {
-        let Some(columns) = columns else { return Cow::Borrowed(&self.positions) };
-        let place = |own: &u32| columns.iter().position(|name| Some(name) == self.columns.get(*own as usize));
-        self.positions.iter().map(|own| place(own).map_or(u32::MAX, |place| place as u32)).collect()
+    /// For each slot, its index in the `fetched` columns. `None` stands for the plan's own columns.
+    pub fn positions(&self, fetched: Option<&[String]>) -> Cow<'_, [u32]> {
+        let Some(fetched) = fetched else { return Cow::Borrowed(&self.positions) };
+
+        let find = |own_position: u32| {
+            let name = self.columns.get(own_position as usize)?;
+            fetched.iter().position(|column| column == name)
+        };
+        self.positions.iter().map(|&own| find(own).map_or(NOT_FETCHED, |position| position as u32)).collect()
     }
 }
 
 impl StylePlan {
     fn new(style: usize, active: &[(usize, &Rule)]) -> Self {
-        let (mut filtered, mut otherwise, mut also) = (Vec::new(), Vec::new(), Vec::new());
+        let mut candidates = Vec::new();
+        let mut else_rules = Vec::new();
+        let mut also_rules = Vec::new();
         for &(index, rule) in active {
             match &rule.condition {
-                Condition::Always => filtered.push((index, Vec::new())),
-                Condition::Filter(filter) => filtered.push((index, filter.required_texts())),
-                Condition::Else => otherwise.push(index),
-                Condition::Also => also.push(index),
+                Condition::Always => candidates.push(Candidate { rule: index, required: Vec::new() }),
+                Condition::Filter(filter) => {
+                    candidates.push(Candidate { rule: index, required: filter.required_texts() })
+                }
+                Condition::Else => else_rules.push(index),
+                Condition::Also => also_rules.push(index),
             }
         }
-        Self { style, filtered: Index::new(&filtered.iter().collect::<Vec<_>>(), &[]), otherwise, also }
+
+        let filtered = Index::new(&candidates.iter().collect::<Vec<_>>(), &[]);
+        Self { style, filtered, else_rules, also_rules }
     }
 
     /// Calls `draw` with each rule that applies to `row`, in drawing order.
     pub fn each_rule<'s>(&self, style: &'s Style, row: &Row<'_>, mut draw: impl FnMut(&'s Rule)) {
         let mut matched = false;
         for rule in self.filtered.rules(row).iter().map(|&index| &style.rules[index]) {
-            if !matches!(&rule.condition, Condition::Filter(filter) if !filter.holds(row)) {
-                draw(rule);
-                if style.filter_mode == FilterMode::First {
-                    return;
-                }
-                matched = true;
+            if let Condition::Filter(filter) = &rule.condition
+                && !filter.holds(row)
+            {
+                continue;
             }
+
+            draw(rule);
+            if style.filter_mode == FilterMode::First {
+                return;
+            }
+            matched = true;
         }
-        if matched { &self.also } else { &self.otherwise }.iter().for_each(|&index| draw(&style.rules[index]));
+
+        let remaining = if matched { &self.also_rules } else { &self.else_rules };
+        for &index in remaining {
+            draw(&style.rules[index]);
+        }
     }
 }
 
 impl Index {
-    fn new(candidates: &[&Candidate<'_>], asked: &[Slot]) -> Self {
-        let mut demand: HashMap<Slot, usize> = HashMap::default();
-        for (slot, _) in candidates.iter().flat_map(|candidate| &candidate.1).filter(|need| !asked.contains(&need.0)) {
-            *demand.entry(*slot).or_default() += 1;
-        }
-        // The rules that do not ask about the column are repeated under each text, so they must be the fewer.
-        let best = demand.into_iter().max_by_key(|&(slot, count)| (count, slot));
-        let worth = |&(_, count): &(Slot, usize)| count >= WORTH_INDEXING.max(candidates.len() / 3);
-        let Some((slot, _)) = best.filter(worth).filter(|_| asked.len() < MAX_INDEX_DEPTH) else {
-            return Self::Rules(candidates.iter().map(|candidate| candidate.0).collect());
+    /// `indexed` are the columns that the levels above this one look up.
+    fn new(candidates: &[&Candidate<'_>], indexed: &[Slot]) -> Self {
+        let Some(slot) = Self::best_column(candidates, indexed) else {
+            return Self::Rules(candidates.iter().map(|candidate| candidate.rule).collect());
         };
+
         let mut by_text: HashMap<&str, Vec<&Candidate<'_>>> = HashMap::default();
         let mut others = Vec::new();
         for &candidate in candidates {
-            let Some((_, texts)) = candidate.1.iter().find(|need| need.0 == slot) else {
+            let Some((_, texts)) = candidate.required.iter().find(|(column, _)| *column == slot) else {
+                // The rule may match whatever the column holds.
                 by_text.values_mut().chain([&mut others]).for_each(|rules| rules.push(candidate));
                 continue;
             };
             for text in texts {
                 let rules = by_text.entry(text).or_insert_with(|| others.clone());
-                if rules.last().is_none_or(|last| last.0 != candidate.0) {
+                if rules.last().is_none_or(|last| last.rule != candidate.rule) {
                     rules.push(candidate);
                 }
             }
         }
-        let asked = [asked, &[slot]].concat();
-        let branches = by_text.into_iter().map(|(text, rules)| (text.into(), Self::new(&rules, &asked)));
-        Self::By(slot, branches.collect(), Box::new(Self::new(&others, &asked)))
+
+        let indexed = [indexed, &[slot]].concat();
+        let branches = by_text.into_iter().map(|(text, rules)| (text.into(), Self::new(&rules, &indexed))).collect();
+        Self::ByColumn { slot, branches, others: Box::new(Self::new(&others, &indexed)) }
+    }
+
+    /// The column that most rules require a text of, if looking it up pays.
+    fn best_column(candidates: &[&Candidate<'_>], indexed: &[Slot]) -> Option<Slot> {
+        if indexed.len() >= MAX_INDEX_DEPTH {
+            return None;
+        }
+
+        let mut counts: HashMap<Slot, usize> = HashMap::default();
+        for (slot, _) in candidates.iter().flat_map(|candidate| &candidate.required) {
+            if !indexed.contains(slot) {
+                *counts.entry(*slot).or_default() += 1;
+            }
+        }
+
+        // The rules that do not test the column are repeated under each text, so a good share must test it.
+        let (slot, count) = counts.into_iter().max_by_key(|&(slot, count)| (count, slot))?;
+        (count >= MIN_RULES_TO_INDEX.max(candidates.len() / 3)).then_some(slot)
     }
 
     fn rules(&self, row: &Row<'_>) -> &[usize] {
         match self {
             Self::Rules(rules) => rules,
-            Self::By(slot, branches, others) => match row.get(*slot) {
+            Self::ByColumn { slot, branches, others } => match row.get(*slot) {
                 Value::Text(text) => branches.get(&**text).unwrap_or(others).rules(row),
                 _ => others.rules(row),
             },
@@ -155,7 +204,7 @@ mod tests {
         let xml = format!("<Map><Style name='s'>{rules}</Style><Layer><StyleName>s</StyleName></Layer></Map>");
         let sheet = Stylesheet::read("s.xml".as_ref(), Some(&xml), |_| ()).unwrap();
         let (plan, style) = (Plan::new(&sheet.layers[0], &sheet, ScaleDenominator(1.0)), &sheet.styles[0]);
-        assert!(matches!(plan.styles[0].filtered, Index::By(..)));
+        assert!(matches!(plan.styles[0].filtered, Index::ByColumn { .. }));
         for (a, b) in (0..6).flat_map(|a| (0..5).map(move |b| (a, b))) {
             let values =
                 [if a == 5 { Value::Null } else { Value::text(format!("a{a}")) }, Value::text(format!("b{b}"))];

@@ -1,69 +1,99 @@
 //! Asking remote sources for all of a view's layers at its start, so that later ones arrive while earlier ones draw.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::{Layer, Scope, View};
+use super::{Layer, QueryArea, View};
 use crate::error::Result;
-use crate::geometry::Rect;
 use crate::source::Features;
 use crate::source::postgis::client::Pending;
 
 /// Dropping it cancels the queries that have not ended.
 #[derive(Default)]
-pub struct Prefetch(Vec<Order>);
+pub struct Prefetch {
+    queries: Vec<SharedQuery>,
+}
 
 /// One query, for all layers that ask the same source for the same area.
-struct Order {
+struct SharedQuery {
+    /// The numbers of the layers that have not yet taken the result.
     layers: Vec<usize>,
     columns: Arc<[String]>,
     pending: Pending<Features>,
 }
 
-/// A layer, the part of it that is needed, and the columns.
-pub type Want<'a> = (&'a Layer, &'a Scope, &'a [String]);
+/// What a layer needs from its source.
+#[derive(Clone, Copy)]
+pub struct LayerRequest<'a> {
+    pub layer: &'a Layer,
+    pub area: &'a QueryArea,
+    pub columns: &'a [String],
+}
+
+pub struct Fetched {
+    pub features: Features,
+    /// The columns of a shared query: those requested and perhaps more, in any order. `None` if exactly as requested.
+    pub columns: Option<Arc<[String]>>,
+}
+
+impl LayerRequest<'_> {
+    fn can_share_query_with(&self, other: &Self) -> bool {
+        let (Some(source), Some(other_source)) = (&self.layer.source, &other.layer.source) else { return false };
+        Arc::ptr_eq(source, other_source)
+            && self.area.buffered == other.area.buffered
+            && self.area.unbuffered == other.area.unbuffered
+    }
+}
 
 impl Prefetch {
-    pub fn order(view: &View, wants: &[Want<'_>]) -> Result<Self> {
-        let likeness = |want: &Want<'_>| -> (Option<*const ()>, [Rect; 2]) {
-            (want.0.source.as_ref().map(|source| Arc::as_ptr(source).cast()), [want.1.buffered, want.1.unbuffered])
-        };
-        let mut orders: Vec<Order> = Vec::new();
-        for want @ (layer, scope, _) in wants {
-            let is_ordered = orders.iter().any(|order| order.layers.contains(&layer.number));
-            let Some(source) = layer.source.as_ref().filter(|source| source.is_remote() && !is_ordered) else {
+    pub fn start(view: &View, requests: &[LayerRequest<'_>]) -> Result<Self> {
+        let mut prefetch = Self::default();
+        for request @ LayerRequest { layer, area, .. } in requests {
+            let Some(source) = layer.source.as_ref().filter(|source| source.is_remote()) else { continue };
+            if prefetch.position_of(layer).is_some() {
                 continue;
-            };
-            let alike = || wants.iter().filter(|other| likeness(other) == likeness(want));
-            let mut columns: Vec<String> = Vec::new();
-            for name in alike().flat_map(|other| other.2) {
-                columns.extend((!columns.contains(name)).then(|| name.clone()));
             }
-            let pending = source.order(&scope.query(view, &columns)).map_err(|error| layer.blame(error))?;
-            let layers = alike().map(|other| other.0.number).collect();
-            orders.extend(pending.map(|pending| Order { layers, columns: columns.into(), pending }));
+
+            let mut layers = Vec::new();
+            let mut columns: Vec<String> = Vec::new();
+            for sharer in requests.iter().filter(|other| other.can_share_query_with(request)) {
+                layers.push(sharer.layer.number);
+                for name in sharer.columns {
+                    if !columns.contains(name) {
+                        columns.push(name.clone());
+                    }
+                }
+            }
+
+            if let Some(pending) = source.order(&area.query(view, &columns)).map_err(|error| layer.blame(error))? {
+                prefetch.queries.push(SharedQuery { layers, columns: columns.into(), pending });
+            }
         }
-        Ok(Self(orders))
+        Ok(prefetch)
     }
 
-    /// The layer's features, and the columns that they have: those asked for, and perhaps more, in any order.
-    pub fn take(
-        &mut self,
-        view: &View,
-        (layer, scope, columns): Want<'_>,
-    ) -> Result<(Features, Option<Arc<[String]>>)> {
-        let Some(position) = self.0.iter().position(|order| order.layers.contains(&layer.number)) else {
-            return Ok((layer.features(scope, view, columns)?, None));
+    /// Waits for the layer's query if one was started, and otherwise asks its source now.
+    pub fn fetch(&mut self, view: &View, request: LayerRequest<'_>) -> Result<Fetched> {
+        let LayerRequest { layer, area, columns } = request;
+        let Some(position) = self.position_of(layer) else {
+            return Ok(Fetched { features: layer.features(area, view, columns)?, columns: None });
         };
-        let order = &mut self.0[position];
-        let (features, took) = order.pending.wait(&view.cancellation).map_err(|error| layer.blame(error))?;
-        let columns = order.columns.clone();
-        order.layers.retain(|&number| number != layer.number);
-        // A shared query counts once.
-        let is_last = order.layers.is_empty();
-        layer.stats.add_query(if is_last { took } else { Default::default() }, features.len());
+
+        let query = &mut self.queries[position];
+        let (features, took) = query.pending.wait(&view.cancellation).map_err(|error| layer.blame(error))?;
+        let columns = Some(query.columns.clone());
+        query.layers.retain(|&number| number != layer.number);
+
+        // The time of a shared query counts once, for its last layer.
+        let is_last = query.layers.is_empty();
+        layer.stats.add_query(if is_last { took } else { Duration::ZERO }, features.len());
         if is_last {
-            self.0.remove(position);
+            self.queries.remove(position);
         }
-        Ok((features, Some(columns)))
+        Ok(Fetched { features, columns })
+    }
+
+    fn position_of(&self, layer: &Layer) -> Option<usize> {
+        self.queries.iter().position(|query| query.layers.contains(&layer.number))
     }
 }

@@ -14,20 +14,20 @@ use crate::style::xml::Files;
 use crate::style::{self, Datasource, Stylesheet};
 
 /// Each layer's datasource and CRS, with every layer before those nested in it.
-pub(super) struct Wanted {
+pub(super) struct Datasources {
     datasources: Vec<(Datasource, Crs)>,
     files: Files,
     folder: PathBuf,
 }
 
-/// What came of one datasource.
-pub(super) struct Found {
+/// A source, its schema, and the warnings about its parameters.
+pub(super) struct OpenedSource {
     pub opened: Opened,
     pub schema: Result<Schema>,
     pub warnings: Vec<Error>,
 }
 
-impl Wanted {
+impl Datasources {
     pub fn of(sheet: &Stylesheet) -> Self {
         fn gather(layers: &[style::Layer], all: &mut Vec<(Datasource, Crs)>) {
             for layer in layers {
@@ -35,19 +35,26 @@ impl Wanted {
                 gather(&layer.children, all);
             }
         }
+
         let mut datasources = Vec::new();
         gather(&sheet.layers, &mut datasources);
         Self { datasources, files: sheet.files.clone(), folder: sheet.folder.clone() }
     }
 
-    /// Ends with the first that cannot be opened, or when the rest are `unwanted`.
-    pub fn open(&self, database: &BTreeMap<String, String>, unwanted: &AtomicBool) -> Vec<Result<Found>> {
+    /// Opens them in order. Stops after the first that fails, or once `cancelled` is set.
+    pub fn open(&self, database: &BTreeMap<String, String>, cancelled: &AtomicBool) -> Vec<Result<OpenedSource>> {
         // Layers with the same parameters share a source.
-        let (mut shared, mut all) = (HashMap::<_, Opened>::default(), Vec::new());
-        for (datasource, crs) in self.datasources.iter().take_while(|_| !unwanted.load(Relaxed)) {
+        let mut shared = HashMap::<_, Opened>::default();
+        let mut all = Vec::new();
+
+        for (datasource, crs) in self.datasources.iter().take_while(|_| !cancelled.load(Relaxed)) {
             let mut key: Vec<_> = datasource.parameters.iter().map(|it| (&*it.name, &*it.text.value)).collect();
-            key.extend(datasource.get("terrain").map(|_| ("", crs.definition())));
+            // Terrain is derived in the layer's CRS, so it is shared only within one.
+            if datasource.get("terrain").is_some() {
+                key.push(("", crs.definition()));
+            }
             key.sort_unstable();
+
             let mut warnings = Vec::new();
             let open = || {
                 let parameters = Parameters::new(datasource, &self.files, &self.folder, &mut warnings);
@@ -58,7 +65,7 @@ impl Wanted {
             match shared.get(&key).cloned().map_or_else(open, Ok) {
                 Ok(opened) => {
                     shared.insert(key, opened.clone());
-                    all.push(Ok(Found { schema: opened.source.schema().cloned(), opened, warnings }));
+                    all.push(Ok(OpenedSource { schema: opened.source.schema().cloned(), opened, warnings }));
                 }
                 Err(error) => {
                     all.push(Err(error));

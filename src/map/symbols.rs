@@ -13,7 +13,7 @@ use crate::style::value::Value;
 use crate::style::{Color, Stylesheet, SymbolFile, SymbolId};
 
 /// How many symbols with names from the data are kept.
-const KEPT: u64 = 4096;
+const MAX_CACHED_SYMBOLS: u64 = 4096;
 const MAX_FILE_SIZE: u64 = 64 << 20;
 
 static ELLIPSE: LazyLock<Arc<Symbol>> = LazyLock::new(|| Arc::new(Drawing::ellipse(10.0, 10.0).into()));
@@ -21,20 +21,25 @@ static ARROW: LazyLock<Arc<Symbol>> = LazyLock::new(|| Arc::new(Drawing::arrow()
 static SQUARE: LazyLock<Arc<Symbol>> =
     LazyLock::new(|| Arc::new(Image::new(4, 4, Pixel::from_color(Color::BLACK)).into()));
 
-/// It is decoded when it is first drawn: most tiles need few of a style's symbols.
-type Checked = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
+/// A symbol that was checked at load, and is decoded when it is first drawn.
+/// Most tiles need few of a style's symbols.
+type LazySymbol = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
 
 pub struct Symbols {
-    fixed: Vec<Option<Checked>>,
-    named: Cache<(SymbolId, String), Option<Arc<Symbol>>>,
+    /// By [`SymbolId`]. `None` where the file's name comes from the data.
+    fixed: Vec<Option<LazySymbol>>,
+    data_driven: Cache<(SymbolId, String), Option<Arc<Symbol>>>,
 }
 
 impl Symbols {
     pub(super) fn load(sheet: &Stylesheet, warnings: &mut Vec<Error>, files: &mut Vec<PathBuf>) -> Result<Self> {
-        let (mut fixed, mut folders) = (Vec::new(), Vec::new());
+        let mut fixed = Vec::new();
+        let mut folders = Vec::new();
+
         for file in &sheet.symbols {
             let name = file.name(&Row::EMPTY);
             if !file.is_fixed() {
+                // The data may name any symbol in the folder, so the map depends on all of them.
                 let searched = (file.first_folder(), folder_depth(sheet, file));
                 if !folders.contains(&searched) {
                     files.extend(symbols_in(&searched.0, searched.1));
@@ -43,6 +48,7 @@ impl Symbols {
                 fixed.push(None);
                 continue;
             }
+
             let (symbol, left_out) = check(file, &name, files).map_err(|error| sheet.files.mark(error, file.span))?;
             if !left_out.is_empty() {
                 let message =
@@ -51,19 +57,24 @@ impl Symbols {
             }
             fixed.push(Some(symbol));
         }
-        Ok(Self { fixed, named: Cache::new(KEPT) })
+        Ok(Self { fixed, data_driven: Cache::new(MAX_CACHED_SYMBOLS) })
     }
 
     /// As in Mapnik, a feature that names a symbol that is not there is drawn without it. The log says so once.
     pub fn get(&self, sheet: &Stylesheet, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {
-        self.fixed[id.0].as_deref().cloned().flatten().or_else(|| {
-            let file = &sheet.symbols[id.0];
-            let name = Some(file.name(row)).filter(|name| !name.is_empty())?;
-            self.named.get_with((id, name.clone()), || {
-                read(file, &name)
-                    .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"))
-                    .ok()
-            })
+        if let Some(symbol) = self.fixed[id.0].as_deref().and_then(Option::as_ref) {
+            return Some(symbol.clone());
+        }
+
+        let file = &sheet.symbols[id.0];
+        let name = file.name(row);
+        if name.is_empty() {
+            return None;
+        }
+        self.data_driven.get_with((id, name.clone()), || {
+            read(file, &name)
+                .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"))
+                .ok()
         })
     }
 
@@ -94,16 +105,18 @@ fn read(file: &SymbolFile, name: &str) -> Result<Arc<Symbol>> {
     if let Some(symbol) = built_in(name) {
         return Ok(symbol.clone());
     }
+
     let path = file.locate(name);
     let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
     Symbol::decode(&bytes).map(Arc::new).map_err(|cause| Error::file(&path, cause))
 }
 
 /// The symbol, and the names of the SVG features in it that are not drawn. Its file is added to `files`.
-fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(Checked, Vec<&'static str>)> {
+fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(LazySymbol, Vec<&'static str>)> {
     if let Some(symbol) = built_in(name) {
         return Ok((LazyLock::new(Box::new(|| Some(symbol.clone()))), Vec::new()));
     }
+
     let path = file.locate(name);
     let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
     let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
@@ -116,6 +129,7 @@ fn folder_depth(sheet: &Stylesheet, file: &SymbolFile) -> usize {
     let values = vec![Value::text("x"); sheet.columns.len()];
     let positions: Vec<u32> = (0..values.len() as u32).collect();
     let example = file.locate(&file.name(&Row { values: &values, positions: &positions, ..Row::EMPTY }));
+
     let length = |path: &Path| path.components().filter(|part| *part != Component::CurDir).count();
     length(&example).saturating_sub(length(&file.first_folder()) + 1)
 }

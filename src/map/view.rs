@@ -20,9 +20,10 @@ pub struct View {
     pub scale_factor: f64,
     /// The [`Crs::scale_unit`] of the style's own CRS, so that its rules hold at the same true scales in any other.
     pub style_unit: f64,
-    /// How far outside the image features are still placed, in pixels before the scale factor. Else the style's.
+    /// How far outside the image features are still placed, in pixels before the scale factor.
+    /// `None` takes the style's.
     pub buffer: Option<u32>,
-    /// The numbers of the layers to draw, in this order. Else all that are switched on.
+    /// The numbers of the layers to draw, in this order. `None` draws all that are switched on.
     pub layers: Option<Vec<usize>>,
     /// In place of the style's background.
     pub background: Option<Color>,
@@ -32,7 +33,6 @@ pub struct View {
 
 impl View {
     pub fn new(crs: Crs, extent: Rect, width: u32, height: u32) -> Self {
-        let (variables, cancellation) = Default::default();
         Self {
             style_unit: crs.scale_unit(),
             crs,
@@ -43,8 +43,8 @@ impl View {
             buffer: None,
             layers: None,
             background: None,
-            variables,
-            cancellation,
+            variables: Arc::default(),
+            cancellation: Cancellation::default(),
         }
     }
 
