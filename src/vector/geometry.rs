@@ -4,85 +4,82 @@ use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{IntOverlayOptions, Overlay};
 use i_overlay::i_float::int::point::IntPoint;
 
-use crate::geometry::{Geometry, GeometryKind, Point, Rect, Role, clip};
-use crate::source::tiles::mvt::Commands;
+use super::encode::{self, Path};
+use crate::geometry::{Geometry, Point, Rect, Role, clip};
 use crate::source::{Projector, Shape};
 
-/// The first point is not repeated at the end.
-type Ring = Vec<IntPoint<i32>>;
-
-pub(super) struct Cutter {
+pub(super) struct TileClipper {
     projector: Projector,
+    /// The tile with its buffer.
     window: Rect,
-    near: Geometry,
-    inside: Geometry,
-    /// Rounding can make a ring cross itself or its neighbour. This mends that, and winds the rings as MVT wants.
-    mender: Overlay<i32>,
+    /// Buffers that are reused from shape to shape.
+    nearby: Geometry,
+    clipped: Geometry,
+    /// Rounding can make a ring cross itself or its neighbour. This repairs that, and winds the rings as MVT wants.
+    overlay: Overlay<i32>,
 }
 
-impl Cutter {
+impl TileClipper {
     pub fn new(projector: Projector, window: Rect) -> Self {
-        let mender = Overlay::new_custom(0, IntOverlayOptions { ogc: true, ..Default::default() }, Default::default());
-        Self { projector, window, near: Geometry::default(), inside: Geometry::default(), mender }
+        let overlay = Overlay::new_custom(0, IntOverlayOptions { ogc: true, ..Default::default() }, Default::default());
+        Self { projector, window, nearby: Geometry::default(), clipped: Geometry::default(), overlay }
     }
 
-    /// Calls `write` for each kind of geometry that is left: a feature of a tile has only one.
-    pub fn cut(&mut self, shape: &Shape, mut write: impl FnMut(GeometryKind, Commands)) {
-        self.near.clear();
-        self.inside.clear();
-        self.projector.visible(shape, 0.0, &mut self.near);
-        clip::clip(self.near.parts(), &self.window, &mut self.inside);
+    /// The shape's points, lines and polygons in the tile, each apart: an MVT feature has only one kind of geometry.
+    pub fn clip(&mut self, shape: &Shape) -> Result<[Option<mvt::GeomData>; 3], mvt::Error> {
+        self.nearby.clear();
+        self.clipped.clear();
+        self.projector.visible(shape, 0.0, &mut self.nearby);
+        clip::clip(self.nearby.parts(), &self.window, &mut self.clipped);
+
         let mut points = Vec::new();
-        let mut lines = Commands::default();
-        let mut polygons: Vec<Vec<Ring>> = Vec::new();
-        for (role, part) in self.inside.parts().iter() {
-            let mut rounded: Vec<[i32; 2]> = part.iter().map(|&point| whole(point)).collect();
+        let mut lines = Vec::new();
+        let mut polygons: Vec<Vec<Path>> = Vec::new();
+        for (role, part) in self.clipped.parts().iter() {
+            let mut rounded: Path = part.iter().map(|&point| round(point)).collect();
             rounded.dedup();
             match role {
                 Role::Point => points.extend(rounded),
-                Role::Line => lines.line(&rounded),
-                Role::Outer => polygons.push(ring(&rounded).into_iter().collect()),
+                Role::Line => lines.push(rounded),
+                Role::Outer => polygons.push(open_ring(&rounded).into_iter().collect()),
                 Role::Hole => {
+                    // A hole is dropped with its outer ring.
                     if let Some(polygon) = polygons.last_mut().filter(|rings| !rings.is_empty()) {
-                        polygon.extend(ring(&rounded));
+                        polygon.extend(open_ring(&rounded));
                     }
                 }
             }
         }
         polygons.retain(|rings| !rings.is_empty());
 
-        let mut dots = Commands::default();
-        dots.points(&points);
-        let mut areas = Commands::default();
-        for ring in self.union(polygons) {
-            areas.ring(&ring.iter().map(|point| [point.x, point.y]).collect::<Vec<_>>());
-        }
-        let all = [(GeometryKind::Point, dots), (GeometryKind::Line, lines), (GeometryKind::Polygon, areas)];
-        all.into_iter()
-            .filter(|(_, commands)| !commands.words.is_empty())
-            .for_each(|(kind, commands)| write(kind, commands));
+        Ok([encode::points(&points)?, encode::lines(&lines)?, encode::rings(&self.union(polygons))?])
     }
 
     /// The rings of the area that any of the polygons covers. The polygons of an MVT feature may not overlap.
-    fn union(&mut self, polygons: Vec<Vec<Ring>>) -> Vec<Ring> {
+    fn union(&mut self, polygons: Vec<Vec<Path>>) -> Vec<Path> {
         let are_several = polygons.len() > 1;
-        let rings = polygons.into_iter().flat_map(|rings| self.mend(rings, FillRule::EvenOdd)).collect();
+        let rings = polygons.into_iter().flat_map(|rings| self.repair(rings, FillRule::EvenOdd)).collect();
         // Each polygon is now wound correctly, so windings add up where two overlap.
-        if are_several { self.mend(rings, FillRule::NonZero) } else { rings }
+        if are_several { self.repair(rings, FillRule::NonZero) } else { rings }
     }
 
-    fn mend(&mut self, rings: Vec<Ring>, rule: FillRule) -> Vec<Ring> {
-        let mended = self.mender.simplify_shape(&rings, rule);
-        mended.map_or(rings, |polygons| polygons.into_iter().flatten().collect())
+    fn repair(&mut self, rings: Vec<Path>, rule: FillRule) -> Vec<Path> {
+        match self.overlay.simplify_shape(&rings, rule) {
+            Some(polygons) => polygons.into_iter().flatten().collect(),
+            None => rings,
+        }
     }
 }
 
-/// `None` if rounding has left the closed ring no area.
-fn ring(closed: &[[i32; 2]]) -> Option<Ring> {
-    (closed.len() > 3).then(|| closed[1..].iter().map(|&[x, y]| IntPoint::new(x, y)).collect())
+/// The ring without its repeated point. `None` if rounding has left it fewer than three corners.
+fn open_ring(closed: &[IntPoint<i32>]) -> Option<Path> {
+    (closed.len() > 3).then(|| closed[1..].to_vec())
 }
 
-fn whole(point: Point) -> [i32; 2] {
-    // Shifted to be positive, so that a cast, which is cheaper than rounding, rounds down.
-    [point.x, point.y].map(|number| (number + 1_048_576.5) as i32 - 1_048_576)
+fn round(point: Point) -> IntPoint<i32> {
+    /// Makes every coordinate positive, so that a cast, which is cheaper than rounding, rounds down.
+    const BIAS: i32 = 1 << 20;
+
+    let [x, y] = [point.x, point.y].map(|number| (number + (f64::from(BIAS) + 0.5)) as i32 - BIAS);
+    IntPoint::new(x, y)
 }

@@ -1,24 +1,24 @@
 //! A map and a view become Mapbox Vector Tiles. The data is fetched and projected once for a whole metatile.
 
+mod encode;
 mod geometry;
 mod layer;
 
 use std::collections::BTreeMap;
 
-use prost::Message;
-
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::map::{Layer, Map, Prefetch, View, VisibleColumns};
-use crate::source::tiles::mvt;
+use crate::map::{Fetched, Layer, LayerRequest, Map, Prefetch, View, VisibleColumns};
 use crate::source::{Column, Feature, Features, Projector, Shape};
-use layer::LayerWriter;
+use geometry::TileClipper;
 
 /// How many units a side of a tile has.
 const EXTENT: u32 = 4096;
 /// Points within this many units of the line through their neighbours are left out: an eighth of a pixel.
 const TOLERANCE: f64 = 2.0;
+/// How far beyond the buffer geometry is kept as it is, so that clipping finds its true edges.
+const CLIP_MARGIN: f64 = 2.0;
 
 /// Which of a map's data goes into its vector tiles.
 #[derive(Clone, Debug, PartialEq, Hash, serde::Deserialize)]
@@ -57,99 +57,147 @@ impl Options {
 
 /// The data of a block of tiles, in tile units from its top left corner.
 pub struct MetatileFeatures {
-    layers: Vec<Fetched>,
+    layers: Vec<ProjectedLayer>,
+    /// The size of the block, in tiles.
     columns: u32,
+    rows: u32,
+    /// In tile units.
     buffer: f64,
 }
 
-struct Fetched {
+struct ProjectedLayer {
     name: String,
+    /// The names of each feature's values.
     keys: Vec<String>,
     shows_ids: bool,
     features: Features,
+    /// Each feature's shape in tile units.
     shapes: Vec<Shape>,
-    /// For each tile, the features that may show in it.
+    /// For each tile, the indices of the features that may show in it.
     by_tile: Vec<Vec<u32>>,
 }
 
 impl MetatileFeatures {
     /// The view is a whole number of tiles, each `tile_size` pixels a side.
     pub fn fetch(map: &Map, view: &View, tile_size: u32, options: &Options, visible: &VisibleColumns) -> Result<Self> {
-        let (columns, rows, side) = (view.width / tile_size, view.height / tile_size, f64::from(EXTENT));
+        let columns = view.width / tile_size;
+        let rows = view.height / tile_size;
+        let side = f64::from(EXTENT);
+        let buffer_pixels = f64::from(options.buffer);
         let to_units = Affine::to_pixels(view.extent, f64::from(columns) * side, f64::from(rows) * side);
-        let (scale, pixels) = (view.scale_denominator(), f64::from(options.buffer));
-        let mut sheet = Self { layers: Vec::new(), columns, buffer: pixels * side / f64::from(tile_size) };
+
+        let scale = view.scale_denominator();
         let mut needed = Vec::new();
         for layer in options.layers(map).into_iter().filter(|layer| map.is_in_scale(layer, scale)) {
-            let Some(scope) = layer.scope(map, view, pixels)? else { continue };
-            needed.push((
-                layer,
-                scope,
-                options.columns(layer, visible)?.into_iter().map(|column| column.name).collect::<Vec<_>>(),
-            ));
+            let Some(area) = layer.query_area(map, view, buffer_pixels)? else { continue };
+            let keys: Vec<String> = options.columns(layer, visible)?.into_iter().map(|column| column.name).collect();
+            needed.push((layer, area, keys));
         }
-        let wants: Vec<_> = needed.iter().map(|(layer, scope, keys)| (*layer, scope, &keys[..])).collect();
-        let mut prefetch = Prefetch::order(view, &wants)?;
-        for want @ (layer, scope, wanted) in wants {
+        let requests: Vec<_> =
+            needed.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns }).collect();
+        let mut prefetch = Prefetch::start(view, &requests)?;
+
+        let mut metatile =
+            Self { layers: Vec::new(), columns, rows, buffer: buffer_pixels * side / f64::from(tile_size) };
+        for request in requests {
             view.cancellation.check()?;
-            let (mut features, fetched) = prefetch.take(view, want)?;
-            if let Some(fetched) = fetched.filter(|fetched| **fetched != *wanted) {
-                let places: Vec<usize> =
-                    wanted.iter().filter_map(|key| fetched.iter().position(|it| it == key)).collect();
-                let narrowed = |feature: &Feature| Feature {
-                    id: feature.id,
-                    shape: feature.shape.clone(),
-                    values: places.iter().map(|&place| feature.values[place].clone()).collect(),
-                };
-                features = features.iter().map(narrowed).collect();
-            }
-            let keys = wanted.to_vec();
-            let mut projector = Projector::new(scope.transform.clone(), to_units, view.padded(pixels + 2.0));
-            let project = |shape: &Shape| {
-                let mut geometry = Geometry::default();
-                projector.visible(shape, TOLERANCE, &mut geometry);
-                Shape::new(geometry)
-            };
-            let shapes: Vec<Shape> = features.iter().map(|feature| &*feature.shape).map(project).collect();
-            let mut by_tile = vec![Vec::new(); (columns * rows) as usize];
-            for (shape, index) in shapes.iter().zip(0..) {
-                let Rect { min, max } = shape.bounds.padded(sheet.buffer);
-                let tiles =
-                    |from: f64, to: f64, count: u32| (from / side) as u32..((to / side + 1.0) as u32).min(count);
-                for y in tiles(min.y, max.y, rows) {
-                    tiles(min.x, max.x, columns).for_each(|x| by_tile[(y * columns + x) as usize].push(index));
+            let features = select_columns(prefetch.fetch(view, request)?, request.columns);
+
+            let window = view.padded(buffer_pixels + CLIP_MARGIN);
+            let shapes = project(&features, Projector::new(request.area.transform.clone(), to_units, window));
+            let by_tile = metatile.index_by_tile(&shapes);
+            metatile.layers.push(ProjectedLayer {
+                name: request.layer.model.name.clone(),
+                keys: request.columns.to_vec(),
+                shows_ids: visible.shows_ids(request.layer)?,
+                features,
+                shapes,
+                by_tile,
+            });
+        }
+        Ok(metatile)
+    }
+
+    fn index_by_tile(&self, shapes: &[Shape]) -> Vec<Vec<u32>> {
+        let side = f64::from(EXTENT);
+        let tiles_between =
+            |from: f64, to: f64, count: u32| (from / side) as u32..((to / side + 1.0) as u32).min(count);
+
+        let mut by_tile = vec![Vec::new(); (self.columns * self.rows) as usize];
+        for (shape, index) in shapes.iter().zip(0..) {
+            let Rect { min, max } = shape.bounds.padded(self.buffer);
+            for y in tiles_between(min.y, max.y, self.rows) {
+                for x in tiles_between(min.x, max.x, self.columns) {
+                    by_tile[(y * self.columns + x) as usize].push(index);
                 }
             }
-            let shows_ids = visible.shows_ids(layer)?;
-            sheet.layers.push(Fetched { name: layer.model.name.clone(), keys, shows_ids, features, shapes, by_tile });
         }
-        Ok(sheet)
+        by_tile
     }
 
     /// The tile with this number, counted row by row. It has no bytes if it has no features.
     pub fn tile(&self, index: usize) -> Vec<u8> {
-        let corner =
-            Point::new((index as u32 % self.columns).into(), (index as u32 / self.columns).into()) * f64::from(EXTENT);
-        let window = Rect::new(0.0, 0.0, EXTENT.into(), EXTENT.into()).padded(self.buffer);
-        let unchanged = Crs::web_mercator().to(&Crs::web_mercator());
-        let projector = Projector::new(unchanged, Affine::translate(-corner), window.moved(corner).padded(2.0));
-        let mut cutter = geometry::Cutter::new(projector, window);
-        let mut writers: Vec<LayerWriter<'_>> = Vec::new();
-        for layer in self.layers.iter().filter(|layer| !layer.by_tile[index].is_empty()) {
+        // Encoding cannot fail: the coordinates are integers, and the layers' names distinct.
+        self.encode_tile(index).unwrap_or_default()
+    }
+
+    fn encode_tile(&self, index: usize) -> std::result::Result<Vec<u8>, mvt::Error> {
+        let mut clipper = self.clipper(index);
+        let mut tile = mvt::Tile::new(EXTENT);
+        let mut outputs: Vec<mvt::Layer> = Vec::new();
+
+        for input in self.layers.iter().filter(|layer| !layer.by_tile[index].is_empty()) {
             // Layers of one name become one, as a tile's layers must differ in name.
-            let position = writers.iter().position(|writer| writer.name() == layer.name).unwrap_or_else(|| {
-                writers.push(LayerWriter::new(&layer.name, EXTENT));
-                writers.len() - 1
+            let position = outputs.iter().position(|output| output.name() == Some(&input.name)).unwrap_or_else(|| {
+                outputs.push(tile.create_layer(&input.name));
+                outputs.len() - 1
             });
-            let keys = writers[position].keys(&layer.keys);
-            for &number in &layer.by_tile[index] {
-                let feature = &layer.features[number as usize];
-                let id = feature.id.filter(|_| layer.shows_ids);
-                cutter.cut(&layer.shapes[number as usize], |kind, commands| {
-                    writers[position].add(id, &feature.values, &keys, kind, commands);
-                });
+
+            for &number in &input.by_tile[index] {
+                let feature = &input.features[number as usize];
+                let id = feature.id.filter(|_| input.shows_ids);
+                for geometry in clipper.clip(&input.shapes[number as usize])?.into_iter().flatten() {
+                    layer::add_feature(&mut outputs[position], id, &input.keys, &feature.values, geometry);
+                }
             }
         }
-        mvt::Tile { layers: writers.into_iter().filter_map(LayerWriter::finish).collect() }.encode_to_vec()
+
+        for output in outputs.into_iter().filter(|output| output.num_features() > 0) {
+            tile.add_layer(output)?;
+        }
+        tile.to_bytes()
     }
+
+    fn clipper(&self, index: usize) -> TileClipper {
+        let column = index as u32 % self.columns;
+        let row = index as u32 / self.columns;
+        let corner = Point::new(column.into(), row.into()) * f64::from(EXTENT);
+        let window = Rect::new(0.0, 0.0, EXTENT.into(), EXTENT.into()).padded(self.buffer);
+
+        let identity = Crs::web_mercator().to(&Crs::web_mercator());
+        let projector = Projector::new(identity, Affine::translate(-corner), window.moved(corner).padded(CLIP_MARGIN));
+        TileClipper::new(projector, window)
+    }
+}
+
+/// The features with just these columns, in this order. A query that layers share may have brought more.
+fn select_columns(fetched: Fetched, wanted: &[String]) -> Features {
+    let Some(columns) = fetched.columns.filter(|columns| **columns != *wanted) else { return fetched.features };
+
+    let positions: Vec<usize> = wanted.iter().filter_map(|name| columns.iter().position(|it| it == name)).collect();
+    let select = |feature: &Feature| Feature {
+        id: feature.id,
+        shape: feature.shape.clone(),
+        values: positions.iter().map(|&position| feature.values[position].clone()).collect(),
+    };
+    fetched.features.iter().map(select).collect()
+}
+
+fn project(features: &[Feature], mut projector: Projector) -> Vec<Shape> {
+    let project_one = |feature: &Feature| {
+        let mut geometry = Geometry::default();
+        projector.visible(&feature.shape, TOLERANCE, &mut geometry);
+        Shape::new(geometry)
+    };
+    features.iter().map(project_one).collect()
 }

@@ -18,13 +18,16 @@ use crate::style::value::Value;
 
 /// The most tiles that one view may read. Only a view far above the archive's first level needs more.
 const MAX_TILES: usize = 4096;
+/// The units along a side of a tile, where its layer does not say.
+const DEFAULT_EXTENT: u32 = 4096;
 
 struct Tiles {
     path: PathBuf,
     archive: Box<dyn Archive>,
     grid: Grid,
     layer: String,
-    zooms: (u8, u8),
+    min_zoom: u8,
+    max_zoom: u8,
     schema: Schema,
 }
 
@@ -32,10 +35,12 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     if parameters.text("url").is_some() {
         return Err(parameters.error("url", "tiles are read from a file, not from a URL"));
     }
+
     let path = parameters.file()?;
     let archive = archive::open(&path)?;
     let metadata = archive.metadata();
     let extent = Crs::wgs84().to(&Crs::web_mercator()).bounds(parameters.get("extent")?.unwrap_or(metadata.bounds));
+
     let layer = parameters.required("layer")?;
     let layers = metadata.document["vector_layers"].as_array().map_or(&[][..], Vec::as_slice);
     let described = layers.iter().find(|described| described["id"] == layer).ok_or_else(|| {
@@ -43,6 +48,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
             .error("layer", format!("the archive has no layer \"{layer}\""))
             .suggest(layer, layers.iter().filter_map(|other| other["id"].as_str()))
     })?;
+
     let column = |(name, kind): (&String, &serde_json::Value)| {
         let kind = match kind.as_str() {
             Some("Number") => ColumnKind::Number,
@@ -52,37 +58,44 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         Column { name: name.clone(), kind }
     };
     let columns = described["fields"].as_object().into_iter().flatten().map(column).collect();
+
     let zoom = |key: &str, otherwise: u8| {
         described[key].as_u64().unwrap_or(otherwise.into()).clamp(metadata.min_zoom.into(), metadata.max_zoom.into())
             as u8
     };
-    let zooms = (zoom("minzoom", metadata.min_zoom), zoom("maxzoom", metadata.max_zoom));
+    let min_zoom = zoom("minzoom", metadata.min_zoom);
+    let max_zoom = zoom("maxzoom", metadata.max_zoom);
+
     let schema = Schema { open_ended: true, crs: Some(Crs::web_mercator()), ..Schema::new(extent, columns) };
-    Ok(Arc::new(Tiles { path, archive, grid: Grid::web_mercator(), layer: layer.to_owned(), zooms, schema }))
+    Ok(Arc::new(Tiles {
+        path,
+        archive,
+        grid: Grid::web_mercator(),
+        layer: layer.to_owned(),
+        min_zoom,
+        max_zoom,
+        schema,
+    }))
 }
 
 impl Tiles {
-    /// `None` if the tile is damaged.
+    /// Adds the tile's features to `features`. `None` if the tile is damaged.
     fn decode(&self, id: TileId, bytes: &[u8], query: &Query<'_>, features: &mut Vec<Feature>) -> Option<()> {
         let tile = mvt::Tile::decode(&gzip::unpack(bytes)?[..]).ok()?;
         for layer in tile.layers.iter().filter(|layer| layer.name == self.layer) {
-            let side = f64::from(layer.extent.unwrap_or(4096));
+            let side = f64::from(layer.extent.unwrap_or(DEFAULT_EXTENT));
             let to_map = Affine::to_pixels(self.grid.tile_extent(id), side, side).inverse()?;
             let keys: Vec<_> = query.columns.iter().map(|name| layer.keys.iter().position(|key| key == name)).collect();
+
             for feature in &layer.features {
                 let mut geometry = feature.decode()?;
                 geometry.points_mut().iter_mut().for_each(|point| *point = to_map.apply(*point));
-                let value = |&key: &Option<usize>| {
-                    let tag = feature.tags.as_chunks::<2>().0.iter().find(|tag| Some(tag[0] as usize) == key);
-                    tag.and_then(|tag| layer.values.get(tag[1] as usize)).map_or(Value::Null, Value::from)
-                };
-                if geometry.parts().bounds().intersects(&query.extent) {
-                    features.push(Feature::new(
-                        feature.id.map(|id| id as i64),
-                        geometry,
-                        keys.iter().map(value).collect(),
-                    ));
+                if !geometry.parts().bounds().intersects(&query.extent) {
+                    continue;
                 }
+
+                let values = keys.iter().map(|key| key.map_or(Value::Null, |key| layer.value(feature, key))).collect();
+                features.push(Feature::new(feature.id.map(|id| id as i64), geometry, values));
             }
         }
         Some(())
@@ -97,20 +110,21 @@ impl Source for Tiles {
     fn features(&self, query: &Query<'_>) -> Result<Features> {
         // As in Mapnik, the deepest level whose tiles are drawn at least 256 pixels wide.
         let level = (self.grid.crs.scale_denominator(self.grid.resolution(0)) / query.scale_denominator).log2() + 1e-6;
-        let (z, mut features) = ((level as u8).min(self.zooms.1), Vec::new());
-        let (columns, rows) = self.grid.overlapping(z, query.extent);
-        if z < self.zooms.0 {
+        let z = (level as u8).min(self.max_zoom);
+        if z < self.min_zoom {
             return Ok(Features::default());
         }
+
+        let (columns, rows) = self.grid.overlapping(z, query.extent);
         if columns.len().saturating_mul(rows.len()) > MAX_TILES {
             return Err(Error::file(&self.path, format_args!("the view needs more than {MAX_TILES} tiles")));
         }
+
+        let mut features = Vec::new();
         for id in columns.flat_map(|x| rows.clone().map(move |y| TileId { z, x, y })) {
-            let damaged = || Error::file(&self.path, format_args!("the tile {id} is damaged"));
-            self.archive
-                .tile(id)?
-                .map_or(Some(()), |bytes| self.decode(id, &bytes, query, &mut features))
-                .ok_or_else(damaged)?;
+            let Some(bytes) = self.archive.tile(id)? else { continue };
+            self.decode(id, &bytes, query, &mut features)
+                .ok_or_else(|| Error::file(&self.path, format_args!("the tile {id} is damaged")))?;
         }
         Ok(features.into())
     }

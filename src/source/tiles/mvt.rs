@@ -1,7 +1,16 @@
-//! The messages of Mapbox Vector Tiles 2.1, and the commands that their geometry is written in.
+//! Reads Mapbox Vector Tiles 2.1. The `mvt` crate only writes them, so the messages are declared here.
 
 use crate::geometry::{Geometry, Point, Role, rings};
 use crate::style::value::Value;
+
+// A feature's `kind`. Any other is read as a polygon.
+const POINT: u32 = 1;
+const LINE: u32 = 2;
+
+// A command word holds the command in its low bits, and above them how often it repeats.
+const COMMAND_BITS: u32 = 3;
+const MOVE_TO: u32 = 1;
+const CLOSE_PATH: u32 = 7;
 
 #[derive(Clone, PartialEq, prost::Message)]
 pub struct Tile {
@@ -11,8 +20,6 @@ pub struct Tile {
 
 #[derive(Clone, PartialEq, prost::Message)]
 pub struct Layer {
-    #[prost(uint32, required, tag = "15")]
-    pub version: u32,
     #[prost(string, required, tag = "1")]
     pub name: String,
     #[prost(message, repeated, tag = "2")]
@@ -32,7 +39,6 @@ pub struct Feature {
     /// Indices of keys and values in turn.
     #[prost(uint32, repeated, tag = "2")]
     pub tags: Vec<u32>,
-    /// 1 for points, 2 for lines, 3 for polygons.
     #[prost(uint32, tag = "3")]
     pub kind: u32,
     #[prost(uint32, repeated, tag = "4")]
@@ -58,45 +64,38 @@ pub struct Attribute {
     pub boolean: Option<bool>,
 }
 
-impl From<&Value<'_>> for Attribute {
-    fn from(value: &Value<'_>) -> Self {
-        let mut attribute = Self::default();
-        match value {
-            Value::Null => {}
-            Value::Bool(truth) => attribute.boolean = Some(*truth),
-            Value::Int(number) => attribute.signed = Some(*number),
-            Value::Float(number) => attribute.double = Some(*number),
-            Value::Text(text) => attribute.text = Some(text.to_string()),
+impl From<&Attribute> for Value<'static> {
+    fn from(attribute: &Attribute) -> Self {
+        let unsigned = attribute.unsigned.map(|number| number as i64);
+        if let Some(text) = &attribute.text {
+            Value::text(text)
+        } else if let Some(number) = attribute.integer.or(attribute.signed).or(unsigned) {
+            Value::Int(number)
+        } else if let Some(number) = attribute.double.or(attribute.single.map(f64::from)) {
+            Value::Float(number)
+        } else {
+            attribute.boolean.map_or(Value::Null, Value::Bool)
         }
-        attribute
     }
 }
 
-impl From<&Attribute> for Value<'static> {
-    fn from(attribute: &Attribute) -> Self {
-        let whole = attribute.integer.or(attribute.signed).or(attribute.unsigned.map(|number| number as i64));
-        let number = whole.map(Value::Int).or(attribute.double.or(attribute.single.map(f64::from)).map(Value::Float));
-        attribute.text.as_ref().map(Value::text).or(number).or(attribute.boolean.map(Value::Bool)).unwrap_or_default()
+impl Layer {
+    /// A feature's value for the key with this index. Null if it has none.
+    pub fn value(&self, feature: &Feature, key: usize) -> Value<'static> {
+        let (tags, _) = feature.tags.as_chunks::<2>();
+        let tag = tags.iter().find(|&&[its_key, _]| its_key as usize == key);
+        tag.and_then(|&[_, value]| self.values.get(value as usize)).map_or(Value::Null, Value::from)
     }
 }
 
 impl Feature {
     /// In tile units. `None` if the commands are damaged.
     pub fn decode(&self) -> Option<Geometry> {
-        let (mut words, mut at, mut parts) = (self.geometry.iter(), Point::ZERO, Vec::<Vec<Point>>::new());
-        while let Some(word) = words.next() {
-            for _ in (0..word >> 3).take_while(|_| word & 7 != CLOSE_PATH) {
-                let mut step = || words.next().map(|word| f64::from((word >> 1) as i32 ^ -((word & 1) as i32)));
-                at = at + Point::new(step()?, step()?);
-                parts.extend((word & 7 == MOVE_TO).then(Vec::new));
-                parts.last_mut()?.push(at);
-            }
-        }
         let mut geometry = Geometry::default();
-        for part in parts {
+        for part in self.parts()? {
             let role = match self.kind {
-                1 => Role::Point,
-                2 => Role::Line,
+                POINT => Role::Point,
+                LINE => Role::Line,
                 _ if rings::area(&part) < 0.0 => Role::Hole,
                 _ => Role::Outer,
             };
@@ -104,60 +103,29 @@ impl Feature {
         }
         Some(geometry)
     }
-}
 
-const MOVE_TO: u32 = 1;
-const LINE_TO: u32 = 2;
-const CLOSE_PATH: u32 = 7;
+    fn parts(&self) -> Option<Vec<Vec<Point>>> {
+        let mut words = self.geometry.iter().copied();
+        let mut cursor = Point::ZERO;
+        let mut parts: Vec<Vec<Point>> = Vec::new();
 
-/// Writes one feature's geometry, in tile units.
-#[derive(Default)]
-pub struct Commands {
-    pub words: Vec<u32>,
-    at: [i32; 2],
-}
-
-impl Commands {
-    fn command(&mut self, command: u32, points: &[[i32; 2]]) {
-        self.words.push(command | (points.len() as u32) << 3);
-        for point in points {
-            let steps = [point[0] - self.at[0], point[1] - self.at[1]];
-            self.words.extend(steps.map(|step| ((step << 1) ^ (step >> 31)) as u32));
-            self.at = *point;
+        while let Some(word) = words.next() {
+            let command = word & ((1 << COMMAND_BITS) - 1);
+            if command == CLOSE_PATH {
+                continue;
+            }
+            for _ in 0..word >> COMMAND_BITS {
+                cursor = cursor + Point::new(decode_zigzag(words.next()?), decode_zigzag(words.next()?));
+                if command == MOVE_TO {
+                    parts.push(Vec::new());
+                }
+                parts.last_mut()?.push(cursor);
+            }
         }
-    }
-
-    pub fn points(&mut self, points: &[[i32; 2]]) {
-        if !points.is_empty() {
-            self.command(MOVE_TO, points);
-        }
-    }
-
-    /// No point may repeat the one before it.
-    pub fn line(&mut self, points: &[[i32; 2]]) {
-        if points.len() >= 2 {
-            self.command(MOVE_TO, &points[..1]);
-            self.command(LINE_TO, &points[1..]);
-        }
-    }
-
-    /// The first point is not repeated at the end.
-    pub fn ring(&mut self, points: &[[i32; 2]]) {
-        if points.len() >= 3 {
-            self.line(points);
-            self.words.push(CLOSE_PATH | 1 << 3);
-        }
+        Some(parts)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_specification_s_polygon_is_written_as_it_says() {
-        let mut commands = Commands::default();
-        commands.ring(&[[3, 6], [8, 12], [20, 34]]);
-        assert_eq!(commands.words, [9, 6, 12, 18, 10, 12, 24, 44, 15]);
-    }
+fn decode_zigzag(word: u32) -> f64 {
+    f64::from((word >> 1) as i32 ^ -((word & 1) as i32))
 }
