@@ -31,9 +31,10 @@ fn layer(file: &str, symbolizer: &str) -> String {
     )
 }
 
-fn map(layers: &[String]) -> Map {
+fn load_map(layers: &[String]) -> Map {
     let folder = tempfile::tempdir().unwrap();
     let style = folder.path().join("style.xml");
+
     fs::write(&style, format!(r##"<Map srs="epsg:3857" background-color="#b8d4e8">{}</Map>"##, layers.concat()))
         .unwrap();
     Map::load(style).unwrap()
@@ -52,14 +53,15 @@ fn drawing(criterion: &mut Criterion) {
         ("labels", "places.shp", LABELS),
         ("raster warp", "elevation.tif", HEIGHTS),
     ] {
-        let map = map(&[layer(file, symbolizer)]);
+        let map = load_map(&[layer(file, symbolizer)]);
         criterion.bench_function(name, |bencher| bencher.iter(|| map.render(&view).unwrap()));
     }
 }
 
 fn encoding(criterion: &mut Criterion) {
-    let flat = map(&[layer("land.shp", FILLS), layer("borders.shp", STROKES), layer("places.shp", LABELS)]);
-    let relief = map(&[layer("elevation.tif", HEIGHTS)]);
+    let flat = load_map(&[layer("land.shp", FILLS), layer("borders.shp", STROKES), layer("places.shp", LABELS)]);
+    let relief = load_map(&[layer("elevation.tif", HEIGHTS)]);
+
     for (name, map) in [("flat", flat), ("relief", relief)] {
         let tile = map.render(&europe(256)).unwrap();
         for format in ["png8", "png32"] {

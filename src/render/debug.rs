@@ -11,60 +11,67 @@ use crate::style::{Color, CompOp};
 const RED: Color = Color::rgba(255, 0, 0, 255);
 const CYAN: Color = Color::rgba(0, 255, 255, 255);
 
-/// Paints the pixels from `first` up to, but without, `end`.
-fn block(canvas: &mut Canvas, first: Point, end: Point) {
-    let corners = Rect { min: first, max: end }.corners();
-    canvas.fill(FillRule::NonZero.into(), Brush::Solid(Pixel::from_color(RED)), CompOp::SrcOver, |outline| {
-        outline.ring(&corners)
-    });
-}
+const RIGHT: Point = Point::new(1.0, 0.0);
+const DOWN: Point = Point::new(0.0, 1.0);
+/// Keeps a coordinate that rounding left just short of a whole pixel in that pixel.
+const ROUNDING_SLACK: Point = Point::new(1e-9, 1e-9);
 
 impl Painter<'_> {
-    pub fn debug(&mut self, debug: &DebugSymbolizer, shape: &Shape, row: &Row<'_>) {
-        let (right, down) = (Point::new(1.0, 0.0), Point::new(0.0, 1.0));
+    pub fn draw_debug(&mut self, debug: &DebugSymbolizer, shape: &Shape, row: &Row<'_>) {
         match debug.mode.get(row) {
-            DebugMode::Collision => {
-                for area in self.collisions.boxes() {
-                    let [top_left, top_right, bottom_right, bottom_left] =
-                        area.moved(Point::new(1e-9, 1e-9)).corners().map(Point::trunc);
-                    for (from, to, thickness) in [
-                        (top_left, top_right, down),
-                        (bottom_left, bottom_right, down),
-                        (top_left, bottom_left, right),
-                        (top_right, bottom_right, right),
-                    ] {
-                        block(&mut self.scratch.canvas, from, to + thickness);
-                    }
-                }
-            }
-            DebugMode::Vertex => {
-                for at in self.vertices(shape, shape.parts()) {
-                    for step in [Point::ZERO, right + down, right - down, down - right, -right - down] {
-                        block(&mut self.scratch.canvas, (at + step).trunc(), (at + step).trunc() + right + down);
-                    }
-                }
-            }
-            DebugMode::Rings => {
-                self.projected(shape, shape.parts());
-                let Scratch { canvas, path, .. } = &mut *self.scratch;
-                let [red, cyan, black] = [RED, CYAN, Color::BLACK].map(|color| Brush::Solid(Pixel::from_color(color)));
-                let pen = Pen::new(3.0, Cap::Butt, Join::Miter, 4.0, 1.0);
-                for (role, ring) in path.parts().iter().filter(|part| part.0.is_ring()) {
-                    let is_outer = role == Role::Outer;
-                    canvas.fill(
-                        FillRule::NonZero.into(),
-                        if is_outer { red } else { cyan },
-                        CompOp::SrcOver,
-                        |outline| outline.ring(ring),
-                    );
-                    // An outer ring should run against the clock, which with y pointing down is a negative area.
-                    if (rings::area(ring) > 0.0) == is_outer {
-                        canvas.fill(FillRule::NonZero.into(), black, CompOp::SrcOver, |outline| {
-                            pen.stroke(ring, true, &mut |from, to| outline.edge(from, to));
-                        });
-                    }
-                }
+            DebugMode::Collision => self.draw_collision_boxes(),
+            DebugMode::Vertex => self.draw_vertex_crosses(shape),
+            DebugMode::Rings => self.draw_ring_windings(shape),
+        }
+    }
+
+    fn draw_collision_boxes(&mut self) {
+        let canvas = &mut self.scratch.canvas;
+        for area in self.collisions.boxes() {
+            let [top_left, top_right, bottom_right, bottom_left] =
+                area.moved(ROUNDING_SLACK).corners().map(Point::trunc);
+            fill_red(canvas, top_left, top_right + DOWN);
+            fill_red(canvas, bottom_left, bottom_right + DOWN);
+            fill_red(canvas, top_left, bottom_left + RIGHT);
+            fill_red(canvas, top_right, bottom_right + RIGHT);
+        }
+    }
+
+    fn draw_vertex_crosses(&mut self, shape: &Shape) {
+        for vertex in self.vertices(shape, shape.parts()) {
+            for step in [Point::ZERO, RIGHT + DOWN, RIGHT - DOWN, DOWN - RIGHT, -RIGHT - DOWN] {
+                let pixel = (vertex + step).trunc();
+                fill_red(&mut self.scratch.canvas, pixel, pixel + RIGHT + DOWN);
             }
         }
     }
+
+    /// Outer rings are red and holes cyan. A ring that is wound the wrong way gets a black outline.
+    fn draw_ring_windings(&mut self, shape: &Shape) {
+        self.project(shape, shape.parts());
+        let Scratch { canvas, path, .. } = &mut *self.scratch;
+        let pen = Pen::new(3.0, Cap::Butt, Join::Miter, 4.0, 1.0);
+
+        for (role, ring) in path.parts().iter().filter(|(role, _)| role.is_ring()) {
+            let is_outer = role == Role::Outer;
+            let brush = solid(if is_outer { RED } else { CYAN });
+            canvas.fill(FillRule::NonZero.into(), brush, CompOp::SrcOver, |outline| outline.ring(ring));
+
+            // An outer ring should run anticlockwise, which with y pointing down is a negative area.
+            if (rings::area(ring) > 0.0) == is_outer {
+                canvas.fill(FillRule::NonZero.into(), solid(Color::BLACK), CompOp::SrcOver, |outline| {
+                    pen.stroke(ring, true, &mut |from, to| outline.edge(from, to));
+                });
+            }
+        }
+    }
+}
+
+fn solid(color: Color) -> Brush<'static> {
+    Brush::Solid(Pixel::from_color(color))
+}
+
+fn fill_red(canvas: &mut Canvas, min: Point, max: Point) {
+    let corners = Rect { min, max }.corners();
+    canvas.fill(FillRule::NonZero.into(), solid(RED), CompOp::SrcOver, |outline| outline.ring(&corners));
 }

@@ -1,28 +1,33 @@
-//! Painting placed glyphs and their halos. A glyph that stands upright is drawn once for each subpixel position.
+//! Paints placed glyphs and their halos. An upright glyph is rasterised once for each subpixel position, and cached.
 
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::label::{Placed, PlacedGlyph};
+use crate::label::{GlyphBitmap, PlacedGlyph, PlacedLabel, TextStyle};
 use crate::paint::{Canvas, Image, Mask, Outline, Pen, Pixel};
 use crate::style::CompOp;
 use crate::style::symbolizer::{Cap, HaloRasterizer, Join};
 
-/// An upright glyph is placed to within this share of a pixel.
+/// An upright glyph has this many positions within a pixel, along each axis.
 const SUBPIXELS: f64 = 4.0;
-/// How far the straight pieces of a curve may be from it, in pixels: in a letter, and in the middle of its halo.
+/// How far a flattened curve may be from the true one, in pixels: in a letter, and in the middle of its halo.
 const TOLERANCE: f64 = 0.04;
 const HALO_TOLERANCE: f64 = 0.15;
-/// When a thread's masks and outlines take more bytes than this, they are dropped.
-const MAX_KEPT: usize = 8 << 20;
+/// A thread's cache is emptied when it grows past this.
+const MAX_CACHE_BYTES: usize = 8 << 20;
+/// About what an entry of the cache takes beside its data.
+const ENTRY_OVERHEAD_BYTES: usize = 128;
 /// Mapnik draws no halo that is wider than this.
-const MAX_HALO: f64 = 1024.0;
-/// The widest halo that is painted as copies of its glyph.
-const MAX_COPIED: i32 = 16;
+const MAX_HALO_RADIUS: f64 = 1024.0;
+/// The widest halo that is painted as shifted copies of its glyph.
+const MAX_COPIED_HALO_RADIUS: i32 = 16;
+/// No glyph is taken to reach further from its origin than this.
+const MAX_REACH_IN_EMS: f64 = 4.0;
 
-pub struct Ink {
+/// How all the glyphs of a label are painted.
+pub struct GlyphPaint {
     pub op: CompOp,
     pub halo_op: CompOp,
     pub halo_rasterizer: HaloRasterizer,
@@ -30,174 +35,229 @@ pub struct Ink {
     pub halo_transform: Affine,
 }
 
-/// A face, a glyph in it, and the bits of its size.
-type Sized = (u64, u32, u64);
+/// A glyph of a face at one size. Floats are kept as their bits, which can be hashed.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct GlyphKey {
+    face: u64,
+    glyph: u32,
+    size_bits: u64,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Layer {
+enum GlyphPart {
     Body,
-    /// The bits of the radius, and the opacity that is worked into the mask.
-    Halo(u64, HaloRasterizer, u8),
+    /// `opacity` is worked into the mask.
+    Halo {
+        radius_bits: u64,
+        rasterizer: HaloRasterizer,
+        opacity: u8,
+    },
+}
+
+#[derive(Clone, Copy)]
+struct Fill {
+    color: Pixel,
+    op: CompOp,
 }
 
 #[derive(Default)]
-pub struct Glyphs {
-    /// By whether they are for a stroked halo.
-    outlines: HashMap<(Sized, bool), Geometry>,
-    masks: HashMap<(Sized, Layer, (i64, i64)), Mask>,
-    pictures: HashMap<Sized, Option<Rc<Image>>>,
+pub struct GlyphCache {
+    /// By glyph, and by whether the outline is for a stroked halo.
+    outlines: HashMap<(GlyphKey, bool), Geometry>,
+    /// By glyph, part and subpixel position.
+    masks: HashMap<(GlyphKey, GlyphPart, (i64, i64)), Mask>,
+    bitmaps: HashMap<GlyphKey, Option<Rc<Image>>>,
     bytes: usize,
+    /// Buffers that are reused from mask to mask.
     outline: Outline,
-    turned: Geometry,
+    transformed: Geometry,
 }
 
-impl Glyphs {
+impl GlyphCache {
     /// All halos go below all letters.
-    pub fn paint(&mut self, canvas: &mut Canvas, label: &Placed<'_>, ink: &Ink) {
-        if self.bytes > MAX_KEPT {
+    pub fn paint(&mut self, canvas: &mut Canvas, label: &PlacedLabel<'_>, paint: &GlyphPaint) {
+        if self.bytes > MAX_CACHE_BYTES {
             *self = Self::default();
         }
-        let flip = Affine::scale(1.0, -1.0);
-        let halo_transform =
-            Affine::translate(-label.base).then(flip).then(ink.halo_transform).then(flip).moved(label.base);
-        let halo_transform = if ink.halo_transform == Affine::IDENTITY { Affine::IDENTITY } else { halo_transform };
+
+        let halo_transform = halo_transform_in_pixels(paint.halo_transform, label.base);
         for glyph in &label.glyphs {
-            let look = &label.looks[glyph.look];
-            if look.halo_radius > 0.0 && look.halo_radius <= MAX_HALO {
-                let mut fill = look.halo_fill;
-                let piles_up = ink.halo_rasterizer == HaloRasterizer::Fast;
-                if piles_up && ink.halo_op != CompOp::SrcOver && look.halo_radius >= 1.0 && !glyph.face.has_pictures {
-                    // The operator works once for each shifted copy, which one mask cannot stand for.
-                    let (steps, paint) =
-                        ((look.halo_radius as i32).min(MAX_COPIED), (Pixel::from_color(fill), ink.halo_op));
-                    for (x, y) in (-steps..=steps).flat_map(|x| (-steps..=steps).map(move |y| (x, y))) {
-                        let shifted = halo_transform.moved(Point::new(x.into(), y.into()));
-                        self.layer(canvas, glyph, look.size, Layer::Body, shifted, paint);
-                    }
-                    continue;
-                }
-                let opacity = if piles_up { std::mem::replace(&mut fill.alpha, 255) } else { 255 };
-                let layer = Layer::Halo(look.halo_radius.to_bits(), ink.halo_rasterizer, opacity);
-                self.layer(canvas, glyph, look.size, layer, halo_transform, (Pixel::from_color(fill), ink.halo_op));
+            let style = &label.styles[glyph.style];
+            if style.halo_radius > 0.0 && style.halo_radius <= MAX_HALO_RADIUS {
+                self.paint_halo(canvas, glyph, style, halo_transform, paint);
             }
         }
+
         for glyph in &label.glyphs {
-            let look = &label.looks[glyph.look];
-            self.layer(canvas, glyph, look.size, Layer::Body, Affine::IDENTITY, (Pixel::from_color(look.fill), ink.op));
+            let style = &label.styles[glyph.style];
+            let fill = Fill { color: Pixel::from_color(style.fill), op: paint.op };
+            self.paint_part(canvas, glyph, style.size, GlyphPart::Body, Affine::IDENTITY, fill);
         }
     }
 
-    fn layer(
+    fn paint_halo(
+        &mut self,
+        canvas: &mut Canvas,
+        glyph: &PlacedGlyph<'_>,
+        style: &TextStyle<'_>,
+        transform: Affine,
+        paint: &GlyphPaint,
+    ) {
+        let mut color = style.halo_fill;
+        let op = paint.halo_op;
+        let rasterizer = paint.halo_rasterizer;
+        let is_fast = rasterizer == HaloRasterizer::Fast;
+
+        // A fast halo is a pile of shifted copies. Other operators act once for each copy, which one mask cannot do.
+        if is_fast && op != CompOp::SrcOver && style.halo_radius >= 1.0 && !glyph.face.has_bitmaps {
+            let radius = (style.halo_radius as i32).min(MAX_COPIED_HALO_RADIUS);
+            let fill = Fill { color: Pixel::from_color(color), op };
+            for x in -radius..=radius {
+                for y in -radius..=radius {
+                    let shifted = transform.moved(Point::new(x.into(), y.into()));
+                    self.paint_part(canvas, glyph, style.size, GlyphPart::Body, shifted, fill);
+                }
+            }
+            return;
+        }
+
+        // The opacity of the copies adds up, so it moves from the colour into the mask.
+        let opacity = if is_fast { std::mem::replace(&mut color.alpha, u8::MAX) } else { u8::MAX };
+        let halo = GlyphPart::Halo { radius_bits: style.halo_radius.to_bits(), rasterizer, opacity };
+        self.paint_part(canvas, glyph, style.size, halo, transform, Fill { color: Pixel::from_color(color), op });
+    }
+
+    fn paint_part(
         &mut self,
         canvas: &mut Canvas,
         glyph: &PlacedGlyph<'_>,
         size: f64,
-        layer: Layer,
-        then: Affine,
-        (color, op): (Pixel, CompOp),
+        part: GlyphPart,
+        transform: Affine,
+        fill: Fill,
     ) {
-        let placement = Affine { x: glyph.turn, y: glyph.turn.normal(), origin: glyph.origin }.then(then);
-        let (radius, opacity) =
-            if let Layer::Halo(radius, _, opacity) = layer { (f64::from_bits(radius), opacity) } else { (0.0, 255) };
-        if !canvas.bounds().padded(size * 4.0 * placement.mean_scale() + radius).contains(placement.origin) {
+        let placement = Affine { x: glyph.baseline, y: glyph.baseline.normal(), origin: glyph.origin }.then(transform);
+        let halo_radius = match part {
+            GlyphPart::Body => 0.0,
+            GlyphPart::Halo { radius_bits, .. } => f64::from_bits(radius_bits),
+        };
+        let reach = size * MAX_REACH_IN_EMS * placement.mean_scale() + halo_radius;
+        if !canvas.bounds().padded(reach).contains(placement.origin) {
             return;
         }
-        let sized = (glyph.face.id, glyph.id, size.to_bits());
-        if glyph.face.has_pictures
-            && let Some((picture, frame)) = self.picture(glyph, size)
+
+        let key = GlyphKey { face: glyph.face.id, glyph: glyph.id, size_bits: size.to_bits() };
+        if glyph.face.has_bitmaps
+            && let Some((bitmap, frame)) = self.bitmap(glyph, key)
         {
-            let placement = Affine::scale(frame.width() / picture.size().x, frame.height() / picture.size().y)
+            let placement = Affine::scale(frame.width() / bitmap.size().x, frame.height() / bitmap.size().y)
                 .moved(frame.min)
                 .then(placement.moved(placement.origin.floor() - placement.origin));
-            return paint_picture(canvas, &picture, placement, (radius, opacity), (color, op));
+            return paint_bitmap(canvas, &bitmap, placement, part, fill);
         }
+
+        // A rotated glyph hardly ever repeats, so its mask is not cached.
         if !placement.is_translation() {
-            let whole = placement.origin.floor();
-            let mask = self.mask(glyph, sized, layer, placement.moved(-whole));
-            return canvas.mask(&mask, whole.to_pixel(), color, op);
+            let pixel = placement.origin.floor();
+            let mask = self.rasterize(glyph, key, part, placement.moved(-pixel));
+            return canvas.mask(&mask, pixel.to_pixel(), fill.color, fill.op);
         }
+
         let snapped = (placement.origin * SUBPIXELS).round() * (1.0 / SUBPIXELS);
-        let (whole, fraction) = (snapped.floor(), snapped - snapped.floor());
-        let key = (sized, layer, (fraction * SUBPIXELS).to_pixel());
-        if let Some(mask) = self.masks.get(&key) {
-            return canvas.mask(mask, whole.to_pixel(), color, op);
+        let pixel = snapped.floor();
+        let fraction = snapped - pixel;
+        let mask_key = (key, part, (fraction * SUBPIXELS).to_pixel());
+        if let Some(mask) = self.masks.get(&mask_key) {
+            return canvas.mask(mask, pixel.to_pixel(), fill.color, fill.op);
         }
-        let mask = self.mask(glyph, sized, layer, Affine::translate(fraction));
-        self.bytes += mask.bytes() + 128;
-        canvas.mask(self.masks.entry(key).or_insert(mask), whole.to_pixel(), color, op);
+
+        let mask = self.rasterize(glyph, key, part, Affine::translate(fraction));
+        self.bytes += mask.bytes() + ENTRY_OVERHEAD_BYTES;
+        canvas.mask(self.masks.entry(mask_key).or_insert(mask), pixel.to_pixel(), fill.color, fill.op);
     }
 
-    /// A glyph of a font of pictures, reduced to about the size that it is drawn at, and the box that it fills.
-    fn picture(&mut self, glyph: &PlacedGlyph<'_>, size: f64) -> Option<(Rc<Image>, Rect)> {
-        let (stored, Rect { min, max }) = glyph.face.picture(glyph.id)?;
+    /// A glyph of a bitmap font, reduced to about the size that it is drawn at, and the box that it fills.
+    fn bitmap(&mut self, glyph: &PlacedGlyph<'_>, key: GlyphKey) -> Option<(Rc<Image>, Rect)> {
+        let size = f64::from_bits(key.size_bits);
+        let (stored, Rect { min, max }) = glyph.face.bitmap(glyph.id)?;
         let frame = Rect { min: min * size, max: max * size };
-        let picture = self.pictures.entry((glyph.face.id, glyph.id, size.to_bits())).or_insert_with(|| {
-            let picture = match stored {
-                crate::label::Picture::Png(file) => Image::decode(file)?.ok()?,
-                crate::label::Picture::Bgra(width, height, samples) => {
-                    let mut image = Image::new(width.max(1), height.max(1), Pixel::CLEAR);
-                    for (pixel, &[blue, green, red, alpha]) in image.pixels_mut().iter_mut().zip(samples.as_chunks().0)
-                    {
-                        *pixel = Pixel::from_channels([red.min(alpha), green.min(alpha), blue.min(alpha), alpha]);
-                    }
-                    image
-                }
-            };
-            let picture = picture.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
-            self.bytes += size_of_val(picture.pixels());
-            Some(Rc::new(picture))
+
+        let bitmap = self.bitmaps.entry(key).or_insert_with(|| {
+            let bitmap = decode_bitmap(stored)?.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
+            self.bytes += size_of_val(bitmap.pixels());
+            Some(Rc::new(bitmap))
         });
-        Some((picture.clone()?, frame))
+        Some((bitmap.clone()?, frame))
     }
 
-    fn mask(&mut self, glyph: &PlacedGlyph<'_>, sized: Sized, layer: Layer, placement: Affine) -> Mask {
-        let is_stroked = matches!(layer, Layer::Halo(_, HaloRasterizer::Full, _));
-        let rings = self.outlines.entry((sized, is_stroked)).or_insert_with(|| {
-            let rings = glyph.face.outline(
-                glyph.id,
-                f64::from_bits(sized.2),
-                if is_stroked { HALO_TOLERANCE } else { TOLERANCE },
-            );
-            self.bytes += size_of_val(rings.points()) + 128;
+    fn rasterize(&mut self, glyph: &PlacedGlyph<'_>, key: GlyphKey, part: GlyphPart, placement: Affine) -> Mask {
+        let is_stroked = matches!(part, GlyphPart::Halo { rasterizer: HaloRasterizer::Full, .. });
+        let upright = self.outlines.entry((key, is_stroked)).or_insert_with(|| {
+            let tolerance = if is_stroked { HALO_TOLERANCE } else { TOLERANCE };
+            let rings = glyph.face.outline(glyph.id, f64::from_bits(key.size_bits), tolerance);
+            self.bytes += size_of_val(rings.points()) + ENTRY_OVERHEAD_BYTES;
             rings
         });
-        self.turned.clone_from(rings);
-        self.turned.points_mut().iter_mut().for_each(|point: &mut Point| *point = placement.apply(*point));
-        let (rings, bounds): (_, Rect) = (self.turned.parts(), self.turned.parts().bounds());
+
+        self.transformed.clone_from(upright);
+        for point in self.transformed.points_mut() {
+            *point = placement.apply(*point);
+        }
+        let rings = self.transformed.parts();
+        let bounds = rings.bounds();
+
         let mut body =
             || Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_polygons(rings, &shift));
-        match layer {
-            Layer::Body => body(),
-            Layer::Halo(radius, HaloRasterizer::Fast, opacity) => body().smeared(f64::from_bits(radius), opacity),
-            Layer::Halo(radius, HaloRasterizer::Full, _) => {
-                let pen = Pen::new(f64::from_bits(radius) * 2.0, Cap::Round, Join::Round, 4.0, 2.0);
-                let bounds = bounds.padded(f64::from_bits(radius) * 1.05);
+        match part {
+            GlyphPart::Body => body(),
+            GlyphPart::Halo { radius_bits, rasterizer: HaloRasterizer::Fast, opacity } => {
+                body().smeared(f64::from_bits(radius_bits), opacity)
+            }
+            GlyphPart::Halo { radius_bits, rasterizer: HaloRasterizer::Full, .. } => {
+                let radius = f64::from_bits(radius_bits);
+                let pen = Pen::new(radius * 2.0, Cap::Round, Join::Round, 4.0, 2.0);
+                let bounds = bounds.padded(radius * 1.05);
                 Mask::new(&mut self.outline, bounds, |outline, shift| outline.transformed_strokes(rings, &pen, &shift))
             }
         }
     }
 }
 
-/// With a `halo` radius, paints the halo in `color`; else the picture, at the opacity of `color`.
-fn paint_picture(
-    canvas: &mut Canvas,
-    picture: &Image,
-    placement: Affine,
-    (halo, opacity): (f64, u8),
-    (color, op): (Pixel, CompOp),
-) {
-    if halo == 0.0 {
-        return canvas.transformed_image(picture, placement, f64::from(color.alpha()) / 255.0, op);
+/// A style's `halo-transform` acts around the label's `base`, with the y axis pointing up.
+fn halo_transform_in_pixels(transform: Affine, base: Point) -> Affine {
+    if transform == Affine::IDENTITY {
+        return Affine::IDENTITY;
     }
-    let bounds =
-        placement.apply_rect(Rect { min: Point::ZERO, max: picture.size() }).intersection(canvas.bounds().padded(halo));
-    let (corner, mut workbench) = (bounds.min.round(), Canvas::default());
-    workbench.begin(Image::new(bounds.width().max(1.0) as u32, bounds.height().max(1.0) as u32, Pixel::CLEAR));
-    workbench.transformed_image(picture, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
-    canvas.mask(
-        &Mask::from_alpha(&workbench.finish().unwrap_or_default()).smeared(halo, opacity),
-        corner.to_pixel(),
-        color,
-        op,
-    );
+    let flip = Affine::scale(1.0, -1.0);
+    Affine::translate(-base).then(flip).then(transform).then(flip).moved(base)
+}
+
+fn decode_bitmap(stored: GlyphBitmap<'_>) -> Option<Image> {
+    match stored {
+        GlyphBitmap::Png(file) => Image::decode(file)?.ok(),
+        GlyphBitmap::Bgra { width, height, samples } => {
+            let mut image = Image::new(width.max(1), height.max(1), Pixel::CLEAR);
+            for (pixel, &[blue, green, red, alpha]) in image.pixels_mut().iter_mut().zip(samples.as_chunks().0) {
+                *pixel = Pixel::from_channels([red.min(alpha), green.min(alpha), blue.min(alpha), alpha]);
+            }
+            Some(image)
+        }
+    }
+}
+
+/// The body keeps the bitmap's own colours, and takes only the opacity of `fill`.
+fn paint_bitmap(canvas: &mut Canvas, bitmap: &Image, placement: Affine, part: GlyphPart, Fill { color, op }: Fill) {
+    let GlyphPart::Halo { radius_bits, opacity, .. } = part else {
+        return canvas.transformed_image(bitmap, placement, f64::from(color.alpha()) / 255.0, op);
+    };
+    let radius = f64::from_bits(radius_bits);
+    let bounds = placement.apply_rect(Rect { min: Point::ZERO, max: bitmap.size() });
+    let bounds = bounds.intersection(canvas.bounds().padded(radius));
+
+    let mut offscreen = Canvas::default();
+    offscreen.begin(Image::new(bounds.width().max(1.0) as u32, bounds.height().max(1.0) as u32, Pixel::CLEAR));
+    offscreen.transformed_image(bitmap, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
+
+    let halo = Mask::from_alpha(&offscreen.finish().unwrap_or_default()).smeared(radius, opacity);
+    canvas.mask(&halo, bounds.min.round().to_pixel(), color, op);
 }

@@ -1,6 +1,7 @@
 //! `LineSymbolizer`.
 
-use super::painter::{Cut, INVISIBLE, Painter, Scratch};
+use super::limit::Limit;
+use super::painter::{ClipAs, Painter, Scratch, THINNING_TOLERANCE};
 use super::polygon::coverage;
 use crate::geometry::dash::dash;
 use crate::geometry::offset::LOOP_REACH;
@@ -9,9 +10,13 @@ use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Common, Line, Stroke};
 
+/// How far outside the image, in pixels, dashes are still made for the sake of a wide pen.
+const MAX_DASH_MARGIN: f64 = 1000.0;
+
 impl Painter<'_> {
-    pub fn line(&mut self, line: &Line, shape: &Shape, row: &Row<'_>) {
-        let pen = self.trace_stroke(&line.common, &line.stroke, shape, row);
+    pub fn draw_line(&mut self, line: &Line, shape: &Shape, row: &Row<'_>) {
+        let pen = self.build_stroke_path(&line.common, &line.stroke, shape, row);
+
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let brush = Brush::Solid(Pixel::from_color(line.color.get(row).faded(line.opacity.get(row))));
         let coverage = coverage(FillRule::NonZero, &line.gamma, row);
@@ -19,24 +24,32 @@ impl Painter<'_> {
     }
 
     /// Puts the lines or dashes into the scratch path, and returns the pen for them.
-    pub fn trace_stroke(&mut self, common: &Common, stroke: &Stroke, shape: &Shape, row: &Row<'_>) -> Pen {
-        let (width, scale) = (stroke.width.get(row), self.scale_factor);
+    pub fn build_stroke_path(&mut self, common: &Common, stroke: &Stroke, shape: &Shape, row: &Row<'_>) -> Pen {
+        let scale = self.scale_factor;
+        let width = stroke.width.get(row);
         let pen = Pen::new(width * scale, stroke.cap.get(row), stroke.join.get(row), stroke.miter_limit.get(row), 1.0);
-        let cut = Cut::Area(self.line_padding(width, common.offset.get(row)));
+        let clip_as = ClipAs::Area(self.line_padding(width, common.offset.get(row)));
+
         let Some(dashes) = stroke.dashes.get(row).0 else {
-            self.trace_visible(common, shape, row, Some(&pen), cut);
+            self.build_visible_path(common, shape, row, Some(&pen), clip_as);
             return pen;
         };
-        self.trace(common, shape, shape.parts(), row, cut);
+        self.build_path(common, shape, shape.parts(), row, clip_as);
+
         let Scratch { canvas, path, spare, .. } = &mut *self.scratch;
         let pattern: smallvec::SmallVec<[f64; 8]> = dashes.iter().map(|length| length * scale).collect();
-        let (phase, window) =
-            (stroke.dash_offset.get(row) * scale, canvas.bounds().padded(pen.reach().min(1000.0) + 1.0));
+        let phase = stroke.dash_offset.get(row) * scale;
+        let window = canvas.bounds().padded(pen.reach().min(MAX_DASH_MARGIN) + 1.0);
+
         spare.clear();
-        canvas.fail_if(!path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare)));
+        let is_within_limit = path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare));
         std::mem::swap(path, spare);
         if !pen.grows_spikes() {
-            path.thin(INVISIBLE);
+            path.thin(THINNING_TOLERANCE);
+        }
+
+        if !is_within_limit {
+            self.scratch.exceed(Limit::Dashes);
         }
         pen
     }

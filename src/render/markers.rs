@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
-use super::painter::{Cut, Painter, Scratch};
+use super::limit::Limit;
+use super::painter::{ClipAs, Painter, Scratch};
 use crate::geometry::{Affine, Geometry, GeometryKind, Rect, anchor};
-use crate::label::markers::Rules;
+use crate::label::MarkerPlacer;
 use crate::paint::{Drawing, Recolor, Symbol};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{self, MarkerPlacement, Markers, MultiPolicy};
 
-/// When a thread has made more sizes of ellipse than this, it forgets them.
+/// A thread's cache of ellipses is emptied when it grows past this.
 const MAX_ELLIPSES: usize = 1000;
 
 /// A symbol, sized for one feature.
 pub struct Marker {
     symbol: Arc<Symbol>,
-    /// The box that takes room, and what brings it to its size around the origin.
+    /// The box that takes room, before `transform`.
     pub bounds: Rect,
+    /// Centres the symbol on the origin, and brings it to its size.
     pub transform: Affine,
     recolor: Recolor,
     /// Whether it is moved to a whole pixel, to stay crisp.
@@ -25,35 +27,49 @@ pub struct Marker {
 }
 
 impl Painter<'_> {
-    pub fn markers(&mut self, markers: &Markers, shape: &Shape, row: &Row<'_>) {
+    pub fn draw_markers(&mut self, markers: &Markers, shape: &Shape, row: &Row<'_>) {
         let Some(marker) = self.marker(markers, row) else { return };
-        let rules = Rules::new(markers, row, marker.bounds, marker.transform, self.scale_factor);
-        let several = shape.parts().elements().nth(1).is_some();
-        let on_area =
-            matches!(rules.placement, MarkerPlacement::Point | MarkerPlacement::Interior | MarkerPlacement::Polylabel);
-        let mut placed = Vec::new();
-        match markers.multi_policy.get(row) {
-            MultiPolicy::Whole if several && rules.placement == MarkerPlacement::Point => {
-                let centre = anchor::centroid(shape.parts()).and_then(|centre| self.projector.point(centre));
-                self.scratch.path =
-                    centre.filter(|&centre| self.clip.contains(centre)).map(Geometry::point).unwrap_or_default();
-                self.reshape(&markers.common, row, Cut::Area(0.0));
-                rules.place(self.scratch.path.parts(), self.collisions, &mut placed);
-            }
-            policy => {
-                let largest = shape.parts().largest().filter(|_| policy == MultiPolicy::Largest && several && on_area);
-                for element in largest.unwrap_or(shape.parts()).elements() {
-                    if element.kind() == GeometryKind::Point && markers.common.transform.is_empty() {
-                        self.projected(shape, element);
-                    } else {
-                        self.trace(&markers.common, shape, element, row, Cut::Area(0.0));
-                    }
-                    rules.place(self.scratch.path.parts(), self.collisions, &mut placed);
-                }
-            }
+        let placer = MarkerPlacer::new(markers, row, marker.bounds, marker.transform, self.scale_factor);
+
+        let placements = self.place_markers(&placer, markers, shape, row);
+        if placer.exceeded_limit.get() {
+            self.scratch.exceed(Limit::Markers);
         }
-        self.scratch.canvas.fail_if(rules.overran.get());
-        placed.into_iter().for_each(|placement| self.paint_marker(markers, &marker, placement, row));
+
+        for placement in placements {
+            self.paint_marker(markers, &marker, placement, row);
+        }
+    }
+
+    /// The transform of each marker that finds room.
+    fn place_markers(&mut self, placer: &MarkerPlacer, markers: &Markers, shape: &Shape, row: &Row<'_>) -> Vec<Affine> {
+        let policy = markers.multi_policy.get(row);
+        let is_multi = shape.parts().elements().nth(1).is_some();
+        let mut placements = Vec::new();
+
+        if is_multi && policy == MultiPolicy::Whole && placer.placement == MarkerPlacement::Point {
+            let centre = anchor::centroid(shape.parts()).and_then(|centre| self.projector.point(centre));
+            self.scratch.path =
+                centre.filter(|&centre| self.clip.contains(centre)).map(Geometry::point).unwrap_or_default();
+            self.apply_converters(&markers.common, row, ClipAs::Area(0.0));
+            placer.place(self.scratch.path.parts(), self.collisions, &mut placements);
+            return placements;
+        }
+
+        let is_on_area =
+            matches!(placer.placement, MarkerPlacement::Point | MarkerPlacement::Interior | MarkerPlacement::Polylabel);
+        let only_largest = is_multi && policy == MultiPolicy::Largest && is_on_area;
+        let parts = if only_largest { shape.parts().largest().unwrap_or(shape.parts()) } else { shape.parts() };
+
+        for element in parts.elements() {
+            if element.kind() == GeometryKind::Point && markers.common.transform.is_empty() {
+                self.project(shape, element);
+            } else {
+                self.build_path(&markers.common, shape, element, row, ClipAs::Area(0.0));
+            }
+            placer.place(self.scratch.path.parts(), self.collisions, &mut placements);
+        }
+        placements
     }
 
     pub fn paint_marker(&mut self, markers: &Markers, marker: &Marker, mut placement: Affine, row: &Row<'_>) {
@@ -63,17 +79,14 @@ impl Painter<'_> {
         } else if marker.snaps {
             placement.origin = placement.origin.round();
         }
+
+        let opacity = markers.opacity.get(row);
+        let op = markers.common.comp_op.get(row);
         let Scratch { canvas, sprites, .. } = &mut *self.scratch;
-        sprites.draw(
-            canvas,
-            &marker.symbol,
-            placement,
-            &marker.recolor,
-            markers.opacity.get(row),
-            markers.common.comp_op.get(row),
-        );
+        sprites.draw(canvas, &marker.symbol, placement, &marker.recolor, opacity, op);
     }
 
+    /// `None` if the symbol is missing, or its size is not finite.
     pub fn marker(&mut self, markers: &Markers, row: &Row<'_>) -> Option<Marker> {
         let symbols = &self.map.symbols;
         let mut symbol = match (markers.file, markers.shape.get(row)) {
@@ -81,6 +94,7 @@ impl Painter<'_> {
             (None, symbolizer::Shape::Ellipse) => symbols.ellipse().clone(),
             (None, symbolizer::Shape::Arrow) => symbols.arrow().clone(),
         };
+
         let recolor = Recolor {
             fill: markers.fill.get(row),
             fill_opacity: markers.fill_opacity.get(row),
@@ -90,29 +104,25 @@ impl Painter<'_> {
         };
         let is_ellipse = Arc::ptr_eq(&symbol, symbols.ellipse());
         let snaps = symbol.bitmap().is_none() && !is_ellipse && !Arc::ptr_eq(&symbol, symbols.arrow());
-        let (width, height) = (markers.width.get(row), markers.height.get(row));
-        let (mut bounds, mut size) = (symbol.bounds(), Affine::IDENTITY);
-        if let (true, Some(width), Some(height)) = (is_ellipse, width.or(height), height.or(width)) {
+
+        let width = markers.width.get(row);
+        let height = markers.height.get(row);
+        let mut bounds = symbol.bounds();
+        let mut resize = Affine::IDENTITY;
+        if is_ellipse && let (Some(width), Some(height)) = (width.or(height), height.or(width)) {
             // An ellipse is made at its size, so that its stroke keeps its width.
             symbol = self.ellipse(width, height);
             bounds = symbol.bounds().padded(recolor.stroke_width.unwrap_or(0.0) / 2.0);
         } else {
-            let factor =
-                |wanted: Option<f64>, own: f64| wanted.filter(|&wanted| wanted > 0.0).map(|wanted| wanted / own);
-            let (across, down) = (factor(width, bounds.width()), factor(height, bounds.height()));
-            size = across.or(down).zip(down.or(across)).map_or(size, |(across, down)| Affine::scale(across, down));
+            resize = scale_to_size(bounds, width, height);
         }
+
         let transform = Affine::translate(-bounds.centre())
-            .then(size)
+            .then(resize)
             .then(Affine::scale(self.scale_factor, self.scale_factor))
             .then(markers.transform.get(row, self.scale_factor));
-        transform.apply_rect(bounds).centre().is_finite().then_some(Marker {
-            symbol,
-            bounds,
-            transform,
-            recolor,
-            snaps,
-        })
+        let is_finite = transform.apply_rect(bounds).centre().is_finite();
+        is_finite.then_some(Marker { symbol, bounds, transform, recolor, snaps })
     }
 
     fn ellipse(&mut self, width: f64, height: f64) -> Arc<Symbol> {
@@ -120,9 +130,18 @@ impl Painter<'_> {
         if ellipses.len() > MAX_ELLIPSES {
             ellipses.clear();
         }
-        ellipses
-            .entry([width, height].map(f64::to_bits))
-            .or_insert_with(|| Arc::new(Drawing::ellipse(width, height).into()))
-            .clone()
+
+        let key = [width, height].map(f64::to_bits);
+        ellipses.entry(key).or_insert_with(|| Arc::new(Drawing::ellipse(width, height).into())).clone()
+    }
+}
+
+/// Scales `bounds` to a width and a height. With only one of them, it keeps its proportions.
+fn scale_to_size(bounds: Rect, width: Option<f64>, height: Option<f64>) -> Affine {
+    let factor = |wanted: Option<f64>, own: f64| wanted.filter(|&wanted| wanted > 0.0).map(|wanted| wanted / own);
+    match (factor(width, bounds.width()), factor(height, bounds.height())) {
+        (Some(x), Some(y)) => Affine::scale(x, y),
+        (Some(both), None) | (None, Some(both)) => Affine::scale(both, both),
+        (None, None) => Affine::IDENTITY,
     }
 }

@@ -8,6 +8,7 @@ mod glyphs;
 mod group;
 mod identify;
 mod legend;
+mod limit;
 mod line;
 mod markers;
 mod painter;
@@ -15,12 +16,14 @@ mod pass;
 mod pattern;
 mod point;
 mod polygon;
+mod probe;
 mod raster;
 mod text;
 
 pub use caption::message;
-pub use identify::{Found, identify};
+pub use identify::identify;
 pub use legend::Legend;
+pub use probe::Found;
 pub use raster::elevation;
 
 use crate::error::Result;
@@ -28,9 +31,9 @@ use crate::geometry::{Affine, Point};
 use crate::map::{Map, View};
 use crate::paint::{Brush, FillRule, Image, Pixel, Surface};
 use crate::source::Shape;
-use crate::style::Color;
 use crate::style::expr::Row;
 use crate::style::symbolizer::Symbolizer;
+use crate::style::{Color, Rule};
 use painter::{Painter, Scratch};
 use pass::Pass;
 
@@ -39,44 +42,51 @@ pub fn render(map: &Map, view: &View) -> Result<Image> {
     render_surface(map, view).map(Surface::into_image)
 }
 
-/// The same, with where the picture is only its background's colour.
+/// Like [`render`], but the result also tells which areas have only the background colour.
 pub fn render_surface(map: &Map, view: &View) -> Result<Surface> {
     view.check()?;
+
     let background = view.background.or(map.sheet.background).unwrap_or(Color::CLEAR);
     Scratch::draw_on(Image::new(view.width, view.height, Pixel::from_color(background)), |scratch| {
         if view.background.is_none() {
-            background_image(map, scratch);
+            draw_background_image(map, scratch);
         }
         Pass::new(map, view, Point::ZERO, scratch, None).run()
     })
 }
 
-fn background_image(map: &Map, scratch: &mut Scratch) {
+fn draw_background_image(map: &Map, scratch: &mut Scratch) {
     let Some(background) = &map.sheet.background_image else { return };
-    let symbol = map.symbols.get(&map.sheet, background.file, &Row::EMPTY);
-    let symbol = symbol.and_then(|symbol| scratch.sprites.as_bitmap(symbol, Affine::IDENTITY));
-    if let Some(image) = symbol.as_ref().and_then(|symbol| symbol.bitmap()) {
-        let (brush, corners) =
-            (Brush::Tiles { image, shift: (0, 0), opacity: background.opacity }, scratch.canvas.bounds().corners());
-        scratch.canvas.fill(FillRule::NonZero.into(), brush, background.comp_op, |outline| outline.ring(&corners));
-    }
+    let Some(symbol) = map.symbols.get(&map.sheet, background.file, &Row::EMPTY) else { return };
+    let Some(tile) = scratch.sprites.as_bitmap(symbol, Affine::IDENTITY) else { return };
+    let Some(image) = tile.bitmap() else { return };
+
+    let brush = Brush::Tiles { image, shift: (0, 0), opacity: background.opacity };
+    let corners = scratch.canvas.bounds().corners();
+    scratch.canvas.fill(FillRule::NonZero.into(), brush, background.comp_op, |outline| outline.ring(&corners));
 }
 
 impl<'a> Painter<'a> {
-    fn symbolize(&mut self, symbolizer: &'a Symbolizer, shape: &Shape, row: &Row<'_>) {
+    fn draw_rule(&mut self, rule: &'a Rule, shape: &Shape, row: &Row<'_>) {
+        for symbolizer in &rule.symbolizers {
+            self.draw_symbolizer(symbolizer, shape, row);
+        }
+    }
+
+    fn draw_symbolizer(&mut self, symbolizer: &'a Symbolizer, shape: &Shape, row: &Row<'_>) {
         match symbolizer {
-            Symbolizer::Polygon(polygon) => self.polygon(polygon, shape, row),
-            Symbolizer::Line(line) => self.line(line, shape, row),
-            Symbolizer::Markers(markers) => self.markers(markers, shape, row),
-            Symbolizer::Point(point) => self.point(point, shape, row),
-            Symbolizer::Text(label) | Symbolizer::Shield(label) => self.label(label, shape, row),
-            Symbolizer::PolygonPattern(pattern) => self.polygon_pattern(pattern, shape, row),
-            Symbolizer::LinePattern(pattern) => self.line_pattern(pattern, shape, row),
-            Symbolizer::Building(building) => self.building(building, shape, row),
+            Symbolizer::Polygon(polygon) => self.draw_polygon(polygon, shape, row),
+            Symbolizer::Line(line) => self.draw_line(line, shape, row),
+            Symbolizer::Markers(markers) => self.draw_markers(markers, shape, row),
+            Symbolizer::Point(point) => self.draw_point(point, shape, row),
+            Symbolizer::Text(label) | Symbolizer::Shield(label) => self.draw_label(label, shape, row),
+            Symbolizer::PolygonPattern(pattern) => self.draw_polygon_pattern(pattern, shape, row),
+            Symbolizer::LinePattern(pattern) => self.draw_line_pattern(pattern, shape, row),
+            Symbolizer::Building(building) => self.draw_building(building, shape, row),
             Symbolizer::Raster(_) => {}
-            Symbolizer::Dot(dot) => self.dot(dot, shape, row),
-            Symbolizer::Group(group) => self.group(group, shape, row),
-            Symbolizer::Debug(debug) => self.debug(debug, shape, row),
+            Symbolizer::Dot(dot) => self.draw_dot(dot, shape, row),
+            Symbolizer::Group(group) => self.draw_group(group, shape, row),
+            Symbolizer::Debug(debug) => self.draw_debug(debug, shape, row),
         }
     }
 }

@@ -1,12 +1,13 @@
-//! What all symbolizers draw with, and the way from a feature's geometry to pixels.
+//! What all symbolizers draw with, and the conversion of a feature's geometry to a path in pixels.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::glyphs::Glyphs;
-use crate::error::{Error, Result};
+use super::glyphs::GlyphCache;
+use super::limit::Limit;
+use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
 use crate::map::{Map, View};
@@ -17,22 +18,28 @@ use crate::style::expr::Row;
 use crate::style::symbolizer::Common;
 
 /// How far outside the image, in pixels before the scale factor, geometry is kept as it is.
-pub const REACH: f64 = 48.0;
+pub const VISIBLE_MARGIN: f64 = 48.0;
 /// Points that lie this near to the line through their neighbours, in pixels, are not drawn.
-pub const INVISIBLE: f64 = 0.15;
+pub const THINNING_TOLERANCE: f64 = 0.15;
 
-/// What a thread keeps from one render to the next.
+/// Added to the clipping box, so that rounding does not cut what lies on the edge of the layer's own extent.
+const CLIP_SLACK: f64 = 1e-6;
+
+/// The caches and buffers that a thread keeps from one render to the next.
 #[derive(Default)]
 pub struct Scratch {
     pub canvas: Canvas,
     pub sprites: Sprites,
     pub shaper: Shaper,
-    pub glyphs: Glyphs,
+    pub glyphs: GlyphCache,
     /// Built-in ellipses, by the bits of their width and height.
     pub ellipses: HashMap<[u64; 2], Arc<Symbol>>,
     /// The feature that is being drawn, in pixels.
     pub path: Geometry,
+    /// Takes the output of each step that changes `path`, and is then swapped with it.
     pub spare: Geometry,
+    /// The first limit that a feature of this render went past.
+    exceeded: Option<Limit>,
 }
 
 /// Draws the features of one style.
@@ -49,10 +56,10 @@ pub struct Painter<'a> {
 
 /// What `clip="true"` makes of a polygon, and how many pixels outside the image it cuts.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Cut {
+pub enum ClipAs {
     /// A polygon.
     Area(f64),
-    /// The stretches of its outline.
+    /// The pieces of its outline, as lines.
     Outline(f64),
 }
 
@@ -64,12 +71,26 @@ impl Scratch {
         }
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.canvas.begin(image);
+            scratch.exceeded = None;
+
             draw(scratch)?;
-            scratch
-                .canvas
-                .finish_sheet()
-                .ok_or_else(|| Error::new("a feature has too many points, dashes, markers or labels to be drawn"))
+
+            scratch.check_limits()?;
+            scratch.canvas.finish_sheet().ok_or_else(|| Limit::Edges.into())
         })
+    }
+
+    /// Makes the render fail.
+    pub fn exceed(&mut self, limit: Limit) {
+        self.exceeded.get_or_insert(limit);
+    }
+
+    /// Fails if anything that was drawn so far went past a limit.
+    pub fn check_limits(&self) -> Result<()> {
+        match self.exceeded {
+            Some(limit) => Err(limit.into()),
+            None => Ok(()),
+        }
     }
 }
 
@@ -89,29 +110,38 @@ impl<'a> Painter<'a> {
         self.map.symbols.get(&self.map.sheet, id, row)
     }
 
-    /// Puts into the scratch path what shows of `shape`, to be filled or drawn with `pen`. This is the
-    /// fast way, which does not keep lengths.
-    pub fn trace_visible(&mut self, common: &Common, shape: &Shape, row: &Row<'_>, pen: Option<&Pen>, cut: Cut) {
+    /// Puts the visible part of `shape` into the scratch path, to be filled or stroked with `pen`. This is faster than
+    /// [`Self::build_path`], but does not keep the lengths of lines.
+    pub fn build_visible_path(
+        &mut self,
+        common: &Common,
+        shape: &Shape,
+        row: &Row<'_>,
+        pen: Option<&Pen>,
+        clip_as: ClipAs,
+    ) {
         let reach = pen.map_or(0.0, Pen::reach);
-        let reshaped = [&common.simplify, &common.smooth, &common.offset].iter().any(|amount| amount.get(row) != 0.0);
-        if reshaped || !common.transform.is_empty() || reach > REACH * self.scale_factor {
-            return self.trace(common, shape, shape.parts(), row, cut);
+        let is_reshaped =
+            [&common.simplify, &common.smooth, &common.offset].iter().any(|amount| amount.get(row) != 0.0);
+        if is_reshaped || !common.transform.is_empty() || reach > VISIBLE_MARGIN * self.scale_factor {
+            return self.build_path(common, shape, shape.parts(), row, clip_as);
         }
-        self.scratch.path.clear();
+
         // The smallest kink shows when it grows a miter.
-        let invisible = if pen.is_some_and(Pen::grows_spikes) { 0.0 } else { INVISIBLE };
-        self.projector.visible(shape, invisible, &mut self.scratch.path);
-        self.reshape(common, row, cut);
+        let tolerance = if pen.is_some_and(Pen::grows_spikes) { 0.0 } else { THINNING_TOLERANCE };
+        self.scratch.path.clear();
+        self.projector.visible(shape, tolerance, &mut self.scratch.path);
+        self.apply_converters(common, row, clip_as);
     }
 
-    /// Puts all of `parts` into the scratch path.
-    pub fn trace(&mut self, common: &Common, shape: &Shape, parts: Parts<'_>, row: &Row<'_>, cut: Cut) {
-        self.projected(shape, parts);
-        self.reshape(common, row, cut);
+    /// Puts all of `parts` into the scratch path, with the symbolizer's converters applied.
+    pub fn build_path(&mut self, common: &Common, shape: &Shape, parts: Parts<'_>, row: &Row<'_>, clip_as: ClipAs) {
+        self.project(shape, parts);
+        self.apply_converters(common, row, clip_as);
     }
 
-    /// The same with no changes by a symbolizer.
-    pub fn projected(&mut self, shape: &Shape, parts: Parts<'_>) -> &Geometry {
+    /// Puts all of `parts` into the scratch path, only projected to pixels.
+    pub fn project(&mut self, shape: &Shape, parts: Parts<'_>) -> &Geometry {
         self.scratch.path.clear();
         self.projector.whole(shape, parts, &mut self.scratch.path);
         &self.scratch.path
@@ -119,63 +149,81 @@ impl<'a> Painter<'a> {
 
     /// In pixels. A ring's first point counts once.
     pub fn vertices(&mut self, shape: &Shape, parts: Parts<'_>) -> Vec<Point> {
-        let parts = self.projected(shape, parts).parts().iter();
+        let parts = self.project(shape, parts).parts().iter();
         parts.flat_map(|(role, points)| &points[..points.len() - usize::from(role.is_ring())]).copied().collect()
     }
 
-    /// Applies the symbolizer's changes to the scratch path, in Mapnik's order.
-    pub fn reshape(&mut self, common: &Common, row: &Row<'_>, cut: Cut) {
-        let Scratch { path, spare, .. } = &mut *self.scratch;
+    /// Clips, transforms, extends, simplifies, smooths and offsets the scratch path. The order is Mapnik's.
+    pub fn apply_converters(&mut self, common: &Common, row: &Row<'_>, clip_as: ClipAs) {
         if common.clip.get(row) {
-            // The slack keeps rounding from cutting what lies on the edge of the layer's own extent.
-            let (Cut::Area(padding) | Cut::Outline(padding)) = cut;
-            let window = self.clip.padded(padding + 1e-6);
-            spare.clear();
-            for element in path.parts().elements() {
-                if matches!(cut, Cut::Outline(_)) && !window.covers(&element.bounds()) {
-                    element.iter().for_each(|(_, points)| clip::line(points, &window, spare));
-                } else {
-                    clip::clip(element, &window, spare);
-                }
-            }
-            std::mem::swap(path, spare);
+            self.clip_path(clip_as);
         }
+        let Scratch { path, spare, .. } = &mut *self.scratch;
+
         if !common.transform.is_empty() {
             let transform: Affine = common.transform.get(row, self.scale_factor);
-            path.points_mut().iter_mut().for_each(|point| *point = transform.apply(*point));
+            for point in path.points_mut() {
+                *point = transform.apply(*point);
+            }
         }
-        let extend = common.extend.get(row).max(0.0) * self.scale_factor;
-        change(
-            path,
-            spare,
-            extend,
-            |points, role| if role.is_ring() { points.to_vec() } else { offset::extend(points, extend) },
-        );
+
+        let extension = common.extend.get(row).max(0.0) * self.scale_factor;
+        if extension != 0.0 {
+            map_lines(
+                path,
+                spare,
+                |points, role| {
+                    if role.is_ring() { points.to_vec() } else { offset::extend(points, extension) }
+                },
+            );
+        }
+
         let tolerance = common.simplify.get(row).max(0.0);
         if tolerance != 0.0 {
             spare.clear();
             simplify::simplify(path.parts(), common.simplify_algorithm.get(row), tolerance, spare);
             std::mem::swap(path, spare);
         }
-        let amount = common.smooth.get(row).max(0.0);
-        change(path, spare, amount, |points, role| {
-            smooth::smooth(points, role.is_ring(), common.smooth_algorithm.get(row), amount)
-        });
+
+        let smoothing = common.smooth.get(row).max(0.0);
+        if smoothing != 0.0 {
+            let algorithm = common.smooth_algorithm.get(row);
+            map_lines(path, spare, |points, role| smooth::smooth(points, role.is_ring(), algorithm, smoothing));
+        }
+
         let distance = common.offset.get(row) * self.scale_factor;
-        change(path, spare, distance, |points, role| offset::offset(points, role.is_ring(), distance));
+        if distance != 0.0 {
+            map_lines(path, spare, |points, role| offset::offset(points, role.is_ring(), distance));
+        }
+
+        // Extreme settings can leave coordinates that are too large to draw.
         if !Rect::EVERYTHING.covers(&path.parts().bounds()) {
             path.clear();
         }
     }
-}
 
-/// Replaces each line and ring of `path` by what `with` makes of it, unless `amount` is zero.
-fn change(path: &mut Geometry, spare: &mut Geometry, amount: f64, with: impl Fn(&[Point], Role) -> Vec<Point>) {
-    if amount != 0.0 {
+    fn clip_path(&mut self, clip_as: ClipAs) {
+        let Scratch { path, spare, .. } = &mut *self.scratch;
+        let (ClipAs::Area(padding) | ClipAs::Outline(padding)) = clip_as;
+        let window = self.clip.padded(padding + CLIP_SLACK);
+
         spare.clear();
-        for (role, points) in path.parts().iter() {
-            spare.add(role, if role == Role::Point { points.to_vec() } else { with(points, role) });
+        for element in path.parts().elements() {
+            if matches!(clip_as, ClipAs::Outline(_)) && !window.covers(&element.bounds()) {
+                element.iter().for_each(|(_, points)| clip::line(points, &window, spare));
+            } else {
+                clip::clip(element, &window, spare);
+            }
         }
         std::mem::swap(path, spare);
     }
+}
+
+/// Replaces each line and ring of `path` by what `convert` makes of it.
+fn map_lines(path: &mut Geometry, spare: &mut Geometry, convert: impl Fn(&[Point], Role) -> Vec<Point>) {
+    spare.clear();
+    for (role, points) in path.parts().iter() {
+        spare.add(role, if role == Role::Point { points.to_vec() } else { convert(points, role) });
+    }
+    std::mem::swap(path, spare);
 }

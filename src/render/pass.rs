@@ -1,32 +1,37 @@
-//! One pass over a map's layers, styles and features.
+//! The drawing loop: one pass over a map's layers, their styles and their features.
 
 use std::time::{Duration, Instant};
 
-use super::identify::Probe;
-use super::painter::{Painter, REACH, Scratch};
-use super::raster::Placed;
+use super::painter::{Painter, Scratch, VISIBLE_MARGIN};
+use super::probe::Probe;
+use super::raster::RasterView;
+use crate::crs::ScaleDenominator;
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::label::Collisions;
-use crate::map::{Layer, Map, Plan, Prefetch, Scope, StylePlan, View};
+use crate::map::{Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
 use crate::paint::filter;
 use crate::source::{Feature, Projector, Source};
 use crate::style::expr::Row;
 use crate::style::symbolizer::Symbolizer;
-use crate::style::{Compositing, Filter};
+use crate::style::{Compositing, Filter, Style};
+
+const FEATURES_PER_CANCELLATION_CHECK: usize = 16;
 
 pub struct Pass<'a> {
     map: &'a Map,
     view: &'a View,
-    /// Where the view's top left corner is on the canvas.
-    shift: Point,
-    /// How many pixels the canvas is larger than the view on each side, for a filter to look at.
-    margin: f64,
+    scale: ScaleDenominator,
+    /// Where the view's top left corner is on the canvas, apart from `filter_margin`.
+    view_origin: Point,
+    /// How many pixels the canvas is larger than the view on each side, for an image filter to read.
+    filter_margin: f64,
+    /// How far outside the view features are fetched, in pixels before the scale factor, unless a layer sets its own.
     buffer: f64,
     collisions: Collisions,
     prefetch: Prefetch,
     scratch: &'a mut Scratch,
-    /// With a probe, the pass makes no picture, but tells it of each feature that was drawn.
+    /// With a probe, the pass makes no picture, and reports each feature that it draws to the probe.
     probe: Option<&'a mut Probe>,
 }
 
@@ -34,168 +39,235 @@ impl<'a> Pass<'a> {
     pub fn new(
         map: &'a Map,
         view: &'a View,
-        shift: Point,
+        view_origin: Point,
         scratch: &'a mut Scratch,
         probe: Option<&'a mut Probe>,
     ) -> Self {
         let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
-        let collisions = Collisions::new(view.frame().moved(shift), buffer * view.scale_factor);
-        Self { map, view, shift, margin: 0.0, buffer, collisions, prefetch: Prefetch::default(), scratch, probe }
+        Self {
+            map,
+            view,
+            scale: view.scale_denominator(),
+            view_origin,
+            filter_margin: 0.0,
+            buffer,
+            collisions: Collisions::new(view.frame().moved(view_origin), buffer * view.scale_factor),
+            prefetch: Prefetch::default(),
+            scratch,
+            probe,
+        }
     }
 
     pub fn run(&mut self) -> Result<()> {
-        let (layers, scale) = (self.map.chosen_layers(self.view), self.view.scale_denominator());
-        let mut remote = Vec::new();
-        for layer in layers.iter().flat_map(|layer| layer.family()).filter(|layer| layer.is_remote()) {
-            let is_probed = self.probe.as_ref().is_some_and(|probe| probe.wants(layer));
-            if layer.model.scales.contains(scale) && !is_probed {
-                let plan = layer.plan(&self.map.sheet, scale);
-                remote.extend(self.scope(layer, plan)?.map(|scope| (layer, scope, &plan.columns[..])));
-            }
-        }
-        let wants: Vec<_> = remote.iter().map(|(layer, scope, columns)| (*layer, scope, *columns)).collect();
-        self.prefetch = Prefetch::order(self.view, &wants)?;
-        let drawn = layers.into_iter().try_for_each(|layer| self.layer(layer));
+        let layers = self.map.chosen_layers(self.view);
+        self.prefetch = self.start_remote_queries(&layers)?;
+
+        let drawn = layers.into_iter().try_for_each(|layer| self.draw_layer(layer));
+
+        // A font file that changed during the render is reported before any other error.
         self.map.font_files.check()?;
         drawn
     }
 
-    fn scope(&self, layer: &Layer, plan: &Plan) -> Result<Option<Scope>> {
-        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
-        if plan.styles.is_empty() { Ok(None) } else { layer.scope(self.map, self.view, buffer) }
-    }
-
-    fn layer(&mut self, layer: &'a Layer) -> Result<()> {
-        let scale = self.view.scale_denominator();
-        let plan = layer.plan(&self.map.sheet, scale);
-        if !layer.model.scales.contains(scale) || (plan.styles.is_empty() && layer.children.is_empty()) {
+    /// Draws the layer, and then those nested in it.
+    fn draw_layer(&mut self, layer: &Layer) -> Result<()> {
+        let plan = layer.plan(&self.map.sheet, self.scale);
+        if !layer.model.scales.contains(self.scale) || (plan.styles.is_empty() && layer.children.is_empty()) {
             return Ok(());
         }
+
         self.composited(&layer.model.compositing, |pass| {
-            pass.styles(layer, plan)?;
-            layer.children.iter().filter(|child| child.model.enabled).try_for_each(|child| pass.layer(child))
+            pass.draw_styles(layer, plan)?;
+            for child in layer.children.iter().filter(|child| child.model.enabled) {
+                pass.draw_layer(child)?;
+            }
+            Ok(())
         })
     }
 
-    fn styles(&mut self, layer: &'a Layer, plan: &Plan) -> Result<()> {
-        let (map, view) = (self.map, self.view);
-        let compositing = |style: &StylePlan| &map.sheet.styles[style.style].compositing;
-        let Some(scope) = self.scope(layer, plan)? else {
-            // A style's operator and filters act on the image even where the style has nothing to draw.
-            return plan.styles.iter().try_for_each(|style| self.composited(compositing(style), |_| Ok(())));
-        };
+    fn draw_styles(&mut self, layer: &Layer, plan: &Plan) -> Result<()> {
+        let Some(area) = self.query_area(layer, plan)? else { return self.composite_empty_styles(plan) };
         if layer.model.clear_label_cache {
             self.collisions.clear();
         }
-        if let Some(source) = layer.source.as_deref().filter(|source| source.as_raster().is_some()) {
-            let started = Instant::now();
-            self.raster(layer, source, plan, &scope).map_err(|error| layer.blame(error))?;
-            layer.stats.add_query(Duration::ZERO, 1);
-            layer.stats.add_drawing(started.elapsed());
-            return Ok(());
+
+        match layer.source.as_deref() {
+            Some(source) if source.as_raster().is_some() => self.draw_raster_layer(layer, source, plan, &area)?,
+            _ => self.draw_feature_layer(layer, plan, &area)?,
         }
-        let columns = self.probe.as_mut().map_or(Ok(&plan.columns[..]), |probe| probe.begin(layer, plan))?;
-        let (features, fetched) = self.prefetch.take(view, (layer, &scope, columns))?;
-        let (positions, started) = (plan.positions(fetched.as_deref()), Instant::now());
-        let group_of = |feature: &Feature| {
-            layer
-                .model
-                .group_by
-                .map(|(slot, _)| feature.row(&positions, &view.variables).get(slot).clone().into_owned())
+        self.scratch.check_limits().map_err(|error| layer.blame(error))
+    }
+
+    fn draw_feature_layer(&mut self, layer: &Layer, plan: &Plan, area: &QueryArea) -> Result<()> {
+        let columns = match &mut self.probe {
+            Some(probe) => probe.begin_layer(layer, plan)?,
+            None => &plan.columns[..],
         };
-        let groups: Vec<&[Feature]> = match layer.model.group_by {
-            Some(_) if !features.is_empty() => {
-                let mut rest = &features[..];
-                let next = || {
-                    rest.split_off(..rest.iter().take_while(|feature| group_of(feature) == group_of(&rest[0])).count())
-                };
-                std::iter::from_fn(next).take_while(|group| !group.is_empty()).collect()
+        let fetched = self.prefetch.fetch(self.view, LayerRequest { layer, area, columns })?;
+        let positions = plan.positions(fetched.columns.as_deref());
+
+        let started = Instant::now();
+        for features in self.group_by(layer, &fetched.features, &positions) {
+            for style in &plan.styles {
+                let compositing = &self.style(style).compositing;
+                self.composited(compositing, |pass| pass.draw_features(features, &positions, style, area))?;
             }
-            _ => vec![&features],
-        };
-        for (group, style) in groups.iter().flat_map(|group| plan.styles.iter().map(move |style| (group, style))) {
-            self.composited(compositing(style), |pass| pass.features(group, &positions, style, &scope))?;
         }
         layer.stats.add_drawing(started.elapsed());
         Ok(())
     }
 
-    fn raster(&mut self, layer: &Layer, source: &dyn Source, plan: &Plan, scope: &Scope) -> Result<()> {
-        let (map, view) = (self.map, self.view);
-        if let Some(probe) = &mut self.probe {
-            return probe.look_at_raster(layer, scope, view, self.shift);
-        }
-        let row = Row { variables: &view.variables, ..Row::EMPTY };
-        for style in &plan.styles {
-            let mut symbolizers = Vec::new();
-            style.each_rule(&map.sheet.styles[style.style], &row, |rule| symbolizers.extend(&rule.symbolizers));
-            self.composited(&map.sheet.styles[style.style].compositing, |pass| {
-                let to_pixels = view.to_pixels().moved(pass.shift + Point::new(pass.margin, pass.margin));
-                let placed = Placed { source, scope, view, to_pixels };
-                symbolizers.iter().try_for_each(|symbolizer| match symbolizer {
-                    Symbolizer::Raster(paint) => placed.draw(paint, &row, &mut pass.scratch.canvas),
-                    _ => Ok(()),
-                })
-            })?;
-        }
-        Ok(())
-    }
+    fn draw_features(
+        &mut self,
+        features: &[Feature],
+        positions: &[u32],
+        plan: &StylePlan,
+        area: &QueryArea,
+    ) -> Result<()> {
+        let style = self.style(plan);
+        let mut projector = self.projector(area);
+        let clip = self.view.to_pixels().moved(self.canvas_origin()).apply_rect(area.clip).padded(self.filter_margin);
+        let mut painter = Painter::new(self.map, self.view, clip, &mut projector, &mut self.collisions, self.scratch);
 
-    fn features(&mut self, features: &[Feature], positions: &[u32], style: &StylePlan, scope: &Scope) -> Result<()> {
-        let (map, view) = (self.map, self.view);
-        let (corner, shift) =
-            (Point::new(view.extent.min.x, view.extent.max.y), self.shift + Point::new(self.margin, self.margin));
-        let to_pixels = view.to_pixels().moved(shift);
-        let visible = view.padded(REACH * view.scale_factor + 2.0 + self.margin);
-        let (mut projector, clip) = (
-            Projector::new(scope.transform.clone(), to_pixels, visible).measuring_from(corner, shift),
-            to_pixels.apply_rect(scope.clip),
-        );
-        let mut painter =
-            Painter::new(map, view, clip.padded(self.margin), &mut projector, &mut self.collisions, self.scratch);
         for (index, feature) in features.iter().enumerate() {
-            if index % 16 == 0 {
-                view.cancellation.check()?;
+            if index % FEATURES_PER_CANCELLATION_CHECK == 0 {
+                self.view.cancellation.check()?;
             }
-            let row = feature.row(positions, &view.variables);
-            style.each_rule(&map.sheet.styles[style.style], &row, |rule| {
-                rule.symbolizers.iter().for_each(|symbolizer| painter.symbolize(symbolizer, &feature.shape, &row));
-            });
+
+            let row = feature.row(positions, &self.view.variables);
+            plan.each_rule(style, &row, |rule| painter.draw_rule(rule, &feature.shape, &row));
+
             if let Some(probe) = &mut self.probe {
-                probe.look(&mut painter.scratch.canvas, feature, &scope.transform);
+                probe.record_feature(&mut painter.scratch.canvas, feature, &area.transform);
             }
         }
         Ok(())
     }
 
+    fn draw_raster_layer(&mut self, layer: &Layer, source: &dyn Source, plan: &Plan, area: &QueryArea) -> Result<()> {
+        let started = Instant::now();
+        let drawn = match &mut self.probe {
+            Some(probe) => probe.record_raster(layer, area, self.view, self.view_origin),
+            None => plan.styles.iter().try_for_each(|style| {
+                self.composited(&self.style(style).compositing, |pass| pass.draw_raster(source, style, area))
+            }),
+        };
+        drawn.map_err(|error| layer.blame(error))?;
+
+        // A raster is read while it is drawn, so all its time counts as drawing.
+        layer.stats.add_query(Duration::ZERO, 1);
+        layer.stats.add_drawing(started.elapsed());
+        Ok(())
+    }
+
+    fn draw_raster(&mut self, source: &dyn Source, plan: &StylePlan, area: &QueryArea) -> Result<()> {
+        let view = self.view;
+        let row = Row { variables: &view.variables, ..Row::EMPTY };
+        let mut symbolizers = Vec::new();
+        plan.each_rule(self.style(plan), &row, |rule| symbolizers.extend(&rule.symbolizers));
+
+        let raster = RasterView { source, area, view, to_pixels: view.to_pixels().moved(self.canvas_origin()) };
+        for symbolizer in symbolizers {
+            if let Symbolizer::Raster(paint) = symbolizer {
+                raster.draw(paint, &row, &mut self.scratch.canvas)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A style's operator and filters act on the image even where the style has nothing to draw.
+    fn composite_empty_styles(&mut self, plan: &Plan) -> Result<()> {
+        plan.styles.iter().try_for_each(|style| self.composited(&self.style(style).compositing, |_| Ok(())))
+    }
+
+    /// Calls `draw`, and applies a layer's or style's opacity, operator and image filters to what it drew.
     fn composited(&mut self, compositing: &Compositing, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         if self.probe.is_some() {
             return draw(self);
         }
-        let scale_factor = self.view.scale_factor;
+
         if compositing.is_isolated() {
-            let margin = if compositing.inflate && self.margin == 0.0 {
-                filter::reach(&compositing.filters, scale_factor)
-            } else {
-                0
-            };
+            let inflates = compositing.inflate && self.filter_margin == 0.0;
+            let margin = if inflates { filter::reach(&compositing.filters, self.view.scale_factor) } else { 0 };
+
             self.scratch.canvas.push_group(margin);
-            self.margin += f64::from(margin);
+            self.filter_margin += f64::from(margin);
             draw(self)?;
-            self.margin -= f64::from(margin);
-            self.filter(&compositing.filters)?;
+            self.filter_margin -= f64::from(margin);
+            self.apply_filters(&compositing.filters)?;
             self.scratch.canvas.pop_group(compositing.comp_op.unwrap_or_default(), compositing.opacity);
         } else {
             draw(self)?;
         }
-        self.filter(&compositing.direct_filters)
+        self.apply_filters(&compositing.direct_filters)
     }
 
-    fn filter(&mut self, filters: &[Filter]) -> Result<()> {
-        for each in filters {
+    fn apply_filters(&mut self, filters: &[Filter]) -> Result<()> {
+        for image_filter in filters {
             self.view.cancellation.check()?;
-            filter::apply(self.scratch.canvas.image_mut(), each, self.view.scale_factor);
+            filter::apply(self.scratch.canvas.image_mut(), image_filter, self.view.scale_factor);
         }
         Ok(())
+    }
+
+    fn start_remote_queries(&self, layers: &[&Layer]) -> Result<Prefetch> {
+        let mut remote = Vec::new();
+        for layer in layers.iter().flat_map(|layer| layer.family()).filter(|layer| layer.is_remote()) {
+            // A probed layer needs more columns than its plan has, and is fetched when its turn comes.
+            let is_probed = self.probe.as_ref().is_some_and(|probe| probe.queries(layer));
+            if is_probed || !layer.model.scales.contains(self.scale) {
+                continue;
+            }
+
+            let plan = layer.plan(&self.map.sheet, self.scale);
+            if let Some(area) = self.query_area(layer, plan)? {
+                remote.push((layer, area, &plan.columns));
+            }
+        }
+
+        let requests: Vec<_> =
+            remote.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns }).collect();
+        Prefetch::start(self.view, &requests)
+    }
+
+    /// `None` if the layer has nothing to draw in this view.
+    fn query_area(&self, layer: &Layer, plan: &Plan) -> Result<Option<QueryArea>> {
+        if plan.styles.is_empty() {
+            return Ok(None);
+        }
+        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
+        layer.query_area(self.map, self.view, buffer)
+    }
+
+    /// The runs of features with equal values in the layer's `group-by` column. Without one, all are one group.
+    fn group_by<'f>(&self, layer: &Layer, features: &'f [Feature], positions: &[u32]) -> Vec<&'f [Feature]> {
+        match layer.model.group_by {
+            Some((slot, _)) if !features.is_empty() => {
+                let variables = &self.view.variables;
+                let have_same_value = |a: &Feature, b: &Feature| {
+                    a.row(positions, variables).get(slot) == b.row(positions, variables).get(slot)
+                };
+                features.chunk_by(have_same_value).collect()
+            }
+            _ => vec![features],
+        }
+    }
+
+    fn projector(&self, area: &QueryArea) -> Projector {
+        let view = self.view;
+        let origin = self.canvas_origin();
+        let visible = view.padded(VISIBLE_MARGIN * view.scale_factor + 2.0 + self.filter_margin);
+        let top_left = Point::new(view.extent.min.x, view.extent.max.y);
+
+        Projector::new(area.transform.clone(), view.to_pixels().moved(origin), visible).measuring_from(top_left, origin)
+    }
+
+    /// Where the view's top left corner is on the image that is being painted.
+    fn canvas_origin(&self) -> Point {
+        self.view_origin + Point::new(self.filter_margin, self.filter_margin)
+    }
+
+    fn style(&self, plan: &StylePlan) -> &'a Style {
+        &self.map.sheet.styles[plan.style]
     }
 }

@@ -2,42 +2,51 @@
 
 use std::sync::Arc;
 
-use super::painter::{Cut, Painter, Scratch};
+use super::painter::{ClipAs, Painter, Scratch};
 use super::polygon::coverage;
 use crate::geometry::measure::Measured;
-use crate::geometry::{Affine, GeometryKind, Point, clip};
+use crate::geometry::{Affine, GeometryKind, Point, Role, clip};
 use crate::paint::{Brush, Canvas, FillRule, Image, Pixel, Symbol};
 use crate::source::Shape;
 use crate::style::CompOp;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 
+/// Keeps a pattern's origin that rounding left just short of a whole pixel in that pixel.
+const ROUNDING_SLACK: Point = Point::new(1e-6, 1e-6);
+/// Two unit directions whose sum is shorter than this double back, and their corner has no useful bisector.
+const MIN_BISECTOR_LENGTH: f64 = 0.1;
+
 impl Painter<'_> {
-    pub fn polygon_pattern(&mut self, symbolizer: &PolygonPattern, shape: &Shape, row: &Row<'_>) {
+    pub fn draw_polygon_pattern(&mut self, symbolizer: &PolygonPattern, shape: &Shape, row: &Row<'_>) {
         let Some(tile) = self.pattern_tile(&symbolizer.pattern, row) else { return };
-        let Some(brush) = self.tiling(&symbolizer.pattern, &tile, shape, row) else { return };
-        self.trace_visible(&symbolizer.common, shape, row, None, Cut::Area(0.0));
+        let Some(brush) = self.tile_brush(&symbolizer.pattern, &tile, shape, row) else { return };
+
+        self.build_visible_path(&symbolizer.common, shape, row, None, ClipAs::Area(0.0));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let coverage = coverage(FillRule::EvenOdd, &symbolizer.gamma, row);
         canvas.fill(coverage, brush, symbolizer.common.comp_op.get(row), |outline| outline.polygons(path.parts()));
     }
 
-    pub fn line_pattern(&mut self, symbolizer: &LinePattern, shape: &Shape, row: &Row<'_>) {
-        let (common, op) = (&symbolizer.common, symbolizer.common.comp_op.get(row));
+    pub fn draw_line_pattern(&mut self, symbolizer: &LinePattern, shape: &Shape, row: &Row<'_>) {
+        let common = &symbolizer.common;
+        let op = common.comp_op.get(row);
         let Some(tile) = self.pattern_tile(&symbolizer.pattern, row) else { return };
-        let Some((brush, image)) = self.tiling(&symbolizer.pattern, &tile, shape, row).zip(tile.bitmap()) else {
-            return;
-        };
+        let Some(brush) = self.tile_brush(&symbolizer.pattern, &tile, shape, row) else { return };
+        let Some(image) = tile.bitmap() else { return };
+
         if symbolizer.kind.get(row) == LinePatternKind::Repeat {
-            let pen = self.trace_stroke(common, &symbolizer.stroke, shape, row);
+            let pen = self.build_stroke_path(common, &symbolizer.stroke, shape, row);
             let Scratch { canvas, path, .. } = &mut *self.scratch;
             return canvas.fill(FillRule::NonZero.into(), brush, op, |outline| outline.strokes(path.parts(), &pen));
         }
+
         let padding = self.line_padding(image.width().into(), common.offset.get(row));
-        self.trace(common, shape, shape.parts(), row, Cut::Outline(padding));
+        self.build_path(common, shape, shape.parts(), row, ClipAs::Outline(padding));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
+        let opacity = symbolizer.pattern.opacity.get(row);
         for (role, points) in path.parts().iter() {
-            warp(canvas, image, &Measured::new(points), role.is_ring(), symbolizer.pattern.opacity.get(row), op);
+            warp_along(canvas, image, &Measured::new(points), role, opacity, op);
         }
     }
 
@@ -49,7 +58,7 @@ impl Painter<'_> {
         self.scratch.sprites.as_bitmap(symbol, transform)
     }
 
-    fn tiling<'t>(&self, pattern: &Pattern, tile: &'t Symbol, shape: &Shape, row: &Row<'_>) -> Option<Brush<'t>> {
+    fn tile_brush<'t>(&self, pattern: &Pattern, tile: &'t Symbol, shape: &Shape, row: &Row<'_>) -> Option<Brush<'t>> {
         let origin = match pattern.alignment.get(row) {
             Alignment::Global => self.projector.origin(),
             Alignment::Local => {
@@ -59,40 +68,55 @@ impl Painter<'_> {
         };
         Some(Brush::Tiles {
             image: tile.bitmap()?,
-            shift: (Point::new(1e-6, 1e-6) - origin).floor().to_pixel(),
+            shift: (ROUNDING_SLACK - origin).floor().to_pixel(),
             opacity: pattern.opacity.get(row),
         })
     }
 }
 
-/// Lays the image along each segment. Two segments meet where their corner is halved.
-fn warp(canvas: &mut Canvas, image: &Image, line: &Measured, closed: bool, opacity: f64, op: CompOp) {
-    let (half, share) = (f64::from(image.height()) / 2.0, (opacity.clamp(0.0, 1.0) * 255.0) as u32);
-    let window = canvas.bounds().padded(2.0 * half + 2.0);
+/// Lays the image along each segment. Two segments meet on the line that halves their corner.
+fn warp_along(canvas: &mut Canvas, image: &Image, line: &Measured, role: Role, opacity: f64, op: CompOp) {
+    let half_height = f64::from(image.height()) / 2.0;
+    let alpha = (opacity.clamp(0.0, 1.0) * 255.0) as u32;
+    let window = canvas.bounds().padded(2.0 * half_height + 2.0);
     let directions: Vec<Point> =
         line.segments().map(|(from, to, _)| (to - from) * (1.0 / (to - from).length())).collect();
-    for ((from, to, distance), index) in line.segments().zip(0_usize..) {
+
+    for (index, (from, to, distance)) in line.segments().enumerate() {
         let Some((enters, leaves)) = clip::segment(from, to, &window) else { continue };
+
         let along = directions[index];
-        let border = |neighbour: Option<&Point>| {
-            neighbour.map(|&other| along + other).filter(|both| both.length() > 0.1).unwrap_or(along)
-        };
-        let before =
-            border(index.checked_sub(1).map_or(directions.last().filter(|_| closed), |index| directions.get(index)));
-        let after = border(directions.get(index + 1).or(directions.first().filter(|_| closed)));
+        let previous = if index > 0 { directions.get(index - 1) } else { directions.last().filter(|_| role.is_ring()) };
+        let next = directions.get(index + 1).or(directions.first().filter(|_| role.is_ring()));
+        let start_normal = seam_normal(along, previous);
+        let end_normal = seam_normal(along, next);
+
         let shader = |pixel: Point| {
-            if (pixel - from).dot(before) < 0.0 || (pixel - to).dot(after) >= 0.0 {
+            if (pixel - from).dot(start_normal) < 0.0 || (pixel - to).dot(end_normal) >= 0.0 {
                 return Pixel::CLEAR;
             }
-            let place =
-                Point::new(distance + 0.5 + (pixel - from).dot(along), half + (pixel - from).dot(along.normal()));
-            let inside = (place.y + 0.5).min(2.0 * half + 0.5 - place.y).clamp(0.0, 1.0);
-            let place = Point::new(place.x, place.y.clamp(0.5, 2.0 * half - 0.5));
-            image.bilinear(place, i64::rem_euclid).scaled((inside * f64::from(share)) as u32)
+            let x = distance + 0.5 + (pixel - from).dot(along);
+            let y = half_height + (pixel - from).dot(along.normal());
+            let edge_coverage = (y + 0.5).min(2.0 * half_height + 0.5 - y).clamp(0.0, 1.0);
+
+            let sample = Point::new(x, y.clamp(0.5, 2.0 * half_height - 0.5));
+            image.bilinear(sample, i64::rem_euclid).scaled((edge_coverage * f64::from(alpha)) as u32)
         };
-        let (ahead, aside) = (along * (half + 2.0), along.normal() * (half + 2.0));
-        let (start, end) = (from.lerp(to, enters) - ahead, from.lerp(to, leaves) + ahead);
+
+        // The box is a little too large: the shader decides the exact edges.
+        let ahead = along * (half_height + 2.0);
+        let aside = along.normal() * (half_height + 2.0);
+        let start = from.lerp(to, enters) - ahead;
+        let end = from.lerp(to, leaves) + ahead;
         let corners = [start - aside, end - aside, end + aside, start + aside];
         canvas.fill(FillRule::NonZero.into(), Brush::Shader(&shader), op, |outline| outline.ring(&corners));
+    }
+}
+
+/// The normal of the line on which a segment meets its neighbour, from their directions.
+fn seam_normal(along: Point, neighbour: Option<&Point>) -> Point {
+    match neighbour {
+        Some(&other) if (along + other).length() > MIN_BISECTOR_LENGTH => along + other,
+        _ => along,
     }
 }

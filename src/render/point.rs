@@ -12,12 +12,12 @@ use crate::style::expr::Row;
 use crate::style::symbolizer::{PointPlacement, PointSymbol};
 
 /// A symbol that is centred on a point and moved to a whole pixel, as for points and shields.
-pub struct Stamp {
+pub struct Icon {
     symbol: Arc<Symbol>,
     transform: Affine,
 }
 
-impl Stamp {
+impl Icon {
     /// `transform` is the symbolizer's.
     pub fn new(symbol: Arc<Symbol>, transform: Affine, scale_factor: f64) -> Self {
         let centred = Affine::translate(-symbol.bounds().centre());
@@ -30,37 +30,48 @@ impl Stamp {
 }
 
 impl Painter<'_> {
-    pub fn point(&mut self, point: &PointSymbol, shape: &Shape, row: &Row<'_>) {
-        let inside = point.placement.get(row) == PointPlacement::Interior
-            && shape.kind == GeometryKind::Polygon
-            && shape.parts().elements().nth(1).is_none();
-        let at =
-            if inside { anchor::interior(shape.parts(), self.scale_factor) } else { anchor::centroid(shape.parts()) };
-        let Some((at, stamp)) = at.and_then(|at| self.projector.point(at)).zip(self.point_stamp(point, row)) else {
-            return;
-        };
-        let area = stamp.bounds().moved(at - stamp.bounds().centre());
+    pub fn draw_point(&mut self, point: &PointSymbol, shape: &Shape, row: &Row<'_>) {
+        let Some(at) = self.point_anchor(point, shape, row) else { return };
+        let Some(icon) = self.point_icon(point, row) else { return };
+
+        let area = icon.bounds().moved(at - icon.bounds().centre());
         let clearance = Clearance { allow_overlap: point.allow_overlap.get(row), ..Clearance::default() };
-        if self.collisions.admits(area, "", &clearance) {
-            self.paint_stamp(&stamp, at, point.opacity.get(row), point.common.comp_op.get(row));
+        if self.collisions.has_room(area, "", &clearance) {
+            self.paint_icon(&icon, at, point.opacity.get(row), point.common.comp_op.get(row));
             if !point.ignore_placement.get(row) {
                 self.collisions.insert(area, None);
             }
         }
     }
 
-    pub fn point_stamp(&self, point: &PointSymbol, row: &Row<'_>) -> Option<Stamp> {
-        let symbol =
-            point.file.map_or_else(|| Some(self.map.symbols.square().clone()), |file| self.symbol(file, row))?;
-        Some(Stamp::new(symbol, point.transform.get(row, self.scale_factor), self.scale_factor))
+    /// In pixels.
+    fn point_anchor(&self, point: &PointSymbol, shape: &Shape, row: &Row<'_>) -> Option<Point> {
+        let is_interior = point.placement.get(row) == PointPlacement::Interior
+            && shape.kind == GeometryKind::Polygon
+            && shape.parts().elements().nth(1).is_none();
+        let at = if is_interior {
+            anchor::interior(shape.parts(), self.scale_factor)
+        } else {
+            anchor::centroid(shape.parts())
+        };
+        self.projector.point(at?)
     }
 
-    pub fn paint_stamp(&mut self, stamp: &Stamp, at: Point, opacity: f64, op: CompOp) {
-        let mut placement = stamp.transform.moved(at);
-        if stamp.symbol.bitmap().is_none() || placement.is_translation() {
+    pub fn point_icon(&self, point: &PointSymbol, row: &Row<'_>) -> Option<Icon> {
+        let symbol = match point.file {
+            Some(file) => self.symbol(file, row)?,
+            None => self.map.symbols.square().clone(),
+        };
+        Some(Icon::new(symbol, point.transform.get(row, self.scale_factor), self.scale_factor))
+    }
+
+    pub fn paint_icon(&mut self, icon: &Icon, at: Point, opacity: f64, op: CompOp) {
+        let mut placement = icon.transform.moved(at);
+        if icon.symbol.bitmap().is_none() || placement.is_translation() {
             placement.origin = placement.origin.round();
         }
+
         let Scratch { canvas, sprites, .. } = &mut *self.scratch;
-        sprites.draw(canvas, &stamp.symbol, placement, &Recolor::default(), opacity, op);
+        sprites.draw(canvas, &icon.symbol, placement, &Recolor::default(), opacity, op);
     }
 }

@@ -1,6 +1,6 @@
 //! `PolygonSymbolizer`.
 
-use super::painter::{Cut, Painter, Scratch};
+use super::painter::{ClipAs, Painter, Scratch};
 use crate::paint::{Brush, Coverage, FillRule, Pixel};
 use crate::source::Shape;
 use crate::style::expr::Row;
@@ -11,8 +11,9 @@ pub fn coverage(rule: FillRule, gamma: &Gamma, row: &Row<'_>) -> Coverage {
 }
 
 impl Painter<'_> {
-    pub fn polygon(&mut self, polygon: &Polygon, shape: &Shape, row: &Row<'_>) {
-        self.trace_visible(&polygon.common, shape, row, None, Cut::Area(0.0));
+    pub fn draw_polygon(&mut self, polygon: &Polygon, shape: &Shape, row: &Row<'_>) {
+        self.build_visible_path(&polygon.common, shape, row, None, ClipAs::Area(0.0));
+
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let brush = Brush::Solid(Pixel::from_color(polygon.fill.get(row).faded(polygon.opacity.get(row))));
         let coverage = coverage(FillRule::EvenOdd, &polygon.gamma, row);

@@ -1,143 +1,188 @@
-//! `TextSymbolizer` and `ShieldSymbolizer`: finding a feature's anchors, and trying each setting of its label on them.
+//! `TextSymbolizer` and `ShieldSymbolizer`: finds a feature's anchors, and tries each layout of its label on them.
 
-use super::glyphs::Ink;
-use super::painter::{Cut, Painter, Scratch};
-use super::point::Stamp;
+use super::glyphs::GlyphPaint;
+use super::limit::Limit;
+use super::painter::{ClipAs, Painter, Scratch};
+use super::point::Icon;
 use crate::geometry::measure::Measured;
-use crate::geometry::{GeometryKind, Point, anchor};
-use crate::label::{Badge, Clearance, LabelLayout, LineRules, Placed, Settings, place_along, place_at, stations};
+use crate::geometry::{GeometryKind, Parts, Point, anchor};
+use crate::label::{
+    Clearance, LabelLayout, LabelShape, LayoutCandidates, LineRules, MIN_LINE_LENGTH, PlacedLabel, ShieldBox,
+    place_along, place_at, try_positions,
+};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Common, Label, LabelPlacement, Placement};
 
+/// How far beyond the buffer `grid` placement still has points, in pixels before the scale factor.
+const GRID_MARGIN: f64 = 200.0;
+
 /// Where one label of a feature goes.
 pub enum Anchor {
     Point(Point),
-    /// The rings or stretches of one element.
+    /// The rings of one polygon, or the clipped pieces of one line.
     Lines(Vec<Measured>),
 }
 
+/// One layout of a label, as it is tried on each anchor.
+struct Attempt<'t, 'm> {
+    label: &'t Label,
+    layout: &'t LabelLayout<'m>,
+    shield: Option<ShieldBox>,
+    /// Whether another layout is tried where this one fails.
+    has_fallback: bool,
+}
+
 impl<'a> Painter<'a> {
-    pub fn label(&mut self, label: &'a Label, shape: &Shape, row: &Row<'_>) {
-        let shield = self.shield(label, row);
-        let mut settings = Settings::new(label, *row, &self.map.stacks, self.scale_factor);
-        let mut setting = settings.next(&mut self.scratch.shaper);
-        if shield.is_none() && !settings.has_more() && setting.as_ref().is_none_or(LabelLayout::is_blank) {
+    pub fn draw_label(&mut self, label: &'a Label, shape: &Shape, row: &Row<'_>) {
+        let (icon, shield) = self.shield(label, row).unzip();
+        let mut candidates = LayoutCandidates::new(label, *row, &self.map.stacks, self.scale_factor);
+        let mut candidate = candidates.next(&mut self.scratch.shaper);
+        if shield.is_none() && !candidates.has_more() && candidate.as_ref().is_none_or(LabelLayout::is_blank) {
             return;
         }
-        let mut anchors = self.anchors(&label.common, &label.choices[0].placement, shape, row);
+
+        let mut free_anchors = self.anchors(&label.common, &label.choices[0].placement, shape, row);
         let mut placed = Vec::new();
-        while let Some(current) = &setting {
-            let badge = shield.as_ref().map(|shield| shield.1);
-            anchors
-                .retain(|anchor| !self.place(label, current, anchor, badge, (row, settings.has_more()), &mut placed));
-            setting = if anchors.is_empty() { None } else { settings.next(&mut self.scratch.shaper) };
+        while let Some(layout) = &candidate {
+            let attempt = Attempt { label, layout, shield, has_fallback: candidates.has_more() };
+            free_anchors.retain(|anchor| !self.place(&attempt, anchor, row, &mut placed));
+            if free_anchors.is_empty() {
+                break;
+            }
+            candidate = candidates.next(&mut self.scratch.shaper);
         }
-        placed.iter().for_each(|placed| self.paint_label(label, placed, shield.as_ref().map(|shield| &shield.0), row));
+
+        for placed in &placed {
+            self.paint_label(label, placed, icon.as_ref(), row);
+        }
     }
 
-    pub fn shield(&self, label: &Label, row: &Row<'_>) -> Option<(Stamp, Badge)> {
+    /// A shield's picture and the room that it takes. `None` for plain text.
+    pub fn shield(&self, label: &Label, row: &Row<'_>) -> Option<(Icon, ShieldBox)> {
         let shield = label.shield.as_ref()?;
-        let stamp =
-            Stamp::new(self.symbol(shield.file, row)?, shield.transform.get(row, self.scale_factor), self.scale_factor);
+        let symbol = self.symbol(shield.file, row)?;
+        let icon = Icon::new(symbol, shield.transform.get(row, self.scale_factor), self.scale_factor);
+
         let displacement = Point::new(shield.dx.get(row), shield.dy.get(row)) * self.scale_factor;
-        let badge = Badge { bounds: stamp.bounds(), displacement, unlocked: shield.unlocked.get(row) };
-        Some((stamp, badge))
+        let shield_box = ShieldBox { bounds: icon.bounds(), displacement, unlocked: shield.unlocked.get(row) };
+        Some((icon, shield_box))
     }
 
+    /// Adds to `placed` the labels that find room on the anchor. Returns whether there were any.
     fn place(
         &mut self,
-        label: &Label,
-        setting: &LabelLayout<'a>,
+        attempt: &Attempt<'_, 'a>,
         anchor: &Anchor,
-        badge: Option<Badge>,
-        (row, has_more): (&Row<'_>, bool),
-        placed: &mut Vec<Placed<'a>>,
+        row: &Row<'_>,
+        placed: &mut Vec<PlacedLabel<'a>>,
     ) -> bool {
-        let bends = matches!(anchor, Anchor::Lines(_)) && label.shield.is_none();
-        let clearance = Clearance::of(setting.placement, row, self.scale_factor, bends);
+        let Attempt { label, layout, shield, has_fallback } = *attempt;
+        let is_curved = matches!(anchor, Anchor::Lines(_)) && label.shield.is_none();
+        let label_shape = if is_curved { LabelShape::Curved } else { LabelShape::Straight };
+        let clearance = Clearance::of(layout.placement, row, self.scale_factor, label_shape);
+
         let lines = match anchor {
-            Anchor::Point(at) => {
-                return place_at(setting, *at, badge, &clearance, self.collisions)
-                    .map(|label| placed.push(label))
-                    .is_some();
-            }
+            Anchor::Point(at) => return keep(place_at(layout, *at, shield, &clearance, self.collisions), placed),
             Anchor::Lines(lines) => lines,
         };
-        let mut rules = LineRules::new(setting.placement, Some(setting), row, self.scale_factor);
-        rules.exhaustive = has_more;
-        let size =
-            badge.map_or(setting.bounds(), |badge| setting.bounds().union(badge.bounds.moved(badge.displacement)));
-        let window = self.collisions.extent().padded(size.min.length().max(size.max.length()) * 2.0);
-        let mut on_line = |line: &Measured| {
-            if bends {
-                return place_along(setting, (line, lines), &rules, &clearance, self.collisions, placed);
-            }
-            let mut put = |at| {
-                place_at(setting, at, badge, &clearance, self.collisions).map(|label| placed.push(label)).is_some()
-            };
-            match line.points() {
-                [only, ..] if line.length() <= 0.001 => put(*only),
-                _ => stations(line, &rules, 0.0, window, |station| put(station.point)),
-            }
+
+        let mut rules = LineRules::new(layout.placement, Some(layout), row, self.scale_factor);
+        rules.exhaustive = has_fallback;
+        let bounds = match shield {
+            Some(shield) => layout.bounds().union(shield.bounds.moved(shield.displacement)),
+            None => layout.bounds(),
         };
-        let any = lines.iter().fold(false, |any, line| on_line(line) | any);
-        self.scratch.canvas.fail_if(rules.overran.get());
-        any
+        let window = self.collisions.extent().padded(bounds.min.length().max(bounds.max.length()) * 2.0);
+
+        let mut any_placed = false;
+        for line in lines {
+            if is_curved {
+                any_placed |= place_along(layout, line, lines, &rules, &clearance, self.collisions, placed);
+                continue;
+            }
+
+            let mut try_at = |at| keep(place_at(layout, at, shield, &clearance, self.collisions), placed);
+            any_placed |= match line.points() {
+                [only, ..] if line.length() <= MIN_LINE_LENGTH => try_at(*only),
+                _ => try_positions(line, &rules, 0.0, window, |station| try_at(station.point)),
+            };
+        }
+
+        if rules.exceeded_limit.get() {
+            self.scratch.exceed(Limit::Labels);
+        }
+        any_placed
     }
 
     pub fn anchors(&mut self, common: &Common, placement: &Placement, shape: &Shape, row: &Row<'_>) -> Vec<Anchor> {
         let only_largest = shape.kind == GeometryKind::Polygon && placement.largest_only.get(row);
         let parts = if only_largest { shape.parts().largest().unwrap_or(shape.parts()) } else { shape.parts() };
+
         let mut anchors = Vec::new();
         for element in parts.elements() {
-            let points = match (placement.kind.get(row), element.kind()) {
-                (LabelPlacement::Line, GeometryKind::Point) => continue,
-                (LabelPlacement::Line, _) => {
-                    self.trace(common, shape, element, row, Cut::Outline(0.0));
-                    anchors.push(Anchor::Lines(
-                        self.scratch.path.parts().iter().map(|(_, line)| Measured::new(line)).collect(),
-                    ));
-                    continue;
-                }
-                (kind @ (LabelPlacement::Grid | LabelPlacement::AlternatingGrid), GeometryKind::Polygon) => {
-                    self.trace(common, shape, element, row, Cut::Area(0.0));
-                    let cell = Point::new(placement.cell_width.get(row), placement.cell_height.get(row));
-                    let window = self.collisions.extent().padded(200.0 * self.scale_factor);
-                    anchor::grid(
-                        self.scratch.path.parts(),
-                        cell,
-                        kind == LabelPlacement::AlternatingGrid,
-                        window,
-                        self.scale_factor,
-                    )
-                }
-                (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => continue,
-                (LabelPlacement::Vertex, _) => self.vertices(shape, element),
-                (kind @ (LabelPlacement::Interior | LabelPlacement::Polylabel), GeometryKind::Polygon) => {
-                    let find = if kind == LabelPlacement::Interior { anchor::interior } else { anchor::polylabel };
-                    let scale_factor = self.scale_factor;
-                    Vec::from_iter(find(self.projected(shape, element).parts(), scale_factor))
-                }
-                _ => Vec::from_iter(anchor::middle(element).and_then(|at| self.projector.point(at))),
-            };
-            anchors.extend(points.into_iter().map(Anchor::Point));
+            if placement.kind.get(row) != LabelPlacement::Line {
+                let points = self.anchor_points(common, placement, shape, element, row);
+                anchors.extend(points.into_iter().map(Anchor::Point));
+            } else if element.kind() != GeometryKind::Point {
+                self.build_path(common, shape, element, row, ClipAs::Outline(0.0));
+                let lines = self.scratch.path.parts().iter().map(|(_, line)| Measured::new(line));
+                anchors.push(Anchor::Lines(lines.collect()));
+            }
         }
         anchors
     }
 
-    pub fn paint_label(&mut self, label: &Label, placed: &Placed<'_>, stamp: Option<&Stamp>, row: &Row<'_>) {
-        let op = label.common.comp_op.get(row);
-        if let (Some(stamp), Some(centre), Some(shield)) = (stamp, placed.badge, &label.shield) {
-            self.paint_stamp(stamp, centre, shield.opacity.get(row), op);
+    /// The anchors of one element, for every placement but `line`.
+    fn anchor_points(
+        &mut self,
+        common: &Common,
+        placement: &Placement,
+        shape: &Shape,
+        element: Parts<'_>,
+        row: &Row<'_>,
+    ) -> Vec<Point> {
+        let scale_factor = self.scale_factor;
+        match (placement.kind.get(row), element.kind()) {
+            (kind @ (LabelPlacement::Grid | LabelPlacement::AlternatingGrid), GeometryKind::Polygon) => {
+                self.build_path(common, shape, element, row, ClipAs::Area(0.0));
+                let cell = Point::new(placement.cell_width.get(row), placement.cell_height.get(row));
+                let window = self.collisions.extent().padded(GRID_MARGIN * scale_factor);
+                let polygon = self.scratch.path.parts();
+                anchor::grid(polygon, cell, kind == LabelPlacement::AlternatingGrid, window, scale_factor)
+            }
+            (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => Vec::new(),
+            (LabelPlacement::Vertex, _) => self.vertices(shape, element),
+            (LabelPlacement::Interior, GeometryKind::Polygon) => {
+                Vec::from_iter(anchor::interior(self.project(shape, element).parts(), scale_factor))
+            }
+            (LabelPlacement::Polylabel, GeometryKind::Polygon) => {
+                Vec::from_iter(anchor::polylabel(self.project(shape, element).parts(), scale_factor))
+            }
+            _ => Vec::from_iter(anchor::middle(element).and_then(|at| self.projector.point(at))),
         }
-        let ink = Ink {
+    }
+
+    pub fn paint_label(&mut self, label: &Label, placed: &PlacedLabel<'_>, icon: Option<&Icon>, row: &Row<'_>) {
+        let op = label.common.comp_op.get(row);
+        if let (Some(icon), Some(centre), Some(shield)) = (icon, placed.shield, &label.shield) {
+            self.paint_icon(icon, centre, shield.opacity.get(row), op);
+        }
+
+        let paint = GlyphPaint {
             op,
             halo_op: label.halo_comp_op.get(row),
             halo_rasterizer: label.halo_rasterizer.get(row),
             halo_transform: label.halo_transform.get(row, self.scale_factor),
         };
         let Scratch { canvas, glyphs, .. } = &mut *self.scratch;
-        glyphs.paint(canvas, placed, &ink);
+        glyphs.paint(canvas, placed, &paint);
     }
+}
+
+/// Adds the label to `placed` if there is one. Returns whether there was.
+fn keep<'m>(label: Option<PlacedLabel<'m>>, placed: &mut Vec<PlacedLabel<'m>>) -> bool {
+    let is_placed = label.is_some();
+    placed.extend(label);
+    is_placed
 }

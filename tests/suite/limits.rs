@@ -110,9 +110,17 @@ fn dashes_markers_and_labels_are_bounded_on_any_line() {
     let markers =
         "<MarkersSymbolizer placement='line' spacing='1' width='2' fill='red' stroke-width='0' allow-overlap='true'/>";
     let text = |more: &str| format!("<TextSymbolizer face-name='DejaVu Sans Book' {more}>'i'</TextSymbolizer>");
-    for rule in [&line("0.03,0.03"), markers, &text("placement='line' spacing='0.001' allow-overlap='true'")] {
-        capped(folder.write("s.xml", style(rule, &["type=csv", "file=zigzag"])), RENDER).refused(&["too many"]);
+    let labels = text("placement='line' spacing='0.001' allow-overlap='true'");
+    let past_a_limit = [
+        (line("0.03,0.03"), "too many dashes in the image; the limit is 250000"),
+        (markers.to_owned(), "too many markers along a line; the limit is 100000"),
+        (labels, "too many labels along a line; the limit is 10000"),
+    ];
+    for (rule, limit) in past_a_limit {
+        folder.write("s.xml", style(&rule, &["type=csv", "file=zigzag"]));
+        capped(&folder, RENDER).refused(&["layer \"s\"", limit]);
     }
+
     let cases = [
         ("long", "<MarkersSymbolizer placement='line' spacing='1e-9'/>".to_owned()),
         ("long", "<MarkersSymbolizer placement='line' spacing='1' max-error='1e9' spacing-offset='0'/>".to_owned()),

@@ -1,0 +1,151 @@
+//! Records which features leave a mark on a tiny canvas around one pixel.
+
+use std::sync::Arc;
+
+use crate::crs::Transform;
+use crate::error::Result;
+use crate::geometry::{Geometry, GeometryKind, Point};
+use crate::map::{Layer, Plan, QueryArea, View};
+use crate::paint::{Canvas, Pixel};
+use crate::source::{Feature, Shape};
+use crate::style::value::Value;
+
+/// A feature that is drawn at or near the pixel.
+pub struct Found {
+    /// The layer's number.
+    pub layer: usize,
+    pub id: Option<i64>,
+    pub properties: Vec<(String, Value<'static>)>,
+    shape: Arc<Shape>,
+    /// From the layer's CRS to the view's.
+    transform: Transform,
+    /// From the pixel to the feature's nearest mark, in pixels.
+    distance_squared: i64,
+}
+
+impl Found {
+    /// In the CRS of the view.
+    pub fn geometry(&self) -> Geometry {
+        let mut geometry = Geometry::default();
+        for (role, points) in self.shape.parts().iter() {
+            let mut points = points.to_vec();
+            self.transform.apply(&mut points);
+            geometry.add(role, points.into_iter().filter(|point| point.is_finite()));
+        }
+        geometry
+    }
+}
+
+pub struct Probe {
+    /// The numbers of the layers whose features are recorded.
+    queried_layers: Vec<usize>,
+    /// The layer that is being drawn, if it is one of those.
+    current: Option<QueriedLayer>,
+    /// The current layer's columns in the order that they are fetched: first those that the rules read.
+    fetched_columns: Vec<String>,
+    /// The canvas reaches this many pixels from its centre pixel.
+    radius: i64,
+    found: Vec<Found>,
+}
+
+struct QueriedLayer {
+    number: usize,
+    /// In the order of the layer's data.
+    columns: Vec<String>,
+}
+
+impl Probe {
+    pub fn new(queried_layers: Vec<usize>, radius: i64) -> Self {
+        Self { queried_layers, current: None, fetched_columns: Vec::new(), radius, found: Vec::new() }
+    }
+
+    pub fn queries(&self, layer: &Layer) -> bool {
+        self.queried_layers.contains(&layer.number)
+    }
+
+    /// Returns the columns to fetch for the layer, which is drawn next.
+    pub fn begin_layer(&mut self, layer: &Layer, plan: &Plan) -> Result<&[String]> {
+        self.fetched_columns.clone_from(&plan.columns);
+        self.current = None;
+
+        if self.queries(layer) {
+            let columns: Vec<String> = layer.columns()?.into_iter().map(|column| column.name).collect();
+            self.fetched_columns.extend(columns.iter().filter(|name| !plan.columns.contains(name)).cloned());
+            self.current = Some(QueriedLayer { number: layer.number, columns });
+        }
+        Ok(&self.fetched_columns)
+    }
+
+    /// Records a raster's values at the pixel. `view_origin` is where the view's corner is on the probe's canvas.
+    pub fn record_raster(&mut self, layer: &Layer, area: &QueryArea, view: &View, view_origin: Point) -> Result<()> {
+        if !self.queries(layer) {
+            return Ok(());
+        }
+        let Some(raster) = layer.source.as_ref().and_then(|source| source.as_raster()) else { return Ok(()) };
+
+        let pixel = Point::new(self.radius as f64 + 0.5, self.radius as f64 + 0.5) - view_origin;
+        let Some(to_map) = view.to_pixels().inverse() else { return Ok(()) };
+        let Some(position) = area.transform.inverse().point(to_map.apply(pixel)) else { return Ok(()) };
+
+        let properties = raster.values_at(&area.query(view, &[]), position)?;
+        if !properties.is_empty() {
+            self.found.push(Found {
+                layer: layer.number,
+                id: None,
+                properties,
+                shape: Arc::new(Shape::new(Geometry::point(position))),
+                transform: area.transform.clone(),
+                distance_squared: 0,
+            });
+        }
+        Ok(())
+    }
+
+    /// Records the feature that was just drawn if it left a mark, and clears the canvas for the next.
+    pub fn record_feature(&mut self, canvas: &mut Canvas, feature: &Feature, transform: &Transform) {
+        let pixels = canvas.image_mut().pixels_mut();
+        let nearest_mark = self.nearest_mark(pixels);
+        pixels.fill(Pixel::CLEAR);
+
+        let Some(distance_squared) = nearest_mark else { return };
+        let Some(layer) = &self.current else { return };
+        // Lines and points may be near the pixel, but a polygon must cover it.
+        if distance_squared > 0 && feature.shape.kind == GeometryKind::Polygon {
+            return;
+        }
+        // Several styles may draw the same feature.
+        if self.found.iter().any(|found| found.layer == layer.number && Arc::ptr_eq(&found.shape, &feature.shape)) {
+            return;
+        }
+
+        let property = |name: &String| {
+            let entry = self.fetched_columns.iter().zip(&feature.values).find(|(column, _)| *column == name);
+            (name.clone(), entry.map(|(_, value)| value.clone()).unwrap_or_default())
+        };
+        let properties = layer.columns.iter().map(property).collect();
+        self.found.push(Found {
+            layer: layer.number,
+            id: feature.id,
+            properties,
+            shape: feature.shape.clone(),
+            transform: transform.clone(),
+            distance_squared,
+        });
+    }
+
+    /// The squared distance from the centre to the nearest painted pixel.
+    fn nearest_mark(&self, pixels: &[Pixel]) -> Option<i64> {
+        let side = 2 * self.radius + 1;
+        let painted = pixels.iter().zip(0_i64..).filter(|(pixel, _)| pixel.alpha() > 0);
+        painted.map(|(_, index)| (index % side - self.radius).pow(2) + (index / side - self.radius).pow(2)).min()
+    }
+
+    /// The top layer's features come first, and within a layer the nearest.
+    pub fn into_found(mut self) -> Vec<Found> {
+        self.found.reverse();
+        for layer in self.found.chunk_by_mut(|a, b| a.layer == b.layer) {
+            layer.sort_by_key(|found| found.distance_squared);
+        }
+        self.found
+    }
+}
