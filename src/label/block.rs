@@ -14,7 +14,7 @@ use crate::style::symbolizer::Features;
 static SEGMENTER: LazyLock<LineSegmenterBorrowed<'static>> =
     LazyLock::new(|| LineSegmenter::new_dictionary(Default::default()));
 
-/// How a run of text styles for one feature. Lengths are in pixels.
+/// How a run of text looks for one feature. Lengths are in pixels.
 #[derive(Clone)]
 pub struct TextStyle<'m> {
     pub faces: &'m FaceStack,

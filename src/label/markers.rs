@@ -10,7 +10,7 @@ use crate::geometry::{Affine, GeometryKind, Parts, Point, Rect, anchor};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Direction, MarkerPlacement, Markers};
 
-/// The most budget place_along_line a line at which a marker is tried. The markers of the feature's earlier lines count too.
+/// The most positions along a line at which a marker is tried. The markers of the feature's earlier lines count too.
 pub const MAX_MARKER_POSITIONS: usize = 100_000;
 /// Takes the place of a `spacing` below one pixel.
 const FALLBACK_SPACING: f64 = 100.0;
