@@ -1,4 +1,6 @@
-//! Premultiplied pixels, and drawing one over another: singly, and with SIMD.
+//! Premultiplied pixels, and source-over blending: one pixel at a time, and with SIMD.
+//!
+//! A `cover` is how much of a pixel is painted, from 0 to 255.
 
 use std::sync::LazyLock;
 
@@ -15,10 +17,14 @@ pub static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 #[repr(transparent)]
 pub struct Pixel(pub u32);
 
-const EVEN: u32 = 0x00ff_00ff;
+/// Selects red and blue. With a free byte above each, one multiplication scales both.
+const EVEN_BYTES: u32 = 0x00ff_00ff;
+/// Added to two such products, makes the shift by 8 round to nearest.
+const HALVES: u32 = 0x0080_0080;
 
 impl Pixel {
     pub const CLEAR: Self = Self(0);
+    pub const WHITE: Self = Self(u32::MAX);
 
     #[inline]
     pub fn from_channels(channels: [u8; 4]) -> Self {
@@ -32,8 +38,8 @@ impl Pixel {
 
     #[inline]
     pub fn from_color(color: Color) -> Self {
-        let scale = |channel: u8| ((u32::from(channel) * u32::from(color.alpha) + 127) / 255) as u8;
-        Self::from_channels([scale(color.red), scale(color.green), scale(color.blue), color.alpha])
+        let premultiply = |channel: u8| ((u32::from(channel) * u32::from(color.alpha) + 127) / 255) as u8;
+        Self::from_channels([premultiply(color.red), premultiply(color.green), premultiply(color.blue), color.alpha])
     }
 
     #[inline]
@@ -42,9 +48,9 @@ impl Pixel {
             opaque @ [.., 255] => opaque.into(),
             [.., 0] => Color::CLEAR,
             [red, green, blue, alpha] => {
-                let scale =
+                let demultiply =
                     |channel: u8| ((u32::from(channel) * 255 + u32::from(alpha / 2)) / u32::from(alpha)).min(255) as u8;
-                Color::rgba(scale(red), scale(green), scale(blue), alpha)
+                Color::rgba(demultiply(red), demultiply(green), demultiply(blue), alpha)
             }
         }
     }
@@ -54,11 +60,11 @@ impl Pixel {
         self.0 >> 24
     }
 
-    /// Times `share` / 255.
+    /// Multiplies all four channels by `cover` / 255.
     #[inline(always)]
-    pub fn scaled(self, share: u32) -> Self {
-        let scale = |pair: u32| (pair & EVEN) * share + EVEN;
-        Self(((scale(self.0) >> 8) & EVEN) | (scale(self.0 >> 8) & !EVEN))
+    pub fn scaled(self, cover: u32) -> Self {
+        let scale = |pair: u32| (pair & EVEN_BYTES) * cover + EVEN_BYTES;
+        Self(((scale(self.0) >> 8) & EVEN_BYTES) | (scale(self.0 >> 8) & !EVEN_BYTES))
     }
 
     #[inline(always)]
@@ -66,28 +72,37 @@ impl Pixel {
         Self(self.0.wrapping_add(below.scaled(255 - self.alpha()).0))
     }
 
-    /// `share` / 256 of the way to `other`.
+    /// Interpolates `weight` / 256 of the way to `other`.
     #[inline(always)]
-    pub fn mix(self, other: Self, share: u32) -> Self {
-        let mix = |ours: u32, theirs: u32| (ours & EVEN) * (256 - share) + (theirs & EVEN) * share + 0x0080_0080;
-        Self(((mix(self.0, other.0) >> 8) & EVEN) | (mix(self.0 >> 8, other.0 >> 8) & !EVEN))
+    pub fn mix(self, other: Self, weight: u32) -> Self {
+        let mix = |from: u32, to: u32| (from & EVEN_BYTES) * (256 - weight) + (to & EVEN_BYTES) * weight + HALVES;
+        Self(((mix(self.0, other.0) >> 8) & EVEN_BYTES) | (mix(self.0 >> 8, other.0 >> 8) & !EVEN_BYTES))
     }
+}
+
+/// Converts an opacity from 0 to 1.
+pub(super) fn opacity_to_cover(opacity: f64) -> u32 {
+    (opacity.clamp(0.0, 1.0) * 255.0) as u32
 }
 
 /// One colour, ready to be drawn over four pixels at a time.
 #[derive(Clone, Copy)]
 pub(super) struct Solid<S: Simd> {
     simd: S,
-    even: u16x8<S>,
-    odd: u16x8<S>,
+    red_blue: u16x8<S>,
+    green_alpha: u16x8<S>,
     alpha: u16x8<S>,
 }
 
 impl<S: Simd> Solid<S> {
     #[inline(always)]
     pub fn new(simd: S, color: Pixel) -> Self {
-        let (even, odd) = (u32x4::splat(simd, color.0 & EVEN), u32x4::splat(simd, (color.0 >> 8) & EVEN));
-        Self { simd, even: even.bitcast(), odd: odd.bitcast(), alpha: u16x8::splat(simd, color.alpha() as u16) }
+        Self {
+            simd,
+            red_blue: u32x4::splat(simd, color.0 & EVEN_BYTES).bitcast(),
+            green_alpha: u32x4::splat(simd, (color.0 >> 8) & EVEN_BYTES).bitcast(),
+            alpha: u16x8::splat(simd, color.alpha() as u16),
+        }
     }
 
     /// The same as `color.scaled(cover).over(pixel)` for each of the four.
@@ -96,14 +111,17 @@ impl<S: Simd> Solid<S> {
         let pixels: &mut [u32; 4] = bytemuck::cast_mut(pixels);
         let below: u16x8<S> = u32x4::from_slice(self.simd, pixels).bitcast();
         let covers: u16x8<S> = (covers | (covers << 16)).bitcast();
-        let left = u16x8::splat(self.simd, 255) - ((self.alpha * covers + 255) >> 8);
-        let even = ((self.even * covers + 255) >> 8) + (((below & 255) * left + 255) >> 8);
-        let odd = ((self.odd * covers + 255) >> 8) + (((below >> 8) * left + 255) >> 8);
-        let drawn: u32x4<S> = (even | (odd << 8)).bitcast();
+
+        let transparency = u16x8::splat(self.simd, 255) - ((self.alpha * covers + 255) >> 8);
+        let red_blue = ((self.red_blue * covers + 255) >> 8) + (((below & 255) * transparency + 255) >> 8);
+        let green_alpha = ((self.green_alpha * covers + 255) >> 8) + (((below >> 8) * transparency + 255) >> 8);
+
+        let drawn: u32x4<S> = (red_blue | (green_alpha << 8)).bitcast();
         drawn.store_slice(pixels);
     }
 }
 
+/// Draws `color` over each of the pixels.
 #[inline(always)]
 pub(super) fn fill_span(pixels: &mut [Pixel], color: Pixel) {
     if color.alpha() == 255 {

@@ -1,18 +1,36 @@
-//! The exact area that edges cut from each pixel, gathered in blocks of four by four. Only blocks that an edge
-//! touches take any memory or time, and a bitmap gives them back in order, so nothing is ever sorted.
+//! The rasteriser: it adds up the exact signed area that edges cut from each pixel.
+//!
+//! Areas are kept in blocks of four by four pixels, and a row of blocks is a band. Only blocks that an edge touches
+//! take memory or time. A bitmap of those blocks gives them back in order, so nothing is ever sorted.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x16};
 
 use super::FillRule;
 
-/// The row and the column of each of a block's pixels.
+/// In pixels.
+pub(super) const BLOCK_SIDE: usize = 4;
+const WORD_BITS: usize = u64::BITS as usize;
+
+/// The row and the column of each of a block's pixels, which are stored column by column.
 const ROWS: [f32; 16] = [0., 1., 2., 3., 0., 1., 2., 3., 0., 1., 2., 3., 0., 1., 2., 3.];
 const COLUMNS: [f32; 16] = [0., 0., 0., 0., 1., 1., 1., 1., 2., 2., 2., 2., 3., 3., 3., 3.];
-/// An upright edge is taken to lean this much, so that one formula serves all.
-const LEAST_SLOPE: f32 = 1.0 / 512.0;
-/// Adding this to a small number rounds it, and leaves it in the low bits.
-const ROUNDER: f32 = 12_582_912.0;
+
+/// A vertical edge is given this slope, because the formula for areas divides by the slope.
+const MIN_SLOPE: f32 = 1.0 / 512.0;
+/// An edge with less height is horizontal, and adds no area.
+const MIN_HEIGHT: f32 = 1e-6;
+
+/// 1.5 × 2²³. Adding it to a small float rounds that, and leaves the integer in the low bits. A cast is slower.
+const ROUNDING_BIAS: f32 = 12_582_912.0;
+/// The bits that hold that integer.
+const ROUNDED_BITS: u32 = 0x3f_ffff;
+
+/// `[x0, y0, x1, y1]`, in pixels.
+pub(super) type Edge = [f32; 4];
+
+/// The covers of the four rows in one column of a band.
+pub(super) type ColumnCovers = [u8; BLOCK_SIDE];
 
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
@@ -25,184 +43,253 @@ struct Block {
 
 #[derive(Default)]
 pub(super) struct Cells {
-    /// For each place, row by row, the number of its block, or 0.
-    places: Vec<u32>,
-    /// A bit for each place that has a block.
-    taken: Vec<u64>,
-    /// Places in a row: a multiple of 64.
+    /// A slot for each four by four pixels, band by band: the index of its block, or 0 if it has none.
+    slots: Vec<u32>,
+    /// A bit for each slot that has a block.
+    occupied: Vec<u64>,
+    /// The slots in a band: a multiple of [`WORD_BITS`].
     stride: usize,
-    /// The first and the last row of places that may have a block.
-    bands: (usize, usize),
-    /// The first is not used, and those after `count` are clear.
+    /// The first and the last band that may have a block.
+    first_band: usize,
+    last_band: usize,
+    /// Block 0 is never used, and those after `block_count` are clear.
     blocks: Vec<Block>,
-    count: u32,
+    block_count: u32,
     width: usize,
-    /// No edge meets more blocks than this.
-    reach: usize,
+    max_blocks_per_edge: usize,
 }
 
-/// Four rows of pixels from `y`: some that have a coverage each, and after them some that are fully covered.
+/// A piece of a band: from `x`, columns that have covers of their own, and then columns that are fully covered.
 #[derive(Clone, Copy)]
 pub(super) struct Strip {
     pub y: u32,
     pub x: u32,
-    pub edge: u32,
-    pub inside: u32,
+    pub edge_width: u32,
+    pub inside_width: u32,
 }
 
 impl Cells {
+    /// Prepares for a shape on an image of this size.
     pub fn start(&mut self, width: usize, height: usize) {
-        let stride = (width / 4 + 1).next_multiple_of(64);
-        if self.count > 0 {
+        let was_abandoned = self.block_count > 0;
+        if was_abandoned {
             *self = Self::default();
         }
-        let count = self.places.len().max(stride * (height / 4 + 1));
-        self.places.resize(count, 0);
-        self.taken.resize(count / 64, 0);
-        self.reach = 2 * (height / 4 + 1) + width / 4 + 1;
-        (self.stride, self.width, self.bands) = (stride, width, (usize::MAX, 0));
+
+        let block_columns = width / BLOCK_SIDE + 1;
+        let bands = height / BLOCK_SIDE + 1;
+        self.width = width;
+        self.stride = block_columns.next_multiple_of(WORD_BITS);
+        self.max_blocks_per_edge = 2 * bands + block_columns;
+        self.first_band = usize::MAX;
+        self.last_band = 0;
+
+        let slot_count = self.slots.len().max(self.stride * bands);
+        self.slots.resize(slot_count, 0);
+        self.occupied.resize(slot_count / WORD_BITS, 0);
     }
 
     /// Both ends of each edge must be within the image or on its border.
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, mut edges: &[[f32; 4]]) {
+    pub fn add<S: Simd>(&mut self, simd: S, mut edges: &[Edge]) {
         while !edges.is_empty() {
-            self.blocks.resize(self.blocks.len().max(self.count as usize + 2 * self.reach), Block::default());
-            let Self { places, taken, blocks, .. } = self;
-            let mut open = Open { places, taken, blocks, stride: self.stride, bands: self.bands, count: self.count };
-            while open.count as usize + self.reach < open.blocks.len()
+            let needed = self.block_count as usize + 2 * self.max_blocks_per_edge;
+            self.blocks.resize(self.blocks.len().max(needed), Block::default());
+
+            let mut accumulator = Accumulator {
+                slots: &mut self.slots,
+                occupied: &mut self.occupied,
+                blocks: &mut self.blocks,
+                stride: self.stride,
+                first_band: self.first_band,
+                last_band: self.last_band,
+                block_count: self.block_count,
+            };
+            while accumulator.block_count as usize + self.max_blocks_per_edge < accumulator.blocks.len()
                 && let Some(&edge) = edges.split_off_first()
             {
-                open.edge(simd, edge);
+                accumulator.add_edge(simd, edge);
             }
-            (self.bands, self.count) = (open.bands, open.count);
+
+            self.first_band = accumulator.first_band;
+            self.last_band = accumulator.last_band;
+            self.block_count = accumulator.block_count;
         }
     }
 
-    /// Works out the coverage from left to right, and leaves the cells empty. `covers` gets the four rows of each
-    /// column of the strips' edges.
+    /// Turns the areas into strips, from left to right, and leaves the cells empty.
+    ///
+    /// `covers` gets an entry for each column in the `edge_width` of each strip.
     #[inline(always)]
-    pub fn sweep(&mut self, rule: FillRule, strips: &mut Vec<Strip>, covers: &mut Vec<[u8; 4]>) {
-        let words = self.stride / 64;
-        for band in self.bands.0..self.bands.1 + 1 {
-            let (mut winding, mut strip) = ([0.0_f32; 4], Strip { y: band as u32 * 4, x: 0, edge: 0, inside: 0 });
-            for word in band * words..(band + 1) * words {
-                let mut bits = std::mem::take(&mut self.taken[word]);
+    pub fn sweep(&mut self, rule: FillRule, strips: &mut Vec<Strip>, covers: &mut Vec<ColumnCovers>) {
+        let words_per_band = self.stride / WORD_BITS;
+        for band in self.first_band..self.last_band + 1 {
+            let mut winding = [0.0_f32; BLOCK_SIDE];
+            let mut strip = Strip { y: band as u32 * BLOCK_SIDE as u32, x: 0, edge_width: 0, inside_width: 0 };
+
+            for word in band * words_per_band..(band + 1) * words_per_band {
+                let mut bits = std::mem::take(&mut self.occupied[word]);
                 while bits != 0 {
-                    let place = word * 64 + bits.trailing_zeros() as usize;
+                    let slot = word * WORD_BITS + bits.trailing_zeros() as usize;
                     bits &= bits - 1;
-                    let block = std::mem::take(&mut self.blocks[std::mem::take(&mut self.places[place]) as usize]);
-                    let x = (place - band * self.stride) as u32 * 4;
-                    if x > strip.x + strip.edge {
-                        bridge(&mut strip, x, coverage(rule, [winding])[0], strips, covers);
+                    let index = std::mem::take(&mut self.slots[slot]);
+                    let block = std::mem::take(&mut self.blocks[index as usize]);
+
+                    let x = (slot - band * self.stride) as u32 * BLOCK_SIDE as u32;
+                    if x > strip.x + strip.edge_width {
+                        skip_to(&mut strip, x, to_covers(rule, [winding])[0], strips, covers);
                     }
-                    let mut areas = [winding; 4];
+
+                    let mut areas = [winding; BLOCK_SIDE];
                     areas.as_flattened_mut().iter_mut().zip(block.area).for_each(|(area, own)| *area += own);
                     winding.iter_mut().zip(block.carry).for_each(|(winding, carry)| *winding += carry);
-                    covers.extend_from_slice(&coverage(rule, areas));
-                    strip.edge += 4;
+                    covers.extend_from_slice(&to_covers(rule, areas));
+                    strip.edge_width += BLOCK_SIDE as u32;
                 }
             }
-            let end = (self.width as u32).max(strip.x + strip.edge);
-            bridge(&mut strip, end, coverage(rule, [winding])[0], strips, covers);
-            strips.extend((strip.edge > 0).then_some(strip));
+
+            let end = (self.width as u32).max(strip.x + strip.edge_width);
+            skip_to(&mut strip, end, to_covers(rule, [winding])[0], strips, covers);
+            strips.extend((strip.edge_width > 0).then_some(strip));
         }
-        self.count = 0;
+        self.block_count = 0;
     }
 }
 
-/// The cells while edges are added. Nothing grows meanwhile: a call would cost the loop all its registers.
-struct Open<'a> {
-    places: &'a mut [u32],
-    taken: &'a mut [u64],
+/// [`Cells`] while edges are added. Slices cannot grow, so the loop has no call that would spill its registers.
+struct Accumulator<'a> {
+    slots: &'a mut [u32],
+    occupied: &'a mut [u64],
     blocks: &'a mut [Block],
     stride: usize,
-    bands: (usize, usize),
-    count: u32,
+    first_band: usize,
+    last_band: usize,
+    block_count: u32,
 }
 
-impl Open<'_> {
-    /// With no branch on whether the block is new, which cannot be foreseen.
+impl Accumulator<'_> {
+    /// The slot's block, or else a new one. A branch on which it is would often be mispredicted.
     #[inline(always)]
-    fn block(&mut self, place: usize) -> &mut Block {
-        let known = self.places[place];
-        self.count += u32::from(known == 0);
-        let number = std::hint::select_unpredictable(known == 0, self.count, known);
-        self.places[place] = number;
-        self.taken[place / 64] |= 1 << (place % 64);
-        &mut self.blocks[number as usize]
+    fn block(&mut self, slot: usize) -> &mut Block {
+        let existing = self.slots[slot];
+        self.block_count += u32::from(existing == 0);
+        let index = std::hint::select_unpredictable(existing == 0, self.block_count, existing);
+
+        self.slots[slot] = index;
+        self.occupied[slot / WORD_BITS] |= 1 << (slot % WORD_BITS);
+        &mut self.blocks[index as usize]
     }
 
-    /// All sixteen pixels of a block are worked out at once.
+    /// Adds the edge's area to each block that it crosses, for all sixteen pixels at once.
     #[inline(always)]
-    fn edge<S: Simd>(&mut self, simd: S, [x0, y0, x1, y1]: [f32; 4]) {
-        if (y1 - y0).abs() < 1e-6 {
+    fn add_edge<S: Simd>(&mut self, simd: S, [x0, y0, x1, y1]: Edge) {
+        if (y1 - y0).abs() < MIN_HEIGHT {
             return;
         }
-        let (least, most) = (|a: f32, b: f32| if a < b { a } else { b }, |a: f32, b: f32| if a > b { a } else { b });
-        // Which four pixels a place is among. One on a border may count to either side.
-        let quarter = |place: f32| ((place * 0.25 - 0.5 + ROUNDER).to_bits() & 0x3f_ffff) as usize;
-        let (slope, top, bottom) = ((x1 - x0) / (y1 - y0), least(y0, y1), most(y0, y1));
-        let (bands, sides) = ((quarter(top), quarter(bottom)), (least(x0, x1), most(x0, x1)));
-        self.bands = (self.bands.0.min(bands.0), self.bands.1.max(bands.1));
-        let (lean, sign) = (most(slope.abs(), LEAST_SLOPE), 1.0_f32.copysign(y1 - y0));
-        let [zero, one, low, high] = [0.0, 1.0, top - y0, bottom - y0].map(|value| f32x16::splat(simd, value));
-        let (mut first, mut last) = (quarter(sides.0), quarter(sides.1));
-        let is_long = last - first > 1 && bands.1 > bands.0;
-        for band in bands.0..bands.1 + 1 {
-            let y = (band as i32 * 4) as f32;
+
+        let (top, bottom) = (min(y0, y1), max(y0, y1));
+        let (left, right) = (min(x0, x1), max(x0, x1));
+        let slope = (x1 - x0) / (y1 - y0);
+        let abs_slope = max(slope.abs(), MIN_SLOPE);
+        let direction = 1.0_f32.copysign(y1 - y0);
+
+        let (first_band, last_band) = (block_index(top), block_index(bottom));
+        self.first_band = self.first_band.min(first_band);
+        self.last_band = self.last_band.max(last_band);
+
+        // A short edge visits every block of its bounding box. For a long one, each band's columns are worked out.
+        let (mut first_column, mut last_column) = (block_index(left), block_index(right));
+        let is_long = last_column - first_column > 1 && last_band > first_band;
+
+        // The vectors below measure from the edge's first end.
+        let [zero, one, min_y, max_y] = [0.0, 1.0, top - y0, bottom - y0].map(|value| f32x16::splat(simd, value));
+
+        for band in first_band..last_band + 1 {
+            let band_y = (band as i32 * BLOCK_SIDE as i32) as f32;
             if is_long {
-                let ends = [most(top, y), least(bottom, y + 4.0)]
-                    .map(|y| least(most(x0 + (y - y0) * slope, sides.0), sides.1));
-                (first, last) = (quarter(least(ends[0], ends[1])), quarter(most(ends[0], ends[1])));
+                let x_at = |y: f32| min(max(x0 + (y - y0) * slope, left), right);
+                let upper_x = x_at(max(top, band_y));
+                let lower_x = x_at(min(bottom, band_y + BLOCK_SIDE as f32));
+                first_column = block_index(min(upper_x, lower_x));
+                last_column = block_index(max(upper_x, lower_x));
             }
-            // Where the edge is at the top and the bottom of each row, from its first end.
-            let rows = f32x16::from_slice(simd, &ROWS) + (y - y0);
-            let (upper, lower) = (rows.max(low).min(high), (rows + 1.0).max(low).min(high));
-            let (middle, half) =
-                (f32x16::from_slice(simd, &COLUMNS) - (upper + lower) * (slope * 0.5), (lower - upper) * (lean * 0.5));
-            let drop = (lower - upper).split().0.split().0 * sign;
-            for column in first..last + 1 {
-                // The share of a pixel that is to the right of a point is how far its right side is, from 0 to 1.
-                let distance = middle + ((column as i32 * 4 + 1) as f32 - x0);
-                let (far, near) = (distance + half, distance - half);
-                let (most, least) = (far.max(zero).min(one), near.max(zero).min(one));
-                let area = ((most - least) * (most + least) * 0.5 + (far.max(one) - near.max(one))) * (sign / lean);
+
+            // The piece of the edge within each pixel's row.
+            let rows = f32x16::from_slice(simd, &ROWS) + (band_y - y0);
+            let upper = rows.max(min_y).min(max_y);
+            let lower = (rows + 1.0).max(min_y).min(max_y);
+            let from_middle = f32x16::from_slice(simd, &COLUMNS) - (upper + lower) * (slope * 0.5);
+            let half_width = (lower - upper) * (abs_slope * 0.5);
+            let row_heights = (lower - upper).split().0.split().0 * direction;
+
+            for column in first_column..last_column + 1 {
+                // The part of a pixel that is right of a point is the distance to the pixel's right side, clamped
+                // to 0..1. The area is the integral of that along the piece, from its near end to its far end.
+                let distance = from_middle + ((column as i32 * BLOCK_SIDE as i32 + 1) as f32 - x0);
+                let (far, near) = (distance + half_width, distance - half_width);
+                let (far_clamped, near_clamped) = (far.max(zero).min(one), near.max(zero).min(one));
+                let within_pixel = (far_clamped - near_clamped) * (far_clamped + near_clamped) * 0.5;
+                let left_of_pixel = far.max(one) - near.max(one);
+                let area = (within_pixel + left_of_pixel) * (direction / abs_slope);
+
                 let block = self.block(band * self.stride + column);
                 (f32x16::from_slice(simd, &block.area) + area).store_slice(&mut block.area);
-                let carried = drop * std::hint::select_unpredictable(column == last, 1.0, 0.0);
-                (f32x4::from_slice(simd, &block.carry) + carried).store_slice(&mut block.carry);
+
+                let carry = row_heights * std::hint::select_unpredictable(column == last_column, 1.0, 0.0);
+                (f32x4::from_slice(simd, &block.carry) + carry).store_slice(&mut block.carry);
             }
         }
     }
 }
 
-/// Goes on to `x` over pixels that no edge touches. A level edge leaves their rows covered unequally.
+/// One instruction, where `f32::min` needs several to handle NaN.
 #[inline(always)]
-fn bridge(strip: &mut Strip, x: u32, cover: [u8; 4], strips: &mut Vec<Strip>, covers: &mut Vec<[u8; 4]>) {
-    let gap = x - strip.x - strip.edge;
-    if cover != [0; 4] && cover != [255; 4] {
-        covers.resize(covers.len() + gap as usize, cover);
-        strip.edge += gap;
-        return;
-    }
-    let done = std::mem::replace(strip, Strip { x, edge: 0, ..*strip });
-    if done.edge > 0 {
-        strips.push(Strip { inside: if cover[0] == 0 { 0 } else { gap }, ..done });
-    }
+fn min(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
 }
 
 #[inline(always)]
-fn coverage<const N: usize>(rule: FillRule, areas: [[f32; 4]; N]) -> [[u8; 4]; N] {
-    let mut covers = [[0; 4]; N];
+fn max(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+/// The band or the column of blocks that a coordinate is in. One on a border may count to either side.
+#[inline(always)]
+fn block_index(coordinate: f32) -> usize {
+    ((coordinate * (1.0 / BLOCK_SIDE as f32) - 0.5 + ROUNDING_BIAS).to_bits() & ROUNDED_BITS) as usize
+}
+
+/// Advances to `x` over columns that have no block, and so all have the same `cover`.
+#[inline(always)]
+fn skip_to(strip: &mut Strip, x: u32, cover: ColumnCovers, strips: &mut Vec<Strip>, covers: &mut Vec<ColumnCovers>) {
+    let gap = x - strip.x - strip.edge_width;
+
+    // A horizontal edge makes no blocks, but leaves the band partly covered.
+    if cover != [0; BLOCK_SIDE] && cover != [255; BLOCK_SIDE] {
+        covers.resize(covers.len() + gap as usize, cover);
+        strip.edge_width += gap;
+        return;
+    }
+
+    let finished = std::mem::replace(strip, Strip { x, edge_width: 0, ..*strip });
+    if finished.edge_width > 0 {
+        let inside_width = if cover[0] == 0 { 0 } else { gap };
+        strips.push(Strip { inside_width, ..finished });
+    }
+}
+
+/// Applies the fill rule to signed areas.
+#[inline(always)]
+fn to_covers<const N: usize>(rule: FillRule, areas: [[f32; BLOCK_SIDE]; N]) -> [ColumnCovers; N] {
+    let mut covers = [[0; BLOCK_SIDE]; N];
     let pairs = covers.as_flattened_mut().iter_mut().zip(areas.as_flattened());
     match rule {
         FillRule::NonZero => pairs.for_each(|(cover, area)| {
-            *cover = (if area.abs() < 1.0 { area.abs() } else { 1.0 } * 255.0 + ROUNDER).to_bits() as u8;
+            *cover = (min(area.abs(), 1.0) * 255.0 + ROUNDING_BIAS).to_bits() as u8;
         }),
         FillRule::EvenOdd => pairs.for_each(|(cover, area)| {
-            let folded = area - 2.0 * ((area * 0.5 + ROUNDER) - ROUNDER);
-            *cover = (folded.abs() * 255.0 + ROUNDER).to_bits() as u8;
+            let nearest_even = 2.0 * ((area * 0.5 + ROUNDING_BIAS) - ROUNDING_BIAS);
+            *cover = ((area - nearest_even).abs() * 255.0 + ROUNDING_BIAS).to_bits() as u8;
         }),
     }
     covers

@@ -1,4 +1,7 @@
 //! The compositing operators. Most follow the SVG compositing specification; the others are Mapnik's own.
+//!
+//! Formulas use the specification's names: `s` and `d` are a premultiplied channel of the source and of the
+//! destination, from 0 to 1, and `sa` and `da` are their alphas.
 
 use fearless_simd::dispatch;
 
@@ -6,14 +9,16 @@ use super::Pixel;
 use super::blend::{LEVEL, over_span};
 use crate::style::CompOp;
 
-/// Whether drawing nothing with `op` leaves what is below as it is.
-pub(super) fn spares_the_uncovered(op: CompOp) -> bool {
+const ALPHA: usize = 3;
+
+/// Whether a clear source leaves the destination as it is, so that unpainted pixels can be skipped.
+pub(super) fn ignores_clear_source(op: CompOp) -> bool {
     use CompOp::{Clear, Contrast, Divide, DstAtop, DstIn, GrainExtract, LinearBurn, Src, SrcIn, SrcOut};
     !matches!(op, Clear | Src | SrcIn | DstIn | SrcOut | DstAtop | Contrast | GrainExtract | Divide | LinearBurn)
 }
 
-/// Combines a row of pixels that all have the same `cover`.
-pub(super) fn span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32) {
+/// [`apply`] for a row of pixels that all have the same `cover`. The common operators have SIMD loops.
+pub(super) fn apply_span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32) {
     match op {
         CompOp::SrcOver => over_span(below, above, cover),
         CompOp::Multiply => dispatch!(*LEVEL, _ => {
@@ -23,7 +28,7 @@ pub(super) fn span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32)
         }),
         CompOp::SrcAtop => dispatch!(*LEVEL, _ => {
             for (below, above) in below.iter_mut().zip(above) {
-                *below = atop(above.scaled(cover), *below);
+                *below = src_atop(above.scaled(cover), *below);
             }
         }),
         CompOp::Darken => dispatch!(*LEVEL, _ => {
@@ -31,146 +36,182 @@ pub(super) fn span(op: CompOp, below: &mut [Pixel], above: &[Pixel], cover: u32)
                 *below = darken(above.scaled(cover), *below);
             }
         }),
-        _ if spares_the_uncovered(op) => {
-            let drawn = below.iter_mut().zip(above).filter(|(_, above)| above.alpha() > 0);
-            drawn.for_each(|(below, &above)| *below = apply(op, above, *below, cover));
+        _ if ignores_clear_source(op) => {
+            let painted = below.iter_mut().zip(above).filter(|(_, above)| above.alpha() > 0);
+            painted.for_each(|(below, &above)| *below = apply(op, above, *below, cover));
         }
         _ => below.iter_mut().zip(above).for_each(|(below, &above)| *below = apply(op, above, *below, cover)),
     }
 }
 
-/// In each channel, the darker of the two ways to lay one over the other.
+/// In each channel, the darker of the two ways to draw one pixel over the other.
 #[inline(always)]
 fn darken(above: Pixel, below: Pixel) -> Pixel {
-    let (first, second) = (above.over(below).0, below.over(above).0);
-    let channel = |mask: u32| (first & mask).min(second & mask);
-    Pixel(channel(0xff) | channel(0xff00) | channel(0xff_0000) | (first & 0xff00_0000))
+    let over = above.over(below).0;
+    let under = below.over(above).0;
+
+    let channel = |mask: u32| (over & mask).min(under & mask);
+    Pixel(channel(0xff) | channel(0xff00) | channel(0xff_0000) | (over & 0xff00_0000))
 }
 
 #[inline(always)]
-fn atop(above: Pixel, below: Pixel) -> Pixel {
+fn src_atop(above: Pixel, below: Pixel) -> Pixel {
     let channel = |shift: u32| {
-        let sum = ((above.0 >> shift) & 255) * below.alpha() + ((below.0 >> shift) & 255) * (255 - above.alpha());
-        ((sum + 255) >> 8) << shift
+        let (s, d) = ((above.0 >> shift) & 255, (below.0 >> shift) & 255);
+        ((s * below.alpha() + d * (255 - above.alpha()) + 255) >> 8) << shift
     };
     Pixel(channel(0) | channel(8) | channel(16) | channel(24))
 }
 
 #[inline(always)]
 fn multiply(above: Pixel, below: Pixel) -> Pixel {
-    let (above_left, below_left) = (255 - above.alpha(), 255 - below.alpha());
+    let above_transparency = 255 - above.alpha();
+    let below_transparency = 255 - below.alpha();
+
     let channel = |shift: u32| {
-        let (source, target) = ((above.0 >> shift) & 255, (below.0 >> shift) & 255);
-        ((source * (target + below_left) + target * above_left + 255) >> 8) << shift
+        let (s, d) = ((above.0 >> shift) & 255, (below.0 >> shift) & 255);
+        ((s * (d + below_transparency) + d * above_transparency + 255) >> 8) << shift
     };
     Pixel(channel(0) | channel(8) | channel(16) | channel(24))
 }
 
-/// `above`, covering `cover` / 255 of the pixel, combined with `below`.
+/// Combines `above`, which covers `cover` / 255 of the pixel, with `below`.
 pub(super) fn apply(op: CompOp, above: Pixel, below: Pixel, cover: u32) -> Pixel {
     use CompOp as Op;
-    let unit = |pixel: Pixel| pixel.channels().map(|channel| f32::from(channel) / 255.0);
-    let share = cover as f32 / 255.0;
-    let (source, target) = (unit(above.scaled(cover)), unit(below));
-    let (sa, da) = (source[3], target[3]);
+
+    let to_floats = |pixel: Pixel| pixel.channels().map(|channel| f32::from(channel) / 255.0);
+    let source = to_floats(above.scaled(cover));
+    let destination = to_floats(below);
+    let (sa, da) = (source[ALPHA], destination[ALPHA]);
     let union = sa + da - sa * da;
-    // Porter and Duff's operators: how much of the source and of the target remains.
-    let weigh = |of_source: f32, of_target: f32| [0, 1, 2, 3].map(|at| source[at] * of_source + target[at] * of_target);
-    let each = |alpha: f32, mix: &dyn Fn(f32, f32) -> f32| {
-        [mix(source[0], target[0]), mix(source[1], target[1]), mix(source[2], target[2]), alpha]
+    let uncovered = 1.0 - cover as f32 / 255.0;
+
+    // Porter and Duff's operators keep a fraction of the source and a fraction of the destination.
+    let porter_duff = |of_source: f32, of_destination: f32| {
+        [0, 1, 2, 3].map(|channel| source[channel] * of_source + destination[channel] * of_destination)
     };
-    // Blend modes, by what they give where both are present.
-    let blend = |both: &dyn Fn(f32, f32) -> f32| each(union, &|s, d| both(s, d) + s * (1.0 - da) + d * (1.0 - sa));
-    let hard_light = |s: f32, d: f32, dark: bool| if dark { 2.0 * s * d } else { sa * da - 2.0 * (da - d) * (sa - s) };
+    let per_channel = |alpha: f32, mix: &dyn Fn(f32, f32) -> f32| {
+        [mix(source[0], destination[0]), mix(source[1], destination[1]), mix(source[2], destination[2]), alpha]
+    };
+    // Blend modes differ only where the source and the destination overlap.
+    let blend =
+        |overlap: &dyn Fn(f32, f32) -> f32| per_channel(union, &|s, d| overlap(s, d) + s * (1.0 - da) + d * (1.0 - sa));
+    let multiplied = |s: f32, d: f32| 2.0 * s * d;
+    let screened = |s: f32, d: f32| sa * da - 2.0 * (da - d) * (sa - s);
+
     let result = match op {
         Op::SrcOver => return above.scaled(cover).over(below),
         Op::Multiply => return multiply(above.scaled(cover), below),
         Op::Dst => return below,
-        _ if sa == 0.0 && spares_the_uncovered(op) => return below,
-        Op::Clear => weigh(0.0, 1.0 - share),
-        Op::Src => weigh(1.0, 1.0 - share),
-        Op::DstOver => weigh(1.0 - da, 1.0),
-        Op::SrcIn => weigh(da, 1.0 - share),
-        Op::DstIn => weigh(0.0, 1.0 - share + sa),
-        Op::SrcOut => weigh(1.0 - da, 1.0 - share),
-        Op::DstOut => weigh(0.0, 1.0 - sa),
-        Op::SrcAtop => return atop(above.scaled(cover), below),
-        Op::DstAtop => weigh(1.0 - da, 1.0 - share + sa),
-        Op::Xor => weigh(1.0 - da, 1.0 - sa),
-        Op::Plus => weigh(1.0, 1.0),
-        Op::Minus => each(union, &|s, d| d - s),
-        Op::Screen => each(union, &|s, d| s + d - s * d),
-        Op::Overlay => blend(&|s, d| hard_light(s, d, 2.0 * d < da)),
-        Op::HardLight => blend(&|s, d| hard_light(s, d, 2.0 * s < sa)),
+        _ if sa == 0.0 && ignores_clear_source(op) => return below,
+        Op::SrcAtop => return src_atop(above.scaled(cover), below),
         Op::Darken => return darken(above.scaled(cover), below),
+
+        Op::Clear => porter_duff(0.0, uncovered),
+        Op::Src => porter_duff(1.0, uncovered),
+        Op::DstOver => porter_duff(1.0 - da, 1.0),
+        Op::SrcIn => porter_duff(da, uncovered),
+        Op::DstIn => porter_duff(0.0, uncovered + sa),
+        Op::SrcOut => porter_duff(1.0 - da, uncovered),
+        Op::DstOut => porter_duff(0.0, 1.0 - sa),
+        Op::DstAtop => porter_duff(1.0 - da, uncovered + sa),
+        Op::Xor => porter_duff(1.0 - da, 1.0 - sa),
+        Op::Plus => porter_duff(1.0, 1.0),
+
+        Op::Overlay => blend(&|s, d| if 2.0 * d < da { multiplied(s, d) } else { screened(s, d) }),
+        Op::HardLight => blend(&|s, d| if 2.0 * s < sa { multiplied(s, d) } else { screened(s, d) }),
         Op::Lighten => blend(&|s, d| (s * da).max(d * sa)),
         Op::ColorDodge => blend(&|s, d| if s * da + d * sa >= sa * da { sa * da } else { d * sa / (1.0 - s / sa) }),
         Op::ColorBurn => {
             blend(&|s, d| if s * da + d * sa <= sa * da { 0.0 } else { sa * (s * da + d * sa - sa * da) / s })
         }
         Op::SoftLight => blend(&|s, d| soft_light(s, sa, d, da)),
-        Op::Difference => each(union, &|s, d| s + d - 2.0 * (s * da).min(d * sa)),
         Op::Exclusion => blend(&|s, d| s * da + d * sa - 2.0 * s * d),
-        Op::Contrast => each(da, &|s, d| (d - da / 2.0) * (2.0 * s - sa + 1.0) + da / 2.0),
-        Op::Invert => each(union, &|_, d| (da - d) * sa + d * (1.0 - sa)),
-        Op::InvertRgb => each(union, &|s, d| (da - d) * s + d * (1.0 - sa)),
-        Op::GrainMerge => each(union, &|s, d| s + d - 0.5),
-        // Mapnik keeps only what both cover, and pays no heed to smooth edges or to a group's opacity.
-        Op::GrainExtract => {
-            let (whole, alpha) = (unit(above), unit(above)[3] * da);
-            let [red, green, blue] = [0, 1, 2].map(|at| (target[at] - whole[at] + 0.5).clamp(0.0, 1.0) * alpha);
-            [red, green, blue, alpha]
-        }
-        Op::LinearDodge => each(union, &|s, d| s + d),
-        Op::LinearBurn => each(union, &|s, d| s + d - 1.0),
-        Op::Divide => each(union, &|s, d| d / (s + 1.0 / 255.0)),
-        Op::Color => {
-            let [red, green, blue] = with_lightness_of(source, target);
-            [red, green, blue, union]
-        }
-        Op::Hue | Op::Saturation | Op::Value => {
-            let (ours, theirs) = (hsv(source), hsv(target));
-            let from_source = [Op::Hue, Op::Saturation, Op::Value].map(|part| part == op);
-            let [red, green, blue] = rgb([0, 1, 2].map(|at| if from_source[at] { ours[at] } else { theirs[at] }));
-            [red, green, blue, union]
-        }
+
+        Op::Minus => per_channel(union, &|s, d| d - s),
+        Op::Screen => per_channel(union, &|s, d| s + d - s * d),
+        Op::Difference => per_channel(union, &|s, d| s + d - 2.0 * (s * da).min(d * sa)),
+        Op::Contrast => per_channel(da, &|s, d| (d - da / 2.0) * (2.0 * s - sa + 1.0) + da / 2.0),
+        Op::Invert => per_channel(union, &|_, d| (da - d) * sa + d * (1.0 - sa)),
+        Op::InvertRgb => per_channel(union, &|s, d| (da - d) * s + d * (1.0 - sa)),
+        Op::GrainMerge => per_channel(union, &|s, d| s + d - 0.5),
+        Op::LinearDodge => per_channel(union, &|s, d| s + d),
+        Op::LinearBurn => per_channel(union, &|s, d| s + d - 1.0),
+        Op::Divide => per_channel(union, &|s, d| d / (s + 1.0 / 255.0)),
+        // Mapnik ignores the cover here: both antialiasing and a group's opacity.
+        Op::GrainExtract => grain_extract(to_floats(above), destination),
+
+        Op::Color => with_alpha(with_lightness_of(source, destination), union),
+        Op::Hue | Op::Saturation | Op::Value => with_alpha(replace_hsv_component(op, source, destination), union),
     };
-    let alpha = result[3].clamp(0.0, 1.0);
+
+    let alpha = result[ALPHA].clamp(0.0, 1.0);
     Pixel::from_channels(result.map(|channel| (channel.min(alpha) * 255.0 + 0.5) as u8))
 }
 
+fn with_alpha([red, green, blue]: [f32; 3], alpha: f32) -> [f32; 4] {
+    [red, green, blue, alpha]
+}
+
+/// As in Mapnik, only what both cover is kept.
+fn grain_extract(source: [f32; 4], destination: [f32; 4]) -> [f32; 4] {
+    let alpha = source[ALPHA] * destination[ALPHA];
+    let color = [0, 1, 2].map(|channel| (destination[channel] - source[channel] + 0.5).clamp(0.0, 1.0) * alpha);
+    with_alpha(color, alpha)
+}
+
 fn soft_light(s: f32, sa: f32, d: f32, da: f32) -> f32 {
-    let (plain, light) = (if da > 0.0 { d / da } else { 0.0 }, 2.0 * s - sa);
-    match () {
-        () if light < 0.0 => d * (sa + (1.0 - plain) * light),
-        () if 8.0 * d <= da => d * (sa + (1.0 - plain) * light * (3.0 - 8.0 * plain)),
-        () => d * sa + (plain.sqrt() * da - d) * light,
+    let demultiplied = if da > 0.0 { d / da } else { 0.0 };
+    let light = 2.0 * s - sa;
+
+    if light < 0.0 {
+        d * (sa + (1.0 - demultiplied) * light)
+    } else if 8.0 * d <= da {
+        d * (sa + (1.0 - demultiplied) * light * (3.0 - 8.0 * demultiplied))
+    } else {
+        d * sa + (demultiplied.sqrt() * da - d) * light
     }
 }
 
-/// The hue and HSL saturation of `source`, as light as `target`.
-fn with_lightness_of(source: [f32; 4], target: [f32; 4]) -> [f32; 3] {
+/// The hue and HSL saturation of `source`, with the lightness of `destination`.
+fn with_lightness_of(source: [f32; 4], destination: [f32; 4]) -> [f32; 3] {
     let lightness = |[red, green, blue, _]: [f32; 4]| (red.max(green).max(blue) + red.min(green).min(blue)) / 2.0;
-    let (from, to) = (lightness(source), lightness(target));
-    let stretch = to.min(1.0 - to) / from.min(1.0 - from).max(f32::EPSILON);
-    [0, 1, 2].map(|at| to + (source[at] - from) * stretch)
+    let (from, to) = (lightness(source), lightness(destination));
+
+    let chroma_scale = to.min(1.0 - to) / from.min(1.0 - from).max(f32::EPSILON);
+    [0, 1, 2].map(|channel| to + (source[channel] - from) * chroma_scale)
 }
 
-/// Hue in sixths of a turn, saturation and value.
-fn hsv([red, green, blue, _]: [f32; 4]) -> [f32; 3] {
-    let (high, low) = (red.max(green).max(blue), red.min(green).min(blue));
-    let hue = match high - low {
-        0.0 => return [0.0, 0.0, high],
-        range if high == red => (green - blue) / range,
-        range if high == green => 2.0 + (blue - red) / range,
-        range => 4.0 + (red - green) / range,
+/// The destination, with the source's hue, saturation or value: whichever `op` names.
+fn replace_hsv_component(op: CompOp, source: [f32; 4], destination: [f32; 4]) -> [f32; 3] {
+    let component = match op {
+        CompOp::Hue => 0,
+        CompOp::Saturation => 1,
+        _ => 2,
     };
-    [hue.rem_euclid(6.0), (high - low) / high, high]
+
+    let mut hsv = rgb_to_hsv(destination);
+    hsv[component] = rgb_to_hsv(source)[component];
+    hsv_to_rgb(hsv)
 }
 
-fn rgb([hue, saturation, value]: [f32; 3]) -> [f32; 3] {
+/// The hue is in sixths of a turn.
+fn rgb_to_hsv([red, green, blue, _]: [f32; 4]) -> [f32; 3] {
+    let max = red.max(green).max(blue);
+    let min = red.min(green).min(blue);
+
+    let hue = match max - min {
+        0.0 => return [0.0, 0.0, max],
+        chroma if max == red => (green - blue) / chroma,
+        chroma if max == green => 2.0 + (blue - red) / chroma,
+        chroma => 4.0 + (red - green) / chroma,
+    };
+    [hue.rem_euclid(6.0), (max - min) / max, max]
+}
+
+fn hsv_to_rgb([hue, saturation, value]: [f32; 3]) -> [f32; 3] {
     [5.0, 3.0, 1.0].map(|phase: f32| {
-        let turn = (phase + hue) % 6.0;
-        value * (1.0 - saturation * turn.min(4.0 - turn).clamp(0.0, 1.0))
+        let sector = (phase + hue) % 6.0;
+        value * (1.0 - saturation * sector.min(4.0 - sector).clamp(0.0, 1.0))
     })
 }

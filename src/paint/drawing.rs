@@ -3,11 +3,18 @@
 use std::f64::consts::TAU;
 
 use super::gradient::Gradient;
+use super::stroke::ARC_TOLERANCE;
 use super::{Brush, Canvas, FillRule, Outline, Pen, Pixel};
 use crate::geometry::dash::dash;
 use crate::geometry::{Affine, Geometry, Point, Rect, Role};
 use crate::style::symbolizer::{Cap, Join};
 use crate::style::{Color, CompOp};
+
+const MAX_ELLIPSE_CORNERS: f64 = 2000.0;
+/// A path is dashed only within a square of this side around its origin, which bounds the number of dashes.
+const MAX_DASHED_SIDE: f64 = 1e5;
+/// Allows for a transform that stretches a stroke more along one axis than on average.
+const STRETCH_ALLOWANCE: f64 = 1.5;
 
 #[derive(Clone, Debug)]
 pub struct Drawing {
@@ -26,27 +33,40 @@ pub(super) enum Item {
 pub(super) struct Path {
     pub geometry: Geometry,
     pub transform: Affine,
-    pub fill: Option<(Ink, FillRule)>,
+    pub fill: Option<Fill>,
     pub stroke: Option<Stroke>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Ink {
+pub(super) struct Paint {
     pub color: Color,
+    /// Takes the place of the colour, even of one that the style sets.
     pub gradient: Option<Gradient>,
     pub opacity: f64,
 }
 
 #[derive(Clone, Debug)]
+pub(super) struct Fill {
+    pub paint: Paint,
+    pub rule: FillRule,
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Stroke {
-    pub ink: Ink,
+    pub paint: Paint,
     /// The file neither gives a stroke nor forbids one: there is one only if the style asks for it.
-    pub latent: bool,
+    pub is_unspecified: bool,
     pub width: f64,
     pub cap: Cap,
     pub join: Join,
     pub miter_limit: f64,
-    pub dashes: Option<(Vec<f64>, f64)>,
+    pub dashes: Option<Dashes>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Dashes {
+    pub lengths: Vec<f64>,
+    pub offset: f64,
 }
 
 /// What a `MarkersSymbolizer` sets on every path of a symbol.
@@ -59,13 +79,23 @@ pub struct Recolor {
     pub stroke_opacity: Option<f64>,
 }
 
+impl Recolor {
+    fn sets_stroke(&self) -> bool {
+        self.stroke.is_some() || self.stroke_width.is_some() || self.stroke_opacity.is_some()
+    }
+}
+
 impl Drawing {
     /// An ellipse with as few corners as Mapnik gives it, which shows in the size of small markers.
     pub fn ellipse_ring(width: f64, height: f64) -> impl Iterator<Item = Point> {
         let radius = (width.abs() + height.abs()) / 4.0;
-        let corners = (TAU / (2.0 * (radius / (radius + 0.125)).acos())).round().clamp(3.0, 2000.0);
-        let spokes = (0..corners as u32).map(move |corner| Point::towards(TAU * f64::from(corner) / corners));
-        spokes.map(move |spoke| Point::new(spoke.x * width, spoke.y * height) * 0.5)
+        let chord_angle = 2.0 * (radius / (radius + ARC_TOLERANCE)).acos();
+        let corners = (TAU / chord_angle).round().clamp(3.0, MAX_ELLIPSE_CORNERS);
+
+        (0..corners as u32).map(move |corner| {
+            let direction = Point::towards(TAU * f64::from(corner) / corners);
+            Point::new(direction.x * width, direction.y * height) * 0.5
+        })
     }
 
     pub fn ellipse(width: f64, height: f64) -> Self {
@@ -75,35 +105,36 @@ impl Drawing {
     /// An arrow along the x axis.
     pub fn arrow() -> Self {
         let half = [Point::new(0.0, 1.205), Point::new(18.982, 1.205), Point::new(18.387, 6.026)];
+        let tip = Point::new(27.298, 0.0);
         let mirrored = half.into_iter().rev().map(|point| Point::new(point.x, -point.y));
-        Self::built_in(half.into_iter().chain([Point::new(27.298, 0.0)]).chain(mirrored))
+        Self::built_in(half.into_iter().chain([tip]).chain(mirrored))
     }
 
+    /// Blue with a thin black stroke, as in Mapnik.
     fn built_in(ring: impl Iterator<Item = Point>) -> Self {
         let mut geometry = Geometry::default();
         geometry.add(Role::Outer, ring);
         let bounds = geometry.parts().bounds();
-        let ink = |color| Ink { color, gradient: None, opacity: 1.0 };
-        let (cap, join) = (Cap::Butt, Join::Miter);
-        let stroke =
-            Stroke { ink: ink(Color::BLACK), latent: false, width: 0.5, cap, join, miter_limit: 4.0, dashes: None };
-        let fill = Some((ink(Color::rgba(0, 0, 255, 255)), FillRule::NonZero));
-        let path = Path { geometry, transform: Affine::IDENTITY, fill, stroke: Some(stroke) };
+
+        let solid = |color| Paint { color, gradient: None, opacity: 1.0 };
+        let fill = Fill { paint: solid(Color::rgba(0, 0, 255, 255)), rule: FillRule::NonZero };
+        let stroke = Stroke {
+            paint: solid(Color::BLACK),
+            is_unspecified: false,
+            width: 0.5,
+            cap: Cap::Butt,
+            join: Join::Miter,
+            miter_limit: 4.0,
+            dashes: None,
+        };
+
+        let path = Path { geometry, transform: Affine::IDENTITY, fill: Some(fill), stroke: Some(stroke) };
         Self { items: vec![Item::Path(Box::new(path))], bounds }
     }
 
-    /// A box around all that is painted.
+    /// A box around all that is painted, strokes included.
     pub(super) fn painted_bounds(&self, recolor: &Recolor) -> Rect {
-        fn reach(items: &[Item], recolor: &Recolor) -> f64 {
-            let each = items.iter().map(|item| match item {
-                Item::Group { items, .. } => reach(items, recolor),
-                Item::Path(path) => {
-                    path.pen(recolor, 1.0).map_or(0.0, |pen| pen.1.reach() * path.transform.mean_scale() * 1.5)
-                }
-            });
-            each.fold(0.0, f64::max)
-        }
-        self.bounds.padded(reach(&self.items, recolor))
+        self.bounds.padded(stroke_reach(&self.items, recolor))
     }
 
     pub(super) fn draw(&self, canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
@@ -113,6 +144,17 @@ impl Drawing {
     pub(super) fn has_groups(&self) -> bool {
         self.items.iter().any(|item| matches!(item, Item::Group { .. }))
     }
+}
+
+/// The farthest that any stroke reaches from its path.
+fn stroke_reach(items: &[Item], recolor: &Recolor) -> f64 {
+    let reaches = items.iter().map(|item| match item {
+        Item::Group { items, .. } => stroke_reach(items, recolor),
+        Item::Path(path) => path
+            .visible_stroke(recolor)
+            .map_or(0.0, |stroke| stroke.pen(recolor, 1.0).reach() * path.transform.mean_scale() * STRETCH_ALLOWANCE),
+    });
+    reaches.fold(0.0, f64::max)
 }
 
 fn draw_items(items: &[Item], canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
@@ -129,38 +171,59 @@ fn draw_items(items: &[Item], canvas: &mut Canvas, placement: Affine, recolor: &
 }
 
 impl Path {
-    fn pen(&self, recolor: &Recolor, magnification: f64) -> Option<(&Stroke, Pen)> {
-        let asked = recolor.stroke.is_some() || recolor.stroke_width.is_some() || recolor.stroke_opacity.is_some();
-        let stroke = self.stroke.as_ref().filter(|stroke| asked || !stroke.latent)?;
-        let width = recolor.stroke_width.unwrap_or(stroke.width);
-        Some((stroke, Pen::new(width, stroke.cap, stroke.join, stroke.miter_limit, magnification)))
+    fn visible_stroke(&self, recolor: &Recolor) -> Option<&Stroke> {
+        self.stroke.as_ref().filter(|stroke| recolor.sets_stroke() || !stroke.is_unspecified)
     }
 
     fn draw(&self, canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
-        let mut fill =
-            |ink: &Ink, color: Option<Color>, opacity: Option<f64>, rule: FillRule, trace: &dyn Fn(&mut Outline)| {
-                let opacity = opacity.unwrap_or(ink.opacity);
-                let solid = Brush::Solid(Pixel::from_color(color.unwrap_or(ink.color).faded(opacity)));
-                let shader = ink.gradient.as_ref().map(|gradient| gradient.shader(placement, opacity));
-                canvas.fill(rule.into(), shader.as_ref().map_or(solid, |shader| Brush::Shader(shader)), op, trace);
+        let mut fill_shape = |paint: &Paint,
+                              color: Option<Color>,
+                              opacity: Option<f64>,
+                              rule: FillRule,
+                              trace: &dyn Fn(&mut Outline)| {
+            let opacity = opacity.unwrap_or(paint.opacity);
+            let shader = paint.gradient.as_ref().map(|gradient| gradient.shader(placement, opacity));
+            let brush = match &shader {
+                Some(shader) => Brush::Shader(shader),
+                None => Brush::Solid(Pixel::from_color(color.unwrap_or(paint.color).faded(opacity))),
             };
-        if let Some((ink, rule)) = &self.fill {
-            fill(ink, recolor.fill, recolor.fill_opacity, *rule, &|outline| {
+            canvas.fill(rule.into(), brush, op, trace);
+        };
+
+        if let Some(fill) = &self.fill {
+            fill_shape(&fill.paint, recolor.fill, recolor.fill_opacity, fill.rule, &|outline| {
                 outline.transformed_polygons(self.geometry.parts(), &placement);
             });
         }
-        if let Some((stroke, pen)) = self.pen(recolor, placement.mean_scale()) {
-            let mut dashed = Geometry::default();
-            if let Some((pattern, phase)) = &stroke.dashes {
-                let window = self.geometry.parts().bounds().intersection(Rect::centred(Point::ZERO, 1e5, 1e5));
-                for (_, line) in self.geometry.parts().iter() {
-                    dash(line, pattern, *phase, &window, &mut dashed);
-                }
-            }
-            let lines = if stroke.dashes.is_some() { &dashed } else { &self.geometry };
-            fill(&stroke.ink, recolor.stroke, recolor.stroke_opacity, FillRule::NonZero, &|outline| {
+
+        if let Some(stroke) = self.visible_stroke(recolor) {
+            let pen = stroke.pen(recolor, placement.mean_scale());
+            let dashed = stroke.dashes.as_ref().map(|dashes| dashes.apply(&self.geometry));
+            let lines = dashed.as_ref().unwrap_or(&self.geometry);
+
+            fill_shape(&stroke.paint, recolor.stroke, recolor.stroke_opacity, FillRule::NonZero, &|outline| {
                 outline.transformed_strokes(lines.parts(), &pen, &placement);
             });
         }
+    }
+}
+
+impl Stroke {
+    fn pen(&self, recolor: &Recolor, magnification: f64) -> Pen {
+        let width = recolor.stroke_width.unwrap_or(self.width);
+        Pen::new(width, self.cap, self.join, self.miter_limit, magnification)
+    }
+}
+
+impl Dashes {
+    fn apply(&self, geometry: &Geometry) -> Geometry {
+        let limit = Rect::centred(Point::ZERO, MAX_DASHED_SIDE, MAX_DASHED_SIDE);
+        let window = geometry.parts().bounds().intersection(limit);
+
+        let mut dashed = Geometry::default();
+        for (_, line) in geometry.parts().iter() {
+            dash(line, &self.lengths, self.offset, &window, &mut dashed);
+        }
+        dashed
     }
 }

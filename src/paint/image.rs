@@ -1,4 +1,4 @@
-//! Images in memory.
+//! Images in memory, and rectangular views of them.
 
 use std::cell::Cell;
 
@@ -8,11 +8,11 @@ use crate::geometry::Point;
 /// The longest side of any image.
 pub const MAX_SIDE: u32 = 16_384;
 
-/// Images from this many pixels give their memory to the thread's next one: fresh pages cost more than drawing.
-const WORTH_KEEPING: std::ops::RangeInclusive<usize> = 1 << 20..=1 << 24;
+/// An image with this many pixels leaves its buffer to the thread's next one: page faults cost more than drawing.
+const RECYCLED_SIZES: std::ops::RangeInclusive<usize> = 1 << 20..=1 << 24;
 
 thread_local! {
-    static SPARE: Cell<Vec<Pixel>> = const { Cell::new(Vec::new()) };
+    static SPARE_BUFFER: Cell<Vec<Pixel>> = const { Cell::new(Vec::new()) };
 }
 
 /// Premultiplied pixels, row by row.
@@ -35,10 +35,10 @@ pub struct Window<'a> {
 impl Image {
     pub fn new(width: u32, height: u32, fill: Pixel) -> Self {
         let count = width as usize * height as usize;
-        let mut pixels = if WORTH_KEEPING.contains(&count) { SPARE.take() } else { Vec::new() };
+        let mut pixels = if RECYCLED_SIZES.contains(&count) { SPARE_BUFFER.take() } else { Vec::new() };
 
         if pixels.capacity() < count && fill == Pixel::CLEAR {
-            // The system gives such memory only where it is then used.
+            // Zeroed pages cost nothing until they are written to.
             pixels = bytemuck::zeroed_vec(count);
         } else {
             pixels.clear();
@@ -89,20 +89,18 @@ impl Image {
         super::blend::over_span(&mut self.pixels, &above.pixels, 255);
     }
 
-    /// No larger than this, with each pixel the mean of those that it replaces.
+    /// Shrinks the image to at most this size. Each pixel is the mean of those that it replaces.
     pub fn reduced(&self, width: u32, height: u32) -> Self {
-        let mut reduced = Self::new(width.clamp(1, self.width), height.clamp(1, self.height), Pixel::CLEAR);
-        let stretch = |index: u32, from: u32, to: u32| u64::from(index) * u64::from(from) / u64::from(to);
-        let (width, height) = (reduced.width, reduced.height);
+        let width = width.clamp(1, self.width);
+        let height = height.clamp(1, self.height);
+        let source_x = |x: u32| (u64::from(x) * u64::from(self.width) / u64::from(width)) as u32;
+        let source_y = |y: u32| (u64::from(y) * u64::from(self.height) / u64::from(height)) as u32;
+
+        let mut reduced = Self::new(width, height, Pixel::CLEAR);
         for (pixel, index) in reduced.pixels.iter_mut().zip(0..) {
-            let [left, right] = [0, 1].map(|step| stretch(index % width + step, self.width, width) as u32);
-            let [top, bottom] = [0, 1].map(|step| stretch(index / width + step, self.height, height) as u32);
-            let block = self.window(left, top, right - left, bottom - top);
-            let sum =
-                |channel: usize| block.rows().flatten().map(|pixel| u64::from(pixel.channels()[channel])).sum::<u64>();
-            *pixel = Pixel::from_channels(
-                [0, 1, 2, 3].map(|channel| (sum(channel) / u64::from(block.width * block.height)) as u8),
-            );
+            let (x, y) = (index % width, index / width);
+            let (left, top) = (source_x(x), source_y(y));
+            *pixel = self.window(left, top, source_x(x + 1) - left, source_y(y + 1) - top).mean();
         }
         reduced
     }
@@ -117,23 +115,30 @@ impl Image {
         self.window(0, 0, self.width, self.height)
     }
 
-    /// The colour between the four pixels around `at`. `index` brings a column or row, given with their number,
-    /// back into the image.
+    /// Interpolates between the four pixels around `point`.
+    ///
+    /// `wrap` brings a column or row into the image. It is given the index, and the number of columns or rows.
     #[inline]
-    pub fn bilinear(&self, at: Point, index: impl Fn(i64, i64) -> i64) -> Pixel {
-        let (x, y) = (((at.x - 0.5) * 256.0).floor() as i64, ((at.y - 0.5) * 256.0).floor() as i64);
-        let [left, right] = [0, 1].map(|step| index((x >> 8) + step, self.width.into()) as usize);
-        let [upper, lower] = [0, 1].map(|step| self.row(index((y >> 8) + step, self.height.into()) as usize));
-        let (across, down) = ((x & 255) as u32, (y & 255) as u32);
-        upper[left].mix(upper[right], across).mix(lower[left].mix(lower[right], across), down)
+    pub fn bilinear(&self, point: Point, wrap: impl Fn(i64, i64) -> i64) -> Pixel {
+        // In 256ths of a pixel, from the first pixel's centre.
+        let x = ((point.x - 0.5) * 256.0).floor() as i64;
+        let y = ((point.y - 0.5) * 256.0).floor() as i64;
+        let (weight_x, weight_y) = ((x & 255) as u32, (y & 255) as u32);
+
+        let [left, right] = [0, 1].map(|step| wrap((x >> 8) + step, self.width.into()) as usize);
+        let [upper, lower] = [0, 1].map(|step| self.row(wrap((y >> 8) + step, self.height.into()) as usize));
+
+        let upper = upper[left].mix(upper[right], weight_x);
+        let lower = lower[left].mix(lower[right], weight_x);
+        upper.mix(lower, weight_y)
     }
 }
 
 impl Drop for Image {
     fn drop(&mut self) {
-        if WORTH_KEEPING.contains(&self.pixels.capacity()) {
+        if RECYCLED_SIZES.contains(&self.pixels.capacity()) {
             // This fails only while the thread ends, and then the memory is freed as usual.
-            let _ = SPARE.try_with(|spare| spare.set(std::mem::take(&mut self.pixels)));
+            let _ = SPARE_BUFFER.try_with(|spare| spare.set(std::mem::take(&mut self.pixels)));
         }
     }
 }
@@ -146,6 +151,17 @@ impl<'a> Window<'a> {
     /// The colour of all pixels, if they are the same.
     pub fn solid(self) -> Option<Pixel> {
         let first = *self.pixels.first()?;
-        self.rows().all(|row| row.iter().fold(0, |differs, pixel| differs | (pixel.0 ^ first.0)) == 0).then_some(first)
+
+        // Without an early exit, the loop over a row becomes SIMD.
+        let is_solid = |row: &[Pixel]| row.iter().fold(0, |difference, pixel| difference | (pixel.0 ^ first.0)) == 0;
+        self.rows().all(is_solid).then_some(first)
+    }
+
+    fn mean(self) -> Pixel {
+        let count = u64::from(self.width * self.height);
+        Pixel::from_channels([0, 1, 2, 3].map(|channel| {
+            let sum: u64 = self.rows().flatten().map(|pixel| u64::from(pixel.channels()[channel])).sum();
+            (sum / count) as u8
+        }))
     }
 }

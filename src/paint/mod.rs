@@ -1,9 +1,13 @@
-//! Pixels: turning outlines into coverage, and blending. No other module names a drawing library.
+//! Pixels: rasterising and stroking shapes, blending, image filters, and reading symbols.
+//!
+//! No other module names a drawing library.
 
 mod blend;
+mod brush;
 mod canvas;
 mod cells;
 mod comp_op;
+mod coverage;
 mod decode;
 mod drawing;
 pub mod filter;
@@ -12,6 +16,7 @@ mod image;
 mod mask;
 mod outline;
 mod prefetch;
+mod sprites;
 mod stroke;
 mod surface;
 mod svg;
@@ -19,11 +24,14 @@ mod svg_bounds;
 mod symbol;
 
 pub use blend::{LEVEL, Pixel};
-pub use canvas::{Brush, Canvas, Coverage, FillRule};
+pub use brush::Brush;
+pub use canvas::Canvas;
+pub use coverage::{Coverage, FillRule};
 pub use drawing::{Drawing, Recolor};
 pub use image::{Image, MAX_SIDE, Window};
 pub use mask::Mask;
 pub use outline::Outline;
+pub use sprites::Sprites;
 pub use stroke::Pen;
 pub use surface::Surface;
-pub use symbol::{Sprites, Symbol};
+pub use symbol::Symbol;

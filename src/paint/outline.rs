@@ -1,89 +1,110 @@
-//! The edges of a shape to fill, and how much of each pixel it covers.
+//! The outline of a shape to fill: it clips edges to the image, feeds them to the rasteriser, and holds the result.
+
+use std::ops::Range;
 
 use fearless_simd::dispatch;
 
 use super::blend::LEVEL;
-use super::cells::{Cells, Strip};
+use super::cells::{Cells, ColumnCovers, Edge, Strip};
+use super::coverage::GammaTable;
 use super::{FillRule, Pen};
 use crate::geometry::{Affine, Parts, Point, Rect, clip};
 
 /// The most edges that one feature may have in the image.
 const MAX_EDGES: usize = 1 << 26;
-const BATCH: usize = 1024;
+/// Edges go to the rasteriser in batches, so that the SIMD level is not chosen anew for each.
+const BATCH_SIZE: usize = 1024;
 
 /// Directed edges in any order. They must add up to closed loops.
 #[derive(Default)]
 pub struct Outline {
     cells: Cells,
-    size: Point,
-    /// Those that are not in the cells yet, and the number of the others.
-    edges: Vec<[f32; 4]>,
-    done: usize,
+    image_size: Point,
+    batch: Vec<Edge>,
+    flushed_edges: usize,
     strips: Vec<Strip>,
-    covers: Vec<[u8; 4]>,
+    covers: Vec<ColumnCovers>,
 }
 
-/// Four rows of pixels from `y`: those in `edge` have a coverage each, and those in `inside` are fully covered.
+/// Pixels to paint, in the four rows from `y`.
 pub(super) struct Run<'a> {
     pub y: usize,
-    pub edge: std::ops::Range<usize>,
-    /// For each column of `edge`, its four rows.
-    pub covers: &'a [[u8; 4]],
-    pub inside: std::ops::Range<usize>,
+    /// The columns that are partly covered.
+    pub edge: Range<usize>,
+    /// One entry for each column of `edge`.
+    pub covers: &'a [ColumnCovers],
+    /// The fully covered columns that follow.
+    pub inside: Range<usize>,
 }
 
 impl Outline {
     /// Starts a new shape on an image of this size.
     pub(super) fn start(&mut self, width: u32, height: u32) -> &mut Self {
         self.cells.start(width as usize, height as usize);
-        self.edges.clear();
-        (self.size, self.done) = (Point::new(width.into(), height.into()), 0);
+        self.image_size = Point::new(width.into(), height.into());
+        self.batch.clear();
+        self.flushed_edges = 0;
         self
     }
 
     #[inline]
     pub fn edge(&mut self, from: Point, to: Point) {
-        let frame = Rect { min: Point::ZERO, max: self.size };
+        let size = self.image_size;
+        let frame = Rect { min: Point::ZERO, max: size };
+
         if frame.contains(from) & frame.contains(to) {
             self.push(from, to);
-        } else if from.y.max(to.y) > 0.0 && from.y.min(to.y) < self.size.y && from.x.min(to.x) < self.size.x {
-            self.far_edge(from, to);
+        } else if from.y.max(to.y) > 0.0 && from.y.min(to.y) < size.y && from.x.min(to.x) < size.x {
+            self.push_clipped(from, to);
         }
     }
 
     #[inline]
     fn push(&mut self, from: Point, to: Point) {
-        self.edges.push([from.x as f32, from.y as f32, to.x as f32, to.y as f32]);
-        if self.edges.len() == BATCH {
+        self.batch.push([from.x as f32, from.y as f32, to.x as f32, to.y as f32]);
+        if self.batch.len() == BATCH_SIZE {
             self.flush();
         }
     }
 
     #[inline(never)]
     fn flush(&mut self) {
-        self.done += self.edges.len();
-        if self.done <= MAX_EDGES {
-            dispatch!(*LEVEL, simd => self.cells.add(simd, &self.edges));
+        self.flushed_edges += self.batch.len();
+        if !self.has_too_many_edges() {
+            dispatch!(*LEVEL, simd => self.cells.add(simd, &self.batch));
         }
-        self.edges.clear();
+        self.batch.clear();
     }
 
-    /// What passes left of the image still decides what is inside, so it is moved onto the border.
+    /// Cuts off what is above and below the image. What passes beside the image still counts for the winding
+    /// number, so it is moved onto the border.
     #[inline(never)]
-    fn far_edge(&mut self, from: Point, to: Point) {
-        let (size, band) = (self.size, Rect::new(f64::MIN, 0.0, f64::MAX, self.size.y));
-        let Some((enters, leaves)) = clip::segment(from, to, &band).filter(|_| (to - from).is_finite()) else { return };
-        let [left, right] = [0.0, size.x].map(|x| ((x - from.x) / (to.x - from.x)).max(enters).min(leaves));
-        let stops = [enters, left.min(right), left.max(right), leaves].map(|share| {
-            let point = if share < 1.0 { from.lerp(to, share) } else { to };
+    fn push_clipped(&mut self, from: Point, to: Point) {
+        let size = self.image_size;
+        let image_rows = Rect::new(f64::MIN, 0.0, f64::MAX, size.y);
+        let Some((enters, leaves)) = clip::segment(from, to, &image_rows) else { return };
+        if !(to - from).is_finite() {
+            return;
+        }
+
+        // Like `enters` and `leaves`, these are fractions of the edge's length.
+        let [at_left, at_right] = [0.0, size.x].map(|x| ((x - from.x) / (to.x - from.x)).max(enters).min(leaves));
+        let points = [enters, at_left.min(at_right), at_left.max(at_right), leaves].map(|fraction| {
+            let point = if fraction < 1.0 { from.lerp(to, fraction) } else { to };
             Point::new(point.x.max(0.0).min(size.x), point.y.max(0.0).min(size.y))
         });
-        stops.windows(2).filter(|pair| pair[0].y != pair[1].y).for_each(|pair| self.push(pair[0], pair[1]));
+
+        for pair in points.windows(2) {
+            if pair[0].y != pair[1].y {
+                self.push(pair[0], pair[1]);
+            }
+        }
     }
 
     /// Adds a ring, closing it if need be.
     pub fn ring(&mut self, points: &[Point]) {
         points.windows(2).for_each(|pair| self.edge(pair[0], pair[1]));
+
         if let [first, .., last] = points
             && first != last
         {
@@ -98,8 +119,10 @@ impl Outline {
     pub fn transformed_polygons(&mut self, parts: Parts<'_>, transform: &Affine) {
         for (_, points) in parts.iter() {
             let mut from = transform.apply(points[points.len() - 1]);
-            for to in points.iter().map(|&point| transform.apply(point)) {
-                self.edge(std::mem::replace(&mut from, to), to);
+            for &point in points {
+                let to = transform.apply(point);
+                self.edge(from, to);
+                from = to;
             }
         }
     }
@@ -115,34 +138,51 @@ impl Outline {
         }
     }
 
-    /// Works out the coverage, and passes it through `curve`. Returns false if there are too many edges.
-    pub(super) fn rasterize(&mut self, rule: FillRule, curve: Option<&[u8; 256]>) -> bool {
+    /// Works out the runs of the edges that were added.
+    pub(super) fn rasterize(&mut self, rule: FillRule, gamma: Option<&GammaTable>) {
         self.strips.clear();
         self.covers.clear();
+
         self.flush();
         dispatch!(*LEVEL, _ => self.cells.sweep(rule, &mut self.strips, &mut self.covers));
-        if let Some(curve) = curve {
-            self.covers.as_flattened_mut().iter_mut().for_each(|cover| *cover = curve[usize::from(*cover)]);
+
+        if let Some(gamma) = gamma {
+            self.covers.as_flattened_mut().iter_mut().for_each(|cover| *cover = gamma[usize::from(*cover)]);
         }
-        self.done <= MAX_EDGES
     }
 
-    /// Of each run, about which columns have a coverage each, and its first row.
+    /// Whether edges were dropped, so that the runs are wrong.
+    #[inline]
+    pub(super) fn has_too_many_edges(&self) -> bool {
+        self.flushed_edges > MAX_EDGES
+    }
+
+    /// The `edge` and `y` of each run, for prefetching. They are not clipped to the image.
     #[inline(always)]
-    pub(super) fn edges(&self) -> impl Iterator<Item = (std::ops::Range<usize>, usize)> {
-        self.strips.iter().map(|strip| (strip.x as usize..(strip.x + strip.edge) as usize, strip.y as usize))
+    pub(super) fn run_positions(&self) -> impl Iterator<Item = (Range<usize>, usize)> {
+        self.strips.iter().map(|strip| (strip.x as usize..(strip.x + strip.edge_width) as usize, strip.y as usize))
     }
 
-    /// The runs are cut to the image's width, but their last rows may lie below it.
+    /// The runs are clipped to the image's width, but their last rows may lie below it.
     #[inline(always)]
     pub(super) fn runs(&self) -> impl Iterator<Item = Run<'_>> {
-        let (width, height, mut rest) = (self.size.x as usize, self.size.y as u32, &self.covers[..]);
+        let (width, height) = (self.image_size.x as usize, self.image_size.y as u32);
+        let mut remaining_covers = &self.covers[..];
+
         self.strips.iter().take_while(move |strip| strip.y < height).map(move |strip| {
-            let covers;
-            (covers, rest) = rest.split_at(strip.edge as usize);
-            let within = |columns: u32| ((strip.x + columns) as usize).min(width);
-            let (start, end, filled) = (within(0), within(strip.edge), within(strip.edge + strip.inside));
-            Run { y: strip.y as usize, edge: start..end, covers: &covers[..end - start], inside: end..filled }
+            let (covers, rest) = remaining_covers.split_at(strip.edge_width as usize);
+            remaining_covers = rest;
+
+            let column = |offset: u32| ((strip.x + offset) as usize).min(width);
+            let start = column(0);
+            let edge_end = column(strip.edge_width);
+            let inside_end = column(strip.edge_width + strip.inside_width);
+            Run {
+                y: strip.y as usize,
+                edge: start..edge_end,
+                covers: &covers[..edge_end - start],
+                inside: edge_end..inside_end,
+            }
         })
     }
 }

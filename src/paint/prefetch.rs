@@ -1,12 +1,13 @@
-//! Asking for pixels ahead of their use. A metatile is far larger than the processor's caches, so that painting a
-//! line would else mostly wait for memory.
+//! Prefetching pixels. A metatile is far larger than the processor's caches, so painting a line would otherwise
+//! mostly wait for memory.
 
 use super::Pixel;
 
-/// Has the pixel fetched, without waiting for it.
+/// Starts to load a pixel into the cache, without waiting for it. `index` may be out of bounds.
 #[inline(always)]
 pub(super) fn prefetch(pixels: &[Pixel], index: usize) {
     let _address = pixels.as_ptr().wrapping_add(index);
+
     #[cfg(target_arch = "x86_64")]
     #[allow(unused_unsafe)]
     // SAFETY: SIMD. Every x86-64 has the instruction, and it faults on no address.

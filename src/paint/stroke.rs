@@ -1,160 +1,229 @@
-//! The outline of a stroked line. Lines on a map are already flat, which makes this much simpler than stroking curves.
+//! The stroker: it turns a line into the outline of its stroke, with caps and joins.
+//!
+//! Lines on a map have only straight segments, which makes this much simpler than stroking curves.
 
 use crate::geometry::Point;
 use crate::style::symbolizer::{Cap, Join};
 
 /// The most that the chord of a round cap or join may fall short of its arc, in pixels. Mapnik's is the same.
-const ARC_TOLERANCE: f64 = 0.125;
-/// Points nearer than this are the same point.
-const TOO_CLOSE: f64 = 1e-9;
+pub(super) const ARC_TOLERANCE: f64 = 0.125;
+/// The range of the cosine of half the angle that one chord spans.
+const COARSEST_CHORD: f64 = 0.75;
+const FINEST_CHORD: f64 = 0.999_99;
+/// The finest chord fits 352 times into half a turn.
+const MAX_CHORDS: usize = 360;
+
+const MAX_RADIUS: f64 = 1e6;
+/// Shorter segments are skipped: they have no direction.
+const MIN_SEGMENT_LENGTH: f64 = 1e-9;
+/// How many radii the corner of a square cap is from the line's end, rounded up.
+const CAP_REACH: f64 = 1.5;
+/// The inner side of a corner may be mitred this many radii deep, however short the segments are.
+const MIN_INNER_MITER: f64 = 1.01;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Pen {
+    /// Half the stroke's width.
     radius: f64,
     cap: Cap,
     join: Join,
     miter_limit: f64,
-    /// The turn of one chord of an arc, as a unit vector.
+    /// The angle that one chord of an arc spans, as a unit vector.
     arc_step: Point,
 }
 
-/// A segment's direction and length.
 #[derive(Clone, Copy)]
-struct Heading(Point, f64);
+struct Segment {
+    start: Point,
+    end: Point,
+    /// A unit vector.
+    direction: Point,
+    length: f64,
+}
 
-/// The edges along both sides so far. The right side's run backwards, so that together they make a loop.
-struct Sides<'a, E> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Side {
+    Left,
+    Right,
+}
+
+impl Side {
+    #[inline(always)]
+    fn opposite(self) -> Self {
+        match self {
+            Self::Left => Self::Right,
+            Self::Right => Self::Left,
+        }
+    }
+}
+
+/// Emits the edges along both sides of a line. The right side's point backwards, so that all make one loop.
+struct Stroker<'a, E> {
     pen: &'a Pen,
+    /// The point that each side has reached.
     left: Point,
     right: Point,
     emit: &'a mut E,
 }
 
 impl Pen {
-    pub fn grows_spikes(&self) -> bool {
-        self.join.is_miter() && self.radius >= 0.5
-    }
-
     /// `magnification` is how much larger than given the stroke will be drawn.
     pub fn new(width: f64, cap: Cap, join: Join, miter_limit: f64, magnification: f64) -> Self {
-        let radius = (width.abs() / 2.0).min(1e6);
-        let cosine = (radius / (radius + ARC_TOLERANCE / magnification)).clamp(0.75, 0.999_99);
+        let radius = (width.abs() / 2.0).min(MAX_RADIUS);
+
+        let cosine = (radius / (radius + ARC_TOLERANCE / magnification)).clamp(COARSEST_CHORD, FINEST_CHORD);
         let half_step = Point::new(cosine, (1.0 - cosine * cosine).sqrt());
         Self { radius, cap, join, miter_limit, arc_step: half_step.rotated(half_step) }
     }
 
+    /// Whether even a tiny zigzag in the line shows, as the spike of a miter.
+    pub fn grows_spikes(&self) -> bool {
+        self.join.is_miter() && self.radius >= 0.5
+    }
+
     /// How far from its line the stroke can reach.
     pub fn reach(&self) -> f64 {
-        self.radius * if self.join.is_miter() { self.miter_limit.max(1.5) } else { 1.5 }
+        let radii = if self.join.is_miter() { self.miter_limit.max(CAP_REACH) } else { CAP_REACH };
+        self.radius * radii
     }
 
     /// Calls `emit` with each edge of the outline, which is to be filled by the non-zero rule.
     pub fn stroke(&self, line: &[Point], closed: bool, emit: &mut impl FnMut(Point, Point)) {
         let Some(&start) = line.first().filter(|_| self.radius > 0.0) else { return };
-        let mut at = start;
-        let mut segments = line[1..].iter().filter_map(|&next| {
-            let length = (next - at).length();
-            (length > TOO_CLOSE)
-                .then(|| (Heading((next - at) * (1.0 / length), length), std::mem::replace(&mut at, next), next))
-        });
-        let Some((first, _, mut end)) = segments.next() else { return };
-        let side = first.0.normal() * self.radius;
-        let mut sides = Sides { pen: self, left: start + side, right: start - side, emit };
+        let mut segments = segments(start, &line[1..]);
+        let Some(first) = segments.next() else { return };
+
+        let start_offset = first.direction.normal() * self.radius;
+        let mut stroker = Stroker { pen: self, left: start + start_offset, right: start - start_offset, emit };
+
         let mut last = first;
-        for (heading, corner, next) in segments {
-            sides.corner(corner, last, heading);
-            (last, end) = (heading, next);
+        for segment in segments {
+            stroker.join(last, segment);
+            last = segment;
         }
+
         if closed {
-            sides.corner(start, last, first);
-            sides.extend(true, start + side);
-            sides.extend(false, start - side);
+            stroker.join(last, first);
+            stroker.line_to(Side::Left, start + start_offset);
+            stroker.line_to(Side::Right, start - start_offset);
         } else {
-            sides.extend(true, end + last.0.normal() * self.radius);
-            sides.extend(false, end - last.0.normal() * self.radius);
-            sides.cap(end, last.0);
-            sides.left = start - side;
-            sides.cap(start, -first.0);
+            let end_offset = last.direction.normal() * self.radius;
+            stroker.line_to(Side::Left, last.end + end_offset);
+            stroker.line_to(Side::Right, last.end - end_offset);
+            stroker.cap(last.end, last.direction);
+
+            // Seen backwards from the start, the right side is on the left.
+            stroker.left = start - start_offset;
+            stroker.cap(start, -first.direction);
         }
     }
 }
 
-impl<E: FnMut(Point, Point)> Sides<'_, E> {
+#[inline(always)]
+fn segments(mut start: Point, points: &[Point]) -> impl Iterator<Item = Segment> {
+    points.iter().filter_map(move |&end| {
+        let length = (end - start).length();
+        (length > MIN_SEGMENT_LENGTH).then(|| {
+            let segment = Segment { start, end, direction: (end - start) * (1.0 / length), length };
+            start = end;
+            segment
+        })
+    })
+}
+
+impl<E: FnMut(Point, Point)> Stroker<'_, E> {
     #[inline(always)]
-    fn extend(&mut self, left: bool, to: Point) {
-        if left {
-            (self.emit)(std::mem::replace(&mut self.left, to), to);
-        } else {
-            (self.emit)(to, std::mem::replace(&mut self.right, to));
+    fn line_to(&mut self, side: Side, to: Point) {
+        match side {
+            Side::Left => (self.emit)(std::mem::replace(&mut self.left, to), to),
+            Side::Right => (self.emit)(to, std::mem::replace(&mut self.right, to)),
         }
     }
 
+    /// Leads both sides around the corner where `outgoing` starts.
     #[inline(always)]
-    fn corner(&mut self, at: Point, Heading(before, before_length): Heading, Heading(after, after_length): Heading) {
+    fn join(&mut self, incoming: Segment, outgoing: Segment) {
         let Pen { radius, join, miter_limit, arc_step, .. } = *self.pen;
+        let corner = outgoing.start;
+        let (before, after) = (incoming.direction, outgoing.direction);
         let cosine = before.dot(after);
-        // Where the two left edges meet, and the square of how many radii away that is.
-        let (miter, reach2) = ((before + after).normal() * (radius / (1.0 + cosine)), 2.0 / (1.0 + cosine).max(0.0));
-        let shorter = before_length.min(after_length).max(radius * 1.01);
-        let inner_meets = reach2 * radius * radius <= shorter * shorter;
-        let outer_meets = match join {
-            Join::Miter | Join::MiterRevert => reach2 <= miter_limit * miter_limit,
-            // A turn of less than half a chord.
-            Join::Round | Join::Bevel => reach2 * (3.0 + arc_step.x) <= 4.0,
+
+        // From the corner to where the two left edges meet, and the square of that distance in radii.
+        let miter = (before + after).normal() * (radius / (1.0 + cosine));
+        let miter_ratio_squared = 2.0 / (1.0 + cosine).max(0.0);
+
+        let inner_limit = incoming.length.min(outgoing.length).max(radius * MIN_INNER_MITER);
+        let miters_inside = miter_ratio_squared * radius * radius <= inner_limit * inner_limit;
+        let miters_outside = match join {
+            Join::Miter | Join::MiterRevert => miter_ratio_squared <= miter_limit * miter_limit,
+            // In a turn of less than half a chord, all joins look alike.
+            Join::Round | Join::Bevel => miter_ratio_squared * (3.0 + arc_step.x) <= 4.0,
         };
-        if inner_meets && outer_meets {
-            self.extend(true, at + miter);
-            self.extend(false, at - miter);
+        if miters_inside && miters_outside {
+            self.line_to(Side::Left, corner + miter);
+            self.line_to(Side::Right, corner - miter);
             return;
         }
-        let outer_is_left = before.cross(after) < 0.0;
-        let outwards = if outer_is_left { 1.0 } else { -1.0 };
-        let (from, to) = (before.normal() * (radius * outwards), after.normal() * (radius * outwards));
-        if inner_meets {
-            self.extend(!outer_is_left, at - miter * outwards);
+
+        let outer = if before.cross(after) < 0.0 { Side::Left } else { Side::Right };
+        let outwards = if outer == Side::Left { 1.0 } else { -1.0 };
+        let offset_before = before.normal() * (radius * outwards);
+        let offset_after = after.normal() * (radius * outwards);
+
+        if miters_inside {
+            self.line_to(outer.opposite(), corner - miter * outwards);
         } else {
-            self.extend(!outer_is_left, at - from);
-            self.extend(!outer_is_left, at - to);
+            self.line_to(outer.opposite(), corner - offset_before);
+            self.line_to(outer.opposite(), corner - offset_after);
         }
-        if outer_meets {
-            self.extend(outer_is_left, at + miter * outwards);
+
+        if miters_outside {
+            self.line_to(outer, corner + miter * outwards);
         } else if join.is_miter() {
-            let (half_cosine, half_sine) = (((1.0 + cosine) / 2.0).max(0.0).sqrt(), ((1.0 - cosine) / 2.0).sqrt());
-            let run = (radius * (miter_limit - half_cosine) / half_sine.max(1e-6)).max(0.0);
-            self.extend(outer_is_left, at + from + before * run);
-            self.extend(outer_is_left, at + to - after * run);
+            // The miter is cut off at its limit.
+            let half_cosine = ((1.0 + cosine) / 2.0).max(0.0).sqrt();
+            let half_sine = ((1.0 - cosine) / 2.0).sqrt();
+            let overshoot = (radius * (miter_limit - half_cosine) / half_sine.max(1e-6)).max(0.0);
+            self.line_to(outer, corner + offset_before + before * overshoot);
+            self.line_to(outer, corner + offset_after - after * overshoot);
         } else {
-            self.extend(outer_is_left, at + from);
+            self.line_to(outer, corner + offset_before);
             if join == Join::Round && cosine < arc_step.x {
-                self.arc(outer_is_left, at, from, to);
+                self.arc(outer, corner, offset_before, offset_after);
             }
-            self.extend(outer_is_left, at + to);
+            self.line_to(outer, corner + offset_after);
         }
     }
 
-    /// The points between two spokes, at most half a turn apart.
-    fn arc(&mut self, left: bool, centre: Point, from: Point, to: Point) {
-        let step = Point::new(self.pen.arc_step.x, if left { -self.pen.arc_step.y } else { self.pen.arc_step.y });
-        let near = self.pen.arc_step.x * from.dot(from);
-        let mut spoke = from;
-        // The smallest step fits 352 times into half a turn.
-        for _ in 0..360 {
-            if spoke.dot(to) >= near {
+    /// Adds the points of an arc between two offsets from its centre, which are at most half a turn apart.
+    fn arc(&mut self, side: Side, centre: Point, from: Point, to: Point) {
+        let Point { x: cosine, y: sine } = self.pen.arc_step;
+        let step = Point::new(cosine, if side == Side::Left { -sine } else { sine });
+        let within_one_step = cosine * from.dot(from);
+
+        let mut offset = from;
+        for _ in 0..MAX_CHORDS {
+            if offset.dot(to) >= within_one_step {
                 break;
             }
-            spoke = spoke.rotated(step);
-            self.extend(left, centre + spoke);
+            offset = offset.rotated(step);
+            self.line_to(side, centre + offset);
         }
     }
 
     /// Leads the left side around the end of the line to the right side.
     fn cap(&mut self, end: Point, direction: Point) {
-        let (side, ahead) = (direction.normal() * self.pen.radius, direction * self.pen.radius);
+        let offset = direction.normal() * self.pen.radius;
+        let ahead = direction * self.pen.radius;
+
         match self.pen.cap {
             Cap::Butt => {}
-            Cap::Square => [side, -side].into_iter().for_each(|side| self.extend(true, end + side + ahead)),
-            Cap::Round => self.arc(true, end, side, -side),
+            Cap::Square => {
+                self.line_to(Side::Left, end + offset + ahead);
+                self.line_to(Side::Left, end - offset + ahead);
+            }
+            Cap::Round => self.arc(Side::Left, end, offset, -offset),
         }
-        self.extend(true, end - side);
+        self.line_to(Side::Left, end - offset);
     }
 }

@@ -1,47 +1,63 @@
-//! Image filters.
+//! The filters of a style's `image-filters` and `direct-image-filters`.
 
 mod blur;
 mod color;
+mod color_blind;
 mod kernel;
+
+use color::map_pixels;
+use kernel::{Neighbourhood, convolve, weighted_sum};
 
 use super::Image;
 use crate::style::Filter;
 
+/// In pixels, as in Mapnik.
+const MAX_BLUR_RADIUS: f64 = 254.0;
+/// A ninth, as Mapnik rounds it.
+const BOX_BLUR_WEIGHT: f32 = 0.1111;
+
+const EMBOSS: Neighbourhood = [-2., -1., 0., -1., 1., 1., 0., 1., 2.];
+const SHARPEN: Neighbourhood = [0., -1., 0., -1., 5., -1., 0., -1., 0.];
+const EDGE_DETECT: Neighbourhood = [0., 1., 0., 1., -4., 1., 0., 1., 0.];
+const SOBEL_X: Neighbourhood = [-1., 0., 1., -2., 0., 2., -1., 0., 1.];
+const SOBEL_Y: Neighbourhood = [1., 2., 1., 0., 0., 0., -1., -2., -1.];
+
 pub fn apply(image: &mut Image, filter: &Filter, scale_factor: f64) {
     match filter {
-        Filter::StackBlur(across, down) => {
-            blur::stack_blur(image, radius(*across, scale_factor), radius(*down, scale_factor))
+        Filter::StackBlur(x, y) => {
+            blur::stack_blur(image, blur_radius(*x, scale_factor), blur_radius(*y, scale_factor));
         }
-        Filter::Blur => kernel::convolve(image, |around| around.iter().sum::<f32>() * 0.1111),
-        Filter::Emboss => kernel::convolve(image, kernel::weighed([-2., -1., 0., -1., 1., 1., 0., 1., 2.])),
-        Filter::Sharpen => kernel::convolve(image, kernel::weighed([0., -1., 0., -1., 5., -1., 0., -1., 0.])),
-        Filter::EdgeDetect => kernel::convolve(image, kernel::weighed([0., 1., 0., 1., -4., 1., 0., 1., 0.])),
+
+        Filter::Blur => convolve(image, |samples| samples.iter().sum::<f32>() * BOX_BLUR_WEIGHT),
+        Filter::Emboss => convolve(image, weighted_sum(EMBOSS)),
+        Filter::Sharpen => convolve(image, weighted_sum(SHARPEN)),
+        Filter::EdgeDetect => convolve(image, weighted_sum(EDGE_DETECT)),
         Filter::Sobel => {
-            let across = kernel::weighed([-1., 0., 1., -2., 0., 2., -1., 0., 1.]);
-            let down = kernel::weighed([1., 2., 1., 0., 0., 0., -1., -2., -1.]);
-            kernel::convolve(image, |around| across(around).hypot(down(around)));
+            convolve(image, |samples| weighted_sum(SOBEL_X)(samples).hypot(weighted_sum(SOBEL_Y)(samples)));
         }
         Filter::XGradient => kernel::gradient(image, (1, 0)),
         Filter::YGradient => kernel::gradient(image, (0, 1)),
-        Filter::Gray => color::each(image, color::gray),
-        Filter::Invert => color::each(image, color::invert),
-        Filter::ScaleHsla(ranges) => color::each(image, |pixel| color::scale_hsla(pixel, ranges)),
-        Filter::ColorizeAlpha(stops) => color::each(image, |pixel| color::colorize_alpha(pixel, stops)),
-        Filter::ColorToAlpha(key) => color::each(image, |pixel| color::color_to_alpha(pixel, *key)),
-        Filter::Protanope => color::each(image, |pixel| color::PROTANOPE.simulate(pixel)),
-        Filter::Deuteranope => color::each(image, |pixel| color::DEUTERANOPE.simulate(pixel)),
-        Filter::Tritanope => color::each(image, |pixel| color::TRITANOPE.simulate(pixel)),
+
+        Filter::Gray => map_pixels(image, color::gray),
+        Filter::Invert => map_pixels(image, color::invert),
+        Filter::ScaleHsla(ranges) => map_pixels(image, |pixel| color::scale_hsla(pixel, ranges)),
+        Filter::ColorizeAlpha(stops) => map_pixels(image, |pixel| color::colorize_alpha(pixel, stops)),
+        Filter::ColorToAlpha(key) => map_pixels(image, |pixel| color::color_to_alpha(pixel, *key)),
+        Filter::Protanope => map_pixels(image, |pixel| color_blind::PROTANOPE.simulate(pixel)),
+        Filter::Deuteranope => map_pixels(image, |pixel| color_blind::DEUTERANOPE.simulate(pixel)),
+        Filter::Tritanope => map_pixels(image, |pixel| color_blind::TRITANOPE.simulate(pixel)),
     }
 }
 
-/// As in Mapnik, a blur reaches 254 pixels at most.
-fn radius(given: u32, scale_factor: f64) -> u32 {
-    (f64::from(given) * scale_factor).min(254.0) as u32
+fn blur_radius(unscaled: u32, scale_factor: f64) -> u32 {
+    (f64::from(unscaled) * scale_factor).min(MAX_BLUR_RADIUS) as u32
 }
 
-/// How far beyond the image these filters look.
+/// How many pixels beyond the image these filters look.
 pub fn reach(filters: &[Filter], scale_factor: f64) -> u32 {
-    let each =
-        filters.iter().map(|filter| if let Filter::StackBlur(across, down) = filter { *across.max(down) } else { 0 });
-    radius(each.max().unwrap_or(0), scale_factor)
+    let radii = filters.iter().map(|filter| match filter {
+        Filter::StackBlur(x, y) => *x.max(y),
+        _ => 0,
+    });
+    blur_radius(radii.max().unwrap_or(0), scale_factor)
 }
