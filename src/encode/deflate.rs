@@ -1,179 +1,299 @@
-//! Deflate for images that are mostly runs of one colour. A general compressor indexes every byte that it passes;
-//! this one looks only where a run ends.
+//! Deflate (RFC 1951) for images that are mostly runs of one colour.
+//!
+//! A general compressor indexes every byte that it passes. This one looks for a match only where a run ends.
 
-use super::huffman::{Bits, Code, codes};
+use super::huffman::{BitWriter, Code, MAX_CODE_LENGTH, build_codes};
 
-const WINDOW: usize = 32_768;
-const LONGEST: usize = 258;
+/// Deflate with a window of 32 KiB, in the order of writing.
+const ZLIB_HEADER: u16 = u16::from_le_bytes([0x78, 0x01]);
+const LAST_BLOCK_WITH_DYNAMIC_CODES: Code = Code::new(0b101, 3);
+
+const MAX_DISTANCE: usize = 32_768;
+const MIN_MATCH: usize = 3;
+const MAX_MATCH: usize = 258;
+
+/// One alphabet has the literal bytes, the end of the block, and the lengths of matches.
+const LITERALS: usize = 256;
 const END_OF_BLOCK: usize = 256;
-const HASH_BITS: u32 = 12;
-/// The symbol for distances that literals have, which is written as nothing.
-const NO_DISTANCE: usize = 31;
+const FIRST_LENGTH_SYMBOL: usize = 257;
+const MAX_MATCH_SYMBOL: usize = 285;
+const LITERAL_LENGTH_SYMBOLS: usize = 286;
+const DISTANCE_SYMBOLS: usize = 30;
 
-/// A literal, or a length from 256 up; and a distance's symbol with its extra bits.
+/// How many bits after its highest the symbol of a length or of a distance tells. The rest are extra bits.
+const LENGTH_PRECISION: u32 = 2;
+const DISTANCE_PRECISION: u32 = 1;
+
+/// The symbols in which a block's header gives the lengths of its codes, besides those lengths themselves.
+const REPEAT_PREVIOUS: usize = 16;
+const REPEAT_ZERO: usize = 17;
+const REPEAT_ZERO_LONG: usize = 18;
+const HEADER_SYMBOL_ORDER: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
+const MAX_HEADER_CODE_LENGTH: usize = 7;
+
+/// The sizes of the tables that tokens index. With powers of two, a mask does the work of a bounds check.
+const TOKEN_VALUES: usize = 512;
+const TOKEN_DISTANCES: usize = 32;
+/// The distance symbol of a literal. Its code is empty, so literals and matches are written without a branch.
+const NO_DISTANCE: usize = TOKEN_DISTANCES - 1;
+
+const MAX_BYTES_PER_TOKEN: usize = 6;
+/// Enough for the headers, the checksum, and what the bit writer needs to spare.
+const MAX_OVERHEAD: usize = 1024;
+
+const HASH_BITS: u32 = 12;
+/// 2³² divided by the golden ratio.
+const HASH_MULTIPLIER: u32 = 0x9e37_79b1;
+/// A match in which the byte changes less often takes more bits than the runs that it replaces.
+const MIN_CHANGES_IN_MATCH: u16 = 3;
+
+/// A literal byte, or a match with earlier bytes.
 #[derive(Clone, Copy, Default)]
 struct Token {
-    what: u16,
-    distance: u8,
-    extra: u16,
+    /// The byte; or, from [`LITERALS`] up, the length of the match.
+    value: u16,
+    distance_symbol: u8,
+    distance_extra: u16,
+}
+
+impl Token {
+    #[inline(always)]
+    fn literal(byte: u8) -> Self {
+        Self { value: byte.into(), distance_symbol: NO_DISTANCE as u8, distance_extra: 0 }
+    }
+
+    #[inline(always)]
+    fn matched(length: usize, distance: usize) -> Self {
+        let (symbol, extra) = symbol_and_extra(distance as u32 - 1, DISTANCE_PRECISION);
+        Self {
+            value: (length + (LITERALS - MIN_MATCH)) as u16,
+            distance_symbol: symbol as u8,
+            distance_extra: extra as u16,
+        }
+    }
 }
 
 #[derive(Default)]
-pub struct Deflater {
+pub struct RunDeflater {
     tokens: Vec<Token>,
 }
 
-impl Deflater {
-    /// Makes a zlib stream of `data` at the start of `room`, and returns its length.
-    pub fn compress(&mut self, data: &[u8], room: &mut Vec<u8>) -> usize {
-        self.find_matches(data);
-        let tokens = &self.tokens;
-        room.resize(room.len().max(tokens.len() * 6 + 1024), 0);
-        let mut bits = Bits::new(room);
-        bits.put(0x0178_u32, 16);
-        write_block(tokens, &mut bits);
-        let length = bits.finish();
-        room[length..length + 4].copy_from_slice(&libdeflater::adler32(data).to_be_bytes());
-        length + 4
+impl RunDeflater {
+    /// Writes a zlib stream of `data` at the start of `output`, and returns its length.
+    pub fn compress(&mut self, data: &[u8], output: &mut Vec<u8>) -> usize {
+        self.tokenize(data);
+        output.resize(output.len().max(self.tokens.len() * MAX_BYTES_PER_TOKEN + MAX_OVERHEAD), 0);
+
+        let mut writer = BitWriter::new(output);
+        writer.write(ZLIB_HEADER, u16::BITS);
+        write_block(&self.tokens, &mut writer);
+        let length = writer.finish();
+
+        let checksum = libdeflater::adler32(data).to_be_bytes();
+        output[length..length + checksum.len()].copy_from_slice(&checksum);
+        length + checksum.len()
     }
 
-    fn find_matches(&mut self, data: &[u8]) {
-        let literal = |byte: u8| Token { what: byte.into(), distance: NO_DISTANCE as u8, extra: 0 };
-        let (mut seen, mut at) = ([0_u16; 1 << HASH_BITS], data.len().min(1));
+    fn tokenize(&mut self, data: &[u8]) {
+        // As a local, the vector's length can stay in a register.
         let mut tokens = std::mem::take(&mut self.tokens);
         tokens.clear();
-        tokens.extend(data.first().copied().map(literal));
-        while let Some(&[before, ref next @ ..]) = data[at.saturating_sub(1)..].first_chunk::<5>() {
+        tokens.extend(data.first().copied().map(Token::literal));
+
+        // For the hash of four bytes, the low 16 bits of the position where they were last seen.
+        let mut last_seen = [0_u16; 1 << HASH_BITS];
+        let mut position = data.len().min(1);
+
+        while let Some(&[previous, ref next @ ..]) = data[position.saturating_sub(1)..].first_chunk::<5>() {
             let word = u32::from_le_bytes(*next);
-            // By the hash of four bytes, the low bits of where they were last seen.
-            let slot = &mut seen[(word.wrapping_mul(0x9e37_79b1) >> (32 - HASH_BITS)) as usize];
-            let back = usize::from((at as u16).wrapping_sub(std::mem::replace(slot, at as u16)));
-            let (length, distance) = if word == word.rotate_left(8) {
-                if before != next[0] {
-                    tokens.push(literal(next[0]));
-                    at += 1;
+            let hash = word.wrapping_mul(HASH_MULTIPLIER) >> (u32::BITS - HASH_BITS);
+            let candidate = std::mem::replace(&mut last_seen[hash as usize], position as u16);
+            let distance = usize::from((position as u16).wrapping_sub(candidate));
+            let starts_run = word == word.rotate_left(8);
+
+            let (length, distance) = if starts_run {
+                // A run is a match at a distance of one, once its byte has been written.
+                if previous != next[0] {
+                    tokens.push(Token::literal(next[0]));
+                    position += 1;
                 }
-                (common_length(data, at - 1, at), 1)
-            } else if back.wrapping_sub(1) < WINDOW.min(at)
-                && data[at - back..].first_chunk() == Some(next)
-                && let length = common_length(data, at - back, at)
-                && is_varied(&data[at..at + length])
+                (match_length(data, position - 1, position), 1)
+            } else if distance.wrapping_sub(1) < MAX_DISTANCE.min(position)
+                && data[position - distance..].first_chunk() == Some(next)
+                && let length = match_length(data, position - distance, position)
+                && count_changes(&data[position..position + length]) >= MIN_CHANGES_IN_MATCH
             {
-                (length, back)
+                (length, distance)
             } else {
-                tokens.push(literal(next[0]));
-                at += 1;
+                tokens.push(Token::literal(next[0]));
+                position += 1;
                 continue;
             };
-            let (symbol, extra) = split(distance as u32 - 1, 1);
-            tokens.push(Token { what: (length + 253) as u16, distance: symbol as u8, extra: extra as u16 });
-            at += length;
+
+            tokens.push(Token::matched(length, distance));
+            position += length;
         }
-        tokens.extend(data[at..].iter().copied().map(literal));
+
+        tokens.extend(data[position..].iter().copied().map(Token::literal));
         self.tokens = tokens;
     }
 }
 
-/// Whether the bytes change so often that a copy of them is shorter than their runs are.
 #[inline(always)]
-fn is_varied(bytes: &[u8]) -> bool {
-    bytes.iter().zip(&bytes[1..]).map(|(byte, next)| u16::from(byte != next)).sum::<u16>() >= 3
+fn count_changes(bytes: &[u8]) -> u16 {
+    bytes.iter().zip(&bytes[1..]).map(|(byte, next)| u16::from(byte != next)).sum()
 }
 
-/// For how many bytes `data` reads the same from both places.
+/// For how many bytes `data` reads the same from both positions.
 #[inline(always)]
-fn common_length(data: &[u8], from: usize, at: usize) -> usize {
-    let later = &data[at..data.len().min(at + LONGEST)];
-    let earlier = &data[from..from + later.len()];
+fn match_length(data: &[u8], earlier: usize, later: usize) -> usize {
+    let later = &data[later..data.len().min(later + MAX_MATCH)];
+    let earlier = &data[earlier..earlier + later.len()];
+
     let mut length = 0;
     for (first, second) in earlier.as_chunks::<16>().0.iter().zip(later.as_chunks::<16>().0) {
-        let differing = u128::from_le_bytes(*first) ^ u128::from_le_bytes(*second);
-        if differing != 0 {
-            return length + differing.trailing_zeros() as usize / 8;
+        let difference = u128::from_le_bytes(*first) ^ u128::from_le_bytes(*second);
+        if difference != 0 {
+            return length + difference.trailing_zeros() as usize / 8;
         }
         length += 16;
     }
-    length + earlier[length..].iter().zip(&later[length..]).take_while(|pair| pair.0 == pair.1).count()
+    length + earlier[length..].iter().zip(&later[length..]).take_while(|(first, second)| first == second).count()
 }
 
-/// A number as a symbol, which tells its size and the `kept` bits after its highest, and its other bits.
+/// Splits a length or a distance, counted from 0, into its symbol and the value of its extra bits.
 #[inline(always)]
-fn split(number: u32, kept: u32) -> (u32, u32) {
-    let extra = (number | 1 << kept).ilog2() - kept;
-    ((extra << kept) + (number >> extra), number & ((1 << extra) - 1))
+fn symbol_and_extra(number: u32, precision: u32) -> (u32, u32) {
+    let extra_length = (number | 1 << precision).ilog2() - precision;
+    ((extra_length << precision) + (number >> extra_length), number & ((1 << extra_length) - 1))
 }
 
-fn extra_bits(symbol: u32, kept: u32) -> u32 {
-    (symbol >> kept).saturating_sub(1)
+fn extra_length(symbol: u32, precision: u32) -> u32 {
+    (symbol >> precision).saturating_sub(1)
 }
 
-/// The symbol for a token's `what`, and its extra bits.
-fn spelled(what: usize) -> (usize, Code) {
-    match what {
-        ..256 => (what, (0, 0)),
-        511 => (285, (0, 0)),
-        _ => {
-            let (symbol, extra) = split(what as u32 - 256, 2);
-            (257 + symbol as usize, (extra, extra_bits(symbol, 2)))
+/// A symbol of one of the alphabets, and the extra bits that follow its code.
+#[derive(Clone, Copy)]
+struct Symbol {
+    index: usize,
+    extra: Code,
+}
+
+impl Symbol {
+    fn plain(index: usize) -> Self {
+        Self { index, extra: Code::EMPTY }
+    }
+
+    fn of_token_value(value: usize) -> Self {
+        if value < LITERALS {
+            return Self::plain(value);
         }
+        if value - LITERALS + MIN_MATCH == MAX_MATCH {
+            return Self::plain(MAX_MATCH_SYMBOL);
+        }
+
+        let (symbol, extra) = symbol_and_extra((value - LITERALS) as u32, LENGTH_PRECISION);
+        let extra = Code::new(extra, extra_length(symbol, LENGTH_PRECISION));
+        Self { index: FIRST_LENGTH_SYMBOL + symbol as usize, extra }
+    }
+
+    fn encode(self, codes: &[Code]) -> Code {
+        codes[self.index].followed_by(self.extra)
     }
 }
 
-fn write_block(tokens: &[Token], bits: &mut Bits<'_>) {
-    let (mut whats, mut distances) = ([0; 512], [0; 32]);
-    for token in tokens {
-        whats[usize::from(token.what) % 512] += 1;
-        distances[usize::from(token.distance) % 32] += 1;
-    }
-    distances[NO_DISTANCE] = 0;
-    let mut symbols = [0; 286];
-    symbols[END_OF_BLOCK] = 1;
-    whats.iter().enumerate().for_each(|(what, count)| symbols[spelled(what).0] += count);
-    let (symbols, distances) = (codes(&symbols, 15), codes(&distances, 15));
-    write_header(&symbols, &distances[..30], bits);
-    let whats: [Code; 512] = std::array::from_fn(|what| {
-        let (symbol, extra) = spelled(what);
-        (symbols[symbol].0 | extra.0 << symbols[symbol].1, symbols[symbol].1 + extra.1)
+fn write_block(tokens: &[Token], writer: &mut BitWriter<'_>) {
+    let (symbol_counts, distance_counts) = count_symbols(tokens);
+    let symbol_codes = build_codes(&symbol_counts, MAX_CODE_LENGTH);
+    let distance_codes = build_codes(&distance_counts, MAX_CODE_LENGTH);
+    write_header(&symbol_codes, &distance_codes[..DISTANCE_SYMBOLS], writer);
+
+    // With these tables, each token is one write.
+    let value_codes: [Code; TOKEN_VALUES] =
+        std::array::from_fn(|value| Symbol::of_token_value(value).encode(&symbol_codes));
+    let distance_lengths: [u32; TOKEN_DISTANCES] = std::array::from_fn(|symbol| match symbol {
+        ..DISTANCE_SYMBOLS => distance_codes[symbol].length + extra_length(symbol as u32, DISTANCE_PRECISION),
+        _ => 0,
     });
-    let widths: [u32; 32] =
-        std::array::from_fn(|it| if it < 30 { distances[it].1 + extra_bits(it as u32, 1) } else { 0 });
+
     for token in tokens {
-        let (what, symbol) = (whats[usize::from(token.what) % 512], usize::from(token.distance) % 32);
-        let distance = distances[symbol].0 | u32::from(token.extra) << distances[symbol].1;
-        bits.put(u64::from(what.0) | u64::from(distance) << what.1, what.1 + widths[symbol]);
+        let value = value_codes[usize::from(token.value) % TOKEN_VALUES];
+        let symbol = usize::from(token.distance_symbol) % TOKEN_DISTANCES;
+        let distance = distance_codes[symbol].bits | u32::from(token.distance_extra) << distance_codes[symbol].length;
+
+        let bits = u64::from(value.bits) | u64::from(distance) << value.length;
+        writer.write(bits, value.length + distance_lengths[symbol]);
     }
-    bits.put(symbols[END_OF_BLOCK].0, symbols[END_OF_BLOCK].1);
+    writer.write_code(symbol_codes[END_OF_BLOCK]);
 }
 
-/// Starts the last block, which has codes of its own.
-fn write_header(symbols: &[Code], distances: &[Code], bits: &mut Bits<'_>) {
-    const ORDER: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
-    let used = |codes: &[Code]| codes.iter().rposition(|code| code.1 > 0).map_or(1, |last| last + 1);
-    let (symbols, distances) = (&symbols[..used(symbols)], &distances[..used(distances)]);
-    let lengths: Vec<u32> = symbols.iter().chain(distances).map(|code| code.1).collect();
-    let mut steps: Vec<(usize, Code)> = Vec::with_capacity(lengths.len());
-    for same in lengths.chunk_by(|first, second| first == second) {
-        let mut left = same.len() as u32;
-        while left > 0 {
-            let (taken, step) = match (same[0], left) {
-                (0, 11..) => (left.min(138), (18, (left.min(138) - 11, 7))),
-                (0, 3..) => (left, (17, (left - 3, 3))),
-                (_, 3..) if left < same.len() as u32 => (left.min(6), (16, (left.min(6) - 3, 2))),
-                (length, _) => (1, (length as usize, (0, 0))),
+/// How often each symbol for a literal or a length occurs, and each for a distance.
+#[inline(always)]
+fn count_symbols(tokens: &[Token]) -> ([u32; LITERAL_LENGTH_SYMBOLS], [u32; TOKEN_DISTANCES]) {
+    let mut value_counts = [0; TOKEN_VALUES];
+    let mut distance_counts = [0; TOKEN_DISTANCES];
+    for token in tokens {
+        value_counts[usize::from(token.value) % TOKEN_VALUES] += 1;
+        distance_counts[usize::from(token.distance_symbol) % TOKEN_DISTANCES] += 1;
+    }
+    distance_counts[NO_DISTANCE] = 0;
+
+    let mut symbol_counts = [0; LITERAL_LENGTH_SYMBOLS];
+    symbol_counts[END_OF_BLOCK] = 1;
+    for (value, count) in value_counts.iter().enumerate() {
+        symbol_counts[Symbol::of_token_value(value).index] += count;
+    }
+    (symbol_counts, distance_counts)
+}
+
+/// Starts the only block, with the lengths of its codes (RFC 1951, section 3.2.7).
+fn write_header(symbol_codes: &[Code], distance_codes: &[Code], writer: &mut BitWriter<'_>) {
+    let used = |codes: &[Code]| codes.iter().rposition(|code| code.length > 0).map_or(1, |last| last + 1);
+    let symbol_codes = &symbol_codes[..used(symbol_codes)];
+    let distance_codes = &distance_codes[..used(distance_codes)];
+
+    let lengths: Vec<u32> = symbol_codes.iter().chain(distance_codes).map(|code| code.length).collect();
+    let header_symbols = run_length_encode(&lengths);
+    let mut counts = [0; HEADER_SYMBOL_ORDER.len()];
+    for symbol in &header_symbols {
+        counts[symbol.index] += 1;
+    }
+    let header_codes = build_codes(&counts, MAX_HEADER_CODE_LENGTH);
+
+    writer.write_code(LAST_BLOCK_WITH_DYNAMIC_CODES);
+    writer.write((symbol_codes.len() - FIRST_LENGTH_SYMBOL) as u32, 5); // HLIT
+    writer.write(distance_codes.len() as u32 - 1, 5); // HDIST
+    writer.write(header_codes.len() as u32 - 4, 4); // HCLEN
+    for index in HEADER_SYMBOL_ORDER {
+        writer.write(header_codes[index].length, 3);
+    }
+    for symbol in header_symbols {
+        writer.write_code(symbol.encode(&header_codes));
+    }
+}
+
+fn run_length_encode(code_lengths: &[u32]) -> Vec<Symbol> {
+    let mut symbols = Vec::with_capacity(code_lengths.len());
+    for run in code_lengths.chunk_by(|first, second| first == second) {
+        let mut remaining = run.len() as u32;
+        while remaining > 0 {
+            let repeat = |index: usize, min: u32, extra_length: u32| {
+                let count = remaining.min(min + (1 << extra_length) - 1);
+                (Symbol { index, extra: Code::new(count - min, extra_length) }, count)
             };
-            steps.push(step);
-            left -= taken;
+            let has_previous = remaining < run.len() as u32;
+
+            let (symbol, count) = match (run[0], remaining) {
+                (0, 11..) => repeat(REPEAT_ZERO_LONG, 11, 7),
+                (0, 3..) => repeat(REPEAT_ZERO, 3, 3),
+                (_, 3..) if has_previous => repeat(REPEAT_PREVIOUS, 3, 2),
+                (length, _) => (Symbol::plain(length as usize), 1),
+            };
+            symbols.push(symbol);
+            remaining -= count;
         }
     }
-    let mut counts = [0; 19];
-    steps.iter().for_each(|step| counts[step.0] += 1);
-    let own = codes(&counts, 7);
-    bits.put(0b101_u32, 3);
-    bits.put(symbols.len() as u32 - 257, 5);
-    bits.put(distances.len() as u32 - 1, 5);
-    bits.put(ORDER.len() as u32 - 4, 4);
-    ORDER.iter().for_each(|&step| bits.put(own[step].1, 3));
-    steps.iter().for_each(|&(step, extra)| bits.put(own[step].0 | extra.0 << own[step].1, own[step].1 + extra.1));
+    symbols
 }
 
 #[cfg(test)]
@@ -182,7 +302,7 @@ mod tests {
 
     fn round_trip(data: &[u8]) -> usize {
         let (mut packed, mut unpacked) = (Vec::new(), vec![0; data.len()]);
-        let length = Deflater::default().compress(data, &mut packed);
+        let length = RunDeflater::default().compress(data, &mut packed);
         let read = libdeflater::Decompressor::new().zlib_decompress(&packed[..length], &mut unpacked);
         assert!(read == Ok(data.len()) && unpacked == data, "{read:?} of {} bytes", data.len());
         length

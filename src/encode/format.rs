@@ -1,15 +1,15 @@
-//! The names of output formats, as Mapnik writes them.
+//! Output formats and their options, parsed from Mapnik's notation, such as `png8:c=64` or `jpeg85`.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::error::{Error, Result, bail};
 use crate::paint::Pixel;
-use crate::style::Color;
+use crate::style::{Color, Literal};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Format {
-    /// `level` is deflate's; the default suits the image.
+    /// `level` is deflate's. Without one, the compressor is chosen to suit the image.
     Png8 {
         colors: u16,
         level: Option<u8>,
@@ -41,6 +41,7 @@ pub enum Transparency {
 }
 
 impl Transparency {
+    /// The colour that is written for a pixel.
     #[inline]
     pub(super) fn apply(self, pixel: Pixel) -> Color {
         let color = pixel.to_color();
@@ -90,31 +91,30 @@ impl Format {
         }
     }
 
-    fn set(&mut self, key: &str, value: &str) -> Result<()> {
-        let number = |range: RangeInclusive<u16>| {
-            let given = value.parse::<f64>().ok().filter(|given| *given >= 0.0).map(|given| given.round() as u16);
-            let wrong = || Error::new(format!("{key} must be from {} to {}", range.start(), range.end()));
-            given.filter(|given| range.contains(given)).ok_or_else(wrong)
-        };
-        let flag =
-            || <bool as crate::style::Literal>::parse(value).ok_or_else(|| Error::new(format!("{key} must be 0 or 1")));
+    fn set_option(&mut self, key: &str, value: &str) -> Result<()> {
+        let number = |range| parse_number(key, value, range);
+        let flag = || <bool as Literal>::parse(value).ok_or_else(|| Error::new(format!("{key} must be 0 or 1")));
+
         match (self, key) {
             (Self::Png8 { colors, .. }, "c") => *colors = number(1..=256)?,
             (Self::Png8 { level, .. } | Self::Png32 { level, .. }, "z") => {
                 *level = if value == "-1" { None } else { Some(number(0..=12)? as u8) };
             }
             (Self::Png8 { transparency, .. } | Self::Png32 { transparency, .. }, "t") => {
-                *transparency =
-                    [Transparency::None, Transparency::Binary, Transparency::Full][usize::from(number(0..=2)?)];
+                *transparency = match number(0..=2)? {
+                    0 => Transparency::None,
+                    1 => Transparency::Binary,
+                    _ => Transparency::Full,
+                };
             }
             // As in Mapnik, naming a quantizer asks for a palette.
             (format @ Self::Png32 { .. }, "m" | "c") => {
                 if let Self::Png32 { level, transparency } = *format {
                     *format = Self::Png8 { colors: 256, level, transparency };
                 }
-                return format.set(key, value);
+                return format.set_option(key, value);
             }
-            // These choose among Mapnik's ways to the same picture: quantizer, its gamma, strategy, engine, filter.
+            // Mapnik's quantizer, its gamma, and the compression strategy, engine and filter. Kachel has one of each.
             (Self::Png8 { .. } | Self::Png32 { .. }, "m" | "g" | "s" | "e" | "f") => {}
             (Self::Jpeg { quality } | Self::Webp { quality, .. }, "quality") => *quality = number(0..=100)? as u8,
             (Self::Webp { lossless, .. }, "lossless") => *lossless = flag()?,
@@ -128,30 +128,42 @@ impl Format {
     }
 }
 
+fn parse_number(key: &str, value: &str, range: RangeInclusive<u16>) -> Result<u16> {
+    match value.parse::<f64>() {
+        Ok(number) if number >= 0.0 && range.contains(&(number.round() as u16)) => Ok(number.round() as u16),
+        _ => bail!("{key} must be from {} to {}", range.start(), range.end()),
+    }
+}
+
 impl FromStr for Format {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
         let lower = text.trim().to_ascii_lowercase();
         let (name, options) = lower.split_once(':').unwrap_or((&lower, ""));
-        let quality = name.strip_prefix("jpeg").or(name.strip_prefix("jpg"));
+        let jpeg_suffix = name.strip_prefix("jpeg").or(name.strip_prefix("jpg"));
+
         let mut format = match name {
             "png8" | "png256" => Self::PNG8,
             "png" | "png32" | "png24" => Self::PNG32,
             "webp" => Self::WEBP,
             "pbf" | "mvt" => Self::Pbf,
-            _ if quality.is_some() => Self::JPEG,
+            _ if jpeg_suffix.is_some() => Self::JPEG,
             _ => {
                 let error = Error::new(format!("there is no format \"{text}\""));
                 return Err(error.help("the formats are png8, png32, jpeg85, webp and pbf"));
             }
         };
+
+        // `jpeg85` is short for `jpeg:quality=85`.
+        let quality = jpeg_suffix.filter(|digits| !digits.is_empty()).map(|digits| ("quality", digits));
         let options = options.split(':').filter(|option| !option.is_empty());
         let options = options.map(|option| option.split_once('=').unwrap_or((option, "")));
-        for (key, value) in
-            quality.filter(|digits| !digits.is_empty()).map(|digits| ("quality", digits)).into_iter().chain(options)
-        {
-            format.set(key, value).map_err(|error| error.context(format_args!("the format \"{text}\" is wrong")))?;
+
+        for (key, value) in quality.into_iter().chain(options) {
+            format
+                .set_option(key, value)
+                .map_err(|error| error.context(format_args!("the format \"{text}\" is wrong")))?;
         }
         Ok(format)
     }

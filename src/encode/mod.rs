@@ -18,36 +18,44 @@ pub fn encode(window: Window<'_>, format: &Format) -> Result<Vec<u8>> {
         Format::Png32 { level, transparency } => png::full_color(window, level, transparency),
         Format::Jpeg { quality } => jpeg(window, quality),
         Format::Webp { quality, lossless, method, transparency } => {
-            webp(window, quality, lossless, method, transparency)
+            let mut config = webp::WebPConfig::new().map_err(webp_error)?;
+            config.quality = quality.into();
+            config.lossless = lossless.into();
+            config.method = method.into();
+            webp(window, &config, transparency)
         }
         Format::Pbf => bail!("pbf is a format for vector tiles, not for images"),
     }
 }
 
-fn straight_rgba(window: Window<'_>, transparency: Transparency) -> Vec<u8> {
-    let mut rgba = Vec::with_capacity(window.width as usize * window.height as usize);
-    window.rows().for_each(|row| rgba.extend(row.iter().map(|&pixel| transparency.apply(pixel).to_array())));
-    rgba.into_flattened()
-}
-
-/// JPEG has no transparency, so the image is laid on white.
+/// JPEG has no transparency, so the image is drawn over white.
 fn jpeg(window: Window<'_>, quality: u8) -> Result<Vec<u8>> {
-    let mut pixels = Vec::with_capacity(window.width as usize * window.height as usize);
-    window.rows().for_each(|row| pixels.extend(row.iter().map(|pixel| pixel.over(Pixel(u32::MAX)).channels())));
+    let rgba = to_rgba(window, |pixel| pixel.over(Pixel::WHITE).channels());
+
     let mut bytes = Vec::new();
     jpeg_encoder::Encoder::new(&mut bytes, quality.max(1))
-        .encode(pixels.as_flattened(), window.width as u16, window.height as u16, jpeg_encoder::ColorType::Rgba)
+        .encode(&rgba, window.width as u16, window.height as u16, jpeg_encoder::ColorType::Rgba)
         .map_err(|cause| Error::new(format!("the image cannot be written as JPEG: {cause}")))?;
     Ok(bytes)
 }
 
-fn webp(window: Window<'_>, quality: u8, lossless: bool, method: u8, transparency: Transparency) -> Result<Vec<u8>> {
-    let fail = |cause: &dyn std::fmt::Debug| Error::new(format!("the image cannot be written as WebP: {cause:?}"));
-    let mut config = webp::WebPConfig::new().map_err(|cause| fail(&cause))?;
-    (config.quality, config.lossless, config.method) = (quality.into(), lossless.into(), method.into());
-    let rgba = straight_rgba(window, transparency);
-    let encoded = webp::Encoder::from_rgba(&rgba, window.width, window.height).encode_advanced(&config);
-    Ok(encoded.map_err(|cause| fail(&cause))?.to_vec())
+fn webp(window: Window<'_>, config: &webp::WebPConfig, transparency: Transparency) -> Result<Vec<u8>> {
+    let rgba = to_rgba(window, |pixel| transparency.apply(pixel).to_array());
+
+    let encoder = webp::Encoder::from_rgba(&rgba, window.width, window.height);
+    Ok(encoder.encode_advanced(config).map_err(webp_error)?.to_vec())
+}
+
+fn webp_error(cause: impl std::fmt::Debug) -> Error {
+    Error::new(format!("the image cannot be written as WebP: {cause:?}"))
+}
+
+fn to_rgba(window: Window<'_>, convert: impl Fn(Pixel) -> [u8; 4]) -> Vec<u8> {
+    let mut rgba = Vec::with_capacity(window.width as usize * window.height as usize);
+    for row in window.rows() {
+        rgba.extend(row.iter().map(|&pixel| convert(pixel)));
+    }
+    rgba.into_flattened()
 }
 
 #[cfg(test)]
@@ -78,9 +86,10 @@ mod tests {
 
     #[test]
     fn runs_of_any_length_survive_in_rows_of_any_width() {
-        let mut dice = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(1);
         for width in [1, 2, 63, 64, 65, 128, 129, 700] {
-            let runs = std::iter::repeat_with(|| std::iter::repeat_n([dice.u8(..40), 0, 0, 255], 400 >> dice.u8(..9)));
+            let runs =
+                std::iter::repeat_with(|| std::iter::repeat_n([random.u8(..40), 0, 0, 255], 400 >> random.u8(..9)));
             let image = Image::from_rgba(width, 50, runs.flatten().take(width as usize * 50));
             assert!(round_trip(&image, "png8") == image, "{width}");
         }

@@ -4,8 +4,10 @@ use std::cell::RefCell;
 
 use libdeflater::{CompressionLvl, Compressor};
 
+use super::Transparency;
+use super::deflate::RunDeflater;
 use super::histogram::Histogram;
-use super::{Transparency, deflate, palette};
+use super::palette::{self, Palette};
 use crate::error::{Error, Result};
 use crate::paint::Window;
 use crate::style::Color;
@@ -13,21 +15,29 @@ use crate::style::Color;
 /// libdeflate's levels, unless the format names one.
 const INDEXED_LEVEL: u8 = 5;
 const FULL_COLOR_LEVEL: u8 = 3;
-/// With runs that are shorter on average, a general compressor packs tighter than the one for runs.
-const SHORTEST_MEAN_RUN: usize = 5;
+const MAX_LEVEL: u8 = 12;
+/// With runs that are shorter on average, libdeflate packs tighter than [`RunDeflater`].
+const MIN_MEAN_RUN: usize = 5;
 
+const SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n";
+/// The byte before each row.
+const NO_FILTER: u8 = 0;
+/// The bytes of a chunk's length, name and checksum.
+const CHUNK_OVERHEAD: usize = 12;
+
+#[derive(Clone, Copy)]
+enum ColorType {
+    Rgb = 2,
+    Indexed = 3,
+    Rgba = 6,
+}
+
+/// What a thread reuses from image to image.
 #[derive(Default)]
 struct Scratch {
     histogram: Histogram,
     rows: Vec<u8>,
-    deflater: Deflater,
-}
-
-#[derive(Default)]
-struct Deflater {
-    compressors: [Option<Compressor>; 13],
-    of_runs: deflate::Deflater,
-    packed: Vec<u8>,
+    compressors: Compressors,
 }
 
 thread_local! {
@@ -35,137 +45,195 @@ thread_local! {
 }
 
 pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
-    SCRATCH.with_borrow_mut(|Scratch { histogram, rows, deflater }| {
+    SCRATCH.with_borrow_mut(|Scratch { histogram, rows, compressors }| {
         histogram.count(window);
-        let (palette, mut indices) = palette::choose(&histogram.entries, colors);
-        let mut palette: Vec<(Color, usize)> =
-            palette.into_iter().map(|pixel| transparency.apply(pixel)).zip(0..).collect();
-        // The commonest colour is 0, like the byte before each row, so that its runs go on from row to row. With the
-        // translucent colours next, the list of opacities can stop early.
-        let commonest = histogram.entries.iter().zip(&indices).max_by_key(|(entry, _)| entry.count);
-        let commonest = commonest.map_or(0, |(_, &index)| usize::from(index));
-        palette.sort_by_key(|entry| (entry.1 != commonest, entry.0.alpha == 255));
-        let mut moved = [0; 256];
-        palette.iter().zip(0..=255).for_each(|(entry, index)| moved[entry.1] = index);
-        indices.iter_mut().for_each(|index| *index = moved[usize::from(*index)]);
+        let (colors, indices) = sort_palette(palette::quantize(&histogram.entries, colors), histogram, transparency);
 
         let width = window.width as usize;
+        let bit_depth = [1, 2, 4].into_iter().find(|depth| colors.len() <= 1 << depth).unwrap_or(8);
         write_indices(histogram, &indices, window, rows);
-        let depth = [1, 2, 4].into_iter().find(|depth| palette.len() <= 1 << depth).unwrap_or(8);
-        match depth {
-            1 => pack::<8>(rows, width),
-            2 => pack::<4>(rows, width),
-            4 => pack::<2>(rows, width),
+        match bit_depth {
+            1 => pack_bits::<8>(rows, width),
+            2 => pack_bits::<4>(rows, width),
+            4 => pack_bits::<2>(rows, width),
             _ => {}
         }
-        let mut png = start(window, depth, 3);
-        let colors: Vec<u8> = palette.iter().flat_map(|(color, _)| [color.red, color.green, color.blue]).collect();
-        chunk(&mut png, b"PLTE", &colors);
-        if let Some(last) = palette.iter().rposition(|entry| entry.0.alpha < 255) {
-            chunk(&mut png, b"tRNS", &palette[..=last].iter().map(|entry| entry.0.alpha).collect::<Vec<_>>());
-        }
-        if level.is_none() && histogram.runs.len() * SHORTEST_MEAN_RUN < width * window.height as usize {
-            let length = deflater.of_runs.compress(rows, &mut deflater.packed);
-            return Ok(end(png, &deflater.packed[..length]));
-        }
-        deflater.finish(png, rows, level.unwrap_or(INDEXED_LEVEL))
+
+        let has_long_runs = histogram.runs.len() * MIN_MEAN_RUN < width * window.height as usize;
+        let compressed = match level {
+            None if has_long_runs => compressors.compress_runs(rows),
+            _ => compressors.compress(rows, level.unwrap_or(INDEXED_LEVEL))?,
+        };
+
+        let mut png = Writer::new(window, bit_depth, ColorType::Indexed);
+        png.write_palette(&colors);
+        Ok(png.finish(compressed))
     })
 }
 
-/// One byte a pixel, and before each row a zero for "no filter".
-fn write_indices(histogram: &Histogram, indices: &[u8], window: Window<'_>, rows: &mut Vec<u8>) {
-    const BLOCK: usize = 16;
-    let (stride, mut at) = (window.width as usize + 1, 0);
-    rows.resize(stride * window.height as usize + BLOCK, 0);
-    let mut row_end = 0;
-    for &(place, length) in &histogram.runs {
-        if at == row_end {
-            rows[at] = 0;
-            (at, row_end) = (at + 1, at + stride);
-        }
-        // A short run is written as a whole block; the next run overwrites the excess.
-        match length as usize {
-            ..=BLOCK => rows[at..at + BLOCK].copy_from_slice(&[indices[place as usize]; BLOCK]),
-            length => rows[at..at + length].fill(indices[place as usize]),
-        }
-        at += length as usize;
+/// Orders the palette for a small file. Returns its colours, and the index for each entry of the histogram.
+///
+/// The commonest colour gets index 0, which equals [`NO_FILTER`], so that its runs go on from row to row. The
+/// translucent colours come next, so that the list of alphas can stop early.
+fn sort_palette(palette: Palette, histogram: &Histogram, transparency: Transparency) -> (Vec<Color>, Vec<u8>) {
+    let Palette { colors, mut indices } = palette;
+    let commonest = histogram.entries.iter().zip(&indices).max_by_key(|(entry, _)| entry.count);
+    let commonest = commonest.map_or(0, |(_, &index)| usize::from(index));
+
+    let mut sorted: Vec<(usize, Color)> =
+        colors.into_iter().map(|pixel| transparency.apply(pixel)).enumerate().collect();
+    sorted.sort_by_key(|&(old_index, color)| (old_index != commonest, color.alpha == 255));
+
+    let mut new_indices = [0; 256];
+    for (&(old_index, _), new_index) in sorted.iter().zip(0..=255) {
+        new_indices[old_index] = new_index;
     }
-    rows.truncate(at);
+    indices.iter_mut().for_each(|index| *index = new_indices[usize::from(*index)]);
+
+    (sorted.into_iter().map(|(_, color)| color).collect(), indices)
 }
 
-/// Puts `N` pixels into each byte.
-fn pack<const N: usize>(rows: &mut Vec<u8>, width: usize) {
-    // One multiplication shifts each pixel to its place in the top byte.
-    let shifts = (0..N).fold(0_u64, |shifts, at| shifts | 1 << (56 + (N - 1 - at) * (8 / N) - 8 * at));
-    let byte = |indices: &[u8]| {
+/// Replaces `rows` with the image's rows, at one byte a pixel.
+fn write_indices(histogram: &Histogram, indices: &[u8], window: Window<'_>, rows: &mut Vec<u8>) {
+    /// A run up to this long is written as this many bytes, in one instruction. The next run overwrites the excess.
+    const SHORT_RUN: usize = 16;
+
+    let stride = window.width as usize + 1;
+    rows.resize(stride * window.height as usize + SHORT_RUN, 0);
+
+    let mut position = 0;
+    let mut row_end = 0;
+    for run in &histogram.runs {
+        if position == row_end {
+            row_end += stride;
+            rows[position] = NO_FILTER;
+            position += 1;
+        }
+
+        let index = indices[run.entry as usize];
+        match run.length as usize {
+            ..=SHORT_RUN => rows[position..position + SHORT_RUN].copy_from_slice(&[index; SHORT_RUN]),
+            length => rows[position..position + length].fill(index),
+        }
+        position += run.length as usize;
+    }
+    rows.truncate(position);
+}
+
+/// Puts `N` pixels into each byte, the first in the highest bits.
+fn pack_bits<const N: usize>(rows: &mut Vec<u8>, width: usize) {
+    // One multiplication shifts each of a word's bytes to its place in the top byte.
+    let shift = |pixel: usize| 56 + (N - 1 - pixel) * (8 / N) - 8 * pixel;
+    let multiplier = (0..N).fold(0_u64, |multiplier, pixel| multiplier | 1 << shift(pixel));
+    let pack = |indices: &[u8]| {
         let mut word = [0; 8];
         word[..indices.len()].copy_from_slice(indices);
-        (u64::from_le_bytes(word).wrapping_mul(shifts) >> 56) as u8
+        (u64::from_le_bytes(word).wrapping_mul(multiplier) >> 56) as u8
     };
+
     let mut packed = Vec::with_capacity(rows.len() / N * 2);
     for row in rows.chunks(width + 1) {
-        let (whole, rest) = row[1..].as_chunks::<N>();
-        packed.push(0);
-        packed.extend(whole.iter().map(|indices| byte(indices)));
-        packed.extend((!rest.is_empty()).then(|| byte(rest)));
+        let (groups, rest) = row[1..].as_chunks::<N>();
+        packed.push(NO_FILTER);
+        packed.extend(groups.iter().map(|indices| pack(indices)));
+        if !rest.is_empty() {
+            packed.push(pack(rest));
+        }
     }
     *rows = packed;
 }
 
 pub fn full_color(window: Window<'_>, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
-    SCRATCH.with_borrow_mut(|Scratch { rows, deflater, .. }| {
+    SCRATCH.with_borrow_mut(|Scratch { rows, compressors, .. }| {
         rows.clear();
         for row in window.rows() {
-            rows.push(0);
+            let is_opaque = || row.iter().fold(255, |alphas, pixel| alphas & pixel.alpha()) == 255;
+
+            rows.push(NO_FILTER);
             if transparency == Transparency::None {
                 row.iter().for_each(|pixel| rows.extend_from_slice(&pixel.to_color().to_array()[..3]));
-            } else if cfg!(target_endian = "little") && row.iter().fold(255, |all, pixel| all & pixel.alpha()) == 255 {
+            } else if cfg!(target_endian = "little") && is_opaque() {
                 rows.extend_from_slice(bytemuck::cast_slice(row));
             } else {
                 row.iter().for_each(|&pixel| rows.extend_from_slice(&transparency.apply(pixel).to_array()));
             }
         }
-        deflater.finish(
-            start(window, 8, if transparency == Transparency::None { 2 } else { 6 }),
-            rows,
-            level.unwrap_or(FULL_COLOR_LEVEL),
-        )
+
+        let color_type = if transparency == Transparency::None { ColorType::Rgb } else { ColorType::Rgba };
+        let compressed = compressors.compress(rows, level.unwrap_or(FULL_COLOR_LEVEL))?;
+        Ok(Writer::new(window, 8, color_type).finish(compressed))
     })
 }
 
-fn start(window: Window<'_>, depth: u8, color_type: u8) -> Vec<u8> {
-    let mut png = b"\x89PNG\r\n\x1a\n".to_vec();
-    let header =
-        [&window.width.to_be_bytes()[..], &window.height.to_be_bytes(), &[depth, color_type, 0, 0, 0]].concat();
-    chunk(&mut png, b"IHDR", &header);
-    png
+/// Writes the chunks of a file.
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn new(window: Window<'_>, bit_depth: u8, color_type: ColorType) -> Self {
+        // The zeros are the methods: deflate, the standard filters, and no interlacing.
+        let format = [bit_depth, color_type as u8, 0, 0, 0];
+        let header = [&window.width.to_be_bytes()[..], &window.height.to_be_bytes(), &format].concat();
+
+        let mut writer = Self(SIGNATURE.to_vec());
+        writer.write_chunk(b"IHDR", &header);
+        writer
+    }
+
+    fn write_palette(&mut self, colors: &[Color]) {
+        let rgb: Vec<u8> = colors.iter().flat_map(|color| [color.red, color.green, color.blue]).collect();
+        self.write_chunk(b"PLTE", &rgb);
+
+        if let Some(last_translucent) = colors.iter().rposition(|color| color.alpha < 255) {
+            let alphas: Vec<u8> = colors[..=last_translucent].iter().map(|color| color.alpha).collect();
+            self.write_chunk(b"tRNS", &alphas);
+        }
+    }
+
+    fn finish(mut self, compressed_rows: &[u8]) -> Vec<u8> {
+        self.0.reserve_exact(compressed_rows.len() + 2 * CHUNK_OVERHEAD);
+        self.write_chunk(b"IDAT", compressed_rows);
+        self.write_chunk(b"IEND", &[]);
+        self.0
+    }
+
+    fn write_chunk(&mut self, name: &[u8; 4], data: &[u8]) {
+        self.0.extend((data.len() as u32).to_be_bytes());
+
+        let name_start = self.0.len();
+        self.0.extend(name);
+        self.0.extend(data);
+
+        let checksum = libdeflater::crc32(&self.0[name_start..]);
+        self.0.extend(checksum.to_be_bytes());
+    }
 }
 
-fn end(mut png: Vec<u8>, packed: &[u8]) -> Vec<u8> {
-    png.reserve_exact(packed.len() + 24);
-    chunk(&mut png, b"IDAT", packed);
-    chunk(&mut png, b"IEND", &[]);
-    png
+/// The two ways to make a zlib stream, and the buffer that both write to.
+#[derive(Default)]
+struct Compressors {
+    /// By level. Each is made when it is first needed.
+    libdeflate: [Option<Compressor>; MAX_LEVEL as usize + 1],
+    run_deflater: RunDeflater,
+    output: Vec<u8>,
 }
 
-fn chunk(png: &mut Vec<u8>, name: &[u8; 4], data: &[u8]) {
-    png.extend((data.len() as u32).to_be_bytes());
-    let start = png.len();
-    png.extend(name);
-    png.extend(data);
-    png.extend(libdeflater::crc32(&png[start..]).to_be_bytes());
-}
+impl Compressors {
+    fn compress_runs(&mut self, rows: &[u8]) -> &[u8] {
+        let length = self.run_deflater.compress(rows, &mut self.output);
+        &self.output[..length]
+    }
 
-impl Deflater {
-    fn finish(&mut self, png: Vec<u8>, rows: &[u8], level: u8) -> Result<Vec<u8>> {
-        let level = level.min(12);
-        let compressor = self.compressors[usize::from(level)]
+    fn compress(&mut self, rows: &[u8], level: u8) -> Result<&[u8]> {
+        let level = level.min(MAX_LEVEL);
+        let compressor = self.libdeflate[usize::from(level)]
             .get_or_insert_with(|| Compressor::new(CompressionLvl::new(level.into()).unwrap_or_default()));
-        let room = compressor.zlib_compress_bound(rows.len()).max(self.packed.len());
-        self.packed.resize(room, 0);
+
+        let needed = compressor.zlib_compress_bound(rows.len());
+        self.output.resize(needed.max(self.output.len()), 0);
+
         let length = compressor
-            .zlib_compress(rows, &mut self.packed)
+            .zlib_compress(rows, &mut self.output)
             .map_err(|cause| Error::new(format!("the image cannot be compressed: {cause}")))?;
-        Ok(end(png, &self.packed[..length]))
+        Ok(&self.output[..length])
     }
 }
