@@ -1,117 +1,223 @@
-//! Resampling along the rows, and then down the columns.
+//! Resampling where columns stay columns and rows stay rows: first along the rows, and then down the columns.
 
 use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::{Kernel, ROUNDING};
+use super::snap::AxisSnap;
+use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, to_cells};
+use crate::error::Result;
+use crate::geometry::Point;
 use crate::paint::LEVEL;
 use crate::source::raster::{Meaning, Raster};
+use crate::style::symbolizer::Scaling;
 
-/// The most cells to a pixel that are averaged; of more, the middle ones count.
-pub(super) const MAX_REDUCTION: f64 = 64.0;
+pub(super) fn resample_block(
+    warp: &Warp<'_>,
+    columns: Range<usize>,
+    rows: Range<usize>,
+    emit: &mut dyn FnMut(RowSpan<'_>),
+) -> Result<()> {
+    // One more pixel on each axis, to tell how far apart the pixels are.
+    let top_row = warp.source_positions((columns.start..=columns.end).map(|x| (x, rows.start)));
+    let left_column = warp.source_positions((rows.start..=rows.end).map(|y| (columns.start, y)));
+    let Some(raster) = warp.read_around(top_row.iter().chain(&left_column).copied())? else { return Ok(()) };
+    let to_cells = to_cells(&raster);
+
+    // As in Mapnik, cells that are the pixels already are not filtered.
+    let is_copy = cells_are_pixels(to_cells(top_row[0]), to_cells(Point::new(top_row[1].x, left_column[1].y)));
+    let kernel = if is_copy { &Kernel::new(Scaling::Near, 1.0) } else { &warp.kernel };
+
+    // Mapnik's `gdal` source draws such a copy one cell off, along an axis on which the raster is not snapped.
+    let slips = is_copy && warp.source.slips(&warp.reading);
+    let slip_along = |axis: &AxisSnap| f64::from(slips && axis.pixels().is_none());
+    let slip = Point::new(slip_along(&warp.fit.x), slip_along(&warp.fit.y));
+    let to_cells = |position: Point| to_cells(position) - slip;
+
+    let extent = warp.query.extent.intersection(raster.extent);
+    let (bottom_left, top_right) = (to_cells(extent.min), to_cells(extent.max));
+    let xs: Vec<f64> = top_row.iter().map(|&position| to_cells(position).x).collect();
+    let ys: Vec<f64> = left_column.iter().map(|&position| to_cells(position).y).collect();
+    let x_axis = Axis::new(&xs, bottom_left.x..top_right.x, raster.width, kernel);
+    let y_axis = Axis::new(&ys, top_right.y..bottom_left.y, raster.height, kernel);
+
+    let (left, top) = (columns.start + x_axis.first_pixel, rows.start + y_axis.first_pixel);
+    let meaning = raster.meaning;
+    resample(raster, &x_axis, &y_axis, &mut |row, planes| emit(RowSpan { x: left, y: top + row, planes, meaning }));
+    Ok(())
+}
+
+/// Takes the positions, in cells, of a pixel and of the next one on its diagonal.
+fn cells_are_pixels(first: Point, second: Point) -> bool {
+    let is_near = |point: Point, value: f64| (point.x - value).abs() < 1e-5 && (point.y - value).abs() < 1e-5;
+    is_near(first - first.floor(), 0.5) && is_near(second - first, 1.0)
+}
+
+/// Divides each cell into `factor` by `factor`.
+pub fn upsample(raster: Raster, factor: usize, kernel: &Kernel) -> Raster {
+    let axis = |cells: usize| {
+        let positions: Vec<f64> = (0..=cells * factor).map(|index| (index as f64 + 0.5) / factor as f64).collect();
+        Axis::new(&positions, 0.0..cells as f64, cells, kernel)
+    };
+    let (x_axis, y_axis) = (axis(raster.width), axis(raster.height));
+
+    let planes = vec![Vec::new(); raster.planes.len()];
+    let mut fine = Raster { width: raster.width * factor, height: raster.height * factor, planes, ..raster };
+    resample(raster, &x_axis, &y_axis, &mut |_, rows| {
+        fine.planes.iter_mut().zip(rows).for_each(|(plane, row)| plane.extend_from_slice(row));
+    });
+    fine
+}
 
 /// For each pixel along one axis that is on the raster, which cells make it up.
-pub(super) struct Axis {
+struct Axis {
     /// How many pixels come before the raster.
-    pub first: usize,
+    first_pixel: usize,
+    /// How many cells in a row make up a pixel.
     taps: usize,
-    starts: Vec<u32>,
+    first_cells: Vec<u32>,
     /// `taps` for each pixel.
     weights: Vec<f32>,
-    nearest: Vec<u32>,
+    nearest_cells: Vec<u32>,
+}
+
+/// Where a pixel lies along an axis, in cells.
+#[derive(Clone, Copy)]
+struct Footprint {
+    centre: f64,
+    width: f64,
 }
 
 impl Axis {
-    /// `places` are the pixels' centres, counted in cells, and one more. Past its edge a raster repeats its last cell.
-    pub fn new(places: &[f64], within: Range<f64>, count: usize, kernel: &Kernel) -> Self {
-        let pixels = places.windows(2).map(|pair| (pair[0], (pair[1] - pair[0]).abs().clamp(1.0, MAX_REDUCTION)));
-        let first = pixels.clone().take_while(|pixel| !within.contains(&pixel.0)).count();
-        let pixels: Vec<(f64, f64)> = pixels.skip(first).take_while(|pixel| within.contains(&pixel.0)).collect();
-        let widest = pixels.iter().map(|pixel| pixel.1).fold(1.0, f64::max);
-        let reach = ((2.0 * kernel.radius * widest - 1e-9).ceil() as usize).max(1);
-        let taps = reach.min(count);
-        let mut axis =
-            Self { first, taps, starts: Vec::new(), weights: vec![0.0; taps * pixels.len()], nearest: Vec::new() };
-        for ((place, stretch), weights) in pixels.into_iter().zip(axis.weights.chunks_mut(taps)) {
-            let (inside, nearest) =
-                (|cell: f64| (cell as usize).min(count - 1), ((place + ROUNDING) as usize).min(count - 1));
-            let lowest = if kernel.radius > 0.0 { (place + 0.5 - reach as f64 / 2.0).floor() } else { nearest as f64 };
-            let start = inside(lowest).min(count - taps);
-            for cell in (0..reach).map(|step| lowest + step as f64).filter(|_| kernel.radius > 0.0) {
-                weights[inside(cell) - start] += kernel.at((cell + 0.5 - place) / stretch);
+    /// `positions` are the pixels' centres in cells, and one more. Only those in `visible` are resampled.
+    /// Past its edge, a raster repeats its last cell.
+    fn new(positions: &[f64], visible: Range<f64>, cell_count: usize, kernel: &Kernel) -> Self {
+        let pixels = positions.windows(2).map(|pair| Footprint {
+            centre: pair[0],
+            width: (pair[1] - pair[0]).abs().clamp(1.0, MAX_CELLS_PER_PIXEL),
+        });
+        let first_pixel = pixels.clone().take_while(|pixel| !visible.contains(&pixel.centre)).count();
+        let pixels: Vec<_> = pixels.skip(first_pixel).take_while(|pixel| visible.contains(&pixel.centre)).collect();
+
+        let widest = pixels.iter().map(|pixel| pixel.width).fold(1.0, f64::max);
+        let kernel_cells = ((2.0 * kernel.radius * widest - 1e-9).ceil() as usize).max(1);
+        let taps = kernel_cells.min(cell_count);
+        let clamp = |cell: f64| (cell as usize).min(cell_count - 1);
+
+        let weights = vec![0.0; taps * pixels.len()];
+        let mut axis = Self { first_pixel, taps, first_cells: Vec::new(), weights, nearest_cells: Vec::new() };
+        for (Footprint { centre, width }, weights) in pixels.into_iter().zip(axis.weights.chunks_mut(taps)) {
+            let nearest = clamp(centre + NEAREST_CELL_BIAS);
+            let is_filtered = kernel.radius > 0.0;
+            let lowest = if is_filtered { (centre + 0.5 - kernel_cells as f64 / 2.0).floor() } else { nearest as f64 };
+            let first_cell = clamp(lowest).min(cell_count - taps);
+
+            if is_filtered {
+                for cell in (0..kernel_cells).map(|step| lowest + step as f64) {
+                    weights[clamp(cell) - first_cell] += kernel.weight_at((cell + 0.5 - centre) / width);
+                }
             }
             match weights.iter().sum::<f32>() {
-                0.0 => weights[nearest.saturating_sub(start).min(taps - 1)] = 1.0,
+                0.0 => weights[nearest.saturating_sub(first_cell).min(taps - 1)] = 1.0,
                 total => weights.iter_mut().for_each(|weight| *weight /= total),
             }
-            axis.starts.push(start as u32);
-            axis.nearest.push(nearest as u32);
+
+            axis.first_cells.push(first_cell as u32);
+            axis.nearest_cells.push(nearest as u32);
         }
         axis
     }
 
-    fn apply(&self, cells: &[f32], out: &mut Vec<f32>) {
-        fn fixed<const TAPS: usize>(axis: &Axis, cells: &[f32], out: &mut Vec<f32>) {
-            out.extend(axis.starts.iter().zip(axis.weights.as_chunks::<TAPS>().0).map(|(&start, weights)| {
-                let cells = &cells[start as usize..][..TAPS];
-                (1..TAPS).fold(cells[0] * weights[0], |sum, tap| sum + cells[tap] * weights[tap])
-            }));
-        }
-        out.clear();
+    /// Replaces `pixels` with a resampled row of cells.
+    fn resample_row(&self, cells: &[f32], pixels: &mut Vec<f32>) {
+        pixels.clear();
         match self.taps {
-            1 => fixed::<1>(self, cells, out),
-            2 => fixed::<2>(self, cells, out),
-            3 => fixed::<3>(self, cells, out),
-            4 => fixed::<4>(self, cells, out),
-            taps => out.extend(self.starts.iter().zip(self.weights.chunks(taps)).map(|(&start, weights)| {
-                cells[start as usize..].iter().zip(weights).map(|(cell, weight)| cell * weight).sum::<f32>()
+            1 => self.resample_unrolled::<1>(cells, pixels),
+            2 => self.resample_unrolled::<2>(cells, pixels),
+            3 => self.resample_unrolled::<3>(cells, pixels),
+            4 => self.resample_unrolled::<4>(cells, pixels),
+            taps => pixels.extend(self.first_cells.iter().zip(self.weights.chunks(taps)).map(|(&first, weights)| {
+                cells[first as usize..].iter().zip(weights).map(|(cell, weight)| cell * weight).sum::<f32>()
             })),
         }
     }
+
+    fn resample_unrolled<const TAPS: usize>(&self, cells: &[f32], pixels: &mut Vec<f32>) {
+        pixels.extend(self.first_cells.iter().zip(self.weights.as_chunks::<TAPS>().0).map(|(&first, weights)| {
+            let cells = &cells[first as usize..][..TAPS];
+            (1..TAPS).fold(cells[0] * weights[0], |sum, tap| sum + cells[tap] * weights[tap])
+        }));
+    }
+}
+
+/// A row of cells that has been resampled along its length.
+#[derive(Clone)]
+struct CachedRow {
+    index: Option<usize>,
+    planes: Vec<Vec<f32>>,
 }
 
 /// Gives `emit` each row's number and planes. Voids do not count, and a pixel is void where its nearest cell is.
-pub(super) fn resample(mut raster: Raster, across: &Axis, down: &Axis, emit: &mut dyn FnMut(usize, &[Vec<f32>])) {
-    let (width, count) = (raster.width, raster.planes.len());
-    let has_voids =
-        raster.meaning != Meaning::Colors && raster.planes[0].iter().fold(false, |any, it| any | it.is_nan());
-    if has_voids {
-        let present: Vec<f32> = raster.planes[0].iter().map(|value| f32::from(!value.is_nan())).collect();
-        raster.planes.iter_mut().flatten().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
-        raster.planes.push(present);
+fn resample(mut raster: Raster, x_axis: &Axis, y_axis: &Axis, emit: &mut dyn FnMut(usize, &[Vec<f32>])) {
+    let width = raster.width;
+    let data_planes = raster.planes.len();
+    if has_voids(&raster) {
+        add_validity_plane(&mut raster);
     }
-    // The last few rows of cells, each already resampled along its length, and the number of each.
-    let mut recent = vec![(usize::MAX, vec![Vec::new(); raster.planes.len()]); down.taps];
-    let mut rows = vec![vec![0.0; across.starts.len()]; raster.planes.len()];
-    for (y, (&start, weights)) in down.starts.iter().zip(down.weights.chunks(down.taps)).enumerate() {
+
+    let mut cache = vec![CachedRow { index: None, planes: vec![Vec::new(); raster.planes.len()] }; y_axis.taps];
+    let mut output = vec![vec![0.0; x_axis.first_cells.len()]; raster.planes.len()];
+
+    for (y, (&first_row, weights)) in y_axis.first_cells.iter().zip(y_axis.weights.chunks(y_axis.taps)).enumerate() {
         for (tap, &weight) in weights.iter().enumerate() {
-            let row = start as usize + tap;
-            let (number, kept) = &mut recent[row % down.taps];
-            if std::mem::replace(number, row) != row {
-                raster
-                    .planes
-                    .iter()
-                    .zip(&mut *kept)
-                    .for_each(|(plane, out)| across.apply(&plane[row * width..][..width], out));
+            let row = first_row as usize + tap;
+            let cached = &mut cache[row % y_axis.taps];
+            if cached.index != Some(row) {
+                cached.index = Some(row);
+                for (plane, pixels) in raster.planes.iter().zip(&mut cached.planes) {
+                    x_axis.resample_row(&plane[row * width..][..width], pixels);
+                }
             }
-            dispatch!(*LEVEL, _ => for (out, kept) in rows.iter_mut().zip(&*kept) {
+
+            dispatch!(*LEVEL, _ => for (sums, values) in output.iter_mut().zip(&cached.planes) {
                 match tap {
-                    0 => out.iter_mut().zip(kept).for_each(|(out, value)| *out = value * weight),
-                    _ => out.iter_mut().zip(kept).for_each(|(out, value)| *out += value * weight),
+                    0 => sums.iter_mut().zip(values).for_each(|(sum, value)| *sum = value * weight),
+                    _ => sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * weight),
                 }
             });
         }
-        if let (planes, [shares]) = rows.split_at_mut(count)
-            && shares.iter().fold(false, |any, share| any | ((share - 1.0).abs() > 1e-5))
-        {
-            let present = &raster.planes[count][down.nearest[y] as usize * width..];
-            for ((value, share), &nearest) in
-                planes.iter_mut().flat_map(|it| it.iter_mut().zip(&*shares).zip(&across.nearest))
-            {
-                *value = if present[nearest as usize] > 0.0 { *value / share } else { f32::NAN };
-            }
+
+        if let (planes, [valid_weights]) = output.split_at_mut(data_planes) {
+            let nearest_row = &raster.planes[data_planes][y_axis.nearest_cells[y] as usize * width..];
+            correct_for_voids(planes, valid_weights, nearest_row, &x_axis.nearest_cells);
         }
-        emit(y, &rows[..count]);
+        emit(y, &output[..data_planes]);
+    }
+}
+
+fn has_voids(raster: &Raster) -> bool {
+    // Without an early exit, the loop becomes SIMD.
+    raster.meaning != Meaning::Colors && raster.planes[0].iter().fold(false, |any, value| any | value.is_nan())
+}
+
+/// Sets voids to 0, and adds a plane that is 0 in them and 1 elsewhere. Resampled, that plane gives each pixel's
+/// weight of cells with data.
+fn add_validity_plane(raster: &mut Raster) {
+    let validity: Vec<f32> = raster.planes[0].iter().map(|value| f32::from(!value.is_nan())).collect();
+    raster.planes.iter_mut().flatten().for_each(|value| *value = if value.is_nan() { 0.0 } else { *value });
+    raster.planes.push(validity);
+}
+
+/// Scales up the pixels of a row that lost weight to voids, and makes those void whose nearest cell is.
+fn correct_for_voids(planes: &mut [Vec<f32>], valid_weights: &[f32], validity: &[f32], nearest_cells: &[u32]) {
+    let touches_void = valid_weights.iter().fold(false, |any, weight| any | ((weight - 1.0).abs() > 1e-5));
+    if !touches_void {
+        return;
+    }
+
+    for plane in planes {
+        for ((value, weight), &nearest) in plane.iter_mut().zip(valid_weights).zip(nearest_cells) {
+            *value = if validity[nearest as usize] > 0.0 { *value / weight } else { f32::NAN };
+        }
     }
 }
