@@ -6,32 +6,35 @@ use super::interval::Intervals;
 use super::marching;
 use crate::error::Result;
 use crate::geometry::{Geometry, Rect, Role};
-use crate::raster::{Kernel, refined};
-use crate::source::raster::{Purpose, RasterSource, Reading};
+use crate::raster::{Kernel, upsample};
+use crate::source::raster::{Purpose, Raster, RasterSource, Reading};
 use crate::source::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
 use crate::style::symbolizer::Scaling;
 use crate::style::value::Value;
 
-/// Cells that are more pixels wide than this are divided, so that lines have no corners.
-const COARSEST: f64 = 6.0;
+/// Heights are read at 0.4 cells to a pixel, with three cells more on each side so that lines join across tiles.
+const READING: Reading = Reading { detail: 0.4, margin: 3.0, purpose: Purpose::Heights, premultiplied: None };
+/// Cells that are more pixels wide than this are divided, so that lines show no corners.
+const MAX_CELL_PIXELS: f64 = 6.0;
+const MAX_UPSAMPLING: f64 = 64.0;
+const DEFAULT_INDEX_EVERY: u32 = 5;
 
 struct Contours {
     heights: Arc<dyn Source>,
     schema: Schema,
     intervals: Intervals,
+    /// Every so many lines, one is an index line, which styles draw thicker and label.
     index_every: i64,
 }
 
 pub(super) fn open(heights: Arc<dyn Source>, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let columns = ["elevation", "index"].map(|name| Column { name: name.to_owned(), kind: ColumnKind::Number });
-    let schema = Schema::new(heights.known_extent().unwrap_or(Rect::EVERYTHING), columns.to_vec());
-    let (crs, is_placed) = heights.schema().map_or((None, true), |own| (own.crs.clone(), own.is_placed));
-    Ok(Arc::new(Contours {
-        schema: Schema { crs, is_placed, ..schema },
-        heights,
-        intervals: parameters.get("interval")?.unwrap_or_default(),
-        index_every: parameters.get::<u32>("index_every")?.unwrap_or(5).max(1).into(),
-    }))
+    let mut schema = Schema::new(heights.known_extent().unwrap_or(Rect::EVERYTHING), columns.to_vec());
+    (schema.crs, schema.is_placed) = heights.schema().map_or((None, true), |own| (own.crs.clone(), own.is_placed));
+
+    let intervals = parameters.get("interval")?.unwrap_or_default();
+    let index_every = parameters.get::<u32>("index_every")?.unwrap_or(DEFAULT_INDEX_EVERY).max(1).into();
+    Ok(Arc::new(Contours { heights, schema, intervals, index_every }))
 }
 
 impl Source for Contours {
@@ -56,30 +59,37 @@ impl Source for Contours {
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let reading = Reading { detail: 0.4, margin: 3.0, purpose: Purpose::Heights, premultiplied: None };
-        let (Some(heights), Some(interval)) = (self.heights(), self.intervals.at(query.scale_denominator)) else {
+        let (Some(source), Some(interval)) = (self.heights(), self.intervals.at(query.scale_denominator)) else {
             return Ok(Features::default());
         };
-        let Some(mut raster) = heights.read(query, &reading)? else { return Ok(Features::default()) };
-        let factor = (raster.cell().x / query.pixel.x / COARSEST).log2().ceil().exp2().min(64.0) as usize;
-        if factor > 1 {
-            raster = refined(raster, factor, &Kernel::new(Scaling::Catrom, 2.0));
-        }
-        let (places, mut features) = (self.schema.positions(query.columns), Vec::new());
-        marching::trace(&raster, interval, query.cancellation, |level, points| {
-            let height = level as f64 * interval;
-            let height = if height.fract() == 0.0 {
-                Value::Int(height as i64)
-            } else {
-                Value::Float((height * 1e6).round() / 1e6)
-            };
-            let own = [height, Value::Int((level % self.index_every == 0).into())];
+        let Some(heights) = source.read(query, &READING)? else { return Ok(Features::default()) };
+        let heights = smooth(heights, query.pixel.x);
+
+        let wanted_columns = self.schema.positions(query.columns);
+        let mut features = Vec::new();
+        marching::trace(&heights, interval, query.cancellation, |level, points| {
             let mut line = Geometry::default();
             line.add(Role::Line, points.iter().copied());
-            let values = places.iter().map(|place| place.map(|place| own[place].clone()).unwrap_or_default());
+
+            let is_index = level % self.index_every == 0;
+            let row = [elevation(level as f64 * interval), Value::Int(is_index.into())];
+            let values = wanted_columns.iter().map(|column| column.map(|index| row[index].clone()).unwrap_or_default());
             features.push(Feature::new(None, line, values.collect()));
         })?;
+
         features.retain(|feature| feature.shape.bounds.intersects(&query.extent));
         Ok(features.into())
     }
+}
+
+/// Divides cells that are too coarse for pixels of this width, by a power of two.
+fn smooth(heights: Raster, pixel_width: f64) -> Raster {
+    let excess = heights.cell().x / pixel_width / MAX_CELL_PIXELS;
+    let factor = excess.log2().ceil().exp2().min(MAX_UPSAMPLING) as usize;
+    if factor > 1 { upsample(heights, factor, &Kernel::new(Scaling::Catrom, 2.0)) } else { heights }
+}
+
+/// Rounded to six decimals, so that a label reads 0.3 and not 0.30000000000000004.
+fn elevation(height: f64) -> Value<'static> {
+    if height.fract() == 0.0 { Value::Int(height as i64) } else { Value::Float((height * 1e6).round() / 1e6) }
 }

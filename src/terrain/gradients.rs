@@ -1,5 +1,7 @@
-//! How steeply the ground rises in each cell, by Horn's method. Light and slope are worked out from that after it
-//! is resampled, for each pixel, and so are smooth however far the view is zoomed past the data.
+//! The gradient of the ground in each cell, by Horn's method.
+//!
+//! Shade and slope are worked out for each pixel after the gradient is resampled, so they are smooth however far the
+//! view is zoomed past the data.
 
 use std::sync::Arc;
 
@@ -10,6 +12,7 @@ use crate::source::raster::{Meaning, Purpose, Raster, RasterSource, Reading, Rel
 use crate::source::{Query, Schema, Source};
 use crate::style::value::Value;
 
+/// The WGS 84 ellipsoid.
 const EQUATOR_RADIUS: f64 = 6_378_137.0;
 const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_14;
 
@@ -48,9 +51,10 @@ impl Source for Gradients {
 
 impl RasterSource for Gradients {
     fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
+        // A gradient needs a neighbour on each side.
         let reading = Reading { margin: reading.margin + 1.0, purpose: Purpose::Heights, ..*reading };
-        let heights = self.heights().map_or(Ok(None), |heights| heights.read(query, &reading))?;
-        Ok(heights.map(|heights| self.of(&heights)))
+        let Some(source) = self.heights() else { return Ok(None) };
+        Ok(source.read(query, &reading)?.map(|heights| self.differentiate(&heights)))
     }
 
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
@@ -63,60 +67,77 @@ impl RasterSource for Gradients {
 }
 
 impl Gradients {
-    /// The metres on the ground that a unit along x and along y is, at this y. Projections but Web Mercator are
-    /// taken to be true to scale.
-    fn metres(&self, y: f64) -> Point {
-        let per_radian = |latitude: f64| {
-            let flattened = 1.0 - ECCENTRICITY_SQUARED * latitude.sin().powi(2);
-            Point::new(latitude.cos().max(1e-6), (1.0 - ECCENTRICITY_SQUARED) / flattened)
-                * (EQUATOR_RADIUS / flattened.sqrt())
-        };
+    /// How many metres on the ground a unit of the CRS is along x and along y, at this `y`. Projections other than
+    /// Web Mercator are taken to be true to scale.
+    fn metres_per_unit(&self, y: f64) -> Point {
         if self.crs.is_geographic() {
-            per_radian(y.to_radians()) * 1.0_f64.to_radians()
+            metres_per_radian(y.to_radians()) * 1.0_f64.to_radians()
         } else if self.crs == Crs::web_mercator() {
             let latitude = (y / EQUATOR_RADIUS).sinh().atan();
-            let Point { x, y } = per_radian(latitude);
-            Point::new(x, y * latitude.cos()) * (1.0 / EQUATOR_RADIUS)
+            let metres = metres_per_radian(latitude);
+            Point::new(metres.x, metres.y * latitude.cos()) * (1.0 / EQUATOR_RADIUS)
         } else {
             Point::new(1.0, 1.0) * self.crs.metres_per_unit()
         }
     }
 
-    fn of(&self, heights: &Raster) -> Raster {
+    /// Two planes: how much the ground rises to the east, and to the north.
+    fn differentiate(&self, heights: &Raster) -> Raster {
         let Raster { width, height, extent, .. } = *heights;
-        let (cell, cells) = (heights.cell(), &heights.planes[0]);
-        let at = |x: usize, y: usize| if x < width && y < height { cells[y * width + x] } else { f32::NAN };
-        let (mut east, mut north) = (Vec::with_capacity(cells.len()), Vec::with_capacity(cells.len()));
+        let cell_size = heights.cell();
+        let cells = &heights.planes[0];
+        let height_at = |x: usize, y: usize| if x < width && y < height { cells[y * width + x] } else { f32::NAN };
+
+        let mut east = Vec::with_capacity(cells.len());
+        let mut north = Vec::with_capacity(cells.len());
         for y in 0..height {
-            let metres = self.metres(extent.max.y - (y as f64 + 0.5) * cell.y);
-            let [across, down] =
-                [metres.x * cell.x, metres.y * cell.y].map(|run| (self.exaggeration / (8.0 * run)) as f32);
+            let metres = self.metres_per_unit(extent.max.y - (y as f64 + 0.5) * cell_size.y);
+            // Horn's weights add up to 4, on differences that span 2 cells.
+            let scale = |cell_metres: f64| (self.exaggeration / (8.0 * cell_metres)) as f32;
+            let (east_scale, north_scale) = (scale(metres.x * cell_size.x), scale(metres.y * cell_size.y));
+
             for x in 0..width {
-                let mut around = [0, 1, 2, 3, 4, 5, 6, 7, 8]
-                    .map(|it| at((x + it % 3).wrapping_sub(1), (y + it / 3).wrapping_sub(1)));
-                if around.iter().sum::<f32>().is_nan() {
-                    around = continued(around);
+                let mut window = [0, 1, 2, 3, 4, 5, 6, 7, 8]
+                    .map(|index| height_at((x + index % 3).wrapping_sub(1), (y + index / 3).wrapping_sub(1)));
+                if window.iter().sum::<f32>().is_nan() {
+                    window = extrapolate_voids(window);
                 }
-                let [a, b, c, d, _, f, g, h, i] = around;
-                east.push(((c - a) + 2.0 * (f - d) + (i - g)) * across);
-                north.push(((a - g) + 2.0 * (b - h) + (c - i)) * down);
+
+                let [nw, n, ne, w, _, e, sw, s, se] = window;
+                east.push(((ne - nw) + 2.0 * (e - w) + (se - sw)) * east_scale);
+                north.push(((nw - sw) + 2.0 * (n - s) + (ne - se)) * north_scale);
             }
         }
         Raster { extent, width, height, planes: vec![east, north], meaning: Meaning::Gradients(self.relief) }
     }
 }
 
-/// Fills the voids of three by three cells, so that the slope goes on as it is on the other side.
-fn continued(mut cells: [f32; 9]) -> [f32; 9] {
-    let (given, middle) = (cells, cells[4]);
-    if middle.is_nan() {
+/// The length on the ellipsoid of a radian of longitude, and of one of latitude.
+fn metres_per_radian(latitude: f64) -> Point {
+    let curvature_term = 1.0 - ECCENTRICITY_SQUARED * latitude.sin().powi(2);
+    let prime_vertical_radius = EQUATOR_RADIUS / curvature_term.sqrt();
+    Point::new(latitude.cos().max(1e-6), (1.0 - ECCENTRICITY_SQUARED) / curvature_term) * prime_vertical_radius
+}
+
+/// Fills the voids among three by three cells, so that the slope goes on as it is on the other side.
+fn extrapolate_voids(original: [f32; 9]) -> [f32; 9] {
+    const SIDES: [usize; 4] = [1, 3, 5, 7];
+    const CORNERS: [usize; 4] = [0, 2, 6, 8];
+
+    let centre = original[4];
+    if centre.is_nan() {
         return [f32::NAN; 9];
     }
-    for side in [1, 3, 5, 7].into_iter().filter(|&side| given[side].is_nan()) {
-        cells[side] = if given[8 - side].is_nan() { middle } else { 2.0 * middle - given[8 - side] };
+
+    let mut filled = original;
+    for side in SIDES.into_iter().filter(|&side| original[side].is_nan()) {
+        let opposite = original[8 - side];
+        filled[side] = if opposite.is_nan() { centre } else { 2.0 * centre - opposite };
     }
-    for corner in [0, 2, 6, 8].into_iter().filter(|&corner| given[corner].is_nan()) {
-        cells[corner] = cells[corner / 3 * 3 + 1] + cells[3 + corner % 3] - middle;
+    for corner in CORNERS.into_iter().filter(|&corner| original[corner].is_nan()) {
+        let in_same_row = filled[corner / 3 * 3 + 1];
+        let in_same_column = filled[3 + corner % 3];
+        filled[corner] = in_same_row + in_same_column - centre;
     }
-    cells
+    filled
 }

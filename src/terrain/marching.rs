@@ -1,4 +1,6 @@
-//! Marching squares: the lines along which the ground between the centres of cells has one height.
+//! Marching squares: the lines along which the ground has one height.
+//!
+//! A square has the centres of four cells as its corners. A level is a height divided by the contour interval.
 
 use foldhash::{HashMap, HashSet};
 
@@ -9,82 +11,150 @@ use crate::threads::Cancellation;
 
 const MAX_SEGMENTS: usize = 8_000_000;
 
-/// A side of a square: twice the number of its first cell, plus 1 if it runs down and not across.
-type Side = u32;
+/// A side of a square, from the centre of a cell to that of the next to the right or below.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Side(u32);
 
-/// Gives `emit` each line and its height in intervals, the lowest first. Higher ground is on a line's left, so
-/// that a label along it has its top uphill.
+impl Side {
+    fn right_from(cell: usize) -> Self {
+        Self((2 * cell) as u32)
+    }
+
+    fn down_from(cell: usize) -> Self {
+        Self((2 * cell + 1) as u32)
+    }
+
+    fn first_cell(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    fn is_vertical(self) -> bool {
+        self.0 % 2 == 1
+    }
+}
+
+/// The piece of a line within one square.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Segment {
+    level: i32,
+    from: Side,
+    to: Side,
+}
+
+struct Levels<'a> {
+    heights: &'a Raster,
+    cell_size: Point,
+    interval: f64,
+}
+
+/// Gives `emit` each line and its level, the lowest first. Higher ground is on a line's left, so that a label
+/// along it has its top uphill.
 pub(super) fn trace(
-    raster: &Raster,
+    heights: &Raster,
     interval: f64,
     cancellation: &Cancellation,
     mut emit: impl FnMut(i64, &[Point]),
 ) -> Result<()> {
-    let (width, cell) = (raster.width, raster.cell());
-    let level_at = |index: usize| f64::from(raster.planes[0][index]) / interval;
-    let mut segments = segments(raster, &level_at, cancellation)?;
+    let levels = Levels { heights, cell_size: heights.cell(), interval };
+    let mut segments = levels.segments(cancellation)?;
     segments.sort_unstable();
-    let (mut next, mut ends, mut points) = (HashMap::default(), HashSet::default(), Vec::new());
-    for same in segments.chunk_by(|a, b| a.0 == b.0) {
+
+    let mut next_side = HashMap::default();
+    let mut ends = HashSet::default();
+    let mut points = Vec::new();
+    for segments in segments.chunk_by(|a, b| a.level == b.level) {
         cancellation.check()?;
-        let level = f64::from(same[0].0);
-        let crossing = |side: Side| {
-            let (first, is_down) = (side as usize / 2, side % 2 == 1);
-            let share =
-                (level - level_at(first)) / (level_at(first + if is_down { width } else { 1 }) - level_at(first));
-            let (across, down) = if is_down { (0.0, share) } else { (share, 0.0) };
-            let (x, y) = ((first % width) as f64 + 0.5 + across, (first / width) as f64 + 0.5 + down);
-            Point::new(raster.extent.min.x + x * cell.x, raster.extent.max.y - y * cell.y)
-        };
-        next.extend(same.iter().map(|segment| (segment.1, segment.2)));
+        let level = segments[0].level;
+        next_side.extend(segments.iter().map(|segment| (segment.from, segment.to)));
         ends.clear();
-        ends.extend(same.iter().map(|segment| segment.2));
-        // Open lines from their starts; what is left then are rings.
-        let starts = same.iter().map(|segment| segment.1);
-        for start in starts.clone().filter(|start| !ends.contains(start)).chain(starts) {
+        ends.extend(segments.iter().map(|segment| segment.to));
+
+        // Open lines are followed first, from where no segment ends. The segments left after that form rings.
+        let starts = segments.iter().map(|segment| segment.from);
+        let open_starts = starts.clone().filter(|start| !ends.contains(start));
+        for start in open_starts.chain(starts) {
+            let sides = std::iter::successors(Some(start), |side| next_side.remove(side));
             points.clear();
-            points.extend(std::iter::successors(Some(start), |side| next.remove(side)).map(crossing));
+            points.extend(sides.map(|side| levels.crossing(side, level)));
             points.dedup();
+
             if points.len() > 1 {
-                emit(level as i64, &points);
+                emit(level.into(), &points);
             }
         }
     }
     Ok(())
 }
 
-/// Each with its level, and the sides that it enters and leaves a square by.
-fn segments(
-    raster: &Raster,
-    level_at: &impl Fn(usize) -> f64,
-    cancellation: &Cancellation,
-) -> Result<Vec<(i32, Side, Side)>> {
-    let (width, mut segments) = (raster.width, Vec::new());
-    for y in 0..raster.height - 1 {
-        cancellation.check()?;
-        for first in y * width..(y + 1) * width - 1 {
-            // Clockwise from the top left; each side follows its corner.
-            let corners = [first, first + 1, first + width + 1, first + width].map(level_at);
-            let sides = [2 * first, 2 * first + 3, 2 * (first + width), 2 * first + 1].map(|side| side as Side);
-            let middle = corners.iter().sum::<f64>() / 4.0;
-            let (low, high) = corners.iter().fold((f64::MAX, f64::MIN), |(low, high), &it| (low.min(it), high.max(it)));
-            if middle.is_nan() || low.floor() == high.floor() {
-                continue;
+impl Levels<'_> {
+    fn at(&self, cell: usize) -> f64 {
+        f64::from(self.heights.planes[0][cell]) / self.interval
+    }
+
+    /// Where the line of `level` crosses a side, in the raster's CRS.
+    fn crossing(&self, side: Side, level: i32) -> Point {
+        let Raster { width, extent, .. } = *self.heights;
+        let first = side.first_cell();
+        let second = first + if side.is_vertical() { width } else { 1 };
+        let fraction = (f64::from(level) - self.at(first)) / (self.at(second) - self.at(first));
+
+        let (across, down) = if side.is_vertical() { (0.0, fraction) } else { (fraction, 0.0) };
+        let x = (first % width) as f64 + 0.5 + across;
+        let y = (first / width) as f64 + 0.5 + down;
+        Point::new(extent.min.x + x * self.cell_size.x, extent.max.y - y * self.cell_size.y)
+    }
+
+    fn segments(&self, cancellation: &Cancellation) -> Result<Vec<Segment>> {
+        let Raster { width, height, .. } = *self.heights;
+        let mut segments = Vec::new();
+
+        for y in 0..height - 1 {
+            cancellation.check()?;
+            for top_left in y * width..(y + 1) * width - 1 {
+                self.add_square(top_left, &mut segments)?;
             }
-            if segments.len() as f64 + (high - low) > MAX_SEGMENTS as f64 {
-                return Err(Error::new("there are too many contour lines in the view").help("raise the interval"));
-            }
-            for level in (low.floor() as i32).saturating_add(1)..=high.floor() as i32 {
-                let is_high = |corner: usize| corners[corner % 4] >= f64::from(level);
-                // At a saddle, the middle says whether the two high corners are joined.
-                let order = if middle >= f64::from(level) { [1, 2, 3] } else { [3, 2, 1] };
-                for rising in (0..4).filter(|&side| !is_high(side) && is_high(side + 1)) {
-                    let mut others = order.iter().rev().map(|step| (rising + step) % 4);
-                    let falling = others.find(|&side| is_high(side) && !is_high(side + 1));
-                    segments.extend(falling.map(|falling| (level, sides[rising], sides[falling])));
+        }
+        Ok(segments)
+    }
+
+    #[inline]
+    fn add_square(&self, top_left: usize, segments: &mut Vec<Segment>) -> Result<()> {
+        let top_right = top_left + 1;
+        let bottom_left = top_left + self.heights.width;
+
+        // Both go clockwise, and each side follows the corner with the same index.
+        let corners = [top_left, top_right, bottom_left + 1, bottom_left].map(|cell| self.at(cell));
+        let sides = [
+            Side::right_from(top_left),
+            Side::down_from(top_right),
+            Side::right_from(bottom_left),
+            Side::down_from(top_left),
+        ];
+
+        let middle = corners.iter().sum::<f64>() / 4.0;
+        let lowest = corners.into_iter().fold(f64::MAX, f64::min);
+        let highest = corners.into_iter().fold(f64::MIN, f64::max);
+        if middle.is_nan() || lowest.floor() == highest.floor() {
+            return Ok(());
+        }
+        if segments.len() as f64 + (highest - lowest) > MAX_SEGMENTS as f64 {
+            let message = format!("there are too many contour lines in the view: the limit is {MAX_SEGMENTS} segments");
+            return Err(Error::new(message).help("raise the interval"));
+        }
+
+        for level in (lowest.floor() as i32).saturating_add(1)..=highest.floor() as i32 {
+            let is_high = |corner: usize| corners[corner % 4] >= f64::from(level);
+            // A line enters by a side that rises and leaves by one that falls. At a saddle there are two of each,
+            // and the middle decides whether the two high corners are joined.
+            let search_order = if middle >= f64::from(level) { [3, 2, 1] } else { [1, 2, 3] };
+
+            for rising in (0..4).filter(|&side| !is_high(side) && is_high(side + 1)) {
+                let mut others = search_order.iter().map(|step| (rising + step) % 4);
+                if let Some(falling) = others.find(|&side| is_high(side) && !is_high(side + 1)) {
+                    segments.push(Segment { level, from: sides[rising], to: sides[falling] });
                 }
             }
         }
+        Ok(())
     }
-    Ok(segments)
 }
