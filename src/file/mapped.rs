@@ -3,7 +3,7 @@
 //! Reading a page that a truncation took away raises SIGBUS, which would end the process. A handler puts a page of
 //! zeros in its place instead, and [`Mapped::check`] then reports the change, so that the result is thrown away.
 
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -19,11 +19,32 @@ struct Entry {
     damaged: AtomicBool,
 }
 
+impl Entry {
+    const fn free() -> Self {
+        Self { start: AtomicUsize::new(0), end: AtomicUsize::new(0), damaged: AtomicBool::new(false) }
+    }
+
+    /// Takes the entry for a mapping at `start`, unless it is in use.
+    fn try_claim(&self, start: usize) -> bool {
+        self.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok()
+    }
+
+    fn contains(&self, address: usize) -> bool {
+        (self.start.load(SeqCst)..self.end.load(SeqCst)).contains(&address)
+    }
+}
+
+/// What the signal handler needs to know, and cannot ask for while it runs.
+struct HandlerState {
+    previous_action: libc::sigaction,
+    page_size: usize,
+}
+
+const MAX_MAPPED_FILES: usize = 8192;
+
 /// Fixed in size, because a signal handler can neither lock nor allocate.
-static ENTRIES: [Entry; 8192] =
-    [const { Entry { start: AtomicUsize::new(0), end: AtomicUsize::new(0), damaged: AtomicBool::new(false) } }; 8192];
-/// The handler that was there before, and the size of a page.
-static INSTALLED: OnceLock<(libc::sigaction, usize)> = OnceLock::new();
+static ENTRIES: [Entry; MAX_MAPPED_FILES] = [const { Entry::free() }; MAX_MAPPED_FILES];
+static HANDLER: OnceLock<HandlerState> = OnceLock::new();
 
 pub struct Mapped {
     map: memmap2::Mmap,
@@ -38,25 +59,25 @@ impl Mapped {
         let fail = |cause| Error::file(path, cause);
         let file = File::open(path).map_err(fail)?;
         let modified = file.metadata().map_err(fail)?.modified().ok();
-        INSTALLED.get_or_init(install);
+
+        HANDLER.get_or_init(install_handler);
         // SAFETY: a mapped file. Readers check every offset and never trust a byte to stay as it was.
         let map = unsafe { memmap2::Mmap::map(&file) }.map_err(fail)?;
+
         let start = map.as_ptr() as usize;
-        let free = ENTRIES.iter().find(|entry| entry.start.compare_exchange(0, start, SeqCst, SeqCst).is_ok());
-        let entry =
-            free.ok_or_else(|| Error::file(path, format_args!("more than {} files are open", ENTRIES.len())))?;
+        let Some(entry) = ENTRIES.iter().find(|entry| entry.try_claim(start)) else {
+            return Err(Error::file(path, format_args!("more than {MAX_MAPPED_FILES} files are open")));
+        };
         entry.damaged.store(false, SeqCst);
         entry.end.store(start + map.len(), SeqCst);
+
         Ok(Self { map, entry, file, path: path.to_owned(), modified })
     }
 
     /// Fails if the file was changed in place since it was opened. Call it after reading.
     pub fn check(&self) -> Result<()> {
-        let same = self
-            .file
-            .metadata()
-            .is_ok_and(|now| now.len() == self.map.len() as u64 && now.modified().ok() == self.modified);
-        if same && !self.entry.damaged.load(SeqCst) {
+        let is_unchanged = |now: Metadata| now.len() == self.map.len() as u64 && now.modified().ok() == self.modified;
+        if self.file.metadata().is_ok_and(is_unchanged) && !self.entry.damaged.load(SeqCst) {
             return Ok(());
         }
         Err(Error::unavailable(format!("{}: the file was changed while it was in use", self.path.display())))
@@ -64,7 +85,8 @@ impl Mapped {
 
     /// Whether opening its path again would give the same bytes: it has been neither changed nor replaced.
     pub fn is_current(&self) -> bool {
-        let inode = |about: std::io::Result<std::fs::Metadata>| about.ok().map(|about| (about.dev(), about.ino()));
+        let inode =
+            |metadata: std::io::Result<Metadata>| metadata.ok().map(|metadata| (metadata.dev(), metadata.ino()));
         self.check().is_ok() && inode(self.file.metadata()) == inode(std::fs::metadata(&self.path))
     }
 
@@ -86,35 +108,40 @@ impl Drop for Mapped {
     }
 }
 
-fn install() -> (libc::sigaction, usize) {
+fn install_handler() -> HandlerState {
     // SAFETY: FFI. All zeros is a valid `sigaction`, and the handler has the signature that SA_SIGINFO asks for.
     unsafe {
-        let (mut action, mut previous): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
+        let mut action: libc::sigaction = std::mem::zeroed();
         action.sa_sigaction = on_bus_error as *const () as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
-        libc::sigaction(libc::SIGBUS, &action, &mut previous);
-        (previous, libc::sysconf(libc::_SC_PAGESIZE) as usize)
+
+        let mut previous_action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGBUS, &action, &mut previous_action);
+
+        HandlerState { previous_action, page_size: libc::sysconf(libc::_SC_PAGESIZE) as usize }
     }
 }
 
 extern "C" fn on_bus_error(_: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-    let Some((previous, page_size)) = INSTALLED.get() else { return };
-    // SAFETY: FFI. The kernel passes a valid `info`. The page that is replaced lies within one of our own mappings,
-    // and both calls are plain system calls, which a signal handler may make.
-    unsafe {
-        let address = (*info).si_addr() as usize;
-        if let Some(entry) =
-            ENTRIES.iter().find(|entry| (entry.start.load(SeqCst)..entry.end.load(SeqCst)).contains(&address))
-        {
-            entry.damaged.store(true, SeqCst);
-            let (page, flags) = (address - address % page_size, libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED);
-            if libc::mmap(page as *mut _, *page_size, libc::PROT_READ, flags, -1, 0) != libc::MAP_FAILED {
-                return;
-            }
+    let Some(HandlerState { previous_action, page_size }) = HANDLER.get() else { return };
+    // SAFETY: FFI. The kernel passes a valid `info`.
+    let address = unsafe { (*info).si_addr() } as usize;
+
+    if let Some(entry) = ENTRIES.iter().find(|entry| entry.contains(address)) {
+        entry.damaged.store(true, SeqCst);
+
+        let page = address - address % page_size;
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;
+        // SAFETY: FFI. The page lies within one of our own mappings, and a signal handler may make this system call.
+        let zeros = unsafe { libc::mmap(page as *mut _, *page_size, libc::PROT_READ, flags, -1, 0) };
+        if zeros != libc::MAP_FAILED {
+            return;
         }
-        // Not ours: the access is repeated, and meets the earlier handler.
-        libc::sigaction(libc::SIGBUS, previous, std::ptr::null_mut());
     }
+
+    // This fault cannot be mended here. The access is repeated on return, and then meets the previous handler.
+    // SAFETY: FFI, with the action that `sigaction` gave us. A signal handler may make this system call.
+    unsafe { libc::sigaction(libc::SIGBUS, previous_action, std::ptr::null_mut()) };
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! What must be minded of an SQLite file (GeoPackage, MBTiles) by code that reads it as a plain file.
+//! Reading an SQLite database (GeoPackage, MBTiles) as a plain file: keeping SQLite's locks, and finding its log.
 
 use std::fs::{File, Metadata};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 const MAGIC: &[u8] = b"SQLite format 3\0";
 /// Where the header has the "read version", and its value in WAL mode.
-const READ_VERSION_AT: usize = 19;
+const READ_VERSION_OFFSET: usize = 19;
 const WAL_VERSION: u8 = 2;
 const WAL_SUFFIX: &str = "-wal";
 
@@ -20,11 +20,12 @@ static KEPT_OPEN: Mutex<Vec<Arc<File>>> = Mutex::new(Vec::new());
 /// of the database, and delete the log and its index from under our connections, which would see no later commit. So
 /// a database in WAL mode is not closed.
 pub fn open_keeping_locks(path: &Path) -> std::io::Result<Arc<File>> {
-    let identity = |about: Metadata| (about.dev(), about.ino());
+    let identity = |metadata: Metadata| (metadata.dev(), metadata.ino());
     let wanted = identity(std::fs::metadata(path)?);
+
     let mut kept = KEPT_OPEN.lock().unwrap_or_else(PoisonError::into_inner);
-    kept.retain(|file| file.metadata().is_ok_and(|about| about.nlink() > 0));
-    if let Some(file) = kept.iter().find(|file| file.metadata().is_ok_and(|about| identity(about) == wanted)) {
+    kept.retain(|file| file.metadata().is_ok_and(|metadata| metadata.nlink() > 0));
+    if let Some(file) = kept.iter().find(|file| file.metadata().is_ok_and(|metadata| identity(metadata) == wanted)) {
         return Ok(file.clone());
     }
 
@@ -37,9 +38,9 @@ pub fn open_keeping_locks(path: &Path) -> std::io::Result<Arc<File>> {
 
 /// `None` if the file is not a database.
 fn read_version(file: &File) -> Option<u8> {
-    let mut header = [0; READ_VERSION_AT + 1];
+    let mut header = [0; READ_VERSION_OFFSET + 1];
     file.read_exact_at(&mut header, 0).ok()?;
-    header.starts_with(MAGIC).then_some(header[READ_VERSION_AT])
+    header.starts_with(MAGIC).then_some(header[READ_VERSION_OFFSET])
 }
 
 /// The write-ahead log of a database, in which commits stay until a checkpoint. It need not exist.
@@ -51,7 +52,8 @@ pub fn wal_of(path: &Path) -> Option<PathBuf> {
     read_version(&*open_keeping_locks(path).ok()?)?;
 
     // SQLite keeps the log beside the file that a link leads to.
-    let mut name = if path.is_symlink() { path.canonicalize().ok()? } else { path.to_owned() }.into_os_string();
+    let database = if path.is_symlink() { path.canonicalize().ok()? } else { path.to_owned() };
+    let mut name = database.into_os_string();
     name.push(WAL_SUFFIX);
     Some(name.into())
 }

@@ -1,5 +1,6 @@
 //! Reading text files as people save them: with a byte-order mark, in UTF-16, or in a legacy code page.
 
+use std::ffi::{OsStr, OsString};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -11,10 +12,13 @@ use crate::error::{Error, Result};
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let file = std::fs::File::open(path).map_err(|cause| Error::file(path, cause))?;
     let too_large = || Error::file(path, format_args!("the file is larger than the limit of {} MB", limit >> 20));
+
     let size = file.metadata().map_or(0, |metadata| metadata.len());
     if size > limit {
         return Err(too_large());
     }
+
+    // A pipe, or a file that is growing, holds more than its stated size.
     let mut bytes = Vec::with_capacity(size as usize + 1);
     file.take(limit + 1).read_to_end(&mut bytes).map_err(|cause| Error::file(path, cause))?;
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
@@ -22,25 +26,40 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 
 /// Reads a file that should be Unicode, such as a configuration, and takes Windows-1252 if it is not.
 pub fn read(path: &Path, limit: u64) -> Result<String> {
-    Ok(decode(read_bytes(path, limit)?, None).0)
+    let (text, _) = decode(read_bytes(path, limit)?, None);
+    Ok(text)
 }
 
 /// Decodes by the byte-order mark, else by `declared`, else as UTF-8. Bytes that are not the UTF-8 that they should
 /// be are taken as Windows-1252, and then the flag is set.
 pub fn decode(bytes: Vec<u8>, declared: Option<&'static Encoding>) -> (String, bool) {
-    let unmarked = match bytes[..] {
-        [1..=127, 0, _, 0, ..] => Some((UTF_16LE, 0)),
-        [0, 1..=127, 0, _, ..] => Some((UTF_16BE, 0)),
-        _ => None,
-    };
     // Text that could be read far enough to find a declaration of UTF-16 is not in UTF-16.
     let declared = declared.filter(|&encoding| encoding != UTF_16LE && encoding != UTF_16BE);
-    match Encoding::for_bom(&bytes).or(unmarked).unwrap_or((declared.unwrap_or(UTF_8), 0)) {
-        (encoding, 0) if encoding == UTF_8 => match String::from_utf8(bytes) {
-            Ok(text) => (text, false),
-            Err(error) => (WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned(), true),
-        },
-        (encoding, mark) => (encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned(), false),
+    let (encoding, bom_length) = match Encoding::for_bom(&bytes) {
+        Some(marked) => marked,
+        None => (unmarked_utf16(&bytes).or(declared).unwrap_or(UTF_8), 0),
+    };
+
+    if encoding != UTF_8 || bom_length > 0 {
+        return (decode_as(encoding, &bytes[bom_length..]), false);
+    }
+    match String::from_utf8(bytes) {
+        Ok(text) => (text, false),
+        Err(error) => (decode_as(WINDOWS_1252, error.as_bytes()), true),
+    }
+}
+
+fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> String {
+    let (text, _had_errors) = encoding.decode_without_bom_handling(bytes);
+    text.into_owned()
+}
+
+/// UTF-16 with no byte-order mark shows by the zero bytes of its first two characters.
+fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
+    match bytes {
+        [1..=127, 0, _, 0, ..] => Some(UTF_16LE),
+        [0, 1..=127, 0, _, ..] => Some(UTF_16BE),
+        _ => None,
     }
 }
 
@@ -51,35 +70,52 @@ pub fn locate(folder: &Path, written: &str) -> PathBuf {
     if exact.exists() {
         return exact;
     }
+
     let mut found = PathBuf::new();
-    for part in folder.join(written.replace('\\', "/")).components() {
-        let wanted = part.as_os_str().to_string_lossy().to_lowercase();
-        let parent = if found.as_os_str().is_empty() { PathBuf::from(".") } else { found.clone() };
-        let alike = || {
-            let mut names = std::fs::read_dir(parent).ok()?.flatten().map(|entry| entry.file_name());
-            names.find(|name| name.to_string_lossy().to_lowercase() == wanted)
-        };
-        match if found.join(part).exists() { None } else { alike() } {
-            Some(name) => found.push(name),
-            None => found.push(part),
+    for component in folder.join(written.replace('\\', "/")).components() {
+        let name = component.as_os_str();
+        if found.join(name).exists() {
+            found.push(name);
+        } else {
+            found.push(find_ignoring_case(&found, name).as_deref().unwrap_or(name));
         }
     }
+
     if found.exists() || written.contains('\\') { found } else { exact }
+}
+
+/// The entry of `folder` that has this name in any letter case.
+fn find_ignoring_case(folder: &Path, name: &OsStr) -> Option<OsString> {
+    let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
+    let wanted = name.to_string_lossy().to_lowercase();
+
+    let mut names = std::fs::read_dir(folder).ok()?.flatten().map(|entry| entry.file_name());
+    names.find(|name| name.to_string_lossy().to_lowercase() == wanted)
 }
 
 /// The encoding that a label such as `latin1`, `CP1251`, `ANSI 1252`, `88592` or `UTF8` names.
 pub fn encoding(label: &str) -> Option<&'static Encoding> {
     let label = label.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}').to_ascii_lowercase();
     let compact = label.replace(['-', '_', ' '], "");
-    let number = compact.trim_start_matches(|c: char| c.is_ascii_alphabetic());
-    let by_number = match number {
+    let code_page = compact.trim_start_matches(|c: char| c.is_ascii_alphabetic());
+
+    let candidates: [&str; 3] = [&label, &compact, &code_page_label(code_page)];
+    candidates.into_iter().find_map(|label| Encoding::for_label(label.as_bytes()))
+}
+
+/// The Encoding Standard's label for the number of a code page.
+fn code_page_label(number: &str) -> String {
+    if let Some(part) = number.strip_prefix("8859") {
+        return format!("iso-8859-{part}");
+    }
+
+    match number {
         "65001" => "utf-8".to_owned(),
         "932" => "shift_jis".to_owned(),
         "936" => "gbk".to_owned(),
         "949" => "euc-kr".to_owned(),
         "950" => "big5".to_owned(),
         "866" => "ibm866".to_owned(),
-        _ => number.strip_prefix("8859").map_or(format!("windows-{number}"), |part| format!("iso-8859-{part}")),
-    };
-    [label.as_str(), &compact, &by_number].into_iter().find_map(|label| Encoding::for_label(label.as_bytes()))
+        _ => format!("windows-{number}"),
+    }
 }

@@ -5,25 +5,41 @@ use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 
-/// By default, endless.
+/// The default never cancels.
 #[derive(Clone, Default)]
 pub struct Cancellation {
-    deadline: Option<(Instant, Duration)>,
-    wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+    deadline: Option<Deadline>,
+    is_wanted: Option<Arc<dyn Fn() -> bool + Send + Sync>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Deadline {
+    at: Instant,
+    /// For the error's message.
+    limit: Duration,
+}
+
+impl Deadline {
+    /// `None` if the limit is too long for the clock.
+    fn after(limit: Duration) -> Option<Self> {
+        Some(Self { at: Instant::now().checked_add(limit)?, limit })
+    }
 }
 
 impl Cancellation {
-    /// The time starts now.
-    pub fn new(limit: Option<Duration>, wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        let deadline = limit.and_then(|limit| Some((Instant::now().checked_add(limit)?, limit)));
-        Self { deadline, wanted: Some(Arc::new(wanted)) }
+    /// The time limit starts now.
+    pub fn new(limit: Option<Duration>, is_wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self { deadline: limit.and_then(Deadline::after), is_wanted: Some(Arc::new(is_wanted)) }
     }
 
+    /// Fails if the work should stop.
     pub fn check(&self) -> Result<()> {
-        if let Some((_, limit)) = self.deadline.filter(|deadline| Instant::now() > deadline.0) {
+        if let Some(Deadline { at, limit }) = self.deadline
+            && Instant::now() > at
+        {
             return Err(Error::unavailable(format!("the render took longer than the limit of {limit:?}")));
         }
-        if self.wanted.as_ref().is_some_and(|wanted| !wanted()) {
+        if self.is_wanted.as_ref().is_some_and(|is_wanted| !is_wanted()) {
             return Err(Error::unavailable("the render was given up, as nobody waits for it"));
         }
         Ok(())
@@ -32,6 +48,6 @@ impl Cancellation {
 
 impl std::fmt::Debug for Cancellation {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.debug_struct("Patience").field("deadline", &self.deadline).finish_non_exhaustive()
+        out.debug_struct("Cancellation").field("deadline", &self.deadline).finish_non_exhaustive()
     }
 }

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 const STACK_SIZE: usize = 8 << 20;
 
 pub fn cores() -> usize {
-    // Asking reads several files.
+    // Cached, as the standard library reads several cgroup files for each answer.
     static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     *CORES
 }
@@ -25,7 +25,7 @@ pub fn with_deep_stack() -> Builder {
     Builder::new().stack_size(STACK_SIZE)
 }
 
-/// Starts `work` on such a thread, and gives a function that waits for its result.
+/// Starts `work` on a thread with a deep stack, and returns a function that waits for its result.
 pub fn beside<'scope, T: Send + 'scope>(
     scope: &'scope Scope<'scope, '_>,
     work: impl FnOnce() -> T + Send + 'scope,
