@@ -3,12 +3,14 @@
 pub(crate) mod log_limit;
 pub(crate) mod output;
 pub(crate) mod secrets;
+mod snippet;
 
 use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
 pub(crate) use crate::error::secrets::hide_secrets;
+use crate::error::snippet::{MIN_GUTTER_WIDTH, Snippet};
 
 /// The result of anything in Kachel that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -21,44 +23,48 @@ pub struct Error(Box<Detail>);
 struct Detail {
     kind: Kind,
     message: String,
-    place: Option<Place>,
+    snippet: Option<Snippet>,
     help: Option<String>,
 }
 
-/// What a caller can do about an error.
+/// What sort of failure it is, for callers that treat some of them differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// The input is wrong: trying again gives the same error.
     Invalid,
-    /// Something that Kachel depends on is down, busy or slow: trying again may work.
+    /// A raster does not say where on Earth it lies.
+    NoGeoreferencing,
+    /// Something that Kachel depends on is down, or is being changed.
     Unavailable,
+    /// The queue of renders is full.
+    Busy,
+    /// A render or a query has run into its time limit.
+    Timeout,
 }
 
-/// A stretch of one line in a text file.
-#[derive(Clone, Debug)]
-struct Place {
-    file: String,
-    line: usize,
-    column: usize,
-    before: String,
-    marked: String,
-    after: String,
-}
-
-/// How many characters of a long line are shown on each side of the mark.
-const CONTEXT: usize = 70;
-/// How many bytes before a quoted line the start of its XML element is looked for.
-const LOOK_BACK: usize = 200;
+/// A suggestion may differ from the given name by one edit for this many of its bytes.
+const BYTES_PER_TYPO: usize = 3;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Detail { kind: Kind::Invalid, message: message.into(), place: None, help: None }))
+        Self(Box::new(Detail { kind: Kind::Invalid, message: message.into(), snippet: None, help: None }))
     }
 
     pub(crate) fn unavailable(message: impl Into<String>) -> Self {
-        let mut error = Self::new(message);
-        error.0.kind = Kind::Unavailable;
-        error
+        Self::new(message).with_kind(Kind::Unavailable)
+    }
+
+    pub(crate) fn busy(message: impl Into<String>) -> Self {
+        Self::new(message).with_kind(Kind::Busy)
+    }
+
+    pub(crate) fn timeout(message: impl Into<String>) -> Self {
+        Self::new(message).with_kind(Kind::Timeout)
+    }
+
+    pub(crate) fn with_kind(mut self, kind: Kind) -> Self {
+        self.0.kind = kind;
+        self
     }
 
     /// An error about a whole file.
@@ -66,15 +72,15 @@ impl Error {
         Self::new(format!("{}: {cause}", path.display()))
     }
 
-    /// Marks the bytes `span` of `text`, unless the error already has a place.
+    /// Marks the bytes `span` of `text`, unless the error already marks something.
     pub(crate) fn at(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
-        self.0.place.get_or_insert_with(|| Place::new(file, text, span, str::to_owned));
+        self.0.snippet.get_or_insert_with(|| Snippet::new(file, text, span, str::to_owned));
         self
     }
 
-    /// The same for a line of a configuration that was not understood, and so may have a secret under any key.
+    /// Like [`Self::at`], but stars out all values: a line that was not understood may have a secret under any key.
     pub(crate) fn at_hiding_values(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
-        self.0.place.get_or_insert_with(|| Place::new(file, text, span, secrets::hide_values));
+        self.0.snippet.get_or_insert_with(|| Snippet::new(file, text, span, secrets::hide_values));
         self
     }
 
@@ -86,10 +92,14 @@ impl Error {
     /// Adds "did you mean" when one of `known` is close to `given`.
     pub(crate) fn suggest<'a>(self, given: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let given = given.to_lowercase();
-        let most = (given.len() / 3).max(1);
-        let alike = known.into_iter().filter(|name| name.chars().count().abs_diff(given.chars().count()) <= most);
-        match alike.map(|name| (edit_distance(&given, &name.to_lowercase()), name)).min() {
-            Some((distance, name)) if distance <= most => self.help(format!("did you mean \"{name}\"?")),
+        let max_distance = (given.len() / BYTES_PER_TYPO).max(1);
+
+        let has_similar_length = |name: &&str| name.chars().count().abs_diff(given.chars().count()) <= max_distance;
+        let candidates = known.into_iter().filter(has_similar_length);
+        let closest = candidates.map(|name| (edit_distance(&given, &name.to_lowercase()), name)).min();
+
+        match closest {
+            Some((distance, name)) if distance <= max_distance => self.help(format!("did you mean \"{name}\"?")),
             _ => self,
         }
     }
@@ -104,74 +114,47 @@ impl Error {
         self.0.kind
     }
 
+    /// Whether trying again may work.
+    pub(crate) fn is_transient(&self) -> bool {
+        match self.0.kind {
+            Kind::Unavailable | Kind::Busy | Kind::Timeout => true,
+            Kind::Invalid | Kind::NoGeoreferencing => false,
+        }
+    }
+
     /// What went wrong, without the quoted line and the hint.
     pub fn message(&self) -> &str {
         &self.0.message
     }
 }
 
-impl Place {
-    /// What `hide` stars out of the line is hidden, beside all that looks like a credential.
-    fn new(file: &Path, text: &str, span: Range<usize>, hide: fn(&str) -> String) -> Self {
-        let start = text.floor_char_boundary(span.start);
-        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
-        let line_end = text[start..].find(['\n', '\r']).map_or(text.len(), |at| start + at);
-        let end = text.floor_char_boundary(span.end.clamp(start, line_end));
-        let line = hide(&text[line_start..line_end]);
-        let starred = without_secrets(text, line_start..line_end, start);
-        let line: String =
-            line.chars().zip(starred.chars()).map(|(own, other)| if other == '*' { '*' } else { own }).collect();
-        let line = line.replace(char::is_control, " ");
-        let column = text[line_start..start].chars().count();
-        let width = text[start..end].chars().count();
-        let part = |from: usize, count: usize| line.chars().skip(from).take(count).collect::<String>();
-        Self {
-            file: file.display().to_string(),
-            line: text[..start].matches('\n').count() + 1,
-            column: column + 1,
-            before: part(column.saturating_sub(CONTEXT), column.min(CONTEXT)),
-            marked: part(column, width.min(2 * CONTEXT)),
-            after: part(column + width.min(2 * CONTEXT), CONTEXT),
-        }
-    }
-}
-
-/// The `line` of `text`, in which the byte `marked` is at fault, with credentials starred out.
-fn without_secrets(text: &str, line: Range<usize>, marked: usize) -> String {
-    // The element that says that this is a password may have started on an earlier line.
-    let earliest = text.floor_char_boundary(line.start.saturating_sub(LOOK_BACK));
-    let last_tag = text[earliest..line.start].rfind('<').map(|at| earliest + at);
-    let start = last_tag.filter(|&at| text[at..].starts_with("<Parameter")).unwrap_or(line.start);
-
-    let hidden = hide_secrets(&secrets::hide_other_entities(&text[start..line.end], marked - start));
-    hidden.chars().skip(text[start..line.start].chars().count()).collect()
-}
-
-/// Without what both start and end with, which is most of a font's name.
+/// The edit distance. The common prefix and suffix, which are most of a font's name, are cut off first to save time.
 fn edit_distance(first: &str, second: &str) -> usize {
-    let shared = |pair: &(char, char)| pair.0 == pair.1;
-    let start: usize = first.chars().zip(second.chars()).take_while(shared).map(|pair| pair.0.len_utf8()).sum();
-    let (first, second) = (&first[start..], &second[start..]);
-    let end: usize =
-        first.chars().rev().zip(second.chars().rev()).take_while(shared).map(|pair| pair.0.len_utf8()).sum();
-    strsim::osa_distance(&first[..first.len() - end], &second[..second.len() - end])
+    let prefix = common_length(first.chars(), second.chars());
+    let first = &first[prefix..];
+    let second = &second[prefix..];
+
+    let suffix = common_length(first.chars().rev(), second.chars().rev());
+    strsim::osa_distance(&first[..first.len() - suffix], &second[..second.len() - suffix])
+}
+
+/// The length in bytes of what both sequences start with.
+fn common_length(first: impl Iterator<Item = char>, second: impl Iterator<Item = char>) -> usize {
+    first.zip(second).take_while(|(a, b)| a == b).map(|(character, _)| character.len_utf8()).sum()
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.0.message)?;
-        let mut gutter = "  ".to_owned();
-        if let Some(Place { file, line, column, before, marked, after }) = &self.0.place {
-            let number = format!("{line:>2}");
-            gutter = " ".repeat(number.len());
-            let (indent, marks) = (" ".repeat(before.chars().count()), "^".repeat(marked.chars().count().max(1)));
-            write!(out, "\n{gutter}┌─ {file}:{line}:{column}\n{number}│ {before}{marked}{after}")?;
-            write!(out, "\n{gutter}│ {indent}{marks}")?;
+
+        if let Some(snippet) = &self.0.snippet {
+            write!(out, "\n{snippet}")?;
         }
-        match &self.0.help {
-            Some(help) => write!(out, "\n{gutter}help: {help}"),
-            None => Ok(()),
+        if let Some(help) = &self.0.help {
+            let indent = self.0.snippet.as_ref().map_or(MIN_GUTTER_WIDTH, Snippet::gutter_width);
+            write!(out, "\n{:indent$}help: {help}", "")?;
         }
+        Ok(())
     }
 }
 

@@ -5,12 +5,13 @@ use std::ops::Range;
 /// Stars out what may be a credential in XML, TOML, a connection string or a URL.
 pub fn hide_secrets(text: &str) -> String {
     let lower = text.to_ascii_lowercase();
-    let named_entities = entities(&lower).filter(|(name, _)| is_secret_entity(name)).map(|(_, value)| value);
-    let hidden: Vec<Range<usize>> = (values_of_secret_keys(&lower))
-        .chain(values_of_misspelt_keys(&lower))
-        .chain(passwords_in_urls(&lower))
-        .chain(named_entities)
-        .collect();
+    let secret_entities = entities(&lower).filter(|(name, _)| is_secret_entity(name));
+
+    let mut hidden: Vec<Range<usize>> = values_of_secret_keys(&lower).collect();
+    hidden.extend(values_of_misspelt_keys(&lower));
+    hidden.extend(passwords_in_urls(&lower));
+    hidden.extend(secret_entities.map(|(_, value)| value));
+
     star_out(text, &hidden)
 }
 
@@ -79,16 +80,18 @@ fn values_of_secret_keys(text: &str) -> impl Iterator<Item = Range<usize>> {
 fn values_of_misspelt_keys(text: &str) -> impl Iterator<Item = Range<usize>> {
     let words = text.split(|character: char| !character.is_ascii_alphabetic());
     words.filter(|word| is_like_a_secret_key(word)).filter_map(|word| {
-        let end = word.as_ptr().addr() - text.as_ptr().addr() + word.len();
+        let start = word.as_ptr().addr() - text.as_ptr().addr();
+        let end = start + word.len();
         let after_quote = text[end..].strip_prefix(['"', '\'']).unwrap_or(&text[end..]);
         let rest = after_quote.trim_start();
-        let follows = rest.starts_with(['=', '>', '"', '\'']) || rest.starts_with(": ");
-        follows.then(|| value_from(text, text.len() - rest.len() + 1))
+
+        let has_value = rest.starts_with(['=', '>', '"', '\'']) || rest.starts_with(": ");
+        has_value.then(|| value_from(text, text.len() - rest.len() + 1))
     })
 }
 
 fn is_like_a_secret_key(word: &str) -> bool {
-    /// Each with the number of typos that it is still known by.
+    /// Each key, and how many typos it may have and still be recognised.
     const KEYS: [(&str, usize); 4] = [("password", 2), ("passwd", 1), ("secret", 1), ("token", 1)];
 
     let is_near = |&(key, typos): &(&str, usize)| {
@@ -103,7 +106,9 @@ fn passwords_in_urls(text: &str) -> impl Iterator<Item = Range<usize>> {
     text.match_indices("://").filter_map(|(at, sign)| {
         let start = at + sign.len();
         let url = text[start..].split(char::is_whitespace).next()?;
-        Some(start + url.find(':')? + 1..start + url.rfind('@')?)
+        let colon = start + url.find(':')?;
+        let at_sign = start + url.rfind('@')?;
+        Some(colon + 1..at_sign)
     })
 }
 
@@ -120,7 +125,8 @@ fn entities(text: &str) -> impl Iterator<Item = (&str, Range<usize>)> {
         let value = rest.strip_prefix(['"', '\'']).unwrap_or(rest);
         let quote = &rest[..rest.len() - value.len()];
         let start = text.len() - value.len();
-        Some((name, start..start + value.find(&format!("{quote}>")).unwrap_or(value.len())))
+        let length = value.find(&format!("{quote}>")).unwrap_or(value.len());
+        Some((name, start..start + length))
     })
 }
 

@@ -1,11 +1,13 @@
 //! Who a reply is for, and so whether it may show the details of a failure: paths, addresses, SQL and quoted lines.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 
 use hyper::Version;
 use hyper::header::{self, HeaderName};
 
 use super::Request;
+use super::base_url::HTTP_PORT;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Audience {
@@ -18,8 +20,8 @@ pub enum Audience {
 #[derive(Clone, Copy)]
 pub struct LoopbackPort(pub u16);
 
-/// How the names of headers that proxies add start. Browsers and curl send none of these by themselves.
-const PROXY_HEADERS: &[&str] =
+/// The prefixes of the headers that proxies add. Browsers and curl send none of these by themselves.
+const PROXY_HEADER_PREFIXES: &[&str] =
     &["forwarded", "via", "x-", "proxy-", "cf-", "cdn-", "client-ip", "true-client-ip", "fastly-", "tailscale-"];
 
 tokio::task_local! {
@@ -31,7 +33,7 @@ impl Audience {
         if is_local_developer(request) || has_token(request) { Self::Operator } else { Self::Visitor }
     }
 
-    /// That of the request that this task is answering. Anywhere else, a visitor.
+    /// The audience of the request that this task is answering. Outside such a task, a visitor.
     pub fn current() -> Self {
         CURRENT.try_with(|audience| *audience).unwrap_or(Self::Visitor)
     }
@@ -47,18 +49,25 @@ pub fn has_token(request: &Request<'_>) -> bool {
     let Some(token) = request.catalog.config.server.token.as_ref().filter(|token| !token.is_empty()) else {
         return false;
     };
-    let in_header = request.header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
-    let in_query = || {
-        let mut pairs = form_urlencoded::parse(request.head.uri.query()?.as_bytes());
-        pairs.find(|(name, _)| name == "token").map(|(_, value)| value)
-    };
-    in_header.map(Into::into).or_else(in_query).is_some_and(|given| equal_in_constant_time(&given, token))
+    given_token(request).is_some_and(|given| equal_in_constant_time(&given, token))
+}
+
+fn given_token<'a>(request: &Request<'a>) -> Option<Cow<'a, str>> {
+    let bearer = request.header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
+    if let Some(token) = bearer {
+        return Some(token.into());
+    }
+
+    let mut parameters = form_urlencoded::parse(request.head.uri.query()?.as_bytes());
+    parameters.find(|(name, _)| name == "token").map(|(_, value)| value)
 }
 
 /// The time that this takes does not tell how much of the token was right.
 fn equal_in_constant_time(given: &str, token: &str) -> bool {
-    let pairs = given.bytes().zip(token.bytes());
-    let difference = pairs.fold(given.len() ^ token.len(), |all, (a, b)| all | usize::from(a ^ b));
+    let mut difference = given.len() ^ token.len();
+    for (given_byte, token_byte) in given.bytes().zip(token.bytes()) {
+        difference |= usize::from(given_byte ^ token_byte);
+    }
     std::hint::black_box(difference) == 0
 }
 
@@ -72,8 +81,9 @@ fn is_local_developer(request: &Request<'_>) -> bool {
 fn is_loopback_host(host: &str, port: u16) -> bool {
     let (name, given_port) = match host.rsplit_once(':') {
         Some((name, given)) if !host.ends_with(']') => (name, given.parse().ok()),
-        _ => (host, Some(80)),
+        _ => (host, Some(HTTP_PORT)),
     };
+
     // A server that listens on every address prints 0.0.0.0 as its own.
     let is_own = |address: IpAddr| address.is_loopback() || address.is_unspecified();
     let is_loopback = name.eq_ignore_ascii_case("localhost") || name.trim_matches(['[', ']']).parse().is_ok_and(is_own);
@@ -83,7 +93,8 @@ fn is_loopback_host(host: &str, port: u16) -> bool {
 /// nginx by default adds no header and rewrites `Host`. It shows by its HTTP/1.0, or by a `Connection` header that
 /// the client would not have sent.
 fn suggests_proxy(request: &Request<'_>) -> bool {
-    let is_from_proxy = |name: &HeaderName| PROXY_HEADERS.iter().any(|start| name.as_str().starts_with(start));
+    let is_from_proxy =
+        |name: &HeaderName| PROXY_HEADER_PREFIXES.iter().any(|prefix| name.as_str().starts_with(prefix));
     let connection = request.header(header::CONNECTION);
     let has_foreign_connection = match request.header(header::USER_AGENT) {
         Some(browser) if browser.starts_with("Mozilla/") => {

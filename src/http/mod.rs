@@ -1,26 +1,21 @@
-//! HTTP: connections, requests, replies, and the table of routes. `service` answers them.
+//! HTTP: connections, requests, replies, and the table of routes. The protocols in `service` answer the requests.
 
 pub mod audience;
-mod linger;
+mod base_url;
 mod listen;
-#[cfg(target_os = "linux")]
-mod popular;
 pub mod reply;
 pub mod request;
 pub mod routes;
-
-use std::sync::Arc;
 
 pub use audience::Audience;
 pub use listen::serve;
 pub use reply::{HttpError, Reply};
 pub use request::Request;
 
-use crate::cache::TileCache;
-
 /// What the server hands its requests to.
 pub trait Handler: Send + Sync + 'static {
     fn answer(&self, head: hyper::http::request::Parts) -> impl Future<Output = Reply> + Send;
 
-    fn tiles(&self) -> &Arc<TileCache>;
+    /// Whether tiles are still being written to the store. A server that is stopping waits for them.
+    fn is_storing(&self) -> bool;
 }

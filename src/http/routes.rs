@@ -4,25 +4,36 @@ use crate::catalog::{Catalog, Published};
 
 #[derive(Clone, Copy)]
 pub enum Route<'a> {
-    Tile(TileMap<'a>, [&'a str; 3], TileAction),
+    Tile(TileMap<'a>, TilePath<'a>, TileAction),
+    /// With the file's name, such as `world.json`.
     TileJson(&'a str),
     /// mod_tile's TileJSON, at a map's `uri`.
     TileLayer(&'a Published),
-    Tms(&'a [&'a str]),
+    Tms(TmsRoute<'a>),
     Wms,
-    Wmts(&'a [&'a str]),
+    Wmts(WmtsRoute<'a>),
     ViewerFile(&'a str),
     Maps,
     Health,
     Metrics,
 }
 
-/// How a tile's path says which map it is of.
+/// How a tile's path names its map.
 #[derive(Clone, Copy)]
 pub enum TileMap<'a> {
     /// `{map}[@{grid}]`, after `/tiles`.
     Named(&'a str),
+    /// By starting with the map's own `uri`.
     AtUri(&'a Published),
+}
+
+/// `{z}/{x}/{file}`, not yet parsed.
+#[derive(Clone, Copy)]
+pub struct TilePath<'a> {
+    pub z: &'a str,
+    pub x: &'a str,
+    /// `{y}[@2x].{extension}`.
+    pub file: &'a str,
 }
 
 #[derive(Clone, Copy)]
@@ -32,55 +43,104 @@ pub enum TileAction {
     Dirty,
 }
 
+/// Below `/tms`. An unknown path is a route too, as TMS has its own form of error.
+#[derive(Clone, Copy)]
+pub enum TmsRoute<'a> {
+    Root,
+    Service,
+    TileMap(&'a str),
+    /// `variables` is a query, or empty. It is in the path because TMS clients append to a level's URL.
+    Tile {
+        map: &'a str,
+        variables: &'a str,
+        path: TilePath<'a>,
+    },
+    UnknownPath,
+    UnknownVersion,
+}
+
+/// Below `/wmts`. An unknown path is a route too, as WMTS has its own form of error.
+#[derive(Clone, Copy)]
+pub enum WmtsRoute<'a> {
+    /// The request is in the query's key-value pairs.
+    Kvp,
+    Capabilities,
+    /// `{layer}/{style}/{matrix set}/{matrix}/{row}/{column}.{extension}`.
+    Tile(RestPath<'a>),
+    /// The same with `{column}/{j}/{i}.{extension}` at the end.
+    FeatureInfo(RestPath<'a>),
+    UnknownPath,
+}
+
+/// A WMTS path after its version: `{folders}/{stem}.{extension}`.
+#[derive(Clone, Copy)]
+pub struct RestPath<'a> {
+    pub folders: &'a [&'a str],
+    pub stem: &'a str,
+    pub extension: &'a str,
+}
+
+/// Only `/dirty` changes anything, and so only it takes POST.
+pub fn allows_post(path: &str) -> bool {
+    path.ends_with("/dirty")
+}
+
 impl<'a> Route<'a> {
-    fn find(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
-        Self::at_uri(catalog, path).or_else(|| match path {
+    /// A proxy may or may not have taken off the path of `public_url`. That prefix can itself be the start of a route,
+    /// such as `/tiles`, so both readings of the path are tried.
+    pub fn find(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
+        let as_given = Self::find_exact(catalog, path);
+        let Some(public_url) = &catalog.config.server.public_url else { return as_given };
+
+        let prefix = percent_encoding::percent_decode_str(path_of_url(public_url)).decode_utf8_lossy();
+        let without_prefix = strip_prefix(path, &prefix).and_then(|rest| Self::find_exact(catalog, rest));
+
+        match (without_prefix, as_given) {
+            (Some(stripped), Some(whole)) if stripped.is_at_uri() && whole.names_a_map(catalog) => as_given,
+            _ => without_prefix.or(as_given),
+        }
+    }
+
+    fn find_exact(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
+        if let Some(route) = catalog.maps.iter().find_map(|published| Self::at_uri(published, path)) {
+            return Some(route);
+        }
+
+        match path {
             ["tiles", file] => Some(Self::TileJson(file)),
             ["tiles", map, tile @ ..] => Self::tile(TileMap::Named(map), tile),
-            ["tms", rest @ ..] => Some(Self::Tms(rest)),
+            ["tms", rest @ ..] => Some(Self::Tms(TmsRoute::find(rest))),
             ["wms"] => Some(Self::Wms),
-            ["wmts", rest @ ..] => Some(Self::Wmts(rest)),
+            ["wmts", rest @ ..] => Some(Self::Wmts(WmtsRoute::find(rest))),
             [] => Some(Self::ViewerFile("index.html")),
             ["viewer", name] => Some(Self::ViewerFile(name)),
             ["maps.json"] => Some(Self::Maps),
             ["health"] => Some(Self::Health),
             ["metrics"] => Some(Self::Metrics),
             _ => None,
-        })
+        }
     }
 
     /// The routes below a map's own `uri`.
-    fn at_uri(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
-        catalog.maps.iter().find_map(|published| match strip_prefix(path, published.settings.uri.as_deref()?)? {
+    fn at_uri(published: &'a Published, path: &'a [&'a str]) -> Option<Self> {
+        match strip_prefix(path, published.settings.uri.as_deref()?)? {
             ["tile-layer.json"] => Some(Self::TileLayer(published)),
             tile @ [z, _, file, ..] if z.starts_with(|first: char| first.is_ascii_digit()) && file.contains('.') => {
                 Self::tile(TileMap::AtUri(published), tile)
             }
             _ => None,
-        })
+        }
     }
 
     fn tile(map: TileMap<'a>, path: &[&'a str]) -> Option<Self> {
-        let (&tile, rest) = path.split_first_chunk()?;
+        let (&[z, x, file], rest) = path.split_first_chunk()?;
         let action = match rest {
             [] => TileAction::Get,
             ["status"] => TileAction::Status,
             ["dirty"] => TileAction::Dirty,
             _ => return None,
         };
-        Some(Self::Tile(map, tile, action))
-    }
-
-    /// A proxy may or may not have taken off the path of `public_url`. That prefix can itself be the start of a route,
-    /// such as `/tiles`, so both readings of the path are tried.
-    pub fn behind_proxy(catalog: &'a Catalog, path: &'a [&'a str]) -> Option<Self> {
-        let whole = Self::find(catalog, path);
-        let Some(url) = &catalog.config.server.public_url else { return whole };
-        let prefix = percent_encoding::percent_decode_str(url.splitn(4, '/').nth(3).unwrap_or("")).decode_utf8_lossy();
-        match strip_prefix(path, &prefix).and_then(|rest| Self::find(catalog, rest)) {
-            Some(inner) if inner.is_at_uri() && whole.is_some_and(|whole| whole.names_a_map(catalog)) => whole,
-            inner => inner.or(whole),
-        }
+        Some(Self::Tile(map, TilePath { z, x, file }, action))
     }
 
     fn is_at_uri(self) -> bool {
@@ -95,8 +155,59 @@ impl<'a> Route<'a> {
     }
 }
 
+impl<'a> TmsRoute<'a> {
+    fn find(path: &'a [&'a str]) -> Self {
+        let after_version = match path {
+            [] => return Self::Root,
+            ["1.0.0" | "1.0", rest @ ..] => rest,
+            _ => return Self::UnknownVersion,
+        };
+
+        match *after_version {
+            [] => Self::Service,
+            [map] => Self::TileMap(map),
+            [map, z, x, file] => Self::Tile { map, variables: "", path: TilePath { z, x, file } },
+            [map, variables, z, x, file] if variables.contains('=') => {
+                Self::Tile { map, variables, path: TilePath { z, x, file } }
+            }
+            _ => Self::UnknownPath,
+        }
+    }
+}
+
+impl<'a> WmtsRoute<'a> {
+    fn find(path: &'a [&'a str]) -> Self {
+        let (folders, file) = match path {
+            [] => return Self::Kvp,
+            ["1.0.0", "WMTSCapabilities.xml"] => return Self::Capabilities,
+            ["1.0.0", folders @ .., file] => (folders, file),
+            _ => return Self::UnknownPath,
+        };
+        let Some((stem, extension)) = file.rsplit_once('.') else { return Self::UnknownPath };
+
+        let path = RestPath { folders, stem, extension };
+        match folders {
+            [_layer, _style, _matrix_set, _matrix, _row] => Self::Tile(path),
+            [_layer, _style, _matrix_set, _matrix, _row, _column, _j] => Self::FeatureInfo(path),
+            _ => Self::UnknownPath,
+        }
+    }
+}
+
+/// What follows `scheme://host/`.
+fn path_of_url(url: &str) -> &str {
+    url.splitn(4, '/').nth(3).unwrap_or("")
+}
+
 /// What follows `prefix`, which is written with slashes, in `path`.
 fn strip_prefix<'a>(path: &'a [&'a str], prefix: &str) -> Option<&'a [&'a str]> {
-    let mut wanted = prefix.split('/').filter(|segment| !segment.is_empty());
-    wanted.try_fold(path, |rest, segment| (*rest.first()? == segment).then(|| &rest[1..]))
+    let mut rest = path;
+    for segment in prefix.split('/').filter(|segment| !segment.is_empty()) {
+        let (&first, after) = rest.split_first()?;
+        if first != segment {
+            return None;
+        }
+        rest = after;
+    }
+    Some(rest)
 }

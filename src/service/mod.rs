@@ -4,6 +4,7 @@ mod feature_info;
 mod metrics;
 mod mod_tile;
 mod parameters;
+mod tile;
 mod tilejson;
 mod tms;
 mod variables;
@@ -23,11 +24,16 @@ use tokio::task::block_in_place;
 
 use crate::cache::TileCache;
 use crate::catalog::Watched;
-use crate::http::routes::{Route, TileAction, TileMap};
+use crate::http::request::Segments;
+use crate::http::routes::{self, Route, TileAction, TileMap, TilePath};
 use crate::http::{Audience, Handler, HttpError, Reply, Request, reply};
 
 /// How long a request waits for edited data to be loaded.
-const RELOAD_PATIENCE: Duration = Duration::from_secs(5);
+const RELOAD_TIMEOUT: Duration = Duration::from_secs(5);
+const RELOAD_POLL_INTERVAL: Duration = Duration::from_millis(20);
+
+/// The render threads for work that reads no database.
+const DEFAULT_LANE: &str = "";
 
 /// What every request is answered from.
 pub struct App {
@@ -36,72 +42,95 @@ pub struct App {
 }
 
 impl Handler for App {
-    fn tiles(&self) -> &Arc<TileCache> {
-        &self.tiles
-    }
-
     async fn answer(&self, head: hyper::http::request::Parts) -> Reply {
         let started = Instant::now();
+
         let mut reply = match head.method {
-            Method::GET | Method::HEAD => self.persist(&head, started).await,
-            Method::POST if head.uri.path().ends_with("/dirty") => self.persist(&head, started).await,
+            Method::GET | Method::HEAD => self.answer_with_retry(&head, started).await,
+            Method::POST if routes::allows_post(head.uri.path()) => self.answer_with_retry(&head, started).await,
             Method::OPTIONS => reply::preflight(),
-            _ => {
-                let mut reply =
-                    HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served").into_text();
-                reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
-                reply
-            }
+            _ => method_not_allowed(),
         };
         reply.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+
         self.tiles.metrics.request_seconds.record(started.elapsed());
         reply
+    }
+
+    fn is_storing(&self) -> bool {
+        self.tiles.is_storing()
     }
 }
 
 impl App {
-    /// A request that fails because a data file is being edited is tried again with the edited file.
-    async fn persist(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
+    /// A request that fails because a data file is being edited is tried again once the file is reloaded.
+    async fn answer_with_retry(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
+        let has_timed_out = || started.elapsed() >= RELOAD_TIMEOUT;
+
         loop {
             let request = Request { head, catalog: self.catalog.current(), tiles: &self.tiles };
-            let reply = Audience::of(&request).scope(dispatch(&request)).await.unwrap_or_else(HttpError::into_text);
-            if !reply.status().is_server_error() || !request.catalog.maps.iter().any(|map| map.has_changed_data()) {
+            let result = Audience::of(&request).scope(dispatch(&request)).await;
+            let reply = result.unwrap_or_else(HttpError::into_text);
+
+            let may_succeed_after_reload =
+                reply.status().is_server_error() && request.catalog.maps.iter().any(|map| map.has_changed_data());
+            if !may_succeed_after_reload {
                 return reply;
             }
-            while Arc::ptr_eq(&request.catalog, &self.catalog.current()) && started.elapsed() < RELOAD_PATIENCE {
-                tokio::time::sleep(Duration::from_millis(20)).await;
+
+            while Arc::ptr_eq(&request.catalog, &self.catalog.current()) && !has_timed_out() {
+                tokio::time::sleep(RELOAD_POLL_INTERVAL).await;
             }
-            if started.elapsed() >= RELOAD_PATIENCE {
+            if has_timed_out() {
                 return reply;
             }
         }
     }
 }
 
+fn method_not_allowed() -> Reply {
+    let mut reply = HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served").into_text();
+    reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
+    reply
+}
+
 async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
     let segments = request.segments();
-    let path: smallvec::SmallVec<[&str; 10]> = segments.iter().map(|segment| &**segment).collect();
-    let route = Route::behind_proxy(&request.catalog, &path);
-    match route.ok_or_else(|| HttpError::not_found("there is nothing at this address"))? {
-        Route::Tile(map, tile, action) => {
-            let (set, id) = match map {
-                TileMap::Named(name) => xyz::locate(request, name, tile, 1)?,
-                TileMap::AtUri(published) => xyz::locate(request, &published.name, tile, mod_tile::density(published))?,
-            };
-            match action {
-                TileAction::Status if set.contains(id) => Box::pin(mod_tile::status(request, &set, id)).await,
-                TileAction::Dirty if set.contains(id) => block_in_place(|| mod_tile::dirty(request, &set, id)),
-                _ => reply::tile(request, &set, id).await,
-            }
-        }
+    let path: Segments<&str> = segments.iter().map(|segment| &**segment).collect();
+    let Some(route) = Route::find(&request.catalog, &path) else {
+        return Err(HttpError::not_found("there is nothing at this address"));
+    };
+
+    // Large futures are boxed, which keeps the future of a plain tile request small.
+    match route {
+        Route::Tile(map, path, action) => answer_tile(request, map, path, action).await,
         Route::TileJson(file) => block_in_place(|| tilejson::describe(request, file)),
         Route::TileLayer(published) => block_in_place(|| mod_tile::tile_layer(request, published)),
-        Route::Tms(rest) => Ok(Box::pin(tms::answer(request, rest)).await),
+        Route::Tms(route) => Ok(Box::pin(tms::answer(request, route)).await),
         Route::Wms => Ok(Box::pin(wms::answer(request)).await),
-        Route::Wmts(rest) => Ok(Box::pin(wmts::answer(request, rest)).await),
+        Route::Wmts(route) => Ok(Box::pin(wmts::answer(request, route)).await),
         Route::ViewerFile(name) => viewer::file(request, name),
         Route::Maps => Ok(block_in_place(|| viewer::maps(request))),
-        Route::Health => Ok(reply::document("text/plain; charset=utf-8", "ok\n")),
+        Route::Health => Ok(reply::text("ok\n")),
         Route::Metrics => Ok(metrics::page(request)),
+    }
+}
+
+async fn answer_tile(
+    request: &Request<'_>,
+    map: TileMap<'_>,
+    path: TilePath<'_>,
+    action: TileAction,
+) -> Result<Reply, HttpError> {
+    let (set, id) = match map {
+        TileMap::Named(name) => xyz::locate(request, name, path, xyz::STANDARD_DENSITY)?,
+        TileMap::AtUri(published) => xyz::locate(request, &published.name, path, mod_tile::density(published))?,
+    };
+
+    // A tile outside the set gets the same error for every action.
+    match action {
+        TileAction::Status if set.contains(id) => Box::pin(mod_tile::status(request, &set, id)).await,
+        TileAction::Dirty if set.contains(id) => block_in_place(|| mod_tile::dirty(request, &set, id)),
+        _ => tile::answer(request, &set, id).await,
     }
 }

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::http::HttpError;
+use crate::style::Literal;
 
 pub struct Parameters(Vec<(String, String)>);
 
@@ -15,11 +16,13 @@ impl Parameters {
 
     /// An empty parameter counts as absent. Of several with one name, the last counts.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.0
-            .iter()
-            .rfind(|given| given.0.eq_ignore_ascii_case(name))
-            .map(|given| given.1.trim())
-            .filter(|value| !value.is_empty())
+        let (_, value) = self.0.iter().rfind(|(given, _)| given.eq_ignore_ascii_case(name))?;
+        Some(value.trim()).filter(|value| !value.is_empty())
+    }
+
+    /// Of two names for one parameter, `preferred` unless the request has only the `alternative`.
+    pub fn name_in_use(&self, preferred: &'static str, alternative: &'static str) -> &'static str {
+        if self.get(preferred).is_none() && self.get(alternative).is_some() { alternative } else { preferred }
     }
 
     pub fn required(&self, name: &'static str) -> Result<&str, HttpError> {
@@ -32,13 +35,13 @@ impl Parameters {
         range: RangeInclusive<T>,
     ) -> Result<T, HttpError> {
         let text = self.required(name)?;
-        let wrong = || {
-            HttpError::invalid(
-                name,
-                format_args!("must be a number from {} to {}, not \"{text}\"", range.start(), range.end()),
-            )
-        };
-        text.parse().ok().filter(|number| range.contains(number)).ok_or_else(wrong)
+        match text.parse() {
+            Ok(number) if range.contains(&number) => Ok(number),
+            _ => {
+                let message = format!("must be a number from {} to {}, not \"{text}\"", range.start(), range.end());
+                Err(HttpError::invalid(name, message))
+            }
+        }
     }
 
     pub fn optional_number<T: FromStr + PartialOrd + Display>(
@@ -50,9 +53,9 @@ impl Parameters {
     }
 
     pub fn flag(&self, name: &'static str) -> Result<Option<bool>, HttpError> {
-        let parse =
-            |text| crate::style::Literal::parse(text).ok_or_else(|| HttpError::invalid(name, "must be TRUE or FALSE"));
-        self.get(name).map(parse).transpose()
+        let Some(text) = self.get(name) else { return Ok(None) };
+        let flag = Literal::parse(text).ok_or_else(|| HttpError::invalid(name, "must be TRUE or FALSE"))?;
+        Ok(Some(flag))
     }
 
     /// Refuses a request that is meant for another protocol.

@@ -10,28 +10,28 @@ use crate::http::{HttpError, Request};
 pub struct VariableQuery(String);
 
 impl VariableQuery {
-    /// Those for one map. Fails if the map does not take a value.
+    /// The variables of one map. Fails if the map does not allow a value.
     pub fn for_map(request: &Request<'_>, published: &Arc<Published>) -> Result<Self, HttpError> {
         request.variables(published)?;
         Ok(Self::unchecked(request, std::slice::from_ref(published)))
     }
 
-    /// Those for any map. Maps may allow different values, so this fails only if none of those that the request
-    /// sets variables of takes them.
+    /// The variables of all maps. Maps may allow different values, so this fails only if every map that has these
+    /// variables refuses them.
     pub fn for_all_maps(request: &Request<'_>) -> Result<Self, HttpError> {
         let maps = &request.catalog.maps;
-        let mut first_refusal = None;
+        let mut first_error = None;
         for published in maps {
             match Self::for_map(request, published) {
                 Ok(query) if query.0.is_empty() => {}
                 Ok(_) => return Ok(Self::unchecked(request, maps)),
-                Err(http_error) => first_refusal = first_refusal.or(Some(http_error)),
+                Err(error) => first_error = first_error.or(Some(error)),
             }
         }
-        first_refusal.map_or(Ok(Self(String::new())), Err)
+        first_error.map_or(Ok(Self(String::new())), Err)
     }
 
-    /// The same without a look at the values.
+    /// The variables of some maps, whatever their values.
     pub fn unchecked(request: &Request<'_>, maps: &[Arc<Published>]) -> Self {
         let pairs: Vec<String> = parameters(request)
             .filter(|(name, _)| is_settable(maps, name))

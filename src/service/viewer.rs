@@ -11,18 +11,28 @@ use crate::file::gzip;
 use crate::grid::Grid;
 use crate::http::{Audience, HttpError, Reply, Request, reply};
 
+const HTML: &str = "text/html; charset=utf-8";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const STYLE: &str = "text/css; charset=utf-8";
 
-const FILES: &[(&str, &str, &str)] = &[
-    ("index.html", "text/html; charset=utf-8", include_str!("../../web/index.html")),
-    ("viewer.js", SCRIPT, include_str!("../../web/viewer.js")),
-    ("clients.js", SCRIPT, include_str!("../../web/clients.js")),
-    ("layers.js", SCRIPT, include_str!("../../web/layers.js")),
-    ("viewer.css", STYLE, include_str!("../../web/viewer.css")),
-    ("ol.js", SCRIPT, include_str!(concat!(env!("OUT_DIR"), "/ol.js"))),
-    ("ol.css", STYLE, include_str!(concat!(env!("OUT_DIR"), "/ol.css"))),
+struct Asset {
+    name: &'static str,
+    media_type: &'static str,
+    content: &'static str,
+}
+
+const ASSETS: &[Asset] = &[
+    Asset { name: "index.html", media_type: HTML, content: include_str!("../../web/index.html") },
+    Asset { name: "viewer.js", media_type: SCRIPT, content: include_str!("../../web/viewer.js") },
+    Asset { name: "clients.js", media_type: SCRIPT, content: include_str!("../../web/clients.js") },
+    Asset { name: "layers.js", media_type: SCRIPT, content: include_str!("../../web/layers.js") },
+    Asset { name: "viewer.css", media_type: STYLE, content: include_str!("../../web/viewer.css") },
+    Asset { name: "ol.js", media_type: SCRIPT, content: include_str!(concat!(env!("OUT_DIR"), "/ol.js")) },
+    Asset { name: "ol.css", media_type: STYLE, content: include_str!(concat!(env!("OUT_DIR"), "/ol.css")) },
 ];
+
+/// The viewer's URLs have only the top 48 bits of a map's 128-bit version.
+const VERSION_SHIFT: u32 = 80;
 
 const CONTENT_SECURITY_POLICY: &str =
     "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; worker-src blob:";
@@ -33,23 +43,24 @@ const BROKEN_EDIT: &str = "An edit is not in effect. The server's log says why."
 /// What is worked out from a file when it is first asked for.
 struct Prepared {
     /// With its quotes.
-    tag: String,
+    etag: String,
     gzipped: Vec<u8>,
 }
 
-static PREPARED: [OnceLock<Prepared>; FILES.len()] = [const { OnceLock::new() }; FILES.len()];
+static PREPARED: [OnceLock<Prepared>; ASSETS.len()] = [const { OnceLock::new() }; ASSETS.len()];
 
 pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, HttpError> {
-    let index = FILES.iter().position(|file| file.0 == name);
+    let index = ASSETS.iter().position(|asset| asset.name == name);
     let index = index.ok_or_else(|| HttpError::not_found("the viewer has no such file"))?;
-    let (_, media_type, content) = FILES[index];
+    let Asset { media_type, content, .. } = ASSETS[index];
+
     let prepared = PREPARED[index].get_or_init(|| Prepared {
-        tag: format!("\"{:x}\"", xxhash_rust::xxh3::xxh3_64(content.as_bytes())),
+        etag: format!("\"{:x}\"", xxhash_rust::xxh3::xxh3_64(content.as_bytes())),
         gzipped: gzip::pack(content.as_bytes()),
     });
 
     let mut reply = reply::document(media_type, "");
-    if request.has_cached(prepared.tag.as_bytes()) {
+    if request.has_cached(prepared.etag.as_bytes()) {
         *reply.status_mut() = StatusCode::NOT_MODIFIED;
     } else if request.accepts_gzip() {
         reply.headers_mut().insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
@@ -59,13 +70,16 @@ pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, HttpError> {
     }
 
     let headers = reply.headers_mut();
-    // The tag is a weak one, as it stands for both encodings.
-    headers.extend(format!("W/{}", prepared.tag).parse().ok().map(|tag: HeaderValue| (header::ETAG, tag)));
+    // The entity tag is a weak one, as it stands for both encodings.
+    if let Ok(etag) = format!("W/{}", prepared.etag).parse() {
+        headers.insert(header::ETAG, etag);
+    }
     headers.insert(header::VARY, HeaderValue::from_static("Accept-Encoding"));
     headers.insert(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(CONTENT_SECURITY_POLICY));
     Ok(reply)
 }
 
+/// `/maps.json`, which the viewer polls. It lists the maps that are published in Web Mercator.
 pub fn maps(request: &Request<'_>) -> Reply {
     let catalog = &request.catalog;
     let shown = catalog.maps.iter().filter(|published| published.grid_named("webmercator").is_some());
@@ -96,7 +110,7 @@ fn describe(published: &Published) -> serde_json::Value {
         "center": published.center(),
         "minzoom": zooms.start(),
         "maxzoom": zooms.end(),
-        "version": format!("{:x}", published.version >> 80),
+        "version": format!("{:x}", published.version >> VERSION_SHIFT),
         "extension": published.extension(),
         "drawn": published.archive.is_none(),
         "elevation": published.elevation_layer().is_some(),

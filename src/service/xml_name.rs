@@ -21,7 +21,7 @@ pub fn element_name(text: &str) -> String {
     if name.starts_with(is_start_character) { name } else { format!("_{name}") }
 }
 
-/// The same for each of several texts, with a number added where two names would be equal.
+/// The element name of each text, with a number added where two names would be equal.
 pub fn distinct_element_names<'a>(texts: impl IntoIterator<Item = &'a str>) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for text in texts {
@@ -96,7 +96,7 @@ const LETTERS: &[(u32, u32)] = &[
     (0x30A1, 0x30FA), (0x3105, 0x312C), (0x4E00, 0x9FA5), (0xAC00, 0xD7A3),
 ];
 
-/// Beyond ASCII: `CombiningChar`, `Digit` and `Extender` there.
+/// Beyond ASCII: `CombiningChar`, `Digit` and `Extender` in the same appendix.
 #[rustfmt::skip]
 const MARKS_AND_DIGITS: &[(u32, u32)] = &[
     (0x00B7, 0x00B7), (0x02D0, 0x02D1), (0x0300, 0x0345), (0x0360, 0x0361), (0x0387, 0x0387), (0x0483, 0x0486),

@@ -1,10 +1,10 @@
-//! GetCapabilities.
+//! GetCapabilities: the document that lists the operations, maps and layers.
 
 use std::f64::consts::SQRT_2;
 
-use super::query::{FORMATS, MAP_STYLE};
+use super::query::{self, LAYER_STYLE, MAP_STYLE};
 use super::{Version, layers};
-use crate::catalog::Published;
+use crate::catalog::{Catalog, Published};
 use crate::crs::{Crs, GLOBE, HALF_WORLD, PIXEL_SIZE};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
@@ -17,7 +17,7 @@ use crate::service::xml::Xml;
 use crate::style::ScaleRange;
 
 /// With the elements that WMS-C adds.
-const DOCTYPE: &str = r#"<!DOCTYPE WMT_MS_Capabilities SYSTEM "http://schemas.opengis.net/wms/1.1.1/WMS_MS_Capabilities.dtd" [
+const DOCTYPE_111: &str = r#"WMT_MS_Capabilities SYSTEM "http://schemas.opengis.net/wms/1.1.1/WMS_MS_Capabilities.dtd" [
   <!ELEMENT VendorSpecificCapabilities (TileSet*)>
   <!ELEMENT TileSet (SRS, BoundingBox?, Resolutions, Width, Height, Format, Layers*, Styles*)>
   <!ELEMENT Resolutions (#PCDATA)>
@@ -25,55 +25,78 @@ const DOCTYPE: &str = r#"<!DOCTYPE WMT_MS_Capabilities SYSTEM "http://schemas.op
   <!ELEMENT Height (#PCDATA)>
   <!ELEMENT Layers (#PCDATA)>
   <!ELEMENT Styles (#PCDATA)>
-]>
-"#;
+]"#;
+const SCHEMA_LOCATION_130: &str =
+    "http://www.opengis.net/wms http://schemas.opengis.net/wms/1.3.0/capabilities_1_3_0.xsd";
 
-struct Writer {
+const EXCEPTION_FORMATS_111: [&str; 3] =
+    ["application/vnd.ogc.se_xml", "application/vnd.ogc.se_inimage", "application/vnd.ogc.se_blank"];
+const EXCEPTION_FORMATS_130: [&str; 3] = ["XML", "INIMAGE", "BLANK"];
+
+/// In degrees. It gives an area to the bounds of a layer that is a single point.
+const POINT_PADDING: f64 = 0.001;
+/// `ScaleHint` needs a finite maximum.
+const LARGEST_HINTED_SCALE: f64 = 1e12;
+/// A box may be this many times as long as the equator before it is cut.
+const MAX_EQUATORS: f64 = 1.01;
+
+struct Writer<'a> {
     xml: Xml,
+    catalog: &'a Catalog,
     version: Version,
     url: String,
     variables: VariableQuery,
-    /// The systems that every layer is offered in.
+    /// The coordinate systems that every layer is offered in.
     systems: Vec<Crs>,
 }
 
 pub fn document(request: &Request<'_>, version: Version) -> Result<Reply, HttpError> {
-    let (config, maps) = (&request.catalog.config, &request.catalog.styled());
+    let mut writer = Writer {
+        xml: Xml::new(),
+        catalog: &request.catalog,
+        version,
+        url: format!("{}/wms", request.base_url()),
+        variables: VariableQuery::for_all_maps(request)?,
+        systems: offered_systems(&request.catalog),
+    };
+
+    writer.open_root();
+    writer.service();
+
+    writer.xml.open("Capability");
+    writer.operations();
+    writer.exception_formats();
+    if version == Version::V111 {
+        writer.wms_c();
+    }
+    writer.root_layer();
+
+    let media_type = version.pick("application/vnd.ogc.wms_xml", "text/xml; charset=utf-8");
+    Ok(reply::document(media_type, writer.xml.finish()))
+}
+
+/// Web Mercator, WGS 84, and each CRS with an EPSG code that the configuration, a grid or a style names.
+fn offered_systems(catalog: &Catalog) -> Vec<Crs> {
+    let maps = catalog.styled();
+    let mut named: Vec<&Crs> = catalog.config.wms.crs.iter().map(|crs| &crs.0).collect();
+    for published in &maps {
+        named.extend(published.grids.iter().map(|grid| &grid.crs));
+        named.push(&published.map.sheet.crs);
+    }
+
     let mut systems = vec![Crs::web_mercator(), Crs::wgs84()];
-    let of_maps = maps
-        .iter()
-        .flat_map(|published| published.grids.iter().map(|grid| &grid.crs).chain([&published.map.sheet.crs]));
-    for crs in config.wms.crs.iter().map(|crs| &crs.0).chain(of_maps) {
+    for crs in named {
         if crs.epsg().is_some() && !systems.contains(crs) {
             systems.push(crs.clone());
         }
     }
-    let mut writer = Writer {
-        xml: Xml::new(version.pick(DOCTYPE, "")),
-        version,
-        url: format!("{}/wms", request.base_url()),
-        variables: VariableQuery::for_all_maps(request)?,
-        systems,
-    };
-    writer.service(request);
-    writer.operations();
-    if version == Version::V111 {
-        writer.xml.open("VendorSpecificCapabilities", &[]);
-        maps.iter().for_each(|published| writer.tile_sets(published));
-        writer.xml.close();
-    }
-    let names = writer.systems.iter().map(Crs::definition).chain(["CRS:84"]);
-    writer.xml.open("Layer", &[]).text("Title", &config.server.title).each(version.pick("SRS", "CRS"), names);
-    let of_all_maps = maps.iter().map(|published| published.bounds()).reduce(Rect::union);
-    writer.bounds(of_all_maps.unwrap_or(GLOBE), |_| None);
-    maps.iter().for_each(|published| writer.map(published));
-    Ok(reply::document(version.pick("application/vnd.ogc.wms_xml", "text/xml; charset=utf-8"), writer.xml.finish()))
+    systems
 }
 
 /// Cuts a box that is far longer than the equator, as when it holds the pole opposite a polar CRS, to that length.
 fn within_earth_size(bounds: Rect, crs: &Crs) -> Rect {
     let half_equator = HALF_WORLD / crs.metres_per_unit();
-    let longest_side = 1.01 * 2.0 * half_equator;
+    let longest_side = MAX_EQUATORS * 2.0 * half_equator;
 
     // A small box may lie far from the origin, as zones have false eastings of up to 64,500 km.
     if bounds.width().max(bounds.height()) <= longest_side {
@@ -82,129 +105,138 @@ fn within_earth_size(bounds: Rect, crs: &Crs) -> Rect {
     bounds.intersection(Rect::new(-half_equator, -half_equator, half_equator, half_equator))
 }
 
-impl Writer {
-    fn link(&mut self, query: &str) -> &mut Xml {
-        let href = format!("{}{query}", self.url);
-        self.xml.empty(
-            "OnlineResource",
-            &[("xmlns:xlink", &"http://www.w3.org/1999/xlink"), ("xlink:type", &"simple"), ("xlink:href", &href)],
-        )
+/// `None` if the extent of one of the layers is not known.
+fn joint_extent(layers: &[&Layer], crs: &Crs) -> Option<Rect> {
+    let mut extent = Rect::EMPTY;
+    for layer in layers {
+        extent = extent.union(layer.extent(crs).ok()?);
     }
+    Some(extent)
+}
 
-    fn service(&mut self, request: &Request<'_>) {
-        let config = &request.catalog.config;
+impl Writer<'_> {
+    fn open_root(&mut self) {
         match self.version {
-            Version::V111 => self.xml.open("WMT_MS_Capabilities", &[("version", &"1.1.1")]),
-            Version::V130 => self.xml.open(
+            Version::V111 => self.xml.doctype(DOCTYPE_111).open_with("WMT_MS_Capabilities", &[("version", &"1.1.1")]),
+            Version::V130 => self.xml.open_with(
                 "WMS_Capabilities",
                 &[
                     ("version", &"1.3.0"),
                     ("xmlns", &"http://www.opengis.net/wms"),
                     ("xmlns:xsi", &"http://www.w3.org/2001/XMLSchema-instance"),
-                    (
-                        "xsi:schemaLocation",
-                        &"http://www.opengis.net/wms http://schemas.opengis.net/wms/1.3.0/capabilities_1_3_0.xsd",
-                    ),
+                    ("xsi:schemaLocation", &SCHEMA_LOCATION_130),
                 ],
             ),
         };
-        let (side, layers) = (config.wms.max_size.0, config.wms.max_layers.0);
-        self.xml
-            .open("Service", &[])
-            .text("Name", self.version.pick("OGC:WMS", "WMS"))
-            .text("Title", &config.server.title);
-        self.xml.text("Abstract", format_args!("Maps of up to {side} by {side} pixels."));
-        self.link(&self.variables.suffix());
+    }
+
+    fn service(&mut self) {
+        let config = &self.catalog.config;
+        let max_size = config.wms.max_size.0;
+
+        self.xml.open("Service");
+        self.xml.text("Name", self.version.pick("OGC:WMS", "WMS"));
+        self.xml.text("Title", &config.server.title);
+        self.xml.text("Abstract", format_args!("Maps of up to {max_size} by {max_size} pixels."));
+        self.online_resource(&self.variables.suffix());
+
         if self.version == Version::V130 {
-            self.xml.text("LayerLimit", layers).text("MaxWidth", side).text("MaxHeight", side);
+            self.xml.text("LayerLimit", config.wms.max_layers.0);
+            self.xml.text("MaxWidth", max_size).text("MaxHeight", max_size);
         }
-        self.xml.close();
+        self.xml.close("Service");
     }
 
-    fn operations(&mut self) {
-        let images = FORMATS.map(|format| format.0);
-        let operations: [(&str, &[&str]); 4] = [
-            ("GetCapabilities", &[self.version.pick("application/vnd.ogc.wms_xml", "text/xml")]),
-            ("GetMap", &images),
-            ("GetFeatureInfo", &feature_info::FORMATS.map(|format| format.0)),
-            ("GetLegendGraphic", &images),
-        ];
-        self.xml.open("Capability", &[]).open("Request", &[]);
-        // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each style's LegendURL.
-        for (name, formats) in &operations[..self.version.pick(4, 3)] {
-            self.xml.open(name, &[]).each("Format", *formats).open("DCPType", &[]).open("HTTP", &[]).open("Get", &[]);
-            self.link(&self.variables.prefix()).close().close().close().close();
-        }
-        let older = ["application/vnd.ogc.se_xml", "application/vnd.ogc.se_inimage", "application/vnd.ogc.se_blank"];
-        self.xml
-            .close()
-            .open("Exception", &[])
-            .each("Format", self.version.pick(older, ["XML", "INIMAGE", "BLANK"]))
-            .close();
-    }
-
-    /// WMS-C counts from the bottom left, as TMS does.
-    fn tile_sets(&mut self, published: &Published) {
-        for grid in published.grids.iter().filter(|grid| grid.crs.epsg().is_some() && grid.starts_at_bottom()) {
-            let resolutions: Vec<String> =
-                published.zooms(grid).map(|zoom| grid.resolution(zoom).to_string()).collect();
-            for format in ["image/png", "image/jpeg"] {
-                self.xml.open("TileSet", &[]).text("SRS", grid.crs.definition());
-                self.bounding_box(grid.crs.definition(), grid.extent);
-                self.xml
-                    .text("Resolutions", resolutions.join(" "))
-                    .text("Width", grid.tile_size)
-                    .text("Height", grid.tile_size);
-                self.xml.text("Format", format).text("Layers", &published.name).text("Styles", "").close();
-            }
-        }
-    }
-
-    fn bounding_box(&mut self, crs: &str, bounds: Rect) {
-        let [a, b, c, d] = bounds.to_array();
+    /// A link to this service.
+    fn online_resource(&mut self, query: &str) {
+        let href = format!("{}{query}", self.url);
         self.xml.empty(
-            "BoundingBox",
-            &[(self.version.pick("SRS", "CRS"), &crs), ("minx", &a), ("miny", &b), ("maxx", &c), ("maxy", &d)],
+            "OnlineResource",
+            &[("xmlns:xlink", &"http://www.w3.org/1999/xlink"), ("xlink:type", &"simple"), ("xlink:href", &href)],
         );
     }
 
-    /// `exact` gives a tighter box in some CRS than the one around the degrees.
-    fn bounds(&mut self, degrees: Rect, exact: impl Fn(&Crs) -> Option<Rect>) {
-        let [west, south, east, north] = degrees.to_array();
+    fn operations(&mut self) {
+        self.xml.open("Request");
+        self.operation("GetCapabilities", &[self.version.pick("application/vnd.ogc.wms_xml", "text/xml")]);
+        self.operation("GetMap", &query::media_types());
+        self.operation("GetFeatureInfo", &feature_info::media_types());
+
+        // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each style's LegendURL.
         if self.version == Version::V111 {
-            self.xml
-                .empty("LatLonBoundingBox", &[("minx", &west), ("miny", &south), ("maxx", &east), ("maxy", &north)]);
-        } else {
-            self.xml
-                .open("EX_GeographicBoundingBox", &[])
-                .text("westBoundLongitude", west)
-                .text("eastBoundLongitude", east);
-            self.xml.text("southBoundLatitude", south).text("northBoundLatitude", north).close();
-            self.bounding_box("CRS:84", degrees);
+            self.operation("GetLegendGraphic", &query::media_types());
         }
-        for crs in self.systems.clone() {
-            let bounds = exact(&crs).filter(Rect::has_area).unwrap_or_else(|| Crs::wgs84().to(&crs).bounds(degrees));
-            let bounds = within_earth_size(bounds, &crs);
-            let [west, south, east, north] = bounds.to_array();
-            let swapped = self.version == Version::V130 && crs.is_north_first();
-            if bounds.has_area() {
-                self.bounding_box(crs.definition(), if swapped { Rect::new(south, west, north, east) } else { bounds });
+        self.xml.close("Request");
+    }
+
+    fn operation(&mut self, name: &str, formats: &[&str]) {
+        self.xml.open(name).each("Format", formats);
+        self.xml.open("DCPType").open("HTTP").open("Get");
+        self.online_resource(&self.variables.prefix());
+        self.xml.close(name);
+    }
+
+    fn exception_formats(&mut self) {
+        let formats = self.version.pick(EXCEPTION_FORMATS_111, EXCEPTION_FORMATS_130);
+        self.xml.open("Exception").each("Format", formats).close("Exception");
+    }
+
+    fn wms_c(&mut self) {
+        self.xml.open("VendorSpecificCapabilities");
+        for published in self.catalog.styled() {
+            self.tile_sets(&published);
+        }
+        self.xml.close("VendorSpecificCapabilities");
+    }
+
+    /// WMS-C counts tiles from the bottom left, as TMS does, so it cannot describe every grid.
+    fn tile_sets(&mut self, published: &Published) {
+        for grid in published.grids.iter().filter(|grid| grid.crs.epsg().is_some() && grid.starts_at_bottom()) {
+            let resolutions: Vec<_> = published.zooms(grid).map(|zoom| grid.resolution(zoom).to_string()).collect();
+
+            for format in ["image/png", "image/jpeg"] {
+                self.xml.open("TileSet");
+                self.xml.text("SRS", grid.crs.definition());
+                self.bounding_box(grid.crs.definition(), grid.extent);
+                self.xml.text("Resolutions", resolutions.join(" "));
+                self.xml.text("Width", grid.tile_size).text("Height", grid.tile_size);
+                self.xml.text("Format", format);
+                self.xml.text("Layers", &published.name).text("Styles", "");
+                self.xml.close("TileSet");
             }
         }
     }
 
+    /// The unnamed layer that holds all maps.
+    fn root_layer(&mut self) {
+        let maps = self.catalog.styled();
+        let system_names = self.systems.iter().map(Crs::definition).chain(["CRS:84"]);
+        let degrees = maps.iter().map(|published| published.bounds()).reduce(Rect::union);
+
+        self.xml.open("Layer");
+        self.xml.text("Title", &self.catalog.config.server.title);
+        self.xml.each(self.version.pick("SRS", "CRS"), system_names);
+        self.bounds(degrees.unwrap_or(GLOBE), |_| None);
+
+        for published in &maps {
+            self.map(published);
+        }
+        self.xml.close("Layer");
+    }
+
     fn map(&mut self, published: &Published) {
-        let (queryable, opaque) = (u8::from(!published.queryable_layers().is_empty()), u8::from(published.is_opaque()));
-        self.xml.open("Layer", &[("queryable", &queryable), ("opaque", &opaque)]);
-        self.xml
-            .text("Name", &published.name)
-            .text("Title", published.title())
-            .each("Abstract", published.description());
+        let queryable = u8::from(!published.queryable_layers().is_empty());
+        let opaque = u8::from(published.is_opaque());
+
+        self.xml.open_with("Layer", &[("queryable", &queryable), ("opaque", &opaque)]);
+        self.xml.text("Name", &published.name);
+        self.xml.text("Title", published.title());
+        self.xml.each("Abstract", published.description());
         self.bounds(published.bounds(), |crs| {
             published.map.extent(crs).ok().filter(|_| published.settings.bounds.is_none() && !crs.is_geographic())
         });
         if let Some(attribution) = published.attribution() {
-            self.xml.open("Attribution", &[]).text("Title", attribution).close();
+            self.xml.open("Attribution").text("Title", attribution).close("Attribution");
         }
 
         // The URL has no LAYER, which QGIS then adds: a layer that inherits the style still gets its own legend.
@@ -212,9 +244,10 @@ impl Writer {
         self.style(MAP_STYLE, &format!("LAYERS={}", url_encoded(&published.name)), &legend);
 
         self.layers(published, &published.map.layers, &mut Vec::new());
-        self.xml.close();
+        self.xml.close("Layer");
     }
 
+    /// Layers of one name are a single WMS layer. `listed` has the names that are in the document already.
     fn layers(&mut self, published: &Published, siblings: &[Layer], listed: &mut Vec<String>) {
         for layer in siblings.iter().filter(|layer| layer.model.enabled) {
             let name = layers::name(published, layer);
@@ -222,62 +255,115 @@ impl Writer {
                 self.layers(published, &layer.children, listed);
                 continue;
             }
-            listed.push(name.clone());
-            let shown = published.map.shown_layers().into_iter();
-            let members: Vec<&Layer> =
-                shown.filter(|other| other.model.name == layer.model.name).flat_map(Layer::family).collect();
-            let queryable = u8::from(members.iter().any(|member| published.is_queryable(member)));
-            self.xml.open("Layer", &[("queryable", &queryable), ("opaque", &0)]);
-            self.xml.text("Name", &name).text("Title", layer.title()).each("Abstract", &layer.model.description);
-            let extent = |crs: &Crs| {
-                members.iter().try_fold(Rect::EMPTY, |all, member| Some(all.union(member.extent(crs).ok()?)))
-            };
-            // A layer that gives no bounds has those of its map.
-            if let Some(degrees) =
-                extent(&Crs::wgs84()).map(|extent| extent.intersection(GLOBE)).filter(|extent| !extent.is_empty())
-            {
-                let degrees = if degrees.has_area() { degrees } else { degrees.padded(0.001).intersection(GLOBE) };
-                self.bounds(degrees, |crs| extent(crs).filter(|_| !crs.is_geographic()));
-            }
-            if layer.children.is_empty() {
-                let legend = Legend::new(&published.map, &members, None, None);
-                self.style("default", &format!("LAYER={}", url_encoded(&name)), &legend);
-            }
 
-            let sheet = &published.map.sheet;
-            let scales = members.iter().map(|member| member.scales(sheet)).reduce(ScaleRange::union);
-            self.scales(scales.unwrap_or(ScaleRange::ALL), sheet.crs.scale_unit());
-
+            self.open_layer(published, layer, &name);
+            listed.push(name);
             self.layers(published, &layer.children, listed);
-            self.xml.close();
+            self.xml.close("Layer");
         }
     }
 
-    /// `subject` is the parameter of the legend's URL that says what it is of.
-    fn style(&mut self, name: &str, subject: &str, legend: &Legend<'_>) {
-        let (width, height) = legend.size(1.0);
-        self.xml.open("Style", &[]).text("Name", name).text("Title", name);
-        self.xml.open("LegendURL", &[("width", &width), ("height", &height)]).text("Format", "image/png");
-        let version = self.version.pick("1.1.1", "1.3.0");
-        self.link(&format!(
-            "{}SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng&{subject}",
-            self.variables.prefix()
-        ));
-        self.xml.close().close();
+    /// Writes all of a layer but its children.
+    fn open_layer(&mut self, published: &Published, layer: &Layer, name: &str) {
+        let namesakes = published.map.shown_layers().into_iter().filter(|other| other.model.name == layer.model.name);
+        let members: Vec<&Layer> = namesakes.flat_map(Layer::family).collect();
+        let queryable = u8::from(members.iter().any(|member| published.is_queryable(member)));
+
+        self.xml.open_with("Layer", &[("queryable", &queryable), ("opaque", &0)]);
+        self.xml.text("Name", name);
+        self.xml.text("Title", layer.title());
+        self.xml.each("Abstract", &layer.model.description);
+        self.layer_bounds(&members);
+
+        if layer.children.is_empty() {
+            let legend = Legend::new(&published.map, &members, None, None);
+            self.style(LAYER_STYLE, &format!("LAYER={}", url_encoded(name)), &legend);
+        }
+
+        let sheet = &published.map.sheet;
+        let scales = members.iter().map(|member| member.scales(sheet)).reduce(ScaleRange::union);
+        self.scales(scales.unwrap_or(ScaleRange::ALL), sheet.crs.scale_unit());
     }
 
-    /// WMS has true scales, and a style those of its own unit.
+    /// Writes nothing if the extent is unknown or empty. The layer then inherits the bounds of its map.
+    fn layer_bounds(&mut self, members: &[&Layer]) {
+        let Some(extent) = joint_extent(members, &Crs::wgs84()) else { return };
+        let mut degrees = extent.intersection(GLOBE);
+        if degrees.is_empty() {
+            return;
+        }
+
+        if !degrees.has_area() {
+            degrees = degrees.padded(POINT_PADDING).intersection(GLOBE);
+        }
+        self.bounds(degrees, |crs| joint_extent(members, crs).filter(|_| !crs.is_geographic()));
+    }
+
+    /// Writes the bounds in degrees and in each offered CRS. `exact` may know a tighter box than the projected degrees.
+    fn bounds(&mut self, degrees: Rect, exact: impl Fn(&Crs) -> Option<Rect>) {
+        self.geographic_bounding_box(degrees);
+
+        for crs in self.systems.clone() {
+            let bounds = exact(&crs).filter(Rect::has_area).unwrap_or_else(|| Crs::wgs84().to(&crs).bounds(degrees));
+            let bounds = within_earth_size(bounds, &crs);
+            if !bounds.has_area() {
+                continue;
+            }
+
+            let is_north_first = self.version == Version::V130 && crs.is_north_first();
+            self.bounding_box(crs.definition(), if is_north_first { query::swap_axes(bounds) } else { bounds });
+        }
+    }
+
+    fn geographic_bounding_box(&mut self, degrees: Rect) {
+        let [west, south, east, north] = degrees.to_array();
+        let xml = &mut self.xml;
+
+        if self.version == Version::V111 {
+            xml.empty("LatLonBoundingBox", &[("minx", &west), ("miny", &south), ("maxx", &east), ("maxy", &north)]);
+            return;
+        }
+
+        xml.open("EX_GeographicBoundingBox");
+        xml.text("westBoundLongitude", west).text("eastBoundLongitude", east);
+        xml.text("southBoundLatitude", south).text("northBoundLatitude", north);
+        xml.close("EX_GeographicBoundingBox");
+        self.bounding_box("CRS:84", degrees);
+    }
+
+    fn bounding_box(&mut self, crs: &str, bounds: Rect) {
+        let crs_attribute = self.version.pick("SRS", "CRS");
+        let Rect { min, max } = bounds;
+        self.xml.empty(
+            "BoundingBox",
+            &[(crs_attribute, &crs), ("minx", &min.x), ("miny", &min.y), ("maxx", &max.x), ("maxy", &max.y)],
+        );
+    }
+
+    /// `layer_parameter` is the part of the legend's URL that names its map or layer.
+    fn style(&mut self, name: &str, layer_parameter: &str, legend: &Legend<'_>) {
+        let (width, height) = legend.size(1.0);
+        let version = self.version.pick("1.1.1", "1.3.0");
+        let operation = format!("SERVICE=WMS&VERSION={version}&REQUEST=GetLegendGraphic&FORMAT=image%2Fpng");
+
+        self.xml.open("Style").text("Name", name).text("Title", name);
+        self.xml.open_with("LegendURL", &[("width", &width), ("height", &height)]).text("Format", "image/png");
+        self.online_resource(&format!("{}{operation}&{layer_parameter}", self.variables.prefix()));
+        self.xml.close("Style");
+    }
+
+    /// WMS has true scales, and a style has scales in its own unit.
     fn scales(&mut self, in_style: ScaleRange, style_unit: f64) {
         let min = in_style.min.0 * style_unit;
         let max = in_style.max.0 * style_unit;
+
         if self.version == Version::V130 {
-            self.xml
-                .each("MinScaleDenominator", (min > 0.0).then_some(min))
-                .each("MaxScaleDenominator", max.is_finite().then_some(max));
+            self.xml.each("MinScaleDenominator", (min > 0.0).then_some(min));
+            self.xml.each("MaxScaleDenominator", max.is_finite().then_some(max));
         } else if min > 0.0 || max.is_finite() {
             // A hint is the length of a pixel's diagonal on the ground.
-            let [min, max] = [min, max.min(1e12)].map(|scale| scale * PIXEL_SIZE * SQRT_2);
-            self.xml.empty("ScaleHint", &[("min", &min), ("max", &max)]);
+            let hint = |scale: f64| scale * PIXEL_SIZE * SQRT_2;
+            self.xml.empty("ScaleHint", &[("min", &hint(min)), ("max", &hint(max.min(LARGEST_HINTED_SCALE)))]);
         }
     }
 }

@@ -11,56 +11,59 @@ use crate::style::expr::Variables;
 
 /// Layers of one map that are drawn in one go, so that their labels keep clear of each other.
 #[derive(Clone)]
-pub struct Part {
+pub struct LayerGroup {
     pub published: Arc<Published>,
-    /// Their numbers; `None` for the whole map, with its background.
+    /// The layers' numbers; `None` for the whole map, with its background.
     pub layers: Option<Vec<usize>>,
     pub variables: Arc<Variables>,
 }
 
-/// A comma would split the name in a list.
+impl LayerGroup {
+    /// All the layers that are drawn, the nested ones too.
+    pub fn members(&self) -> Vec<&Layer> {
+        let map = &self.published.map;
+        let Some(numbers) = &self.layers else { return map.shown_layers() };
+
+        let all = map.all_layers();
+        numbers.iter().flat_map(|&number| all[number].family()).collect()
+    }
+}
+
+/// A layer's name in WMS. A comma is replaced, as it would split the name in a list.
 pub fn name(published: &Published, layer: &Layer) -> String {
     format!("{}:{}", published.name, layer.model.name.replace(',', "_"))
 }
 
-impl Part {
-    /// All that are drawn, the nested ones too.
-    pub fn members(&self) -> Vec<&Layer> {
-        let map = &self.published.map;
-        self.layers.as_ref().map_or_else(
-            || map.shown_layers(),
-            |numbers| {
-                let all = map.all_layers();
-                numbers.iter().flat_map(|&number| all[number].family()).collect()
-            },
-        )
-    }
-}
-
-pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Result<Part, HttpError> {
-    let unknown = |known: Vec<String>| {
-        let error = Error::new(format!("names \"{wanted}\", which is not a layer"))
-            .suggest(wanted, known.iter().map(String::as_str));
-        HttpError::parameter("LayerNotDefined", parameter, error)
+/// The map, or the layers, of the name `wanted`. An error blames `parameter`.
+pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Result<LayerGroup, HttpError> {
+    let map_name = wanted.split(':').next().unwrap_or(wanted);
+    let Some(published) = request.catalog.find(map_name).filter(|published| published.archive.is_none()) else {
+        let known = request.catalog.styled().iter().map(|published| published.name.clone()).collect();
+        return Err(not_defined(parameter, wanted, known));
     };
-    let published = request.catalog.find(wanted.split(':').next().unwrap_or(wanted)).filter(|it| it.archive.is_none());
-    let published =
-        published.ok_or_else(|| unknown(request.catalog.styled().iter().map(|map| map.name.clone()).collect()))?;
+
     let variables = request.variables(published)?.unwrap_or_else(|| published.variables.clone());
     if published.name == wanted {
-        return Ok(Part { published: published.clone(), layers: None, variables });
+        return Ok(LayerGroup { published: published.clone(), layers: None, variables });
     }
+
     let shown = published.map.shown_layers();
-    let numbers: Vec<usize> =
-        shown.iter().filter(|layer| name(published, layer) == wanted).map(|layer| layer.number).collect();
+    let matching = shown.iter().filter(|layer| name(published, layer) == wanted);
+    let numbers: Vec<usize> = matching.map(|layer| layer.number).collect();
     if numbers.is_empty() {
-        return Err(unknown(shown.iter().map(|layer| name(published, layer)).collect()));
+        let known = shown.iter().map(|layer| name(published, layer)).collect();
+        return Err(not_defined(parameter, wanted, known));
     }
-    Ok(Part { published: published.clone(), layers: Some(numbers), variables })
+    Ok(LayerGroup { published: published.clone(), layers: Some(numbers), variables })
 }
 
-/// Each name in a list, as a part of its own.
-pub fn list(request: &Request<'_>, parameter: &'static str, names: &str) -> Result<Vec<Part>, HttpError> {
+fn not_defined(parameter: &'static str, wanted: &str, known: Vec<String>) -> HttpError {
+    let error = Error::new(format!("names \"{wanted}\", which is not a layer"));
+    HttpError::parameter("LayerNotDefined", parameter, error.suggest(wanted, known.iter().map(String::as_str)))
+}
+
+/// A group for each name in a comma-separated list.
+pub fn find_all(request: &Request<'_>, parameter: &'static str, names: &str) -> Result<Vec<LayerGroup>, HttpError> {
     let limit = request.catalog.config.wms.max_layers.0 as usize;
     if names.split(',').count() > limit {
         return Err(HttpError::invalid(parameter, format_args!("may name at most {limit} layers")));
@@ -68,34 +71,34 @@ pub fn list(request: &Request<'_>, parameter: &'static str, names: &str) -> Resu
     names.split(',').map(|name| find(request, parameter, name.trim())).collect()
 }
 
-/// Joins neighbours that are layers of the same map.
-pub fn joined(mut parts: Vec<Part>) -> Vec<Part> {
-    parts.dedup_by(|next, before| match (&mut before.layers, &next.layers) {
-        (Some(layers), Some(more)) if Arc::ptr_eq(&before.published, &next.published) => {
+/// Merges neighbouring groups that are layers of the same map.
+pub fn merge_neighbours(mut groups: Vec<LayerGroup>) -> Vec<LayerGroup> {
+    groups.dedup_by(|next, previous| match (&mut previous.layers, &next.layers) {
+        (Some(layers), Some(more)) if Arc::ptr_eq(&previous.published, &next.published) => {
             layers.extend(more);
             true
         }
         _ => false,
     });
-    parts
+    groups
 }
 
-/// Neighbouring parts whose maps are drawn by the same threads.
+/// Neighbouring groups whose maps are drawn by the same threads.
 #[derive(Default)]
-pub struct Run {
+pub struct Batch {
     pub lane: String,
-    pub parts: Range<usize>,
+    pub groups: Range<usize>,
 }
 
-/// Splits the parts so that a map that waits for its database holds up no thread of another map.
-pub fn runs_by_lane(parts: &[Part]) -> Vec<Run> {
-    let mut runs: Vec<Run> = Vec::new();
-    for (index, part) in parts.iter().enumerate() {
-        let lane = part.published.lane();
-        match runs.last_mut().filter(|run| run.lane == lane) {
-            Some(run) => run.parts.end = index + 1,
-            None => runs.push(Run { lane: lane.to_owned(), parts: index..index + 1 }),
+/// Splits the groups so that a map that waits for its database holds up no thread of another map.
+pub fn batches_by_lane(groups: &[LayerGroup]) -> Vec<Batch> {
+    let mut batches: Vec<Batch> = Vec::new();
+    for (index, group) in groups.iter().enumerate() {
+        let lane = group.published.lane();
+        match batches.last_mut() {
+            Some(batch) if batch.lane == lane => batch.groups.end = index + 1,
+            _ => batches.push(Batch { lane: lane.to_owned(), groups: index..index + 1 }),
         }
     }
-    runs
+    batches
 }

@@ -2,15 +2,17 @@
 
 mod capabilities;
 mod exception;
+mod get_feature_info;
+mod get_legend;
+mod get_map;
 mod layers;
-mod operations;
 mod query;
 
 use tokio::task::block_in_place;
 
 use super::parameters::Parameters;
 use super::variables::has_only_variables;
-use super::{HttpError, Reply, Request};
+use crate::http::{HttpError, Reply, Request};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Version {
@@ -19,7 +21,7 @@ enum Version {
 }
 
 impl Version {
-    /// The highest that is not above the one asked for, or else the lowest.
+    /// The highest version that is not above the one asked for, or else the lowest.
     fn negotiate(parameters: &Parameters) -> Self {
         let asked = parameters.get("VERSION").or(parameters.get("WMTVER"));
 
@@ -32,7 +34,7 @@ impl Version {
         if numbers.is_some_and(|numbers| numbers[..] < [1, 3][..]) { Self::V111 } else { Self::V130 }
     }
 
-    /// Of something that the two versions call differently.
+    /// Chooses between the forms that something has in 1.1.1 and in 1.3.0.
     fn pick<T>(self, older: T, newer: T) -> T {
         if self == Self::V111 { older } else { newer }
     }
@@ -41,21 +43,24 @@ impl Version {
 pub async fn answer(request: &Request<'_>) -> Reply {
     let parameters = Parameters::parse(request.head.uri.query());
     let version = Version::negotiate(&parameters);
-    match operate(request, &parameters, version).await {
+    match dispatch(request, &parameters, version).await {
         Ok(reply) => reply,
-        Err(http_error) => exception::report(request, &parameters, version, http_error).await,
+        Err(error) => exception::report(request, &parameters, version, error).await,
     }
 }
 
-async fn operate(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
+async fn dispatch(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
     parameters.check_service("WMS")?;
+
     // The bare address, as somebody pastes it into a browser, describes the service.
-    let bare = has_only_variables(request);
-    match if bare { "capabilities" } else { parameters.required("REQUEST")? }.to_ascii_lowercase().as_str() {
+    let operation = if has_only_variables(request) { "GetCapabilities" } else { parameters.required("REQUEST")? };
+
+    // The short names are those of WMS 1.0.
+    match operation.to_ascii_lowercase().as_str() {
         "getcapabilities" | "capabilities" => block_in_place(|| capabilities::document(request, version)),
-        "getmap" | "map" => operations::get_map(request, parameters, version).await,
-        "getfeatureinfo" | "feature_info" => operations::get_feature_info(request, parameters, version).await,
-        "getlegendgraphic" => operations::get_legend(request, parameters).await,
+        "getmap" | "map" => get_map::answer(request, parameters, version).await,
+        "getfeatureinfo" | "feature_info" => get_feature_info::answer(request, parameters, version).await,
+        "getlegendgraphic" => get_legend::answer(request, parameters).await,
         _ => {
             let message = "must be GetCapabilities, GetMap, GetFeatureInfo or GetLegendGraphic";
             Err(HttpError::parameter("OperationNotSupported", "REQUEST", message))

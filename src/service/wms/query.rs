@@ -1,7 +1,9 @@
 //! Reading the parameters that describe a map: which layers, where, how large, and in which format.
 
+use std::ops::RangeInclusive;
+
 use super::Version;
-use super::layers::{self, Part};
+use super::layers::{self, LayerGroup};
 use crate::crs::{Crs, PIXEL_SIZE};
 use crate::encode::Format;
 use crate::geometry::Rect;
@@ -11,23 +13,37 @@ use crate::paint::{Image, Pixel};
 use crate::service::parameters::Parameters;
 use crate::style::Color;
 
-pub const FORMATS: [(&str, Format); 4] = [
+/// The image formats, by their media types.
+const FORMATS: [(&str, Format); 4] = [
     ("image/png", Format::PNG32),
     ("image/png; mode=8bit", Format::PNG8),
     ("image/jpeg", Format::JPEG),
     ("image/webp", Format::WEBP),
 ];
 
-/// The style of a whole map, which its layers inherit. It draws the same as their own, "default", which a layer may
-/// not define if it inherits a style of that name.
+/// The name of a whole map's style. Its layers inherit it, and WMS forbids them to define a style of an inherited
+/// name, so it cannot be called "default" as theirs are. Both draw the same.
 pub const MAP_STYLE: &str = "map";
+pub const LAYER_STYLE: &str = "default";
 
-/// The resolution of the standard pixel.
-const DPI: f64 = 0.0254 / PIXEL_SIZE;
+const METRES_PER_INCH: f64 = 0.0254;
+/// The resolution of the OGC's standard pixel.
+const STANDARD_DPI: f64 = METRES_PER_INCH / PIXEL_SIZE;
+const DPI_RANGE: RangeInclusive<f64> = 10.0..=2400.0;
+/// A scale factor within this fraction of a whole number is rounded: OpenLayers takes the standard DPI to be 90.
+const SCALE_FACTOR_TOLERANCE: f64 = 0.01;
+const MAX_CRS_CODE_LENGTH: usize = 99;
+
+/// Which coordinate comes first in `BBOX`.
+#[derive(Clone, Copy)]
+enum AxisOrder {
+    EastNorth,
+    NorthEast,
+}
 
 pub struct MapQuery {
     /// From the bottom up.
-    pub parts: Vec<Part>,
+    pub groups: Vec<LayerGroup>,
     pub view: View,
 }
 
@@ -41,65 +57,94 @@ pub struct Output {
 
 impl MapQuery {
     pub fn read(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Self, HttpError> {
-        let parts = layers::list(request, "LAYERS", parameters.required("LAYERS")?)?;
-        if let Some(style) = parameters
-            .get("STYLES")
-            .unwrap_or("")
-            .split(',')
-            .find(|style| !matches!(style.trim(), "" | "default" | MAP_STYLE))
-        {
-            return Err(HttpError::parameter(
-                "StyleNotDefined",
-                "STYLES",
-                format_args!("names \"{style}\"; the only style is \"default\""),
-            ));
-        }
-        if let Some(name) = ["SLD", "SLD_BODY"].into_iter().find(|name| parameters.get(name).is_some()) {
-            return Err(HttpError::invalid(name, "is not supported: maps are styled by their stylesheets"));
-        }
-        let (crs, north_first) = read_crs(parameters, version)?;
-        let numbers = Rect::parse(&parameters.required("BBOX")?.replace("e ", "e+").replace("E ", "e+"));
-        let [a, b, c, d] =
-            numbers.ok_or_else(|| HttpError::invalid("BBOX", "must be four numbers, apart by commas"))?.to_array();
-        let extent = if north_first { Rect::new(b, a, d, c) } else { Rect::new(a, b, c, d) };
+        let groups = layers::find_all(request, "LAYERS", parameters.required("LAYERS")?)?;
+        check_styles(parameters)?;
+
+        let (crs, axis_order) = read_crs(parameters, version)?;
+        let extent = read_bbox(parameters, axis_order)?;
         let (width, height) = read_size(request, parameters)?;
-        let view = View { scale_factor: read_scale_factor(parameters)?, ..View::new(crs, extent, width, height) };
+        let scale_factor = read_scale_factor(parameters)?;
+
+        let view = View { scale_factor, ..View::new(crs, extent, width, height) };
         view.check().map_err(|_| HttpError::invalid("BBOX", "must enclose an area: each minimum below its maximum"))?;
-        Ok(Self { parts: layers::joined(parts), view })
+        Ok(Self { groups: layers::merge_neighbours(groups), view })
     }
 
-    pub fn view_of(&self, part: &Part) -> View {
+    pub fn view_of(&self, group: &LayerGroup) -> View {
         View {
-            variables: part.variables.clone(),
-            layers: part.layers.clone(),
-            style_unit: part.published.map.sheet.crs.scale_unit(),
-            buffer: Some(part.published.buffer),
+            variables: group.variables.clone(),
+            layers: group.layers.clone(),
+            style_unit: group.published.map.sheet.crs.scale_unit(),
+            buffer: Some(group.published.buffer),
             ..self.view.clone()
         }
     }
 }
 
-/// The CRS, and whether the box gives its northings first. Clients mix up the two names of the parameter.
-fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, bool), HttpError> {
-    let (name, other) = version.pick(("SRS", "CRS"), ("CRS", "SRS"));
-    let given = parameters
-        .get(other)
-        .filter(|_| parameters.get(name).is_none())
-        .map_or_else(|| parameters.required(name), Ok)?;
-    // Only codes reach PROJ: a proj string can name files.
-    let is_code = given.len() < 100 && given.chars().all(|c| c.is_ascii_alphanumeric() || ":./-".contains(c));
-    let upper = given.to_ascii_uppercase();
-    let is_crs84 = upper == "CRS:84" || upper.ends_with("CRS84");
-    let crs = (is_code && (is_crs84 || upper.contains("EPSG"))).then(|| Crs::parse(given).ok()).flatten();
-    let crs = crs.filter(|crs| crs.epsg().is_some() && crs.to(&Crs::wgs84()).check().is_ok()).ok_or_else(|| {
-        HttpError::parameter(
-            version.pick("InvalidSRS", "InvalidCRS"),
-            name,
-            format_args!("\"{given}\" is not a known EPSG code, nor CRS:84"),
-        )
-    })?;
-    let north_first = version == Version::V130 && !is_crs84 && crs.is_north_first();
-    Ok((crs, north_first))
+/// Refuses a request for any style but the map's own.
+fn check_styles(parameters: &Parameters) -> Result<(), HttpError> {
+    for style in parameters.get("STYLES").unwrap_or("").split(',') {
+        if !matches!(style.trim(), "" | LAYER_STYLE | MAP_STYLE) {
+            let message = format!("names \"{style}\"; the only style is \"default\"");
+            return Err(HttpError::parameter("StyleNotDefined", "STYLES", message));
+        }
+    }
+
+    for name in ["SLD", "SLD_BODY"] {
+        if parameters.get(name).is_some() {
+            return Err(HttpError::invalid(name, "is not supported: maps are styled by their stylesheets"));
+        }
+    }
+    Ok(())
+}
+
+/// Clients mix up the SRS of 1.1.1 with the CRS of 1.3.0, so either is read.
+fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, AxisOrder), HttpError> {
+    let name = parameters.name_in_use(version.pick("SRS", "CRS"), version.pick("CRS", "SRS"));
+    let code = parameters.required(name)?;
+
+    let Some(crs) = parse_crs_code(code) else {
+        let message = format!("\"{code}\" is not a known EPSG code, nor CRS:84");
+        return Err(HttpError::parameter(version.pick("InvalidSRS", "InvalidCRS"), name, message));
+    };
+
+    let is_north_first = version == Version::V130 && !is_crs84(code) && crs.is_north_first();
+    Ok((crs, if is_north_first { AxisOrder::NorthEast } else { AxisOrder::EastNorth }))
+}
+
+/// Only codes are passed to PROJ, as a PROJ string can name files.
+fn parse_crs_code(code: &str) -> Option<Crs> {
+    let is_plain =
+        code.len() <= MAX_CRS_CODE_LENGTH && code.chars().all(|c| c.is_ascii_alphanumeric() || ":./-".contains(c));
+    let has_known_authority = is_crs84(code) || code.to_ascii_uppercase().contains("EPSG");
+    if !is_plain || !has_known_authority {
+        return None;
+    }
+
+    let crs = Crs::parse(code).ok()?;
+    let is_usable = crs.epsg().is_some() && crs.to(&Crs::wgs84()).check().is_ok();
+    is_usable.then_some(crs)
+}
+
+fn is_crs84(code: &str) -> bool {
+    let code = code.to_ascii_uppercase();
+    code == "CRS:84" || code.ends_with("CRS84")
+}
+
+fn read_bbox(parameters: &Parameters, axis_order: AxisOrder) -> Result<Rect, HttpError> {
+    // The plus of an exponent, if the client left it unescaped, has become a space.
+    let text = parameters.required("BBOX")?.replace("e ", "e+").replace("E ", "e+");
+    let given =
+        Rect::parse(&text).ok_or_else(|| HttpError::invalid("BBOX", "must be four numbers, apart by commas"))?;
+
+    Ok(match axis_order {
+        AxisOrder::EastNorth => given,
+        AxisOrder::NorthEast => swap_axes(given),
+    })
+}
+
+pub fn swap_axes(rect: Rect) -> Rect {
+    Rect::new(rect.min.y, rect.min.x, rect.max.y, rect.max.x)
 }
 
 pub fn read_size(request: &Request<'_>, parameters: &Parameters) -> Result<(u32, u32), HttpError> {
@@ -107,54 +152,73 @@ pub fn read_size(request: &Request<'_>, parameters: &Parameters) -> Result<(u32,
     Ok((parameters.number("WIDTH", 1..=limit)?, parameters.number("HEIGHT", 1..=limit)?))
 }
 
-/// From the parameters by which QGIS, MapServer and GeoServer give the resolution.
 pub fn read_scale_factor(parameters: &Parameters) -> Result<f64, HttpError> {
+    let factor = read_dpi(parameters)?.unwrap_or(STANDARD_DPI) / STANDARD_DPI;
+
+    let is_nearly_whole = (factor / factor.round() - 1.0).abs() < SCALE_FACTOR_TOLERANCE;
+    Ok(if is_nearly_whole { factor.round() } else { factor })
+}
+
+/// From QGIS's `DPI`, MapServer's `MAP_RESOLUTION`, or GeoServer's `FORMAT_OPTIONS=dpi:…`.
+fn read_dpi(parameters: &Parameters) -> Result<Option<f64>, HttpError> {
+    for name in ["DPI", "MAP_RESOLUTION"] {
+        if let Some(dpi) = parameters.optional_number(name, DPI_RANGE)? {
+            return Ok(Some(dpi));
+        }
+    }
+
     let options = parameters.get("FORMAT_OPTIONS").unwrap_or("").split(';').filter_map(|option| option.split_once(':'));
-    let in_options: Parameters = options
-        .filter(|option| option.0.trim().eq_ignore_ascii_case("dpi"))
-        .map(|option| ("FORMAT_OPTIONS", option.1))
-        .collect();
-    let places = [(parameters, "DPI"), (parameters, "MAP_RESOLUTION"), (&in_options, "FORMAT_OPTIONS")];
-    let given =
-        places.into_iter().find_map(|(parameters, name)| parameters.optional_number(name, 10.0..=2400.0).transpose());
-    let factor = given.transpose()?.unwrap_or(DPI) / DPI;
-    // OpenLayers rounds the standard resolution to 90.
-    Ok(if (factor / factor.round() - 1.0).abs() < 0.01 { factor.round() } else { factor })
+    let dpi_options = options.filter(|(key, _)| key.trim().eq_ignore_ascii_case("dpi"));
+    let as_parameters: Parameters = dpi_options.map(|(_, value)| ("FORMAT_OPTIONS", value)).collect();
+    as_parameters.optional_number("FORMAT_OPTIONS", DPI_RANGE)
+}
+
+pub fn media_types() -> Vec<&'static str> {
+    FORMATS.iter().map(|&(media_type, _)| media_type).collect()
+}
+
+fn parse_format(media_type: &str) -> Result<Format, HttpError> {
+    let compact = media_type.to_ascii_lowercase().replace(' ', "");
+    let canonical = match compact.as_str() {
+        "image/png8" | "image/png;mode=8bit" => "image/png; mode=8bit",
+        "image/png;mode=24bit" | "image/png;mode=32bit" => "image/png",
+        "image/jpg" => "image/jpeg",
+        other => other,
+    };
+
+    match FORMATS.iter().find(|&&(known, _)| known == canonical) {
+        Some(&(_, format)) => Ok(format),
+        None => {
+            let message = format!("must be one of {}", media_types().join(", "));
+            Err(HttpError::parameter("InvalidFormat", "FORMAT", message))
+        }
+    }
+}
+
+fn parse_hex_color(text: &str) -> Option<Color> {
+    let digits = ["0x", "0X", "#"].iter().find_map(|prefix| text.strip_prefix(prefix))?;
+    if digits.len() != "RRGGBB".len() {
+        return None;
+    }
+    Color::parse(&format!("#{digits}"))
 }
 
 impl Output {
-    pub fn read(parameters: &Parameters, format: &str) -> Result<Self, HttpError> {
-        let wanted = match format.to_ascii_lowercase().replace(' ', "").as_str() {
-            "image/png8" | "image/png;mode=8bit" => "image/png; mode=8bit".to_owned(),
-            "image/png;mode=24bit" | "image/png;mode=32bit" => "image/png".to_owned(),
-            "image/jpg" => "image/jpeg".to_owned(),
-            other => other.to_owned(),
+    pub fn read(parameters: &Parameters, media_type: &str) -> Result<Self, HttpError> {
+        let format = parse_format(media_type)?;
+        let transparent = parameters.flag("TRANSPARENT")?.unwrap_or(false) && format != Format::JPEG;
+        let background = match parameters.get("BGCOLOR") {
+            Some(text) => {
+                parse_hex_color(text).ok_or_else(|| HttpError::invalid("BGCOLOR", "must be like 0xRRGGBB"))?
+            }
+            None => Color::WHITE,
         };
-        let unknown = || {
-            HttpError::parameter(
-                "InvalidFormat",
-                "FORMAT",
-                format_args!("must be one of {}", FORMATS.map(|known| known.0).join(", ")),
-            )
-        };
-        let format = FORMATS.iter().find(|known| known.0 == wanted).ok_or_else(unknown)?.1;
-        let color = |text: &str| {
-            let digits = ["0x", "0X", "#"]
-                .iter()
-                .find_map(|prefix| text.strip_prefix(prefix))
-                .filter(|digits| digits.len() == 6);
-            digits
-                .and_then(|digits| Color::parse(&format!("#{digits}")))
-                .ok_or_else(|| HttpError::invalid("BGCOLOR", "must be like 0xRRGGBB"))
-        };
-        Ok(Self {
-            format,
-            transparent: parameters.flag("TRANSPARENT")?.unwrap_or(false) && format != Format::JPEG,
-            background: parameters.get("BGCOLOR").map(color).transpose()?.unwrap_or(Color::WHITE),
-        })
+
+        Ok(Self { format, transparent, background })
     }
 
-    pub fn ground(&self) -> Color {
+    /// The colour of the image before anything is drawn.
+    pub fn fill_color(&self) -> Color {
         if self.transparent { Color::CLEAR } else { self.background }
     }
 
@@ -164,6 +228,6 @@ impl Output {
     }
 
     pub fn blank(&self, width: u32, height: u32) -> Image {
-        Image::new(width, height, Pixel::from_color(self.ground()))
+        Image::new(width, height, Pixel::from_color(self.fill_color()))
     }
 }

@@ -61,7 +61,7 @@ fn plain_name(grid: &Grid) -> &str {
     }
 }
 
-/// An archive's tiles may be larger than those of the OGC's set.
+/// The name of the set that all maps on a grid share. An archive's tiles may be larger than those of the OGC's set.
 pub fn shared_name(grid: &Grid) -> String {
     if grid.name == "webmercator" && grid.tile_size != DEFAULT_TILE_SIZE {
         return format!("{}{SUFFIX}{}px", plain_name(grid), grid.tile_size);
@@ -69,6 +69,7 @@ pub fn shared_name(grid: &Grid) -> String {
     plain_name(grid).to_owned()
 }
 
+/// The name of a set that ends with one map's last level.
 fn own_name(grid: &Grid, last_level: u8) -> String {
     format!("{}{SUFFIX}z{last_level}", shared_name(grid))
 }

@@ -6,6 +6,7 @@ use crate::error::Error;
 use crate::grid::TileId;
 use crate::http::{HttpError, Reply, Request, reply};
 use crate::paint::{Image, Pixel};
+use crate::service::DEFAULT_LANE;
 
 /// A pixel, counted from the top left of its tile.
 #[derive(Clone, Copy)]
@@ -23,7 +24,7 @@ impl TilePixel {
             return self;
         }
 
-        // In map units.
+        // The pixel's centre, in map units.
         let grid = set.grid();
         let extent = grid.tile_extent(self.tile);
         let east = extent.min.x + (f64::from(self.x) + 0.5) * grid.resolution(self.tile.z);
@@ -41,13 +42,13 @@ impl TilePixel {
     }
 }
 
-/// Pixels are repeated, not blended, as they may encode heights.
+/// Answers with a tile beyond the last level. Pixels are repeated, not blended, as they may encode heights.
 pub async fn tile(request: &Request<'_>, set: &TileSet, tile: TileId) -> Result<Reply, HttpError> {
     let side = set.tile_size();
     let first = TilePixel { tile, x: 0, y: 0 }.within_levels(set).tile;
     let last = TilePixel { tile, x: side - 1, y: side - 1 }.within_levels(set).tile;
 
-    // There are up to four, where a grid's levels do not halve.
+    // The tile lies within one source tile, or across up to four where a grid's levels do not halve.
     let mut sources = Vec::new();
     for y in first.y..=last.y {
         for x in first.x..=last.x {
@@ -74,7 +75,7 @@ pub async fn tile(request: &Request<'_>, set: &TileSet, tile: TileId) -> Result<
         }
         encode(enlarged.whole(), &format)
     };
-    Ok(reply::document(format.media_type(), request.tiles.run("", enlarge).await?))
+    Ok(reply::document(format.media_type(), request.tiles.run(DEFAULT_LANE, enlarge).await?))
 }
 
 /// Fills the part of `enlarged` that `source` covers.
