@@ -12,9 +12,11 @@ from programs import run
 from settings import DEJAVU, ROOT, VENV, WORK, WORKLOADS
 
 CARTO = Path("/usr/share/openstreetmap-carto-common")
+METRES_PER_DEGREE = 111_120
 
 
 def prepared(name: str, fill: Callable[[Path], None]) -> Path:
+    """The folder of this name, which `fill` lays out unless an earlier run has finished doing so."""
     folder = WORK / name
     if not (folder / "ready").exists():
         print(f"Preparing {name}", file=sys.stderr)
@@ -31,6 +33,7 @@ def natural_earth(folder: Path) -> None:
         for file in Path(unpacked, "usr/share/magics/10m").iterdir():
             if file.suffix in {".shp", ".shx", ".dbf", ".prj"}:
                 shutil.copy(file, folder)
+
     # Mapnik is at its best with its own spatial index.
     mapnik = next(VENV.glob("lib/python3*/site-packages/mapnik"))
     run("env", f"LD_LIBRARY_PATH={mapnik / 'lib'}", mapnik / "bin/shapeindex", *folder.glob("*.shp"))
@@ -38,9 +41,12 @@ def natural_earth(folder: Path) -> None:
 
 def elevation(folder: Path) -> None:
     packages.install("gdal-bin")
-    dem, shade, layout = folder / "dem.tif", folder / "shade.tif", ("-co", "TILED=YES", "-co", "COMPRESS=DEFLATE")
+    dem = folder / "dem.tif"
+    shade = folder / "shade.tif"
+    layout = "-co", "TILED=YES", "-co", "COMPRESS=DEFLATE"
+
     run("gdal_translate", *layout, ROOT / "data/elevation.tif", dem)
-    run("gdaldem", "hillshade", "-s", 111120, "-z", 20, "-compute_edges", *layout, dem, shade)
+    run("gdaldem", "hillshade", "-s", METRES_PER_DEGREE, "-z", 20, "-compute_edges", *layout, dem, shade)
     for raster in dem, shade:
         run("gdaladdo", "-r", "average", raster, 2, 4, 8)
 
@@ -49,10 +55,13 @@ def carto(folder: Path) -> None:
     packages.install("openstreetmap-carto-common", "fonts-noto-core")
     shutil.copy(CARTO / "style.xml", folder)
     shutil.copytree(CARTO / "symbols", folder / "symbols")
-    for part in "fonts", "patterns":
-        (folder / part).mkdir()
+
+    (folder / "fonts").mkdir()
     for font in *DEJAVU.glob("*.ttf"), *DEJAVU.with_name("noto").glob("*.ttf"):
         shutil.copy(font, folder / "fonts")
+
+    # One pattern stands in for each that the style names.
+    (folder / "patterns").mkdir()
     for pattern in set(re.findall(r'file="(patterns/[^"]+)"', (folder / "style.xml").read_text())):
         shutil.copy(WORKLOADS / "pattern.svg", folder / pattern)
 

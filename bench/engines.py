@@ -5,21 +5,21 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from programs import Finished, run
-from settings import BENCH, DEJAVU, METATILE, SCRATCH, VENV, Settings
+from programs import Completed, run
+from settings import BENCH, BUFFER, DEJAVU, METATILE, SCRATCH, VENV, Settings
 
 
 @dataclass(frozen=True)
 class Worker:
     """What one Mapnik process reports."""
 
-    loading: float
+    loading_seconds: float
     seconds: float
-    each: dict[str, float]
+    seconds_by_metatile: dict[str, float]
     megabytes: float
 
 
-def emptied(name: str) -> Path:
+def empty_folder(name: str) -> Path:
     folder = SCRATCH / name
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
@@ -27,14 +27,15 @@ def emptied(name: str) -> Path:
 
 
 def mapnik(style: Path, *arguments: object) -> list[Worker]:
-    printed = run(VENV / "bin/python", "-B", BENCH / "peer.py", style, *arguments).output
-    return [Worker(**worker) for worker in json.loads(printed.splitlines()[-1])]
+    output = run(VENV / "bin/python", "-B", BENCH / "peer.py", style, *arguments).output
+    return [Worker(**worker) for worker in json.loads(output.splitlines()[-1])]
 
 
-def kachel(settings: Settings, style: Path, metatiles: list[str], out: Path, threads: int, form: str) -> Finished:
+def kachel(settings: Settings, style: Path, metatiles: list[str], out: Path, threads: int, encoding: str) -> Completed:
     """The time is that of the whole process, with start-up and loading the style."""
-    listed = SCRATCH / "list.tiles"
-    listed.write_text("\n".join(metatiles) + "\n")
-    job = "--tiles", listed, "--out", out, "--format", form, "--threads", threads, "--metatile", METATILE
-    drawing = () if form == "pbf" else ("--buffer", 128, "--font-dir", DEJAVU)
+    tile_list = SCRATCH / "list.tiles"
+    tile_list.write_text("\n".join(metatiles) + "\n")
+
+    job = "--tiles", tile_list, "--out", out, "--format", encoding, "--threads", threads, "--metatile", METATILE
+    drawing = () if encoding == "pbf" else ("--buffer", BUFFER, "--font-dir", DEJAVU)
     return run(settings.kachel, "seed", style, *job, *drawing)

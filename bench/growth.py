@@ -8,20 +8,24 @@ import synthetic
 from report import Row
 from settings import Settings
 
-FEATURES, LABELS = 20_000, 4_000
+FEATURES = 20_000
+LABELS = 4_000
+QUICK_TILE_COUNT = 8
 
 
 def compare(settings: Settings, title: str, small: Path, large: Path, target: float) -> list[Row]:
     """The median over tiles drawn one by one, in turns, on a running server. The first one warms it up."""
     styles = {"small": small, "large": large}
     config = "".join(f"[maps.{name}]\nstyle = '{style}'\ntiles.metatile = 1\n" for name, style in styles.items())
+
     seconds: dict[str, list[float]] = {name: [] for name in styles}
     with servers.kachel(settings, config) as server:
-        for tile in synthetic.TILES[: 8 if settings.quick else None]:
+        for tile in synthetic.TILES[: QUICK_TILE_COUNT if settings.quick else None]:
             for name, times in seconds.items():
-                times.append(server.get(f"/tiles/{name}/{tile}.png", "MISS")[0])
-    before, after = (1000 * statistics.median(times[1:]) for times in seconds.values())
-    return [Row(title, after, before, "ms a tile", "a tenth of them", target, is_cost=True)]
+                times.append(server.get(f"/tiles/{name}/{tile}.png", expected_cache="MISS").seconds)
+
+    small_ms, large_ms = (1000 * statistics.median(times[1:]) for times in seconds.values())
+    return [Row(title, large_ms, small_ms, "ms a tile", "a tenth of them", target, is_cost=True)]
 
 
 def outside(settings: Settings) -> list[Row]:

@@ -8,10 +8,16 @@ import itertools
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Iterator
 
-ROOT = Path(__file__).resolve().parent.parent
+from programs import running
+from servers import read_port
+from settings import METATILE, ROOT
+
+CALIBRATION_SECONDS = 10
+CALIBRATION_CONNECTIONS = 8
+OVERLOAD_FACTOR = 2
 CONFIG = """
 server.threads = 1
 cache = {{ memory = "32MB", disk = "64MB" }}
@@ -23,32 +29,44 @@ def cold_tiles() -> Iterator[str]:
     """One tile of each metatile over Europe and Asia, level by level."""
     for zoom in itertools.count(10):
         side = 1 << zoom
-        for y in range(side * 5 // 16, side * 7 // 16, 8):
-            for x in range(side // 2, side * 13 // 16, 8):
+        for y in range(side * 5 // 16, side * 7 // 16, METATILE):
+            for x in range(side // 2, side * 13 // 16, METATILE):
                 yield f"/tiles/world/{zoom}/{x}/{y}.png"
 
 
-async def status(port: int, path: str) -> str:
+async def request_status(port: int, path: str) -> str:
+    """The status code of the answer, or why there is none."""
     try:
         reader, writer = await asyncio.open_connection("127.0.0.1", port)
         writer.write(f"GET {path} HTTP/1.1\r\nHost: bench\r\nConnection: close\r\n\r\n".encode())
         answer = await reader.read()
         writer.close()
-        return answer[9:12].decode() or "no answer"
+        return answer.removeprefix(b"HTTP/1.1 ")[:3].decode() or "no answer"
     except OSError as cause:
         return str(cause)
 
 
-def megabytes(pid: int) -> int:
+def resident_megabytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) // 1024
 
 
-async def load(port: int, pid: int, minutes: int) -> bool:
-    tiles, started, drawn = cold_tiles(), time.monotonic(), 0
-    while time.monotonic() - started < 10:
-        drawn += len(await asyncio.gather(*(status(port, next(tiles)) for _ in range(8))))
-    rate = 2 * drawn / (time.monotonic() - started)
-    print(f"It draws {rate / 2:.0f} metatiles a second, and is asked for {rate:.0f}.", flush=True)
+async def measure_capacity(port: int, tiles: Iterator[str]) -> float:
+    """How many metatiles the server draws in a second."""
+    started = time.monotonic()
+    drawn = 0
+    while time.monotonic() - started < CALIBRATION_SECONDS:
+        await asyncio.gather(*(request_status(port, next(tiles)) for _ in range(CALIBRATION_CONNECTIONS)))
+        drawn += CALIBRATION_CONNECTIONS
+    return drawn / (time.monotonic() - started)
+
+
+async def overload(port: int, pid: int, minutes: int) -> bool:
+    """Whether every answer was 200 or 503."""
+    tiles = cold_tiles()
+    capacity = await measure_capacity(port, tiles)
+    rate = OVERLOAD_FACTOR * capacity
+    print(f"It draws {capacity:.0f} metatiles a second, and is asked for {rate:.0f}.", flush=True)
+
     statuses: collections.Counter[str] = collections.Counter()
     pending: set[asyncio.Task[str]] = set()
 
@@ -56,15 +74,17 @@ async def load(port: int, pid: int, minutes: int) -> bool:
         pending.discard(task)
         statuses[task.result()] += 1
 
-    started, sent = time.monotonic(), 0
+    started = time.monotonic()
+    sent = 0
     for minute in range(1, minutes + 1):
         while sent < rate * 60 * minute:
-            task = asyncio.create_task(status(port, next(tiles)))
+            task = asyncio.create_task(request_status(port, next(tiles)))
             pending.add(task)
             task.add_done_callback(count)
             sent += 1
             await asyncio.sleep(max(0, started + sent / rate - time.monotonic()))
-        print(f"minute {minute}: {megabytes(pid)} MB, {dict(statuses)}", flush=True)
+        print(f"minute {minute}: {resident_megabytes(pid)} MB, {dict(statuses)}", flush=True)
+
     await asyncio.gather(*pending)
     return set(statuses) <= {"200", "503"}
 
@@ -74,16 +94,14 @@ def main() -> int:
     parser.add_argument("--bin", type=Path, default=ROOT / "target/release/kachel")
     parser.add_argument("--minutes", type=int, default=10)
     arguments = parser.parse_args()
+
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "config.toml")
         config.write_text(CONFIG.format(style=ROOT / "styles/world.xml"))
         command = [arguments.bin, "serve", config, "--listen", "127.0.0.1:0"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                port = int(server.stdout.readline().rsplit(":", 1)[1].strip("/\n"))
-                return 0 if asyncio.run(load(port, server.pid, arguments.minutes)) else 1
-            finally:
-                server.terminate()
+        with running(*command, stdout=subprocess.PIPE) as server:
+            has_passed = asyncio.run(overload(read_port(server), server.pid, arguments.minutes))
+    return 0 if has_passed else 1
 
 
 if __name__ == "__main__":

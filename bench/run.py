@@ -12,10 +12,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import cache_hits
+import cache_misses
 import chart
 import growth
 import seeding
-import serving
 import vector
 from report import Row, table
 from settings import ROOT, SCRATCH, Settings
@@ -25,9 +26,9 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
     "relief": seeding.relief,
     "osm": seeding.osm,
     "load": seeding.load,
-    "nginx": serving.cached,
+    "nginx": cache_hits.measure,
     "vector": vector.measure,
-    "cold": serving.cold,
+    "cold": cache_misses.measure,
     "threads": seeding.threads,
     "outside": growth.outside,
     "inside": growth.inside,
@@ -35,7 +36,7 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
 }
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"{', '.join(MEASURES)} (default: all)")
     parser.add_argument("--bin", type=Path, default=ROOT / "target/release/kachel")
@@ -43,16 +44,23 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="only try the measures; the figures mean little")
     parser.add_argument("--chart", type=Path, metavar="SVG", help="also write a bar chart of the speed ratios")
     arguments = parser.parse_intermixed_args()
+
     if unknown := [name for name in arguments.measures if name not in MEASURES]:
         parser.error(f"no measure {unknown[0]!r}: choose from {', '.join(MEASURES)}")
     if not arguments.bin.is_file():
         parser.error(f"there is no {arguments.bin}: run `make build`")
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")
+    return arguments
+
+
+def main() -> None:
+    arguments = parse_arguments()
     settings = Settings(arguments.bin.resolve(), 1 if arguments.quick else arguments.rounds, arguments.quick)
 
-    # Unwinding stops the servers and the database.
+    # Exiting by an exception lets the `with` blocks stop the servers and the database.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit("terminated"))
+
     SCRATCH.mkdir(parents=True, exist_ok=True)
     rows: list[Row] = []
     for name in arguments.measures or MEASURES:
@@ -60,6 +68,7 @@ def main() -> None:
         rows += MEASURES[name](settings)
         print(f"{name} took {time.monotonic() - started:.1f} s", file=sys.stderr)
     shutil.rmtree(SCRATCH)
+
     print(table(rows))
     if arguments.chart:
         arguments.chart.write_text(chart.svg(rows), encoding="utf-8")

@@ -8,31 +8,43 @@ import engines
 import postgis
 from programs import run
 from report import Row
-from settings import DEJAVU, Settings
+from settings import DEJAVU, THREADS, Settings
 
 
-def kilobytes(folder: Path) -> dict[Path, float]:
+def kilobytes_by_tile(folder: Path) -> dict[Path, float]:
     return {tile.relative_to(folder): tile.stat().st_size / 1000 for tile in folder.rglob("*.png")}
 
 
 def against_mapnik(settings: Settings, workload: str, target: float) -> list[Row]:
-    style, metatiles = datasets.style(workload), settings.metatiles(workload)
-    ours, theirs = [], []
+    style = datasets.style(workload)
+    metatiles = settings.metatiles(workload)
+
+    our_rounds = []
+    their_rounds = []
     for _ in range(settings.rounds):
-        our_out, their_out = engines.emptied("kachel"), engines.emptied("mapnik")
-        ours.append(engines.kachel(settings, style, metatiles, our_out, 2, "png8"))
-        theirs.append(engines.mapnik(style, *metatiles, "--workers", 2, "--out", their_out))
-    our_tiles, their_tiles = kilobytes(our_out), kilobytes(their_out)
+        our_out = engines.empty_folder("kachel")
+        their_out = engines.empty_folder("mapnik")
+        our_rounds.append(engines.kachel(settings, style, metatiles, our_out, THREADS, "png8"))
+        their_rounds.append(engines.mapnik(style, *metatiles, "--workers", THREADS, "--out", their_out))
+
+    our_tiles = kilobytes_by_tile(our_out)
+    their_tiles = kilobytes_by_tile(their_out)
     if our_tiles.keys() != their_tiles.keys():
         sys.exit(f"{workload}: Kachel and Mapnik did not write the same tiles")
     count = len(our_tiles)
-    their_seconds = min(max(worker.seconds for worker in workers) for workers in theirs)
-    memory = max(done.megabytes for done in ours), max(sum(each.megabytes for each in workers) for workers in theirs)
-    sizes = sum(our_tiles.values()) / count, sum(their_tiles.values()) / count
+
+    # A round of Mapnik's lasts until its slowest worker ends, and takes the memory of all its workers.
+    our_rate = count / min(seed.seconds for seed in our_rounds)
+    their_rate = count / min(max(worker.seconds for worker in workers) for workers in their_rounds)
+    our_memory = max(seed.megabytes for seed in our_rounds)
+    their_memory = max(sum(worker.megabytes for worker in workers) for workers in their_rounds)
+    our_size = sum(our_tiles.values()) / count
+    their_size = sum(their_tiles.values()) / count
+
     return [
-        Row(f"Seeding {workload}", count / min(ours).seconds, count / their_seconds, "tiles/s", "Mapnik", target),
-        Row(f"Peak memory, {workload}", *memory, "MB", "Mapnik's two workers", 1, is_cost=True),
-        Row(f"Mean tile, {workload}", *sizes, "kB", "Mapnik", 1.05, is_cost=True),
+        Row(f"Seeding {workload}", our_rate, their_rate, "tiles/s", "Mapnik", target),
+        Row(f"Peak memory, {workload}", our_memory, their_memory, "MB", "Mapnik's two workers", 1, is_cost=True),
+        Row(f"Mean tile, {workload}", our_size, their_size, "kB", "Mapnik", 1.05, is_cost=True),
     ]
 
 
@@ -51,19 +63,27 @@ def osm(settings: Settings) -> list[Row]:
 
 def load(settings: Settings) -> list[Row]:
     """All of `kachel check`, against Mapnik's registering of fonts and `load_map`."""
-    style, ours, theirs = datasets.style("osm"), [], []
+    style = datasets.style("osm")
+
+    ours = []
+    theirs = []
     with postgis.cluster():
         # A round is so short that one pause of the machine would spoil it.
         for _ in range(3 * settings.rounds):
-            theirs.append(engines.mapnik(style)[0].loading)
+            theirs.append(engines.mapnik(style)[0].loading_seconds)
             ours.append(run(settings.kachel, "check", style, "--font-dir", DEJAVU).seconds)
-    return [Row("Loading OpenStreetMap Carto", 1000 * min(ours), 1000 * min(theirs), "ms", "Mapnik", 10)]
+
+    return [Row("Loading OpenStreetMap Carto", 1000 * min(ours), 1000 * min(theirs), "ms", "Mapnik", target=None)]
 
 
 def threads(settings: Settings) -> list[Row]:
-    style, metatiles = datasets.style("world"), settings.metatiles("world")
+    style = datasets.style("world")
+    metatiles = settings.metatiles("world")
+
     seconds: dict[int, list[float]] = {1: [], 2: []}
     for _ in range(settings.rounds):
         for count, times in seconds.items():
-            times.append(engines.kachel(settings, style, metatiles, engines.emptied("kachel"), count, "png8").seconds)
+            out = engines.empty_folder("kachel")
+            times.append(engines.kachel(settings, style, metatiles, out, count, "png8").seconds)
+
     return [Row("Two threads on world", min(seconds[2]), min(seconds[1]), "s", "one thread", 1.8)]

@@ -11,22 +11,29 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import packages
-from engines import emptied
+from engines import empty_folder
 from programs import free_port, running
 from settings import DEJAVU, Settings
 
+# nginx keeps every tile's file open, which is its fastest way.
 # A user other than root is warned that `user` has no effect; root needs it to reach a private folder.
 NGINX = """
-daemon off; user root; pid nginx.pid; worker_processes auto;
+daemon off; user root; pid nginx.pid; worker_processes auto; worker_rlimit_nofile 16384;
 events {{ worker_connections 1024; }}
 http {{
     access_log off; sendfile on; tcp_nopush on; keepalive_requests 100000000;
-    open_file_cache max=16; default_type image/png;
+    open_file_cache max=8192; default_type image/png;
     client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp;
     uwsgi_temp_path temp; scgi_temp_path temp;
-    server {{ listen 127.0.0.1:{port} reuseport; root public; }}
+    server {{ listen 127.0.0.1:{port} reuseport; root "{root}"; }}
 }}
 """
+
+
+@dataclass(frozen=True)
+class Response:
+    seconds: float
+    body: bytes
 
 
 @dataclass(frozen=True)
@@ -34,58 +41,73 @@ class Server:
     port: int
     pid: int
 
-    def get(self, path: str, cache: str | None = None) -> tuple[float, bytes]:
-        """Seconds and body. `cache` is what X-Cache must say."""
+    def get(self, path: str, expected_cache: str | None = None) -> Response:
+        """Ends the benchmark unless the status is 200 and X-Cache is as expected. Connecting is not timed."""
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
         connection.connect()
+
         started = time.perf_counter()
         connection.request("GET", path)
         response = connection.getresponse()
-        body, seconds = response.read(), time.perf_counter() - started
+        body = response.read()
+        seconds = time.perf_counter() - started
         connection.close()
-        if response.status != 200 or response.getheader("X-Cache") != cache:
-            sys.exit(f"{path}: status {response.status}, X-Cache {response.getheader('X-Cache')}: {body[:200]!r}")
-        return seconds, body
+
+        cache = response.getheader("X-Cache")
+        if response.status != 200 or expected_cache not in (None, cache):
+            sys.exit(f"{path}: status {response.status}, X-Cache {cache}: {body[:200]!r}")
+        return Response(seconds, body)
+
+    def cpu_ticks(self) -> int:
+        # After the program's name, which may have spaces, utime and stime are the 12th and 13th fields.
+        fields = Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        return int(fields[11]) + int(fields[12])
 
     def wait_until_idle(self) -> None:
-        def ticks() -> list[str]:
-            return Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()[11:13]
-
         before = None
-        while (now := ticks()) != before:
+        while (now := self.cpu_ticks()) != before:
             before = now
             time.sleep(0.1)
+
+
+def read_port(process: subprocess.Popen[str]) -> int:
+    """The port of the URL that Kachel prints when it starts."""
+    greeting = process.stdout.readline() if process.stdout else ""
+    if not greeting:
+        sys.exit("Kachel did not start")
+    return int(greeting.rsplit(":", 1)[1].strip("/\n"))
 
 
 @contextmanager
 def kachel(settings: Settings, config: str) -> Iterator[Server]:
     """Starts with an empty cache."""
-    folder = emptied("server")
+    folder = empty_folder("server")
     (folder / "config.toml").write_text(config)
+
     options = "--listen", "127.0.0.1:0", "--cache", folder / "cache", "--font-dir", DEJAVU
     with running(settings.kachel, "serve", folder / "config.toml", *options, stdout=subprocess.PIPE) as process:
-        greeting = process.stdout.readline() if process.stdout else ""
-        if not greeting:
-            sys.exit("Kachel did not start")
-        yield Server(int(greeting.rsplit(":", 1)[1].strip("/\n")), process.pid)
+        yield Server(read_port(process), process.pid)
 
 
 @contextmanager
-def nginx(path: str, content: bytes) -> Iterator[Server]:
-    """Serves one file."""
+def nginx(root: Path) -> Iterator[Server]:
+    """Serves the files in `root`."""
     packages.install("nginx-light")
-    folder, port = emptied("nginx"), free_port()
-    file = folder / f"public{path}"
-    file.parent.mkdir(parents=True)
-    file.write_bytes(content)
-    (folder / "nginx.conf").write_text(NGINX.format(port=port))
+    folder = empty_folder("nginx")
+    port = free_port()
+    (folder / "nginx.conf").write_text(NGINX.format(port=port, root=root))
+
     with running("/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr") as process:
-        while process.poll() is None:
-            try:
-                socket.create_connection(("127.0.0.1", port)).close()
-                break
-            except ConnectionRefusedError:
-                time.sleep(0.05)
-        else:
-            sys.exit("nginx did not start")
+        while not is_listening(port):
+            if process.poll() is not None:
+                sys.exit("nginx did not start")
+            time.sleep(0.05)
         yield Server(port, process.pid)
+
+
+def is_listening(port: int) -> bool:
+    try:
+        socket.create_connection(("127.0.0.1", port)).close()
+    except ConnectionRefusedError:
+        return False
+    return True

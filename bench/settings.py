@@ -10,7 +10,15 @@ WORK = ROOT / "target/bench"
 SCRATCH = WORK / "scratch"
 VENV = WORK / "venv"
 DEJAVU = Path("/usr/share/fonts/truetype/dejavu")
+
+# Tiles along the side of a metatile.
 METATILE = 8
+# For each side of a comparison: threads, workers or connections.
+THREADS = 2
+# In pixels.
+TILE_SIZE = 256
+BUFFER = 128
+# Half the side of Web Mercator's square, in metres.
 HALF_WORLD = 20037508.342789244
 
 

@@ -9,11 +9,14 @@ from pathlib import Path
 import packages
 from datasets import prepared
 from programs import run
-from settings import HALF_WORLD
+from settings import HALF_WORLD, TILE_SIZE
 
-ZOOM, SIDE = 10, 8
-PIXEL = 2 * HALF_WORLD / 2**ZOOM / 256
-SPAN = SIDE * 256 * PIXEL
+ZOOM = 10
+# Tiles along the side of the view.
+SIDE = 8
+# The sides of a pixel and of the view, in metres.
+PIXEL = 2 * HALF_WORLD / 2**ZOOM / TILE_SIZE
+SPAN = SIDE * TILE_SIZE * PIXEL
 # The view runs east and north from the origin.
 TILES = [f"{ZOOM}/{512 + x}/{511 - y}" for x, y in itertools.product(range(SIDE), repeat=2)]
 # Nine blocks of the view's size, too far away for any buffer to reach.
@@ -37,6 +40,7 @@ def point(x: float, y: float) -> str:
     return f"POINT({x:.0f} {y:.0f})"
 
 
+# The geometry and the symbolizers of each kind of data.
 KINDS: dict[str, tuple[Callable[[float, float], str], str]] = {
     "features": (hexagon, '<PolygonSymbolizer fill="#c5d68c"/><LineSymbolizer stroke="#555555"/>'),
     "labels": (point, '<TextSymbolizer face-name="DejaVu Sans Book" size="10" halo-radius="1">[name]</TextSymbolizer>'),
@@ -49,10 +53,14 @@ def style(kind: str, inside: int, outside: int = 0) -> Path:
 
     def fill(folder: Path) -> None:
         packages.install("gdal-bin")
-        chance, rows = random.Random(1), ["WKT,name"]
+        generator = random.Random(1)
+
+        rows = ["WKT,name"]
         for column, row in [(0, 0)] * inside + ELSEWHERE * (outside // len(ELSEWHERE)):
-            shape = geometry((column + chance.random()) * SPAN, (row + chance.random()) * SPAN)
-            rows.append(f'"{shape}",{"".join(chance.choices("aeioubdklmnrst", k=7)).title()}')
+            shape = geometry((column + generator.random()) * SPAN, (row + generator.random()) * SPAN)
+            name = "".join(generator.choices("aeioubdklmnrst", k=7)).title()
+            rows.append(f'"{shape}",{name}')
+
         table = folder / "data.csv"
         table.write_text("\n".join(rows) + "\n")
         run("ogr2ogr", "-select", "name", folder / "data.shp", table)

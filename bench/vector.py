@@ -9,7 +9,7 @@ import engines
 import postgis
 from programs import run
 from report import Row
-from settings import METATILE, WORKLOADS, Settings
+from settings import METATILE, THREADS, WORKLOADS, Settings
 
 # Kachel's extent, and its buffer of 8 px. Only the length is sent back, which favours the database.
 QUERY = """PREPARE tile(int, int, int) AS SELECT length(ST_AsMVT(features, 'areas', 4096, 'way')) FROM (
@@ -24,6 +24,7 @@ def tiles_of(metatile: str) -> list[tuple[int, int, int]]:
 
 
 def st_asmvt(scripts: list[Path]) -> float:
+    """The seconds that the scripts take, run side by side."""
     started = time.perf_counter()
     with ThreadPoolExecutor() as pool:
         list(pool.map(lambda script: run(*postgis.PSQL, "-f", script), scripts))
@@ -31,16 +32,23 @@ def st_asmvt(scripts: list[Path]) -> float:
 
 
 def measure(settings: Settings) -> list[Row]:
-    metatiles, folder = settings.metatiles("vector"), engines.emptied("queries")
+    metatiles = settings.metatiles("vector")
     tiles = [tile for metatile in metatiles for tile in tiles_of(metatile)]
-    scripts = [folder / "first.sql", folder / "second.sql"]
+
+    # Each connection to the database gets a script with its share of the tiles.
+    folder = engines.empty_folder("queries")
+    scripts = [folder / f"{index}.sql" for index in range(THREADS)]
     for index, script in enumerate(scripts):
-        script.write_text(QUERY + "".join(f"EXECUTE tile{tile};\n" for tile in tiles[index::2]))
-    ours, theirs = [], []
+        script.write_text(QUERY + "".join(f"EXECUTE tile{tile};\n" for tile in tiles[index::THREADS]))
+
+    ours = []
+    theirs = []
     with postgis.cluster():
         for _ in range(settings.rounds):
-            out = engines.emptied("kachel")
-            ours.append(engines.kachel(settings, WORKLOADS / "vector.xml", metatiles, out, 2, "pbf").seconds)
+            out = engines.empty_folder("kachel")
+            ours.append(engines.kachel(settings, WORKLOADS / "vector.xml", metatiles, out, THREADS, "pbf").seconds)
             theirs.append(st_asmvt(scripts))
-    rates = len(tiles) / min(ours), len(tiles) / min(theirs)
-    return [Row("Vector tiles from PostGIS", *rates, "tiles/s", "ST_AsMVT", 1)]
+
+    our_rate = len(tiles) / min(ours)
+    their_rate = len(tiles) / min(theirs)
+    return [Row("Vector tiles from PostGIS", our_rate, their_rate, "tiles/s", "ST_AsMVT", 1)]
