@@ -1,7 +1,7 @@
 // The viewer. All that it shows is in the URL: #map/zoom/latitude/longitude/vector/grid.
 
-import { addresses } from "./clients.js";
-import { LAYER, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
+import { snippetsByClient } from "./clients.js";
+import { LAYER_PROPERTY, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
 
 /**
  * @typedef {object} Published
@@ -18,176 +18,293 @@ import { LAYER, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
  * @property {boolean} vector
  * @property {boolean} queryable
  * @property {boolean} elevation
- * @typedef {{ title: string, url: string, error: string | null, maps: Published[] }} Catalog
- * @typedef {{ layer: string, properties: Record<string, unknown> }} Found
  */
 
-const POLL_MS = 1000;
+/**
+ * @typedef {{ title: string, url: string, error: string | null, maps: Published[] }} Catalog
+ * @typedef {{ layer: string, properties: Record<string, unknown> }} FoundFeature
+ */
+
+const POLL_INTERVAL_MS = 1000;
+const COPIED_NOTICE_MS = 1500;
+/** A thumbnail shows a tile this many levels above the map's initial one. */
+const THUMBNAIL_ZOOM_OUT = 2;
+/** A feature query describes a map that has this many pixels on each side of the clicked one. */
+const QUERY_RADIUS = 128;
+
+const NO_LIBRARY = "This build has no map library. Install npm and build Kachel again; the tiles are served all the same.";
 
 /** With `?token=…` in the viewer's URL, the server says why an edit is broken. */
 const token = new URLSearchParams(location.search).get("token");
 const catalogUrl = token ? `maps.json?${new URLSearchParams({ token })}` : "maps.json";
 
-/** @param {string} id */
-const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
-
-/** Text only ever enters the page through here, as text. @type {(tag: string, properties?: object, ...children: (Node | string)[]) => HTMLElement} */
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
 /** @type {Catalog} */
 let catalog;
 /** @type {Published} */
-let current;
-let client = "QGIS";
-const library = "ol" in window;
-const view = library && new ol.View({ constrainResolution: true, maxZoom: 30, multiWorld: true });
-const popup = library && new ol.Overlay({ element: byId("popup"), positioning: "bottom-center", offset: [0, -12], autoPan: true });
-const map = library && new ol.Map({
-  target: "map",
-  view,
-  overlays: [popup],
-  controls: [new ol.control.Zoom(), new ol.control.ScaleLine(), new ol.control.Attribution({ collapsible: false })],
-});
+let selectedMap;
+let selectedClient = "QGIS";
+
+/** Null in a build with no OpenLayers, where only the sidebar works. */
+const display = "ol" in window ? createDisplay() : null;
+
+function createDisplay() {
+  const view = new ol.View({ constrainResolution: true, maxZoom: 30, multiWorld: true });
+  const popup = new ol.Overlay({ element: byId("popup"), positioning: "bottom-center", offset: [0, -12], autoPan: true });
+
+  const { Zoom, ScaleLine, Attribution } = ol.control;
+  const controls = [new Zoom(), new ScaleLine(), new Attribution({ collapsible: false })];
+
+  const map = new ol.Map({ target: "map", view, overlays: [popup], controls });
+  return { map, view, popup };
+}
+
+/** @param {string} id */
+function byId(id) {
+  return /** @type {HTMLInputElement} */ (document.getElementById(id));
+}
+
+/**
+ * Creates an element. Children that are strings become text, never HTML.
+ * @param {string} tag
+ * @param {object} properties
+ * @param {(Node | string)[]} children
+ */
+function element(tag, properties = {}, ...children) {
+  const created = Object.assign(document.createElement(tag), properties);
+  created.append(...children);
+  return created;
+}
 
 /** @param {string | null} text */
 function showProblem(text) {
-  const lacking = "This build has no map library. Install npm and build Kachel again; the tiles are served all the same.";
-  byId("problem").textContent = text ?? (library ? "" : lacking);
-  byId("problem").hidden = !byId("problem").textContent;
+  const shown = text ?? (display ? "" : NO_LIBRARY);
+  byId("problem").textContent = shown;
+  byId("problem").hidden = !shown;
+}
+
+/**
+ * The z/x/y of the Web Mercator tile that holds a place.
+ * @param {number} longitude
+ * @param {number} latitude
+ * @param {number} zoom
+ */
+function tileAt(longitude, latitude, zoom) {
+  const fromWest = (longitude + 180) / 360;
+  const fromNorth = 0.5 - Math.asinh(Math.tan((latitude * Math.PI) / 180)) / (2 * Math.PI);
+
+  const count = 2 ** zoom;
+  const [x, y] = [fromWest, fromNorth].map((share) => Math.max(0, Math.min(count - 1, Math.floor(share * count))));
+  return `${zoom}/${x}/${y}`;
 }
 
 /** @param {Published} published */
 function thumbnail({ name, center, extension, version, minzoom }) {
-  const zoom = Math.max(minzoom, Math.round(center[2]) - 2);
-  const across = (center[0] + 180) / 360;
-  const down = 0.5 - Math.asinh(Math.tan((center[1] * Math.PI) / 180)) / (2 * Math.PI);
-  const [x, y] = [across, down].map((share) => Math.max(0, Math.min(2 ** zoom - 1, Math.floor(share * 2 ** zoom))));
-  const src = `tiles/${encodeURIComponent(name)}/${zoom}/${x}/${y}.${extension}?v=${version}`;
-  return element("img", { alt: "", loading: "lazy", ...(extension && { src }) });
+  const [longitude, latitude, initialZoom] = center;
+  const zoom = Math.max(minzoom, Math.round(initialZoom) - THUMBNAIL_ZOOM_OUT);
+
+  const src = `tiles/${encodeURIComponent(name)}/${tileAt(longitude, latitude, zoom)}.${extension}?v=${version}`;
+  return element("img", { alt: "", loading: "lazy", ...(extension ? { src } : {}) });
+}
+
+/** @param {Published} published */
+function mapButton(published) {
+  const title = element("b", {}, published.title);
+  const subtitle = element("small", {}, published.description ?? published.name);
+  const onclick = () => (location.hash = encodeURIComponent(published.name));
+
+  const properties = { onclick, ariaCurrent: String(published === selectedMap) };
+  return element("button", properties, thumbnail(published), element("span", {}, title, subtitle));
+}
+
+/** @param {string} client */
+function clientTab(client) {
+  const onclick = () => {
+    selectedClient = client;
+    showSidebar();
+  };
+  return element("button", { onclick, role: "tab", ariaSelected: String(client === selectedClient) }, client);
+}
+
+/** @param {import("./clients.js").Snippet} snippet */
+function snippetBox({ label, text }) {
+  const code = element("code", {}, text);
+  const button = element("button", { ariaLabel: `Copy ${label}` }, "Copy");
+
+  button.onclick = async () => {
+    getSelection()?.selectAllChildren(code);
+    try {
+      await navigator.clipboard.writeText(text);
+    } catch {
+      // Pages on plain HTTP have no clipboard object, but may copy the selection.
+      document.execCommand("copy");
+    }
+
+    button.textContent = "Copied";
+    setTimeout(() => (button.textContent = "Copy"), COPIED_NOTICE_MS);
+  };
+
+  return element("div", { className: "address" }, element("div", { className: "row" }, label, button), code);
 }
 
 function showSidebar() {
-  document.title = `${current.title} · ${catalog.title}`;
+  document.title = `${selectedMap.title} · ${catalog.title}`;
   byId("title").textContent = catalog.title;
-  byId("maps").replaceChildren(...catalog.maps.map((published) => {
-    const text = element("span", {}, element("b", {}, published.title), element("small", {}, published.description ?? published.name));
-    const onclick = () => (location.hash = encodeURIComponent(published.name));
-    return element("button", { onclick, ariaCurrent: String(published === current) }, thumbnail(published), text);
-  }));
-  const all = addresses(catalog.url, current);
-  byId("clients").replaceChildren(...Object.keys(all).map((name) => {
-    const onclick = () => {
-      client = name;
-      showSidebar();
-    };
-    return element("button", { onclick, role: "tab", ariaSelected: String(name === client) }, name);
-  }));
-  byId("addresses").replaceChildren(...all[client].map(([label, text]) => {
-    const code = element("code", {}, text);
-    const copy = element("button", { ariaLabel: `Copy ${label}` }, "Copy");
-    copy.onclick = async () => {
-      getSelection()?.selectAllChildren(code);
-      // Pages on plain HTTP have no clipboard object.
-      await (navigator.clipboard?.writeText(text) ?? Promise.reject()).catch(() => document.execCommand("copy"));
-      copy.textContent = "Copied";
-      setTimeout(() => (copy.textContent = "Copy"), 1500);
-    };
-    return element("div", { className: "address" }, element("div", { className: "row" }, label, copy), code);
-  }));
+  byId("maps").replaceChildren(...catalog.maps.map(mapButton));
+
+  const snippets = snippetsByClient(catalog.url, selectedMap);
+  byId("clients").replaceChildren(...Object.keys(snippets).map(clientTab));
+  byId("addresses").replaceChildren(...snippets[selectedClient].map(snippetBox));
 }
 
 function showLayers() {
-  byId("raster").disabled = !current.extension;
-  byId("vector").disabled = !current.vector;
-  byId(current.vector && (byId("vector").checked || !current.extension) ? "vector" : "raster").checked = true;
-  if (!map) return;
-  popup.setPosition(undefined);
-  map.setLayers([byId("vector").checked ? vectorLayer(current) : rasterLayer(current), ...(byId("grid").checked ? [gridLayer()] : [])]);
+  const showsVector = selectedMap.vector && (byId("vector").checked || !selectedMap.extension);
+  byId("raster").disabled = !selectedMap.extension;
+  byId("vector").disabled = !selectedMap.vector;
+  byId(showsVector ? "vector" : "raster").checked = true;
+  if (!display) return;
+
+  const tiles = showsVector ? vectorLayer(selectedMap) : rasterLayer(selectedMap);
+  closePopup();
+  display.map.setLayers(byId("grid").checked ? [tiles, gridLayer()] : [tiles]);
   writeUrl();
 }
 
+function closePopup() {
+  display?.popup.setPosition(undefined);
+}
+
 function writeUrl() {
-  const [longitude, latitude] = ol.proj.toLonLat(view.getCenter());
-  const zoom = Math.round(view.getZoom());
-  const [north, east] = [latitude, longitude].map((degrees) => degrees.toFixed(Math.max(2, Math.ceil(zoom / 3))));
+  const center = display?.view.getCenter();
+  if (!display || !center) return;
+
+  // Three levels are about a factor of ten, and so need one more decimal.
+  const zoom = Math.round(display.view.getZoom() ?? 0);
+  const decimals = Math.max(2, Math.ceil(zoom / 3));
+  const [longitude, latitude] = ol.proj.toLonLat(center).map((degrees) => degrees.toFixed(decimals));
+
   const flags = ["vector", "grid"].filter((flag) => byId(flag).checked);
-  history.replaceState(null, "", `#${[encodeURIComponent(current.name), zoom, north, east, ...flags].join("/")}`);
-  byId("position").textContent = `z${zoom}  ${north}, ${east}`;
+  const parts = [encodeURIComponent(selectedMap.name), zoom, latitude, longitude, ...flags];
+  history.replaceState(null, "", `#${parts.join("/")}`);
+  byId("position").textContent = `z${zoom}  ${latitude}, ${longitude}`;
 }
 
 function readUrl() {
   const [name, ...rest] = location.hash.slice(1).split("/");
-  current = catalog.maps.find((published) => encodeURIComponent(published.name) === name) ?? catalog.maps[0];
-  const given = [rest[2], rest[1], rest[0]].map(parseFloat);
-  const [longitude, latitude, zoom] = given.every(Number.isFinite) ? given : current.center;
+  selectedMap = catalog.maps.find((published) => encodeURIComponent(published.name) === name) ?? catalog.maps[0];
+
   byId(rest.includes("vector") ? "vector" : "raster").checked = true;
   byId("grid").checked = rest.includes("grid");
-  if (map) {
-    view.setCenter(ol.proj.fromLonLat([longitude, latitude]));
-    view.setZoom(zoom);
+
+  const [zoomText, latitudeText, longitudeText] = rest;
+  const given = [longitudeText, latitudeText, zoomText].map(parseFloat);
+  const [longitude, latitude, zoom] = given.every(Number.isFinite) ? given : selectedMap.center;
+  if (display) {
+    display.view.setCenter(ol.proj.fromLonLat([longitude, latitude]));
+    display.view.setZoom(zoom);
   }
+
   showSidebar();
   showLayers();
 }
 
-/** @type {(pixel: number[], coordinate: number[]) => Promise<Found[]>} */
-async function featuresAt(pixel, coordinate) {
-  if (byId("vector").checked) {
-    return map.getFeaturesAtPixel(pixel, { hitTolerance: 3 }).map((feature) => {
-      const { [LAYER]: layer, ...properties } = feature.getProperties();
-      return { layer, properties };
-    });
-  }
-  if (!current.queryable) return [];
-  const [x, y] = ol.proj.fromLonLat(ol.proj.toLonLat(coordinate));
-  const reach = 128.5 * view.getResolution();
-  const query = new URLSearchParams({
-    SERVICE: "WMS", VERSION: "1.3.0", REQUEST: "GetFeatureInfo", LAYERS: current.name, QUERY_LAYERS: current.name,
-    CRS: "EPSG:3857", BBOX: [x - reach, y - reach, x + reach, y + reach].join(), WIDTH: "257", HEIGHT: "257", I: "128", J: "128",
-    INFO_FORMAT: "application/geo+json", FEATURE_COUNT: "3", WITH_GEOMETRY: "false",
+/**
+ * @param {import("ol").MapBrowserEvent} click
+ * @returns {FoundFeature[]}
+ */
+function vectorFeaturesAt({ map, pixel }) {
+  return map.getFeaturesAtPixel(pixel, { hitTolerance: 3 }).map((feature) => {
+    const { [LAYER_PROPERTY]: layer, ...properties } = feature.getProperties();
+    return { layer, properties };
   });
-  return (await (await fetch(`wms?${query}`)).json()).features;
 }
 
-/** @param {{ pixel: number[], coordinate: number[] }} click */
-async function inspect({ pixel, coordinate }) {
-  const found = await featuresAt(pixel, coordinate).catch(() => []);
-  byId("features").replaceChildren(...found.flatMap(({ layer, properties }) => {
-    const filled = Object.entries(properties).filter(([, value]) => value !== null && value !== "");
-    const rows = filled.map(([name, value]) => element("tr", {}, element("th", {}, name), element("td", {}, String(value))));
-    return [element("h3", {}, layer), element("table", {}, ...rows)];
-  }));
+/**
+ * Asks the server, with WMS's GetFeatureInfo.
+ * @param {import("ol").MapBrowserEvent} click
+ * @returns {Promise<FoundFeature[]>}
+ */
+async function rasterFeaturesAt({ map, coordinate }) {
+  if (!selectedMap.queryable) return [];
+
+  // The round trip brings a click on a repeated copy of the world back to the real one.
+  const [x, y] = ol.proj.fromLonLat(ol.proj.toLonLat(coordinate));
+  const size = 2 * QUERY_RADIUS + 1;
+  const halfSpan = (size / 2) * (map.getView().getResolution() ?? 0);
+
+  const query = new URLSearchParams({
+    SERVICE: "WMS",
+    VERSION: "1.3.0",
+    REQUEST: "GetFeatureInfo",
+    LAYERS: selectedMap.name,
+    QUERY_LAYERS: selectedMap.name,
+    CRS: "EPSG:3857",
+    BBOX: [x - halfSpan, y - halfSpan, x + halfSpan, y + halfSpan].join(),
+    WIDTH: String(size),
+    HEIGHT: String(size),
+    I: String(QUERY_RADIUS),
+    J: String(QUERY_RADIUS),
+    INFO_FORMAT: "application/geo+json",
+    FEATURE_COUNT: "3",
+    WITH_GEOMETRY: "false",
+  });
+
+  const response = await fetch(`wms?${query}`);
+  return (await response.json()).features;
+}
+
+/** @param {FoundFeature} feature */
+function describeFeature({ layer, properties }) {
+  const table = element("table");
+  for (const [name, value] of Object.entries(properties)) {
+    if (value === null || value === "") continue;
+    table.append(element("tr", {}, element("th", {}, name), element("td", {}, String(value))));
+  }
+  return [element("h3", {}, layer), table];
+}
+
+/** @param {import("ol").MapBrowserEvent} click */
+async function showFeatures(click) {
+  const features = byId("vector").checked ? vectorFeaturesAt(click) : await rasterFeaturesAt(click).catch(() => []);
+
+  byId("features").replaceChildren(...features.flatMap(describeFeature));
   byId("popup").hidden = false;
-  popup.setPosition(found.length ? coordinate : undefined);
+  display?.popup.setPosition(features.length ? click.coordinate : undefined);
 }
 
-/** Follows the server, which loads a style anew when it is edited. */
-async function poll(before = "") {
-  let text = before;
+/**
+ * Takes over a new catalog, and shows the maps anew if one of them has changed.
+ * @param {Catalog} next
+ */
+function updateCatalog(next) {
+  /** @param {Catalog} catalog */
+  const versions = ({ maps }) => maps.map((published) => published.name + published.version).join();
+  const hasChanged = !catalog || versions(next) !== versions(catalog);
+
+  catalog = next;
+  if (hasChanged) readUrl();
+}
+
+/** Follows the server, which reloads a style when it is edited. */
+async function poll(previousText = "") {
+  let text = previousText;
   try {
-    if (!document.hidden || !catalog) text = await (await fetch(catalogUrl)).text();
-    if (text !== before) {
-      const versions = () => catalog?.maps.map((published) => published.name + published.version).join();
-      const old = versions();
-      catalog = JSON.parse(text);
-      if (versions() !== old) readUrl();
+    if (!document.hidden || !catalog) {
+      const response = await fetch(catalogUrl);
+      text = await response.text();
     }
+    if (text !== previousText) updateCatalog(JSON.parse(text));
     showProblem(catalog.error);
   } catch {
     showProblem("The server does not answer.");
   }
-  setTimeout(poll, POLL_MS, text);
+
+  setTimeout(poll, POLL_INTERVAL_MS, text);
 }
 
 await poll();
+
 addEventListener("hashchange", readUrl);
 for (const id of ["raster", "vector", "grid"]) byId(id).onchange = showLayers;
-byId("close").onclick = () => popup.setPosition(undefined);
-if (map) {
-  map.on("moveend", writeUrl);
-  map.on("singleclick", inspect);
-}
+byId("close").onclick = closePopup;
+display?.map.on("moveend", writeUrl);
+display?.map.on("singleclick", showFeatures);
