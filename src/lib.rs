@@ -11,6 +11,11 @@
 //! assert!(png.starts_with(b"\x89PNG"));
 //! # Ok::<(), kachel::Error>(())
 //! ```
+//!
+//! The Cargo features `gdal`, `proj` and `postgis` each link a system library, and are on by default.
+
+// Some shared code, such as that for rasters and SQL, has no caller once a feature is left out.
+#![cfg_attr(not(all(feature = "gdal", feature = "proj", feature = "postgis")), allow(dead_code))]
 
 mod api;
 mod archive;
@@ -29,7 +34,6 @@ mod grid;
 mod http;
 mod label;
 mod map;
-mod native;
 mod paint;
 mod raster;
 mod render;

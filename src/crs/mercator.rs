@@ -12,32 +12,42 @@ pub const HALF_WORLD: f64 = RADIUS * PI;
 /// The latitude of the square's edge. As in Mapnik, whatever is nearer to a pole is drawn on the edge.
 const EDGE_LATITUDE: f64 = 85.051_128_779_806_6;
 
-const PIECES: usize = 2048;
-const PIECE: f64 = EDGE_LATITUDE / PIECES as f64;
+/// How many bands of latitude lie between the equator and the edge.
+const BANDS: usize = 2048;
+/// In degrees.
+const BAND_HEIGHT: f64 = EDGE_LATITUDE / BANDS as f64;
 
 /// A cubic for each band of latitude. It is within a millimetre of the formula, at a tenth of the cost,
 /// which makes projecting a vertex cheaper than remembering the result.
-static CUBICS: LazyLock<Vec<[f64; 4]>> = LazyLock::new(|| {
-    let slope = |latitude: f64| METRES_PER_DEGREE * PIECE / latitude.to_radians().cos();
-    let cubic = |piece: usize| {
-        let (south, north) = (piece as f64 * PIECE, (piece + 1) as f64 * PIECE);
-        let (rise, first, last) = (northing(north) - northing(south), slope(south), slope(north));
-        [northing(south), first, 3.0 * rise - 2.0 * first - last, first + last - 2.0 * rise]
-    };
-    (0..=PIECES).map(cubic).collect()
-});
+static CUBICS: LazyLock<Vec<[f64; 4]>> = LazyLock::new(|| (0..=BANDS).map(hermite_cubic).collect());
+
+/// The coefficients, lowest power first, of the cubic that has the formula's value and slope at both ends of a band.
+fn hermite_cubic(band: usize) -> [f64; 4] {
+    let south = band as f64 * BAND_HEIGHT;
+    let north = (band + 1) as f64 * BAND_HEIGHT;
+    let rise = northing(north) - northing(south);
+
+    let slope = |latitude: f64| METRES_PER_DEGREE * BAND_HEIGHT / latitude.to_radians().cos();
+    let south_slope = slope(south);
+    let north_slope = slope(north);
+
+    [northing(south), south_slope, 3.0 * rise - 2.0 * south_slope - north_slope, south_slope + north_slope - 2.0 * rise]
+}
 
 fn northing(latitude: f64) -> f64 {
     RADIUS * latitude.to_radians().tan().asinh()
 }
 
 pub fn from_degrees(points: &mut [Point]) {
-    let cubics = &CUBICS[..=PIECES];
+    let cubics = &CUBICS[..=BANDS];
     for point in points {
-        let place = point.y.abs().min(EDGE_LATITUDE) * (1.0 / PIECE);
-        let piece = (place as u32).min(PIECES as u32);
-        let ([a, b, c, d], t) = (cubics[piece as usize], place - f64::from(piece));
-        *point = Point::new(point.x * METRES_PER_DEGREE, (a + t * (b + t * (c + t * d))).copysign(point.y));
+        let position = point.y.abs().min(EDGE_LATITUDE) * (1.0 / BAND_HEIGHT);
+        let band = (position as u32).min(BANDS as u32);
+        let t = position - f64::from(band);
+
+        let [a, b, c, d] = cubics[band as usize];
+        let y = a + t * (b + t * (c + t * d));
+        *point = Point::new(point.x * METRES_PER_DEGREE, y.copysign(point.y));
     }
 }
 

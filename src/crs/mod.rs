@@ -1,11 +1,12 @@
 //! Coordinate reference systems, and transforms between them. Coordinates are always east first, north second.
 
 mod mercator;
+#[cfg_attr(not(feature = "proj"), path = "without_proj.rs")]
 mod proj;
 mod scale;
 mod transform;
 
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
 
@@ -31,26 +32,32 @@ pub struct Crs(Arc<Definition>);
 struct Definition {
     /// `EPSG:n` when there is a code, else what PROJ was given.
     text: String,
-    facts: Facts,
+    properties: Properties,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Facts {
+struct Properties {
     geographic: bool,
     north_first: bool,
     metres_per_unit: f64,
 }
 
 static WGS84: LazyLock<Crs> = LazyLock::new(|| {
-    Crs::known("EPSG:4326", Facts { geographic: true, north_first: true, metres_per_unit: METRES_PER_DEGREE })
+    Crs::new("EPSG:4326", Properties { geographic: true, north_first: true, metres_per_unit: METRES_PER_DEGREE })
 });
 static WEB_MERCATOR: LazyLock<Crs> =
-    LazyLock::new(|| Crs::known("EPSG:3857", Facts { geographic: false, north_first: false, metres_per_unit: 1.0 }));
+    LazyLock::new(|| Crs::new("EPSG:3857", Properties { geographic: false, north_first: false, metres_per_unit: 1.0 }));
+/// Each definition is parsed once, so that two equal systems are one allocation and compare by address.
 static PARSED: LazyLock<Mutex<HashMap<String, Crs>>> = LazyLock::new(Mutex::default);
 
+/// Locks a mutex even if a thread panicked while holding it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 impl Crs {
-    fn known(text: &str, facts: Facts) -> Self {
-        Self(Arc::new(Definition { text: text.to_owned(), facts }))
+    fn new(text: &str, properties: Properties) -> Self {
+        Self(Arc::new(Definition { text: text.to_owned(), properties }))
     }
 
     pub fn wgs84() -> Self {
@@ -69,25 +76,29 @@ impl Crs {
             "EPSG:3857" => return Ok(Self::web_mercator()),
             _ => {}
         }
-        let mut parsed = PARSED.lock().unwrap_or_else(PoisonError::into_inner);
+
+        let mut parsed = lock(&PARSED);
         if let Some(crs) = parsed.get(&text) {
             return Ok(crs.clone());
         }
-        let facts = proj::inspect(&text).map_err(|cause| {
+
+        let properties = proj::inspect(&text).map_err(|cause| {
             Error::new(format!("unknown CRS \"{given}\": {cause}"))
                 .help("give an EPSG code such as \"epsg:3857\", or a proj string such as \"+proj=utm +zone=32\"")
         })?;
-        Ok(parsed.entry(text.clone()).or_insert_with(|| Self::known(&text, facts)).clone())
+        let crs = Self::new(&text, properties);
+        parsed.insert(text, crs.clone());
+        Ok(crs)
     }
 
     /// The CRS that a .prj file or a dataset states, if PROJ can make sense of it.
     pub fn from_wkt(wkt: &str) -> Option<Self> {
         let wkt = wkt.trim();
-        // The usual cases are told at a glance, which saves opening PROJ's database.
-        let greenwich_degrees = wkt.contains("Greenwich") && wkt.contains("0.01745329");
-        if greenwich_degrees
-            && ["GEOGCS[\"GCS_WGS_1984\"", "GEOGCS[\"WGS 84\""].iter().any(|name| wkt.starts_with(name))
-        {
+
+        // WGS 84 is recognised by its name, which saves opening PROJ's database.
+        let is_named_wgs84 = wkt.starts_with("GEOGCS[\"GCS_WGS_1984\"") || wkt.starts_with("GEOGCS[\"WGS 84\"");
+        let is_in_degrees_from_greenwich = wkt.contains("Greenwich") && wkt.contains("0.01745329");
+        if is_named_wgs84 && is_in_degrees_from_greenwich {
             return Some(Self::wgs84());
         }
         Self::parse(wkt).ok()
@@ -97,7 +108,7 @@ impl Crs {
         &self.0.text
     }
 
-    /// A short name for people to read.
+    /// A short name for people to read: the first quoted text of WKT, or else the whole definition.
     pub fn name(&self) -> &str {
         self.0.text.split('"').nth(1).unwrap_or(&self.0.text)
     }
@@ -108,19 +119,19 @@ impl Crs {
     }
 
     pub fn is_geographic(&self) -> bool {
-        self.0.facts.geographic
+        self.0.properties.geographic
     }
 
     /// Whether the authority lists the northing first, as WMS 1.3.0 and WMTS then do.
     pub fn is_north_first(&self) -> bool {
-        self.0.facts.north_first
+        self.0.properties.north_first
     }
 
     pub fn metres_per_unit(&self) -> f64 {
-        self.0.facts.metres_per_unit
+        self.0.properties.metres_per_unit
     }
 
-    /// How many metres Mapnik takes for one when it works out a scale in this CRS: a foot, for a CRS in feet.
+    /// The length in metres of what Mapnik counts as one metre in a scale: 0.3048 for a CRS in feet.
     pub fn scale_unit(&self) -> f64 {
         if self.is_geographic() { 1.0 } else { self.metres_per_unit() }
     }
@@ -150,35 +161,54 @@ impl PartialEq for Crs {
     }
 }
 
-/// One spelling for each of the many that mean the same, so that the two usual systems need no PROJ.
+/// What may stand before the number of an EPSG code.
+const CODE_PREFIXES: [&str; 5] =
+    ["epsg:", "osgeo:", "urn:ogc:def:crs:epsg:", "urn:x-ogc:def:crs:epsg:", "http://www.opengis.net/"];
+/// The codes that Web Mercator had before EPSG:3857.
+const WEB_MERCATOR_ALIASES: [u32; 5] = [900_913, 3785, 102_100, 102_113, 41_001];
+
+/// Reduces the many spellings of a CRS to one, so that WGS 84 and Web Mercator are recognised without PROJ.
 fn canonical(given: &str) -> String {
     let given = given.trim();
     let lower = given.to_ascii_lowercase();
     let bare = lower.trim_end_matches("+no_defs").trim_end().trim_end_matches("+over").trim_end();
     let bare = bare.strip_prefix("+init=").unwrap_or(bare);
+
     if matches!(bare, "crs:84" | "ogc:crs84" | "wgs84") || (bare.ends_with("crs84") && bare.contains("ogc")) {
         return "EPSG:4326".to_owned();
     }
-    let prefixes = ["epsg:", "osgeo:", "urn:ogc:def:crs:epsg:", "urn:x-ogc:def:crs:epsg:", "http://www.opengis.net/"];
-    let code = bare.rsplit([':', '/', '#']).next().and_then(|code| code.trim().parse::<u32>().ok());
-    match code.filter(|_| prefixes.iter().any(|prefix| bare.starts_with(prefix))) {
-        Some(900_913 | 3785 | 102_100 | 102_113 | 41_001) => "EPSG:3857".to_owned(),
-        Some(code) => format!("EPSG:{code}"),
-        None if lower.starts_with('+') || lower.starts_with("proj=") => match well_known(&lower) {
-            Some(code) => code.to_owned(),
-            None if lower.contains("type=crs") => given.to_owned(),
-            None => format!("{} +type=crs", given.replace("+init=EPSG:", "+init=epsg:")),
-        },
-        None => given.to_owned(),
+    if let Some(code) = epsg_code(bare) {
+        return if WEB_MERCATOR_ALIASES.contains(&code) { "EPSG:3857".to_owned() } else { format!("EPSG:{code}") };
+    }
+
+    let is_proj_string = lower.starts_with('+') || lower.starts_with("proj=");
+    if !is_proj_string {
+        return given.to_owned();
+    }
+    match well_known_code(&lower) {
+        Some(code) => code.to_owned(),
+        None if lower.contains("type=crs") => given.to_owned(),
+        None => format!("{} +type=crs", given.replace("+init=EPSG:", "+init=epsg:")),
     }
 }
 
-fn well_known(proj_string: &str) -> Option<&'static str> {
-    let mut telling: Vec<String> = Vec::new();
+/// `text` is in lower case.
+fn epsg_code(text: &str) -> Option<u32> {
+    if !CODE_PREFIXES.iter().any(|prefix| text.starts_with(prefix)) {
+        return None;
+    }
+    text.rsplit([':', '/', '#']).next()?.trim().parse().ok()
+}
+
+/// The code of WGS 84 or Web Mercator, if a proj string in lower case means one of them.
+fn well_known_code(proj_string: &str) -> Option<&'static str> {
+    let mut significant: Vec<String> = Vec::new();
     for word in proj_string.split_whitespace() {
-        let (key, value) = word.trim_start_matches('+').split_once('=').unwrap_or((word.trim_start_matches('+'), ""));
+        let word = word.trim_start_matches('+');
+        let (key, value) = word.split_once('=').unwrap_or((word, ""));
         let number = value.parse::<f64>().ok();
-        let default = match key {
+
+        let is_default = match key {
             "no_defs" | "wktext" | "over" | "type" => true,
             "lat_ts" | "lon_0" | "x_0" | "y_0" => number == Some(0.0),
             "k" | "k_0" => number == Some(1.0),
@@ -187,12 +217,14 @@ fn well_known(proj_string: &str) -> Option<&'static str> {
             "towgs84" => value.split(',').all(|shift| shift.parse() == Ok(0.0)),
             _ => false,
         };
-        if !default {
-            telling.push(format!("{key}={}", number.map_or(value.to_owned(), |number| number.to_string())));
+        if !is_default {
+            let value = number.map_or(value.to_owned(), |number| number.to_string());
+            significant.push(format!("{key}={value}"));
         }
     }
-    telling.sort();
-    match telling.join(" ").replace("latlong", "longlat").as_str() {
+
+    significant.sort();
+    match significant.join(" ").replace("latlong", "longlat").as_str() {
         "a=6378137 b=6378137 proj=merc" | "proj=merc r=6378137" => Some("EPSG:3857"),
         "datum=wgs84 proj=longlat" | "datum=wgs84 ellps=wgs84 proj=longlat" | "ellps=wgs84 proj=longlat" => {
             Some("EPSG:4326")

@@ -1,11 +1,15 @@
 //! Moving points and extents from one CRS to another.
 
-use super::{Crs, GLOBE, HALF_WORLD, mercator, proj};
+use super::{Crs, GLOBE, HALF_WORLD, WEB_MERCATOR, WGS84, mercator, proj};
 use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 
 /// How many steps each side of an extent is sampled in.
 const SAMPLES: u32 = 20;
+/// A sample must come back from a round trip to within the extent's size divided by this, plus a metre.
+const ROUND_TRIP_DIVISOR: f64 = 100.0;
+/// The fraction by which a box around samples grows, for what bulges out between them.
+const BULGE_MARGIN: f64 = 0.005;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transform {
@@ -24,12 +28,14 @@ enum Method {
 
 impl Transform {
     pub(super) fn new(from: &Crs, to: &Crs) -> Self {
-        let (degrees, mercator) = (&*super::WGS84, &*super::WEB_MERCATOR);
-        let method = match () {
-            () if from == to => Method::Identity,
-            () if from == degrees && to == mercator => Method::ToMercator,
-            () if from == mercator && to == degrees => Method::ToDegrees,
-            () => Method::Proj,
+        let method = if from == to {
+            Method::Identity
+        } else if *from == *WGS84 && *to == *WEB_MERCATOR {
+            Method::ToMercator
+        } else if *from == *WEB_MERCATOR && *to == *WGS84 {
+            Method::ToDegrees
+        } else {
+            Method::Proj
         };
         Self { from: from.clone(), to: to.clone(), method }
     }
@@ -78,6 +84,7 @@ impl Transform {
         if extent.is_empty() {
             return Rect::EMPTY;
         }
+
         let mut samples = if self.is_rectilinear() { vec![extent.min, extent.max] } else { lattice(extent) };
         self.apply(&mut samples);
         samples.retain(|point| point.is_finite());
@@ -87,35 +94,43 @@ impl Transform {
     /// A box that is sure to hold the image of all `extent`: everything, where the transform breaks down.
     pub fn cover(&self, extent: Rect) -> Rect {
         if self.is_rectilinear() || extent.is_empty() {
-            let mut bounds = self.bounds(extent);
-            // The caps beyond the edge of Web Mercator are drawn on that edge.
-            if self.method == Method::ToDegrees && extent.max.y >= HALF_WORLD {
-                bounds.max.y = 90.0;
-            }
-            if self.method == Method::ToDegrees && extent.min.y <= -HALF_WORLD {
-                bounds.min.y = -90.0;
-            }
-            return bounds;
+            return self.with_polar_caps(extent, self.bounds(extent));
         }
+
         let samples = lattice(extent);
         let mut images = samples.clone();
         self.apply(&mut images);
-        let mut returned = images.clone();
-        self.inverse().apply(&mut returned);
-        let slack = extent.width().max(extent.height()) / 100.0 + 1.0 / self.from.metres_per_unit();
-        if !samples.iter().zip(&returned).all(|(&sent, &back)| (sent - back).length() <= slack) {
+        if !self.is_reversible(extent, &samples, &images) {
             return Rect::EVERYTHING;
         }
+
         let mut bounds = Rect::around(&images);
-        // Neighbouring samples that land far apart lie on two sides of a cut, such as the antimeridian.
-        let side = SAMPLES as usize + 1;
-        let torn = |step: usize, index: usize| (images[index].x - images[index + step].x).abs() > bounds.width() / 2.0;
-        let across =
-            (0..images.len() - side).any(|index| torn(side, index) || ((index + 1) % side != 0 && torn(1, index)));
-        if across && bounds.width() > 0.0 {
-            (bounds.min.x, bounds.max.x) = (Rect::EVERYTHING.min.x, Rect::EVERYTHING.max.x);
+        if crosses_cut(&images, bounds.width()) && bounds.width() > 0.0 {
+            bounds.min.x = Rect::EVERYTHING.min.x;
+            bounds.max.x = Rect::EVERYTHING.max.x;
         }
-        self.with_poles(extent, bounds.grown(Point::new(bounds.width(), bounds.height()) * 0.005))
+        let margin = Point::new(bounds.width(), bounds.height()) * BULGE_MARGIN;
+        self.with_poles(extent, bounds.grown(margin))
+    }
+
+    /// Whether the inverse transform takes all `images` back to their `samples` of `extent`.
+    fn is_reversible(&self, extent: Rect, samples: &[Point], images: &[Point]) -> bool {
+        let mut returned = images.to_vec();
+        self.inverse().apply(&mut returned);
+
+        let tolerance = extent.width().max(extent.height()) / ROUND_TRIP_DIVISOR + 1.0 / self.from.metres_per_unit();
+        samples.iter().zip(&returned).all(|(&sample, &returned)| (sample - returned).length() <= tolerance)
+    }
+
+    /// What lies beyond the edge of Web Mercator is drawn on that edge, so an extent that touches it reaches the pole.
+    fn with_polar_caps(&self, extent: Rect, mut bounds: Rect) -> Rect {
+        if self.method == Method::ToDegrees && extent.max.y >= HALF_WORLD {
+            bounds.max.y = GLOBE.max.y;
+        }
+        if self.method == Method::ToDegrees && extent.min.y <= -HALF_WORLD {
+            bounds.min.y = GLOBE.min.y;
+        }
+        bounds
     }
 
     /// A pole inside `extent` is a whole edge in degrees, which no sampling finds.
@@ -123,7 +138,8 @@ impl Transform {
         if self.is_rectilinear() || !self.to.is_geographic() || self.from.is_geographic() {
             return bounds;
         }
-        for latitude in [-90.0, 90.0] {
+
+        for latitude in [GLOBE.min.y, GLOBE.max.y] {
             if self.inverse().point(Point::new(0.0, latitude)).is_some_and(|pole| extent.contains(pole)) {
                 bounds = bounds.union(Rect::new(GLOBE.min.x, latitude, GLOBE.max.x, latitude));
             }
@@ -132,6 +148,18 @@ impl Transform {
     }
 }
 
+/// Whether neighbours in a transformed [`lattice`] land over half its `width` apart, as across the antimeridian.
+fn crosses_cut(images: &[Point], width: f64) -> bool {
+    let row_length = SAMPLES as usize + 1;
+    let are_far_apart = |a: usize, b: usize| (images[a].x - images[b].x).abs() > width / 2.0;
+
+    (0..images.len() - row_length).any(|index| {
+        let ends_row = (index + 1) % row_length == 0;
+        are_far_apart(index, index + row_length) || (!ends_row && are_far_apart(index, index + 1))
+    })
+}
+
+/// Evenly spaced points over `extent` and on its edges, row by row.
 fn lattice(extent: Rect) -> Vec<Point> {
     let between = |low: f64, high: f64, step: u32| low + (high - low) * (f64::from(step) / f64::from(SAMPLES));
     let point = |x, y| Point::new(between(extent.min.x, extent.max.x, x), between(extent.min.y, extent.max.y, y));

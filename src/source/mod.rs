@@ -1,13 +1,15 @@
 //! Datasources: an extent and columns in, features out.
 
 mod csv;
-mod dataset;
+#[cfg_attr(not(feature = "gdal"), path = "without_gdal.rs")]
 mod gdal;
 mod geobuf;
 mod geojson;
 mod index;
 mod memory;
 mod parameters;
+mod pending;
+#[cfg_attr(not(feature = "postgis"), path = "without_postgis.rs")]
 pub mod postgis;
 mod projector;
 pub mod raster;
@@ -23,21 +25,20 @@ use std::sync::Arc;
 
 pub use geojson::read_shapes;
 pub use parameters::Parameters;
-pub use postgis::ExtentSearch;
+pub use pending::{Pending, PendingExtent};
 pub use projector::Projector;
 pub use shape::Shape;
 
 use crate::crs::{Crs, ScaleDenominator};
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect};
-use crate::source::postgis::client::Pending;
 use crate::style::expr::{Row, Variables};
 use crate::style::value::Value;
 use crate::threads::Cancellation;
 
 /// Where a layer's features come from. One is shared by all threads.
 pub trait Source: Send + Sync {
-    /// What the source holds.
+    /// The source's columns, extent and CRS.
     fn schema(&self) -> Result<&Schema>;
 
     /// The box around all its data.
@@ -45,13 +46,13 @@ pub trait Source: Send + Sync {
         Ok(self.schema()?.extent)
     }
 
-    /// The same, if it is known without a search.
+    /// The extent, if it is known without a search.
     fn known_extent(&self) -> Option<Rect> {
         self.extent().ok()
     }
 
-    /// Starts the search for [`Self::extent`], if that may be slow. A search that has been started is given again.
-    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+    /// Starts the search for [`Self::extent`], if that may be slow. Later calls get the same search.
+    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
         self.heights()?.search_extent()
     }
 
@@ -65,29 +66,29 @@ pub trait Source: Send + Sync {
         false
     }
 
-    /// Text that differs whenever the source's connection may see other rows. `None` for a file.
+    /// Text that differs whenever the source's connection may see other data. `None` for a file.
     ///
     /// It holds no password, is found without connecting, and is the same on machines that are configured alike.
     fn access_identity(&self) -> Option<String> {
         self.heights()?.access_identity()
     }
 
-    /// Whether two database roles could get different rows from it. True if the database cannot be asked.
+    /// Whether two users of the source's server could get different data. True if the server cannot be asked.
     fn may_differ_by_role(&self) -> bool {
         self.heights().is_some_and(|heights| heights.may_differ_by_role())
     }
 
-    /// Itself, if it has cells and not features.
+    /// The source as a raster, if it has cells and not features.
     fn as_raster(&self) -> Option<&dyn raster::RasterSource> {
         None
     }
 
-    /// The elevation model that it is worked out from, if it is terrain.
+    /// The elevation model that the source is derived from, if it is terrain.
     fn heights(&self) -> Option<&dyn raster::RasterSource> {
         None
     }
 
-    /// Starts to get the features, if that can go on while the caller does something else.
+    /// Starts [`Self::features`] in the background. `None` if the source cannot do that.
     fn order(&self, _: &Query<'_>) -> Result<Option<Pending<Features>>> {
         Ok(None)
     }
@@ -109,17 +110,18 @@ impl Feature {
         Self { id, shape: Arc::new(Shape::new(geometry)), values }
     }
 
-    /// `positions` says for each slot where among the values it is.
+    /// The feature as expressions see it. `positions` maps an expression's column slots to indices into `values`.
     pub fn row<'a>(&'a self, positions: &'a [u32], variables: &'a Variables) -> Row<'a> {
         Row { values: &self.values, positions, geometry: self.shape.kind, variables }
     }
 }
 
+/// What a view asks of a source.
 #[derive(Clone, Copy, Debug)]
 pub struct Query<'a> {
     /// In the source's CRS, with the buffer.
     pub extent: Rect,
-    /// The same without the buffer.
+    /// The extent without the buffer.
     pub unbuffered: Rect,
     /// The size of a pixel in the source's units.
     pub pixel: Point,
@@ -146,7 +148,7 @@ impl Schema {
         Self { extent, columns, open_ended: false, crs: None, is_placed: true }
     }
 
-    /// For each of `names`, which column it is.
+    /// The index of the column with each of these names.
     pub fn positions(&self, names: &[String]) -> Vec<Option<usize>> {
         names.iter().map(|name| self.columns.iter().position(|column| column.name == *name)).collect()
     }
@@ -188,11 +190,11 @@ const TYPES: &[(&str, Open)] = &[
     ("topojson", topojson::open),
     ("geobuf", geobuf::open),
     ("sqlite", sqlite::open),
-    ("ogr", gdal::ogr::open),
-    ("postgis", postgis::open),
-    ("gdal", gdal::raster::open),
-    ("raster", gdal::raster::open),
-    ("pgraster", postgis::pgraster::open),
+    ("ogr", gdal::open_vector),
+    ("postgis", postgis::open_vector),
+    ("gdal", gdal::open_raster),
+    ("raster", gdal::open_raster),
+    ("pgraster", postgis::open_raster),
     ("tiles", tiles::open),
 ];
 
@@ -203,19 +205,28 @@ pub struct Opened {
     pub files: Vec<PathBuf>,
 }
 
-/// `derive` may read more parameters, and make another source of the one that the `type` gives.
+/// Opens a datasource. `derive` may read more parameters, and wrap the source that the `type` gives in another.
 pub fn open(
     parameters: &mut Parameters<'_>,
     derive: impl FnOnce(Arc<dyn Source>, &mut Parameters<'_>) -> Result<Arc<dyn Source>>,
 ) -> Result<Opened> {
     let kind = parameters.required("type")?;
-    let Some((_, open)) = TYPES.iter().find(|known| known.0 == kind) else {
-        let names = TYPES.iter().map(|known| known.0);
+    let Some((_, open)) = TYPES.iter().find(|(name, _)| *name == kind) else {
+        let names: Vec<&str> = TYPES.iter().map(|(name, _)| *name).collect();
         let error = parameters.error("type", format!("there is no datasource of type \"{kind}\""));
-        return Err(error
-            .help(format!("the types are {}", names.clone().collect::<Vec<_>>().join(", ")))
-            .suggest(kind, names));
+        return Err(error.help(format!("the types are {}", names.join(", "))).suggest(kind, names));
     };
+
     let source = open(parameters).map_err(|error| parameters.mark("file", error))?;
-    Ok(Opened { source: derive(source, parameters)?, files: parameters.finish() })
+    let source = derive(source, parameters)?;
+    Ok(Opened { source, files: parameters.finish() })
+}
+
+/// The error for a datasource whose `type` was left out of this build.
+#[cfg(not(all(feature = "gdal", feature = "postgis")))]
+fn missing_feature(parameters: &mut Parameters<'_>, feature: &str) -> crate::error::Error {
+    let kind = parameters.text("type").unwrap_or_default();
+    let message =
+        format!("the datasource type \"{kind}\" needs the Cargo feature \"{feature}\", which this build lacks");
+    parameters.error("type", message).help(format!("build Kachel with --features {feature}"))
 }

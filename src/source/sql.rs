@@ -1,6 +1,6 @@
-//! What the two kinds of database share: quoting, and a datasource's `table`, which may be a subquery.
+//! What the PostGIS and SQLite sources share: quoting, and a datasource's `table`, which may be a subquery.
 
-/// A name as an identifier.
+/// Quotes a name as an SQL identifier.
 pub fn quoted(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
@@ -34,31 +34,37 @@ fn comment_length(sql: &str) -> Option<usize> {
 fn quotation_length(sql: &str) -> Option<usize> {
     match sql.as_bytes() {
         [quote @ (b'\'' | b'"' | b'`'), rest @ ..] => Some(rest.iter().position(|byte| byte == quote)? + 2),
-        [b'E' | b'e', b'\'', ..] => {
-            let mut bytes = sql.bytes().enumerate().skip(2).peekable();
-            loop {
-                match bytes.next()? {
-                    (_, b'\\') => drop(bytes.next()),
-                    (at, b'\'') if bytes.next_if(|next| next.1 == b'\'').is_none() => return Some(at + 1),
-                    _ => {}
-                }
-            }
-        }
-        [b'$', ..] => {
-            let tag_length = sql[1..].find(|character| !is_in_word(character) || character == '$')? + 2;
-            let tag = sql.get(..tag_length).filter(|tag| tag.ends_with('$'))?;
-            Some(sql[tag_length..].find(tag)? + 2 * tag_length)
-        }
+        [b'E' | b'e', b'\'', ..] => escape_string_length(sql),
+        [b'$', ..] => dollar_string_length(sql),
         _ => None,
     }
+}
+
+/// For a string such as `E'it\'s'`, in which a backslash escapes the next character.
+fn escape_string_length(sql: &str) -> Option<usize> {
+    let mut bytes = sql.bytes().enumerate().skip("E'".len()).peekable();
+    loop {
+        match bytes.next()? {
+            (_, b'\\') => drop(bytes.next()),
+            (at, b'\'') if bytes.next_if(|(_, next)| *next == b'\'').is_none() => return Some(at + 1),
+            _ => {}
+        }
+    }
+}
+
+/// For a string such as `$tag$text$tag$`.
+fn dollar_string_length(sql: &str) -> Option<usize> {
+    let tag_length = sql[1..].find(|character| !is_in_word(character) || character == '$')? + 2;
+    let tag = sql.get(..tag_length).filter(|tag| tag.ends_with('$'))?;
+    Some(sql[tag_length..].find(tag)? + 2 * tag_length)
 }
 
 fn is_in_word(character: char) -> bool {
     character.is_alphanumeric() || character == '_' || character == '$'
 }
 
-/// The words, strings, quoted names and single signs of some SQL, each with its position. Comments are left out.
-fn lexemes(sql: &str) -> impl Iterator<Item = (usize, &str)> {
+/// The words, strings, quoted names and punctuation of some SQL, each with its position. Comments are left out.
+fn tokenize(sql: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut rest = sql;
     std::iter::from_fn(move || {
         rest = rest.trim_start();
@@ -69,25 +75,25 @@ fn lexemes(sql: &str) -> impl Iterator<Item = (usize, &str)> {
         let first = rest.chars().next()?;
         let word_length = rest.find(|character| !is_in_word(character)).unwrap_or(rest.len());
         let length = quotation_length(rest).unwrap_or(word_length.max(first.len_utf8()));
-        let lexeme = (sql.len() - rest.len(), &rest[..length]);
+        let token = (sql.len() - rest.len(), &rest[..length]);
         rest = &rest[length..];
-        Some(lexeme)
+        Some(token)
     })
 }
 
-fn is_one_of(lexeme: &str, words: &[&str]) -> bool {
-    words.iter().any(|word| lexeme.eq_ignore_ascii_case(word))
+fn is_one_of(token: &str, words: &[&str]) -> bool {
+    words.iter().any(|word| token.eq_ignore_ascii_case(word))
 }
 
-/// Without the comments and semicolons at its end.
-pub fn without_ending(sql: &str) -> &str {
-    let last = lexemes(sql).filter(|(_, lexeme)| *lexeme != ";").last();
-    last.map_or(sql, |(at, lexeme)| &sql[..at + lexeme.len()])
+/// Strips trailing comments and semicolons.
+pub fn trim_end(sql: &str) -> &str {
+    let last = tokenize(sql).filter(|(_, token)| *token != ";").last();
+    last.map_or(sql, |(at, token)| &sql[..at + token.len()])
 }
 
-/// Whether it is a query with no parentheses around it.
+/// Whether `table` is a query with no parentheses around it.
 pub fn is_bare_query(table: &str) -> bool {
-    let mut words = lexemes(table).map(|(_, lexeme)| lexeme);
+    let mut words = tokenize(table).map(|(_, token)| token);
     match words.next() {
         Some(first) if is_one_of(first, &["with"]) => words.any(|word| is_one_of(word, &["select"])),
         Some(first) => is_one_of(first, &["select"]) && words.next().is_some(),
@@ -96,25 +102,14 @@ pub fn is_bare_query(table: &str) -> bool {
 }
 
 pub fn is_subquery(table: &str) -> bool {
-    is_bare_query(table) || lexemes(table).next().is_some_and(|(_, first)| first == "(")
+    is_bare_query(table) || tokenize(table).next().is_some_and(|(_, first)| first == "(")
 }
 
-/// The parts of a name such as `"my schema".roads`, without their quotes. What follows the name is left.
+/// The parts of a name such as `"my schema".roads`, without their quotes. What follows the name is ignored.
 pub fn name_parts(mut text: &str) -> Vec<String> {
     let mut parts = Vec::new();
     loop {
-        text = text.trim_start();
-        let closer =
-            [('"', '"'), ('`', '`'), ('[', ']'), ('\'', '\'')].into_iter().find(|pair| text.starts_with(pair.0));
-        let (part, rest) = match closer {
-            Some((_, closer)) => text[1..].split_once(closer).unwrap_or((&text[1..], "")),
-            None => {
-                let ends_name = |(at, character): &(usize, char)| {
-                    character.is_whitespace() || ".,();".contains(*character) || text[*at..].starts_with("/*")
-                };
-                text.split_at(text.char_indices().find(ends_name).map_or(text.len(), |(at, _)| at))
-            }
-        };
+        let (part, rest) = split_identifier(text.trim_start());
         parts.push(part.to_owned());
         match rest.strip_prefix('.') {
             Some(rest) => text = rest,
@@ -123,23 +118,40 @@ pub fn name_parts(mut text: &str) -> Vec<String> {
     }
 }
 
+/// The identifier that `text` starts with, without its quotes, and the rest.
+fn split_identifier(text: &str) -> (&str, &str) {
+    const QUOTES: [(char, char); 4] = [('"', '"'), ('`', '`'), ('[', ']'), ('\'', '\'')];
+
+    for (open, close) in QUOTES {
+        if let Some(inside) = text.strip_prefix(open) {
+            return inside.split_once(close).unwrap_or((inside, ""));
+        }
+    }
+
+    let ends_name = |&(at, character): &(usize, char)| {
+        character.is_whitespace() || ".,();".contains(character) || text[at..].starts_with("/*")
+    };
+    let end = text.char_indices().find(ends_name).map_or(text.len(), |(at, _)| at);
+    text.split_at(end)
+}
+
 /// The table that `table` is, or, as Mapnik guesses it, the last one that its subquery reads from.
 pub fn main_table(table: &str) -> Vec<String> {
-    let lexemes: Vec<(usize, &str)> = lexemes(table).collect();
-    let is = |index: usize, words: &[&str]| lexemes.get(index).is_some_and(|(_, lexeme)| is_one_of(lexeme, words));
-    let name_at = |index: usize| name_parts(lexemes.get(index).map_or("", |&(at, _)| &table[at..]));
+    let tokens: Vec<(usize, &str)> = tokenize(table).collect();
+    let is = |index: usize, words: &[&str]| tokens.get(index).is_some_and(|(_, token)| is_one_of(token, words));
+    let name_at = |index: usize| name_parts(tokens.get(index).map_or("", |&(at, _)| &table[at..]));
     if !is_subquery(table) {
         return name_at(0);
     }
 
     // `name AS (` defines a common table expression.
     let is_defined = |index: &usize| is(index + 1, &["as"]) && is(index + 2, &["(", "materialized", "not"]);
-    let defined: Vec<&str> = (0..lexemes.len()).filter(is_defined).map(|index| lexemes[index].1).collect();
+    let defined: Vec<&str> = (0..tokens.len()).filter(is_defined).map(|index| tokens[index].1).collect();
 
-    // The word is also in `extract(year FROM day)` and `a IS DISTINCT FROM b`, where no table follows it.
+    // `FROM` is also in `extract(year FROM day)` and `a IS DISTINCT FROM b`, where no table follows it.
     let mut in_function = Vec::new();
     let mut main = 0;
-    for index in 1..lexemes.len() {
+    for index in 1..tokens.len() {
         if is(index, &["("]) {
             in_function.push(is(index - 1, &["extract", "substring", "trim", "overlay"]));
         } else if is(index, &[")"]) {
@@ -184,6 +196,6 @@ mod tests {
         assert!(is_bare_query("/* ( */ select*from roads") && is_bare_query("WITH a AS (SELECT 1) TABLE a"));
         assert!(is_subquery("-- é\n(SELECT 1) AS t") && !is_bare_query("-- é\n(SELECT 1) AS t"));
         assert!(["selection", "with trees", "/* (", "$é", "$", "e'\\", ""].iter().all(|name| !is_subquery(name)));
-        assert_eq!(without_ending("SELECT ';--' ; -- done\n/* ; */;"), "SELECT ';--'");
+        assert_eq!(trim_end("SELECT ';--' ; -- done\n/* ; */;"), "SELECT ';--'");
     }
 }

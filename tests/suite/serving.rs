@@ -125,22 +125,6 @@ fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn a_library_is_loaded_only_when_it_is_needed() {
-    let folder = Folder::with_quilt();
-    let server = folder.serve("s.xml");
-    let loaded = || {
-        let mapped = std::fs::read_to_string(format!("/proc/{}/maps", server.process.0.id())).unwrap();
-        ["libgdal", "libproj", "libpq"].map(|name| mapped.contains(name))
-    };
-    server.get("/tiles/s/0/0/0.png").ok();
-    assert_eq!(loaded(), [false; 3]);
-    let view = "CRS=EPSG:32632&BBOX=0,5000000,900000,6000000&WIDTH=90&HEIGHT=100";
-    server.get(&format!("/wms?REQUEST=GetMap&VERSION=1.3.0&LAYERS=s&STYLES=&FORMAT=image/png&{view}")).picture();
-    assert_eq!(loaded(), [false, true, false]);
-}
-
-#[test]
 fn a_uri_is_served_whether_a_proxy_passes_its_prefix_on_or_not() {
     let folder = Folder::with_quilt();
     for prefix in ["/maps", "/tiles", "/a/b"] {

@@ -1,18 +1,18 @@
-//! The bands of a raster.
+//! What Kachel asks of a raster band, beyond the `gdal` crate's own methods.
 
-use std::ffi::c_int;
-use std::marker::PhantomData;
+use ::gdal::raster::{GdalType, RasterBand};
+use ::gdal::{Dataset, Metadata};
+use gdal_sys::{GDALColorInterp, GDALDataType};
 
-use super::{Dataset, Result, complaint, owned, sys};
+use super::{GdalResult, copy_string, error_message};
 
-type Size = (usize, usize);
+/// Columns and rows.
+pub type Size = (usize, usize);
 
-#[derive(Clone, Copy)]
-pub struct Band<'a>(sys::Handle, PhantomData<&'a Dataset>);
-
+/// What a band contributes to a picture.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    /// Or an index into a palette, or not stated.
+pub enum Channel {
+    /// Also an index into a palette, and a band that states nothing.
     Grey,
     Red,
     Green,
@@ -21,148 +21,71 @@ pub enum Role {
     Other,
 }
 
-/// A type that cells can be read as.
-pub trait Cell: Copy + Default {
-    const KIND: c_int;
+/// Bands are numbered from 1.
+pub fn get(dataset: &Dataset, number: usize) -> GdalResult<RasterBand<'_>> {
+    dataset.rasterband(number).map_err(error_message)
 }
 
-impl Cell for f32 {
-    const KIND: c_int = sys::GDT_FLOAT32;
-}
-
-impl Cell for f64 {
-    const KIND: c_int = sys::GDT_FLOAT64;
-}
-
-impl Dataset {
-    /// Counted from 1.
-    pub fn band(&self, number: usize) -> Result<Band<'_>> {
-        // SAFETY: FFI. GDAL checks the number.
-        Band::new(unsafe { sys::GDALGetRasterBand(self.0, number as c_int) })
-    }
-
-    pub fn bands(&self) -> impl Iterator<Item = Band<'_>> {
-        // SAFETY: FFI, with an open dataset.
-        (1..=unsafe { sys::GDALGetRasterCount(self.0) } as usize).flat_map(|number| self.band(number))
+/// The crate's `color_interpretation` panics on the values that GDAL 3.10 added, such as near infrared.
+pub fn channel(band: &RasterBand<'_>) -> Channel {
+    // SAFETY: FFI, with a live band.
+    match unsafe { gdal_sys::GDALGetRasterColorInterpretation(band.c_rasterband()) } {
+        GDALColorInterp::GCI_Undefined | GDALColorInterp::GCI_GrayIndex | GDALColorInterp::GCI_PaletteIndex => {
+            Channel::Grey
+        }
+        GDALColorInterp::GCI_RedBand => Channel::Red,
+        GDALColorInterp::GCI_GreenBand => Channel::Green,
+        GDALColorInterp::GCI_BlueBand => Channel::Blue,
+        GDALColorInterp::GCI_AlphaBand => Channel::Alpha,
+        _ => Channel::Other,
     }
 }
 
-impl Band<'_> {
-    fn new(raw: sys::Handle) -> Result<Self> {
-        if raw.is_null() { Err(complaint()) } else { Ok(Self(raw, PhantomData)) }
-    }
+/// The crate's `band_type` does not know the complex types.
+fn data_type(band: &RasterBand<'_>) -> GDALDataType::Type {
+    // SAFETY: FFI, with a live band.
+    unsafe { gdal_sys::GDALGetRasterDataType(band.c_rasterband()) }
+}
 
-    pub fn size(self) -> Size {
-        // SAFETY: FFI. A band lives as long as its dataset.
-        unsafe { (sys::GDALGetRasterBandXSize(self.0) as usize, sys::GDALGetRasterBandYSize(self.0) as usize) }
-    }
+pub fn type_name(band: &RasterBand<'_>) -> String {
+    // SAFETY: FFI. The name is null or a constant.
+    unsafe { copy_string(gdal_sys::GDALGetDataTypeName(data_type(band))) }
+}
 
-    fn kind(self) -> c_int {
-        // SAFETY: FFI, with a live band.
-        unsafe { sys::GDALGetRasterDataType(self.0) }
-    }
+pub fn is_integer(band: &RasterBand<'_>) -> bool {
+    // SAFETY: FFI, with no pointers.
+    unsafe { gdal_sys::GDALDataTypeIsInteger(data_type(band)) != 0 }
+}
 
-    pub fn kind_name(self) -> String {
-        // SAFETY: FFI. The name is a constant.
-        unsafe { owned(sys::GDALGetDataTypeName(self.kind())) }
-    }
+/// RGBA from 0 to 255. Empty if the band has no palette.
+pub fn palette(band: &RasterBand<'_>) -> Vec<[f32; 4]> {
+    let Some(table) = band.color_table() else { return Vec::new() };
+    let colors = (0..table.entry_count()).filter_map(|index| table.entry_as_rgb(index));
+    colors.map(|color| [color.r, color.g, color.b, color.a].map(f32::from)).collect()
+}
 
-    pub fn is_byte(self) -> bool {
-        self.kind() == sys::GDT_BYTE
-    }
+/// Whether the colours are already multiplied by this alpha band.
+pub fn is_premultiplied(alpha: &RasterBand<'_>) -> bool {
+    alpha.metadata_item("ALPHA", "IMAGE_STRUCTURE").as_deref() == Some("PREMULTIPLIED")
+}
 
-    pub fn is_int16(self) -> bool {
-        self.kind() == sys::GDT_INT16
-    }
+/// Whether the dataset has one mask for all its bands, other than an alpha band.
+pub fn has_mask(band: &RasterBand<'_>) -> bool {
+    band.mask_flags().is_ok_and(|flags| flags.is_per_dataset() && !flags.is_alpha())
+}
 
-    pub fn is_integer(self) -> bool {
-        // SAFETY: FFI, with no pointers.
-        unsafe { sys::GDALDataTypeIsInteger(self.kind()) != 0 }
-    }
+pub fn overviews<'a>(band: &RasterBand<'a>) -> impl Iterator<Item = RasterBand<'a>> {
+    let count = band.overview_count().unwrap_or(0) as usize;
+    (0..count).filter_map(|index| band.overview(index).ok())
+}
 
-    pub fn role(self) -> Role {
-        // SAFETY: FFI, with a live band.
-        match unsafe { sys::GDALGetRasterColorInterpretation(self.0) } {
-            ..=sys::GCI_PALETTE_INDEX => Role::Grey,
-            sys::GCI_RED => Role::Red,
-            sys::GCI_GREEN => Role::Green,
-            sys::GCI_BLUE => Role::Blue,
-            sys::GCI_ALPHA => Role::Alpha,
-            _ => Role::Other,
-        }
-    }
-
-    /// RGBA. Empty if the band has no palette.
-    pub fn palette(self) -> Vec<[i16; 4]> {
-        // SAFETY: FFI. The table is the band's, and an entry is four shorts.
-        unsafe {
-            let table = sys::GDALGetRasterColorTable(self.0);
-            let entry = |index| {
-                let mut color = [0; 4];
-                (sys::GDALGetColorEntryAsRGB(table, index, &mut color) != 0).then_some(color)
-            };
-            if table.is_null() {
-                Vec::new()
-            } else {
-                (0..sys::GDALGetColorEntryCount(table)).filter_map(entry).collect()
-            }
-        }
-    }
-
-    fn number(self, ask: unsafe fn(sys::Handle, *mut c_int) -> f64) -> Option<f64> {
-        let mut found = 1;
-        // SAFETY: FFI. Each of the functions takes a band and a flag to set.
-        Some(unsafe { ask(self.0, &mut found) }).filter(|_| found != 0)
-    }
-
-    pub fn nodata(self) -> Option<f64> {
-        self.number(sys::GDALGetRasterNoDataValue)
-    }
-
-    pub fn scale(self) -> Option<f64> {
-        self.number(sys::GDALGetRasterScale)
-    }
-
-    pub fn offset(self) -> Option<f64> {
-        self.number(sys::GDALGetRasterOffset)
-    }
-
-    /// Of an alpha band: whether the colours are already multiplied by it.
-    pub fn is_premultiplied(self) -> bool {
-        // SAFETY: FFI, with C strings. The answer is lent, and copied.
-        unsafe {
-            owned(sys::GDALGetMetadataItem(self.0, c"ALPHA".as_ptr(), c"IMAGE_STRUCTURE".as_ptr())) == "PREMULTIPLIED"
-        }
-    }
-
-    /// Whether the dataset has a mask for all its bands, other than an alpha band.
-    pub fn has_mask(self) -> bool {
-        // SAFETY: FFI, with a live band.
-        unsafe { sys::GDALGetMaskFlags(self.0) & (sys::GMF_PER_DATASET | sys::GMF_ALPHA) == sys::GMF_PER_DATASET }
-    }
-
-    pub fn mask(self) -> Result<Self> {
-        // SAFETY: FFI. The mask lives as long as the band.
-        Self::new(unsafe { sys::GDALGetMaskBand(self.0) })
-    }
-
-    pub fn overviews(self) -> impl Iterator<Item = Self> {
-        // SAFETY: FFI. An overview lives as long as the band.
-        unsafe {
-            (0..sys::GDALGetOverviewCount(self.0)).flat_map(move |it| Self::new(sys::GDALGetOverview(self.0, it)))
-        }
-    }
-
-    /// The `span` cells from `corner`, of which the nearest make a grid of `size`.
-    pub fn read<T: Cell>(self, corner: Size, span: Size, size: Size) -> Result<Vec<T>> {
-        let mut cells = vec![T::default(); size.0 * size.1];
-        let [left, top, across, down, width, height] =
-            [corner.0, corner.1, span.0, span.1, size.0, size.1].map(|count| c_int::try_from(count).unwrap_or(-1));
-        let buffer = cells.as_mut_ptr().cast();
-        // SAFETY: FFI. The buffer has the size and the type that are stated, and GDAL checks the window.
-        let outcome = unsafe {
-            sys::GDALRasterIO(self.0, sys::GF_READ, left, top, across, down, buffer, width, height, T::KIND, 0, 0)
-        };
-        if outcome == 0 { Ok(cells) } else { Err(complaint()) }
-    }
+/// Reads the `span` cells from `corner`, resampled to `size` by nearest neighbour.
+pub fn read<T>(band: &RasterBand<'_>, corner: Size, span: Size, size: Size) -> GdalResult<Vec<T>>
+where
+    T: GdalType + Copy + Default,
+{
+    let mut cells = vec![T::default(); size.0 * size.1];
+    let corner = (corner.0 as isize, corner.1 as isize);
+    band.read_into_slice(corner, span, size, &mut cells, None).map_err(error_message)?;
+    Ok(cells)
 }

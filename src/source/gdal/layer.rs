@@ -1,22 +1,20 @@
-//! The layers of a vector dataset, and their features.
+//! Reading a vector layer's fields and features.
 
-use std::ffi::c_int;
+use std::ffi::CString;
 use std::ptr::{null, null_mut};
 
-use super::{Dataset, Result, c_string, checked, owned, sys};
+use ::gdal::Dataset;
+use ::gdal::vector::{self, Defn, Feature, LayerAccess, OGRFieldType};
+use gdal_sys::OGRLayerH;
+
+use super::{GdalResult, ZERO_BYTE_ERROR, dataset, error_message, fail_on_reported_error};
 use crate::crs::Crs;
 use crate::geometry::{Geometry, Rect, wkb};
+use crate::source::{Column, ColumnKind};
 use crate::style::value::Value;
 
-pub struct Layer<'a> {
-    raw: sys::Handle,
-    dataset: &'a Dataset,
-    /// The answer to a query has to be given back.
-    is_answer: bool,
-}
-
 #[derive(Clone, Copy, PartialEq)]
-pub enum FieldKind {
+enum FieldKind {
     Integer,
     Real,
     Text,
@@ -24,155 +22,152 @@ pub enum FieldKind {
     Other,
 }
 
-struct Feature(sys::Handle);
-
-impl Dataset {
-    pub fn layers(&self) -> impl Iterator<Item = Layer<'_>> {
-        // SAFETY: FFI, with an open dataset.
-        (0..unsafe { sys::GDALDatasetGetLayerCount(self.0) } as usize).flat_map(|index| self.layer(index))
+impl FieldKind {
+    fn of(field_type: OGRFieldType::Type) -> Self {
+        match field_type {
+            OGRFieldType::OFTInteger | OGRFieldType::OFTInteger64 => Self::Integer,
+            OGRFieldType::OFTReal => Self::Real,
+            OGRFieldType::OFTString => Self::Text,
+            _ => Self::Other,
+        }
     }
+}
 
-    pub fn layer(&self, index: usize) -> Result<Layer<'_>> {
-        // SAFETY: FFI. GDAL checks the index.
-        let raw = unsafe { sys::GDALDatasetGetLayer(self.0, index as c_int) };
+/// The layer that an SQL statement selects.
+pub struct ResultSet<'a> {
+    dataset: &'a Dataset,
+    raw: OGRLayerH,
+    definition: Defn,
+}
+
+/// `None` for a statement that selects nothing. The crate's `execute_sql` would fail on a mere warning.
+pub fn execute_sql<'a>(dataset: &'a Dataset, sql: &str) -> GdalResult<Option<ResultSet<'a>>> {
+    let sql = CString::new(sql).map_err(|_| ZERO_BYTE_ERROR)?;
+
+    // SAFETY: FFI, with a C string, no filter and the default dialect. The definition lives as long as its layer.
+    fail_on_reported_error(|| unsafe {
+        let raw = gdal_sys::GDALDatasetExecuteSQL(dataset.c_dataset(), sql.as_ptr(), null_mut(), null());
         if raw.is_null() {
-            Err(format!("it has no layer {index}"))
-        } else {
-            Ok(Layer { raw, dataset: self, is_answer: false })
+            return Ok(None);
         }
+        let definition = Defn::from_c_defn(gdal_sys::OGR_L_GetLayerDefn(raw));
+        Ok(Some(ResultSet { dataset, raw, definition }))
+    })
+}
+
+impl LayerAccess for ResultSet<'_> {
+    unsafe fn c_layer(&self) -> OGRLayerH {
+        self.raw
     }
 
-    /// `None` for a statement that selects nothing.
-    pub fn execute(&self, sql: &str) -> Result<Option<Layer<'_>>> {
-        let sql = c_string(sql)?;
-        checked(|| {
-            // SAFETY: FFI, with a C string, no filter and the default dialect.
-            let raw = unsafe { sys::GDALDatasetExecuteSQL(self.0, sql.as_ptr(), null_mut(), null()) };
-            Ok((!raw.is_null()).then(|| Layer { raw, dataset: self, is_answer: true }))
-        })
+    fn defn(&self) -> &Defn {
+        &self.definition
     }
 }
 
-impl Layer<'_> {
-    pub fn name(&self) -> String {
-        // SAFETY: FFI. The name is lent, and copied.
-        unsafe { owned(sys::OGR_L_GetName(self.raw)) }
+impl Drop for ResultSet<'_> {
+    fn drop(&mut self) {
+        // SAFETY: FFI. The layer is this dataset's, and is not used again.
+        unsafe { gdal_sys::GDALDatasetReleaseResultSet(self.dataset.c_dataset(), self.raw) }
     }
+}
 
-    pub fn crs(&self) -> Option<Crs> {
-        // SAFETY: FFI. The reference lives as long as the layer.
-        unsafe { super::crs(sys::OGR_L_GetSpatialRef(self.raw)) }
-    }
+pub fn crs(layer: &impl LayerAccess) -> Option<Crs> {
+    dataset::to_crs(&layer.spatial_ref()?)
+}
 
-    pub fn extent(&self) -> Rect {
-        let mut edges = [0.0; 4];
-        // SAFETY: FFI. An envelope is four numbers.
-        let is_known = unsafe { sys::OGR_L_GetExtent(self.raw, &mut edges, 1) } == 0;
-        if is_known { Rect::new(edges[0], edges[2], edges[1], edges[3]) } else { Rect::EMPTY }
-    }
+pub fn extent(layer: &impl LayerAccess) -> Rect {
+    layer.get_extent().map_or(Rect::EMPTY, |edges| Rect::new(edges.MinX, edges.MinY, edges.MaxX, edges.MaxY))
+}
 
-    pub fn has_index(&self) -> bool {
-        // SAFETY: FFI, with a C string.
-        unsafe { sys::OGR_L_TestCapability(self.raw, c"FastSpatialFilter".as_ptr()) != 0 }
-    }
-
-    pub fn limit_to(&self, Rect { min, max }: Rect) {
-        // SAFETY: FFI, with a live layer.
-        unsafe { sys::OGR_L_SetSpatialFilterRect(self.raw, min.x, min.y, max.x, max.y) }
-    }
-
-    pub fn fields(&self) -> Vec<(String, FieldKind)> {
-        let kind = |kind| match kind {
-            sys::OFT_INTEGER | sys::OFT_INTEGER64 => FieldKind::Integer,
-            sys::OFT_REAL => FieldKind::Real,
-            sys::OFT_STRING => FieldKind::Text,
-            _ => FieldKind::Other,
+pub fn columns(layer: &impl LayerAccess) -> Vec<Column> {
+    let column = |field: vector::Field<'_>| {
+        let kind = match FieldKind::of(field.field_type()) {
+            FieldKind::Integer | FieldKind::Real => ColumnKind::Number,
+            FieldKind::Text | FieldKind::Other => ColumnKind::Text,
         };
-        // SAFETY: FFI. The definitions live as long as the layer.
-        unsafe {
-            let all = sys::OGR_L_GetLayerDefn(self.raw);
-            let fields = (0..sys::OGR_FD_GetFieldCount(all)).map(|index| sys::OGR_FD_GetFieldDefn(all, index));
-            fields.map(|field| (owned(sys::OGR_Fld_GetNameRef(field)), kind(sys::OGR_Fld_GetType(field)))).collect()
-        }
-    }
+        Column { name: field.name(), kind }
+    };
+    layer.defn().fields().map(column).collect()
+}
 
-    /// Calls `found` with each feature that has a geometry: its id, that, and the values of `wanted` fields.
-    pub fn read(
-        &self,
-        wanted: &[Option<usize>],
-        mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
-    ) -> Result<()> {
-        let fields = self.fields();
-        // SAFETY: FFI. Each feature is ours.
-        let next = || Some(unsafe { sys::OGR_L_GetNextFeature(self.raw) }).filter(|raw| !raw.is_null()).map(Feature);
-        let outcome = checked(|| {
-            for feature in std::iter::from_fn(next) {
-                let Some(geometry) = feature.geometry()? else { continue };
-                let value = |field: &Option<usize>| field.map_or(Value::Null, |at| feature.value(at, fields[at].1));
-                found(feature.id(), geometry, wanted.iter().map(value).collect());
+/// Calls `visit` with the id, the geometry and the values of `fields` of each feature that has a geometry.
+pub fn read_features(
+    layer: &mut impl LayerAccess,
+    fields: &[Option<usize>],
+    mut visit: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
+) -> GdalResult<()> {
+    let kinds: Vec<FieldKind> = layer.defn().fields().map(|field| FieldKind::of(field.field_type())).collect();
+
+    let result = fail_on_reported_error(|| {
+        while let Some(feature) = next_feature(layer) {
+            let Some(geometry) = read_geometry(&feature)? else { continue };
+            let mut values = Vec::with_capacity(fields.len());
+            for field in fields {
+                values.push(match *field {
+                    Some(index) => read_value(&feature, index, kinds[index]).map_err(error_message)?,
+                    None => Value::Null,
+                });
             }
-            Ok(())
-        });
-        // SAFETY: FFI, with a live layer.
-        unsafe { sys::OGR_L_ResetReading(self.raw) };
-        outcome
+            visit(feature.fid().map(|id| id as i64), geometry, values);
+        }
+        Ok(())
+    });
+
+    layer.reset_feature_reading();
+    result
+}
+
+/// The crate's iterator counts the features first, for which a GeoPackage runs the whole query once more.
+fn next_feature(layer: &impl LayerAccess) -> Option<Feature<'_>> {
+    // SAFETY: FFI, with a live layer. The feature is ours, and has the layer's definition.
+    unsafe {
+        let raw = gdal_sys::OGR_L_GetNextFeature(layer.c_layer());
+        (!raw.is_null()).then(|| Feature::from_c_feature(layer.defn(), raw))
     }
 }
 
-impl Drop for Layer<'_> {
-    fn drop(&mut self) {
-        if self.is_answer {
-            // SAFETY: FFI. The layer is not used again.
-            unsafe { sys::GDALDatasetReleaseResultSet(self.dataset.0, self.raw) }
-        }
+fn read_geometry(feature: &Feature<'_>) -> GdalResult<Option<Geometry>> {
+    let Some(geometry) = feature.geometry() else { return Ok(None) };
+    // SAFETY: FFI. The pointer is only compared: the crate wraps a null one for a feature without a geometry.
+    if unsafe { geometry.c_geometry() }.is_null() {
+        return Ok(None);
+    }
+
+    match decode(geometry).or_else(|| decode_curves(geometry)) {
+        Some(geometry) => Ok(Some(geometry)),
+        None => Err(format!("the geometry of feature {} cannot be read", feature.fid().map_or(-1, |id| id as i64))),
     }
 }
 
-impl Feature {
-    fn id(&self) -> Option<i64> {
-        // SAFETY: FFI, with our own feature.
-        Some(unsafe { sys::OGR_F_GetFID(self.0) }).filter(|&id| id >= 0)
-    }
+fn decode(geometry: &vector::Geometry) -> Option<Geometry> {
+    wkb::read(&geometry.wkb().ok()?)
+}
 
-    /// With its curves turned into lines.
-    fn geometry(&self) -> Result<Option<Geometry>> {
-        // SAFETY: FFI. The shape is lent and its copy is ours; the buffer has the size that GDAL asks for.
-        unsafe {
-            let decode = |shape| {
-                let mut bytes = vec![0; usize::try_from(sys::OGR_G_WkbSize(shape)).ok().filter(|&size| size > 0)?];
-                (sys::OGR_G_ExportToWkb(shape, sys::WKB_NDR, bytes.as_mut_ptr()) == 0).then(|| wkb::read(&bytes))?
-            };
-            let shape = sys::OGR_F_GetGeometryRef(self.0);
-            if shape.is_null() {
-                return Ok(None);
-            }
-            let straightened = || {
-                let copy = Some(sys::OGR_G_GetLinearGeometry(shape, 0.0, null())).filter(|copy| !copy.is_null())?;
-                (decode(copy), sys::OGR_G_DestroyGeometry(copy)).0
-            };
-            let unreadable = || format!("the geometry of feature {} cannot be read", sys::OGR_F_GetFID(self.0));
-            decode(shape).or_else(straightened).map(Some).ok_or_else(unreadable)
-        }
-    }
+/// Approximates curves by lines, for which the crate has no function.
+fn decode_curves(geometry: &vector::Geometry) -> Option<Geometry> {
+    const DEFAULT_STEP: f64 = 0.0;
 
-    /// As in Mapnik, a number or a text that has no value is 0, or empty.
-    fn value(&self, field: usize, kind: FieldKind) -> Value<'static> {
-        let field = field as c_int;
-        // SAFETY: FFI. GDAL checks the index, and the text is copied.
-        unsafe {
-            match kind {
-                FieldKind::Integer => Value::Int(sys::OGR_F_GetFieldAsInteger64(self.0, field)),
-                FieldKind::Real => Value::Float(sys::OGR_F_GetFieldAsDouble(self.0, field)),
-                FieldKind::Other if sys::OGR_F_IsFieldNull(self.0, field) != 0 => Value::Null,
-                FieldKind::Text | FieldKind::Other => Value::text(owned(sys::OGR_F_GetFieldAsString(self.0, field))),
-            }
+    // SAFETY: FFI. The copy is ours. `linear` only borrows it, and is not used once the copy is destroyed.
+    unsafe {
+        let copy = gdal_sys::OGR_G_GetLinearGeometry(geometry.c_geometry(), DEFAULT_STEP, null_mut());
+        if copy.is_null() {
+            return None;
         }
+        let linear = vector::Geometry::lazy_feature_geometry();
+        linear.set_c_geometry(copy);
+        let decoded = decode(&linear);
+        gdal_sys::OGR_G_DestroyGeometry(copy);
+        decoded
     }
 }
 
-impl Drop for Feature {
-    fn drop(&mut self) {
-        // SAFETY: FFI. The feature is not used again.
-        unsafe { sys::OGR_F_Destroy(self.0) }
-    }
+/// As in Mapnik, a null number is 0 and a null text is empty.
+fn read_value(feature: &Feature<'_>, field: usize, kind: FieldKind) -> ::gdal::errors::Result<Value<'static>> {
+    Ok(match kind {
+        FieldKind::Integer => Value::Int(feature.field_as_integer64(field)?.unwrap_or(0)),
+        FieldKind::Real => Value::Float(feature.field_as_double(field)?.unwrap_or(0.0)),
+        FieldKind::Text => Value::text(feature.field_as_string(field)?.unwrap_or_default()),
+        FieldKind::Other => feature.field_as_string(field)?.map_or(Value::Null, Value::text),
+    })
 }

@@ -1,157 +1,94 @@
-//! GDAL behind safe types. An error is GDAL's own message.
+//! The sources that read through GDAL: `ogr`, `gdal` and `raster`, and ZIP archives for shapefiles.
+//!
+//! `gdal-sys` is called only where the `gdal` crate has no function, or one that would change the result.
 
 mod band;
-pub mod files;
+mod dataset;
+mod files;
 mod layer;
-pub mod ogr;
-pub mod raster;
+mod ogr;
+mod raster;
 pub mod zip;
 
-use std::ffi::{CString, c_char, c_int};
-use std::path::Path;
-use std::ptr::null;
+use std::ffi::{CStr, c_char};
 use std::sync::Once;
 
-pub use band::{Band, Role};
-pub use layer::{FieldKind, Layer};
+use ::gdal::errors::GdalError;
+use ::gdal::{DriverManager, config};
+use gdal_sys::CPLErr;
 
-use crate::crs::Crs;
-use crate::native::{c_string, gdal as sys, owned};
+pub use ogr::open as open_vector;
+pub use raster::open as open_raster;
 
-pub type Result<T> = std::result::Result<T, String>;
+/// GDAL's cache of raster blocks, in megabytes. By default it takes a twentieth of all memory.
+const BLOCK_CACHE_MB: &str = "64";
+const UNKNOWN_ERROR: &str = "GDAL cannot read it";
+const ZERO_BYTE_ERROR: &str = "it contains a zero byte";
 
-#[derive(Clone, Copy)]
-pub enum Holds {
-    Rasters,
-    Vectors,
-}
+/// The error is GDAL's own message. The caller adds the file's name.
+type GdalResult<T> = Result<T, String>;
 
-pub struct Dataset(sys::Handle);
+/// Must be called before GDAL is used.
+fn initialize() {
+    static ONCE: Once = Once::new();
 
-// SAFETY: FFI. A dataset may move between threads, as long as only one uses it at a time.
-unsafe impl Send for Dataset {}
+    ONCE.call_once(|| {
+        // Errors are taken from the calls that fail, so GDAL must not print them too.
+        // SAFETY: FFI, with one of GDAL's own handlers.
+        unsafe { gdal_sys::CPLSetErrorHandler(Some(gdal_sys::CPLQuietErrorHandler)) };
 
-fn start() -> Result<()> {
-    unsafe extern "C" fn keep_quiet(_: c_int, _: c_int, _: *const c_char) {}
-    static SETUP: Once = Once::new();
-    sys::load()?;
-    // SAFETY: FFI, with C strings, before any other call.
-    SETUP.call_once(|| unsafe {
-        // Errors are taken from the calls that fail, and not printed as well.
-        sys::CPLSetErrorHandler(Some(keep_quiet));
-        // In megabytes. GDAL's own cache of raster blocks would else take a twentieth of all memory.
+        // Setting an option fails only for a zero byte, which these constants do not have.
+        let set = |key, value| drop(config::set_config_option(key, value));
         if std::env::var_os("GDAL_CACHEMAX").is_none() {
-            sys::CPLSetConfigOption(c"GDAL_CACHEMAX".as_ptr(), c"64".as_ptr());
+            set("GDAL_CACHEMAX", BLOCK_CACHE_MB);
         }
-        // GDAL would else keep what it knows of the last gzip file by its name, and misread that once it is replaced.
-        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_SAVE_INFO".as_ptr(), c"NO".as_ptr());
-        sys::CPLSetConfigOption(c"CPL_VSIL_GZIP_WRITE_PROPERTIES".as_ptr(), c"NO".as_ptr());
-        sys::GDALAllRegister();
+        // GDAL would remember the last gzip file by its name, and misread that file once it is replaced.
+        set("CPL_VSIL_GZIP_SAVE_INFO", "NO");
+        set("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO");
+
+        DriverManager::register_all();
     });
-    Ok(())
 }
 
-/// What GDAL last complained of on this thread.
-fn complaint() -> String {
+/// GDAL's own message, without the names of C functions that the crate puts around it.
+fn error_message(error: GdalError) -> String {
+    match error {
+        GdalError::CplError { msg, .. } | GdalError::NullPointer { msg, .. } if !msg.is_empty() => msg,
+        GdalError::FfiNulError(_) => ZERO_BYTE_ERROR.to_owned(),
+        _ => UNKNOWN_ERROR.to_owned(),
+    }
+}
+
+/// Takes the message of GDAL's last error on this thread.
+fn take_last_error() -> String {
     // SAFETY: FFI. The message is copied before it is cleared.
-    let message = unsafe { (owned(sys::CPLGetLastErrorMsg()), sys::CPLErrorReset()).0 };
-    if message.is_empty() { "GDAL cannot read it".to_owned() } else { message }
+    let message = unsafe {
+        let message = copy_string(gdal_sys::CPLGetLastErrorMsg());
+        gdal_sys::CPLErrorReset();
+        message
+    };
+    if message.is_empty() { UNKNOWN_ERROR.to_owned() } else { message }
 }
 
-/// Runs `work`, and fails if GDAL reported a failure meanwhile: a damaged file may else just seem to end early.
-fn checked<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Runs `work`, and fails if GDAL reported a failure meanwhile. Without this, a damaged file just seems to end early.
+fn fail_on_reported_error<T>(work: impl FnOnce() -> GdalResult<T>) -> GdalResult<T> {
     // SAFETY: FFI. The error state belongs to this thread.
-    unsafe { sys::CPLErrorReset() };
+    unsafe { gdal_sys::CPLErrorReset() };
     let result = work()?;
+
     // SAFETY: as above.
-    if unsafe { sys::CPLGetLastErrorType() } < sys::CE_FAILURE { Ok(result) } else { Err(complaint()) }
+    let has_failed = unsafe { gdal_sys::CPLGetLastErrorType() } >= CPLErr::CE_Failure;
+    if has_failed { Err(take_last_error()) } else { Ok(result) }
 }
 
+/// Null gives an empty string.
+///
 /// # Safety
-/// `list` is null, or ours to free.
-unsafe fn take_list(list: sys::List) -> Vec<String> {
+/// `text` is null or a C string.
+unsafe fn copy_string(text: *const c_char) -> String {
+    if text.is_null() {
+        return String::new();
+    }
     // SAFETY: FFI, as the caller promises.
-    unsafe {
-        let texts = (0..sys::CSLCount(list) as usize).map(|index| owned(*list.add(index))).collect();
-        sys::CSLDestroy(list);
-        texts
-    }
-}
-
-/// # Safety
-/// `reference` is null, or a spatial reference.
-unsafe fn crs(reference: sys::Handle) -> Option<Crs> {
-    if reference.is_null() {
-        return None;
-    }
-    // SAFETY: FFI. The names are lent, and the WKT is ours to free.
-    unsafe {
-        let (authority, code) =
-            (owned(sys::OSRGetAuthorityName(reference, null())), owned(sys::OSRGetAuthorityCode(reference, null())));
-        let named = (!code.is_empty()).then(|| Crs::parse(&format!("{authority}:{code}")).ok()).flatten();
-        named.or_else(|| {
-            let mut wkt = std::ptr::null_mut();
-            sys::OSRExportToWkt(reference, &mut wkt);
-            Crs::from_wkt(&(owned(wkt), sys::VSIFree(wkt.cast())).0)
-        })
-    }
-}
-
-impl Dataset {
-    /// With no driver named, any may read it.
-    pub fn open(name: &Path, holds: Holds, driver: Option<&str>, options: &[String]) -> Result<Self> {
-        start()?;
-        let (name, driver) = (c_string(name.as_os_str().as_encoded_bytes())?, driver.map(c_string).transpose()?);
-        let options: Vec<CString> = options.iter().map(|option| c_string(option.as_str())).collect::<Result<_>>()?;
-        let options: Vec<_> = options.iter().map(|option| option.as_ptr()).chain([null()]).collect();
-        let drivers = driver.as_ref().map(|driver| [driver.as_ptr(), null()]);
-        let flags =
-            sys::OF_VERBOSE_ERROR | if matches!(holds, Holds::Rasters) { sys::OF_RASTER } else { sys::OF_VECTOR };
-        // SAFETY: FFI. Both lists end with null, and their strings outlive the call.
-        let raw = unsafe {
-            sys::GDALOpenEx(
-                name.as_ptr(),
-                flags,
-                drivers.as_ref().map_or(null(), |it| it.as_ptr()),
-                options.as_ptr(),
-                null(),
-            )
-        };
-        if raw.is_null() { Err(complaint()) } else { Ok(Self(raw)) }
-    }
-
-    /// What GDAL says that it is read from, which is not all: see [`files::on_disk`].
-    fn files(&self) -> Vec<String> {
-        // SAFETY: FFI. The list is ours.
-        unsafe { take_list(sys::GDALGetFileList(self.0)) }
-    }
-
-    pub fn driver(&self) -> String {
-        // SAFETY: FFI. The name is lent, and copied.
-        unsafe { owned(sys::GDALGetDriverShortName(sys::GDALGetDatasetDriver(self.0))) }
-    }
-
-    pub fn crs(&self) -> Option<Crs> {
-        // SAFETY: FFI. The reference lives as long as the dataset.
-        unsafe { crs(sys::GDALGetSpatialRef(self.0)) }
-    }
-
-    pub fn geo_transform(&self) -> Option<[f64; 6]> {
-        let mut transform = [0.0; 6];
-        // SAFETY: FFI. GDAL writes six numbers.
-        (unsafe { sys::GDALGetGeoTransform(self.0, &mut transform) } == 0).then_some(transform)
-    }
-
-    /// In cells.
-    pub fn size(&self) -> (usize, usize) {
-        // SAFETY: FFI, with an open dataset.
-        unsafe { (sys::GDALGetRasterXSize(self.0) as usize, sys::GDALGetRasterYSize(self.0) as usize) }
-    }
-}
-
-impl Drop for Dataset {
-    fn drop(&mut self) {
-        // SAFETY: FFI. Its bands and layers borrow it, and so are gone.
-        unsafe { sys::GDALClose(self.0) }
-    }
+    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
 }

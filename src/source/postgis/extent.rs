@@ -6,22 +6,24 @@ use std::time::{Duration, Instant};
 
 use super::table::Table;
 use super::tokens::Tokens;
+use crate::crs::lock;
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::geometry::Rect;
-use crate::source::Parameters;
-use crate::source::postgis::client::{Database, Pending, Rows, Statement, literal, lock};
+use crate::source::postgis::client::{Database, Rows, Statement, literal};
 use crate::source::sql::quoted;
+use crate::source::{Parameters, Pending, PendingExtent};
 use crate::threads::Cancellation;
 
 /// For this long after a search has started, callers that can do without the extent wait for it.
 const BRIEF_WAIT: Duration = Duration::from_secs(2);
-/// The same while another query has already taken half of that, so that a request about many maps is not slow for each.
-const BRIEFEST_WAIT: Duration = Duration::from_millis(250);
+/// The wait while another extent query is already slow, so that a request about many maps does not wait for each.
+const SHORTENED_WAIT: Duration = Duration::from_millis(250);
 /// A search that failed or found no rows is not repeated for these times, plus a multiple of the time that it took.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
 const PAUSE_AFTER_NO_ROWS: Duration = Duration::from_secs(1);
 const PAUSE_FACTOR: u32 = 20;
 
+/// The extent queries of all layers that have not ended.
 static RUNNING: Mutex<Vec<Weak<SharedQuery>>> = Mutex::new(Vec::new());
 
 /// One layer's extent.
@@ -31,10 +33,10 @@ pub struct Extent {
 }
 
 /// A search that is under way, or its outcome. Dropping it cancels its query.
-pub struct ExtentSearch {
+struct ExtentSearch {
     started: Instant,
     brief_wait: Duration,
-    /// With the time that it took.
+    /// The extent, and how long the search took.
     outcome: Mutex<Option<(Result<Rect>, Duration)>>,
     ended: Condvar,
 }
@@ -42,7 +44,9 @@ pub struct ExtentSearch {
 #[derive(Clone)]
 struct Finder {
     table: Arc<Table>,
+    /// The `estimate_extent` parameter.
     estimates: bool,
+    /// The `extent_from_subquery` parameter.
     from_subquery: bool,
 }
 
@@ -51,7 +55,7 @@ struct SharedQuery {
     database: Arc<Database>,
     sql: String,
     started: Instant,
-    answer: Pending<Rect>,
+    extent: Pending<Rect>,
 }
 
 impl Extent {
@@ -68,16 +72,19 @@ impl Extent {
     pub fn exact(&self) -> Result<Rect> {
         match self.finder.table.stated_extent {
             Some(stated) => Ok(stated),
-            None => self.search_again_if(|search| search.pause_ends().is_some()).wait(Duration::MAX),
+            None => self.search_again_if(|search| search.retry_time().is_some()).wait(Duration::MAX),
         }
     }
 
     /// `None` if the style states the extent.
-    pub fn search(&self) -> Option<Arc<ExtentSearch>> {
-        let is_due = |search: &ExtentSearch| search.pause_ends().is_some_and(|end| Instant::now() > end);
-        self.finder.table.stated_extent.is_none().then(|| self.search_again_if(is_due))
+    pub fn search(&self) -> Option<Arc<dyn PendingExtent>> {
+        if self.finder.table.stated_extent.is_some() {
+            return None;
+        }
+        Some(self.search_again_if(|search| search.retry_time().is_some_and(|time| Instant::now() > time)))
     }
 
+    /// The latest search, or a new one if there is none or `is_due` says so of it.
     fn search_again_if(&self, is_due: impl Fn(&ExtentSearch) -> bool) -> Arc<ExtentSearch> {
         let mut latest = lock(&self.latest);
         latest.take_if(|search| is_due(search));
@@ -89,7 +96,7 @@ impl ExtentSearch {
     fn start(finder: Finder) -> Arc<Self> {
         let search = Arc::new(Self {
             started: Instant::now(),
-            brief_wait: if SharedQuery::is_any_slow() { BRIEFEST_WAIT } else { BRIEF_WAIT },
+            brief_wait: if SharedQuery::is_any_slow() { SHORTENED_WAIT } else { BRIEF_WAIT },
             outcome: Mutex::default(),
             ended: Condvar::new(),
         });
@@ -103,35 +110,30 @@ impl ExtentSearch {
                 if let Err(error) = &extent {
                     tracing::warn!("the extent of {} was not found: {}", finder.table.main_name(), error.message());
                 }
-                search.end(extent);
+                search.finish(extent);
             }
         };
         if std::thread::Builder::new().name("extent".to_owned()).spawn(run).is_err() {
-            search.end(Err(Error::unavailable("a thread cannot be started")));
+            search.finish(Err(Error::unavailable("a thread cannot be started")));
         }
         search
     }
 
-    fn end(&self, extent: Result<Rect>) {
+    fn finish(&self, extent: Result<Rect>) {
         *lock(&self.outcome) = Some((extent, self.started.elapsed()));
         self.ended.notify_all();
     }
 
     /// When it is worth searching again. `None` if it is under way, or has found the extent.
-    fn pause_ends(&self) -> Option<Instant> {
+    fn retry_time(&self) -> Option<Instant> {
         let outcome = lock(&self.outcome);
-        let (extent, took) = outcome.as_ref()?;
+        let (extent, elapsed) = outcome.as_ref()?;
         let pause = match extent {
             Ok(extent) if extent.is_empty() => PAUSE_AFTER_NO_ROWS,
             Ok(_) => return None,
             Err(_) => PAUSE_AFTER_FAILURE,
         };
-        Some(self.started + *took + pause + *took * PAUSE_FACTOR)
-    }
-
-    /// An error if the search is slow. It then goes on, for a later caller.
-    pub fn wait_briefly(&self) -> Result<Rect> {
-        self.wait(self.brief_wait.saturating_sub(self.started.elapsed()))
+        Some(self.started + *elapsed + pause + *elapsed * PAUSE_FACTOR)
     }
 
     fn wait(&self, limit: Duration) -> Result<Rect> {
@@ -144,22 +146,31 @@ impl ExtentSearch {
     }
 }
 
+impl PendingExtent for ExtentSearch {
+    fn wait_briefly(&self) -> Result<Rect> {
+        self.wait(self.brief_wait.saturating_sub(self.started.elapsed()))
+    }
+}
+
 impl Finder {
     /// Empty if there are no rows.
     fn find(&self, cancellation: &Cancellation) -> Result<Rect> {
         let table = &self.table;
         let layout = table.layout()?;
-        let ask = |select_box: String| {
+        let query_box = |select_box: String| {
             let sql = format!("SELECT ST_XMin(b), ST_YMin(b), ST_XMax(b), ST_YMax(b) FROM ({select_box}) AS a (b)");
             let query = SharedQuery::join(table.database.background(), sql);
-            query.answer.wait(cancellation).map(|(extent, _)| extent)
+            query.extent.wait(cancellation).map(|(extent, _)| extent)
         };
-        let measure = |from: &str| ask(format!("SELECT ST_Extent({}::geometry) FROM {from}\n", quoted(&layout.shapes)));
+        let measure = |from: &str| {
+            query_box(format!("SELECT ST_Extent({}::geometry) FROM {from}\n", quoted(&layout.spatial_column)))
+        };
 
         // There is no estimate before the table has been analysed. That of a geography is not in degrees.
         if self.estimates && !layout.is_geography {
-            let names: Vec<String> = table.main.iter().chain([&layout.shapes]).map(|name| literal(name)).collect();
-            let estimate = ask(format!("SELECT ST_EstimatedExtent({})", names.join(", ")));
+            let names: Vec<String> =
+                table.main.iter().chain([&layout.spatial_column]).map(|name| literal(name)).collect();
+            let estimate = query_box(format!("SELECT ST_EstimatedExtent({})", names.join(", ")));
             if let Some(extent) = estimate.ok().filter(|extent| !extent.is_empty()) {
                 return Ok(extent);
             }
@@ -190,8 +201,8 @@ impl SharedQuery {
             return query;
         }
 
-        let answer = database.ask(Statement::Run(sql.clone()), |rows| Ok(read_box(rows).unwrap_or(Rect::EMPTY)));
-        let query = Arc::new(Self { database: database.clone(), sql, started: Instant::now(), answer });
+        let extent = database.submit(Statement::Run(sql.clone()), |rows| Ok(read_box(rows).unwrap_or(Rect::EMPTY)));
+        let query = Arc::new(Self { database: database.clone(), sql, started: Instant::now(), extent });
         running.push(Arc::downgrade(&query));
         query
     }

@@ -27,15 +27,15 @@ pub fn index_condition(column: &str, view: Rect) -> String {
     format!("({} OR {})", meets(Rect::new(west, south, east, north)), elsewhere.join(" OR "))
 }
 
-/// A geography with the same box as `area` has on the globe: the points where that is furthest along each axis.
+/// A geography with the same box in three dimensions as `area`: the points of `area` that are furthest along each axis.
 fn corner_points(area: Rect) -> String {
-    let stops = |min: f64, max: f64, limit: f64, axes: &[f64]| {
+    let extremes = |min: f64, max: f64, limit: f64, axes: &[f64]| {
         let ends = [min, max].map(|end| end.max(-limit).min(limit));
         let between = axes.iter().copied().filter(|&axis| min < axis && axis < max);
         between.chain(ends).collect::<Vec<_>>()
     };
-    let longitudes = stops(area.min.x, area.max.x, GLOBE.max.x, &[-90.0, 0.0, 90.0]);
-    let latitudes = stops(area.min.y, area.max.y, GLOBE.max.y, &[0.0]);
+    let longitudes = extremes(area.min.x, area.max.x, GLOBE.max.x, &[-90.0, 0.0, 90.0]);
+    let latitudes = extremes(area.min.y, area.max.y, GLOBE.max.y, &[0.0]);
 
     let points = longitudes.iter().flat_map(|x| latitudes.iter().map(move |y| format!("{x} {y}")));
     format!("'MULTIPOINT({})'::geography", points.collect::<Vec<_>>().join(","))

@@ -1,9 +1,9 @@
-//! The `postgis` source.
+//! The `postgis` source, and the modules that it shares with `pgraster`.
 
 pub mod client;
 mod extent;
 mod geography;
-pub(super) mod pgraster;
+mod pgraster;
 mod raster_tile;
 mod srid;
 mod table;
@@ -11,16 +11,21 @@ mod tokens;
 
 use std::sync::Arc;
 
-use super::{Feature, Features, Parameters, Query, Schema, Source};
+use super::{Feature, Features, Parameters, Pending, PendingExtent, Query, Schema, Source};
 use crate::error::{Error, Result};
 use crate::geometry::{Rect, wkb};
-use crate::source::postgis::client::{Pending, Rows};
+use crate::source::postgis::client::Rows;
 use crate::source::sql::quoted;
 use crate::style::value::Value;
 use extent::Extent;
-pub use extent::ExtentSearch;
-use table::Table;
+pub use pgraster::open as open_raster;
+use table::{SpatialKind, Table};
 use tokens::Tokens;
+
+/// The columns of a query for features: the geometry, the key, and then the attributes.
+const GEOMETRY_COLUMN: usize = 0;
+const KEY_COLUMN: usize = 1;
+const FIRST_ATTRIBUTE_COLUMN: usize = 2;
 
 struct Postgis {
     table: Arc<Table>,
@@ -28,7 +33,7 @@ struct Postgis {
     simplification: Simplification,
 }
 
-/// What the database does to each geometry before it sends it. The ratios are shares of a pixel.
+/// What the database does to each geometry before it sends it. The ratios are fractions of a pixel.
 struct Simplification {
     enabled: bool,
     snap_ratio: f64,
@@ -38,7 +43,7 @@ struct Simplification {
     clip_resolution: f64,
 }
 
-pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
+pub fn open_vector(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     // TWKB only makes the same picture smaller on the wire.
     parameters.accept(&["twkb_encoding", "twkb_rounding_adjustment"]);
     let simplification = Simplification {
@@ -48,14 +53,18 @@ pub(super) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         keep_collapsed: parameters.get("simplify_dp_preserve")?.unwrap_or(false),
         clip_resolution: parameters.get("simplify_clip_resolution")?.unwrap_or(0.0),
     };
-    let table = Arc::new(Table::new(parameters, table::Holds::Geometry)?);
+
+    let table = Arc::new(Table::new(parameters, SpatialKind::Geometry)?);
     let extent = Extent::new(table.clone(), parameters)?;
     Ok(Arc::new(Postgis { table, extent, simplification }))
 }
 
 impl Simplification {
+    /// The SQL expression that selects `column`, simplified.
     fn apply(&self, column: &str, tokens: &Tokens<'_>) -> String {
-        let (pixel, mut sql) = (tokens.pixel.x.min(tokens.pixel.y), format!("{column}::geometry"));
+        let pixel = tokens.pixel.x.min(tokens.pixel.y);
+        let mut sql = format!("{column}::geometry");
+
         if self.enabled && self.snap_ratio > 0.0 {
             sql = format!("ST_SnapToGrid({sql}, {:?})", pixel * self.snap_ratio);
         }
@@ -78,7 +87,7 @@ impl Source for Postgis {
         self.extent.exact()
     }
 
-    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
         self.extent.search()
     }
 
@@ -99,38 +108,51 @@ impl Source for Postgis {
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        self.order(query)?.map_or(Ok(Features::default()), |pending| Ok(pending.wait(query.cancellation)?.0))
+        let (features, _) = self.send_query(query)?.wait(query.cancellation)?;
+        Ok(features)
     }
 
     fn order(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {
-        let layout = self.table.layout()?;
-        let tokens = Tokens::of(query, layout.srid);
-        let mut selected = vec![self.simplification.apply(&quoted(&layout.shapes), &tokens)];
-        selected.push(layout.key.as_ref().map_or("NULL".to_owned(), |key| quoted(key)));
-        for name in query.columns {
-            let field = layout.fields.iter().find(|field| field.name == *name);
-            let field = field.ok_or_else(|| Error::new(format!("its table has no column \"{name}\"")))?;
-            selected.push(quoted(name) + if field.kind.is_readable() { "" } else { "::text" });
-        }
-        let statement = self.table.select(&selected.join(", "), None, &tokens)?;
-        Ok(Some(self.table.database.ask(statement, read)))
+        self.send_query(query).map(Some)
     }
 }
 
-/// From rows of a geometry, a key, and attributes.
-fn read(rows: &Rows) -> Result<Features> {
-    let (fields, mut features) = (rows.fields(), Vec::with_capacity(rows.count()));
+impl Postgis {
+    fn send_query(&self, query: &Query<'_>) -> Result<Pending<Features>> {
+        let layout = self.table.layout()?;
+        let tokens = Tokens::of(query, layout.srid);
+
+        let geometry = self.simplification.apply(&quoted(&layout.spatial_column), &tokens);
+        let key = layout.key.as_ref().map_or("NULL".to_owned(), |key| quoted(key));
+        let mut selected = vec![geometry, key];
+        for name in query.columns {
+            let field = layout.fields.iter().find(|field| field.name == *name);
+            let field = field.ok_or_else(|| Error::new(format!("its table has no column \"{name}\"")))?;
+            let cast = if field.kind.is_readable() { "" } else { "::text" };
+            selected.push(quoted(name) + cast);
+        }
+
+        let statement = self.table.select(&selected.join(", "), None, &tokens)?;
+        Ok(self.table.database.submit(statement, read_features))
+    }
+}
+
+fn read_features(rows: &Rows) -> Result<Features> {
+    let fields = rows.fields();
+    let mut features = Vec::with_capacity(rows.count());
     for row in 0..rows.count() {
-        let Some(bytes) = rows.get(row, 0) else { continue };
+        let Some(bytes) = rows.get(row, GEOMETRY_COLUMN) else { continue };
         let geometry = wkb::read(bytes).ok_or_else(|| {
             Error::new("a geometry is a curve or a surface, which cannot be drawn")
                 .help("select ST_CurveToLine(geometry) in the table parameter")
         })?;
-        let value = |column: usize| fields[column].kind.read(rows.get(row, column));
-        let id = if let Value::Int(id) = value(1) { Some(id) } else { None };
-        if !geometry.points().is_empty() {
-            features.push(Feature::new(id, geometry, (2..fields.len()).map(value).collect()));
+        if geometry.points().is_empty() {
+            continue;
         }
+
+        let value = |column: usize| fields[column].kind.read(rows.get(row, column));
+        let id = if let Value::Int(id) = value(KEY_COLUMN) { Some(id) } else { None };
+        features.push(Feature::new(id, geometry, (FIRST_ATTRIBUTE_COLUMN..fields.len()).map(value).collect()));
     }
     Ok(features.into())
 }

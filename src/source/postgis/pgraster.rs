@@ -2,34 +2,52 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::extent::{Extent, ExtentSearch};
+use super::extent::Extent;
 use super::raster_tile::Tile;
-use super::table::{Holds, Table};
+use super::table::{SpatialKind, Table};
 use super::tokens::Tokens;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
 use crate::source::postgis::client::{Rows, Statement, literal};
-use crate::source::raster::{self, Meaning, Purpose, Raster, RasterSource, Reading};
+use crate::source::raster::{Alpha, CellWindow, Meaning, Purpose, Raster, RasterSource, Reading};
 use crate::source::sql::quoted;
-use crate::source::{Parameters, Query, Schema, Source};
+use crate::source::{Parameters, PendingExtent, Query, Schema, Source};
 use crate::style::value::Value;
 
-/// Finer tiles are thinned out to about this many cells a pixel.
-const MOST_CELLS_A_PIXEL: f64 = 3.0;
+/// Finer tiles are subsampled to about this many cells across a pixel.
+const MAX_CELLS_PER_PIXEL: f64 = 3.0;
+/// Tiles are fetched this fraction of the view beyond its edges. Smoothing needs cells from there, and their size is
+/// not known before the query.
+const FETCH_MARGIN: f64 = 0.25;
+/// The index of the alpha plane, after red, green and blue.
+const ALPHA_PLANE: usize = 3;
 
 struct Pgraster {
     table: Arc<Table>,
     extent: Extent,
     band: Option<usize>,
     uses_overviews: bool,
-    /// The width of a cell, and the table's name; the coarsest first.
-    overviews: OnceLock<Vec<(f64, String)>>,
+    /// The coarsest first.
+    overviews: OnceLock<Vec<Overview>>,
 }
 
-pub(in crate::source) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
+struct Overview {
+    cell_width: f64,
+    table: String,
+}
+
+/// Tiles, joined into one raster.
+#[derive(Clone)]
+struct Mosaic {
+    raster: Raster,
+    is_integer: bool,
+}
+
+pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     // These only make the database do a part of the same work.
     parameters.accept(&["prescale_rasters", "clip_rasters"]);
-    let table = Arc::new(Table::new(parameters, Holds::Rasters)?);
+
+    let table = Arc::new(Table::new(parameters, SpatialKind::Raster)?);
     Ok(Arc::new(Pgraster {
         extent: Extent::new(table.clone(), parameters)?,
         table,
@@ -40,59 +58,110 @@ pub(in crate::source) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn
 }
 
 impl Pgraster {
-    fn overviews(&self) -> Result<&[(f64, String)]> {
-        if self.uses_overviews && self.overviews.get().is_none() {
-            let sql = format!(
-                "SELECT abs(scale_x), format('%I.%I', o_table_schema, o_table_name) FROM raster_overviews AS o
-                 JOIN raster_columns AS c ON (c.r_table_schema, c.r_table_name) = (o_table_schema, o_table_name)
-                 WHERE to_regclass(format('%I.%I', o.r_table_schema, o.r_table_name)) = to_regclass({})
-                 AND scale_x IS NOT NULL ORDER BY 1 DESC",
-                literal(&self.table.main_name())
-            );
-            let found = self.table.database.ask_now(Statement::Run(sql), |rows| {
-                let value = |row: usize, column: usize| rows.fields()[column].kind.read(rows.get(row, column));
-                Ok((0..rows.count())
-                    .map(|row| (value(row, 0).to_f64(), value(row, 1).into_text().into_owned()))
-                    .collect())
-            })?;
-            self.overviews.get_or_init(|| found);
+    fn overviews(&self) -> Result<&[Overview]> {
+        if !self.uses_overviews {
+            return Ok(&[]);
         }
-        Ok(self.overviews.get().map_or(&[], Vec::as_slice))
+        if let Some(overviews) = self.overviews.get() {
+            return Ok(overviews);
+        }
+
+        let sql = format!(
+            "SELECT abs(scale_x), format('%I.%I', o_table_schema, o_table_name) FROM raster_overviews AS o
+             JOIN raster_columns AS c ON (c.r_table_schema, c.r_table_name) = (o_table_schema, o_table_name)
+             WHERE to_regclass(format('%I.%I', o.r_table_schema, o.r_table_name)) = to_regclass({})
+             AND scale_x IS NOT NULL ORDER BY 1 DESC",
+            literal(&self.table.main_name())
+        );
+        let rows = self
+            .table
+            .database
+            .query(Statement::Run(sql), |rows| Ok((0..rows.count()).map(|row| rows.values(row)).collect::<Vec<_>>()))?;
+        let overview = |row: &Vec<Value<'_>>| Overview {
+            cell_width: row[0].to_f64(),
+            table: row[1].borrowed().into_text().into_owned(),
+        };
+        Ok(self.overviews.get_or_init(|| rows.iter().map(overview).collect()))
     }
 
-    /// All bands, or the one. The flag says whether their values are whole numbers.
-    fn mosaic(&self, query: &Query<'_>, reading: &Reading, band: Option<usize>) -> Result<Option<(Raster, bool)>> {
+    /// Fetches one band, or all of them. `None` if no tile meets the query.
+    fn fetch_mosaic(&self, query: &Query<'_>, reading: &Reading, band: Option<usize>) -> Result<Option<Mosaic>> {
         let layout = self.table.layout()?;
-        let overview = self.overviews()?.iter().find(|overview| overview.0 * reading.detail <= query.pixel.x);
-        let column = quoted(&layout.shapes);
+        let overview = self.overviews()?.iter().find(|overview| overview.cell_width * reading.detail <= query.pixel.x);
+        let overview_table = overview.map(|overview| overview.table.as_str());
+
+        let column = quoted(&layout.spatial_column);
         let selected = band.map_or(column.clone(), |band| format!("ST_Band({column}, {band})"));
-        // A tile next to the view has the cells that smoothing reaches for. Their size is not known yet.
-        let reach = query.pixel * reading.margin + (query.extent.max - query.extent.min) * 0.25;
-        let tokens = Tokens::of(&Query { extent: query.extent.grown(reach), ..*query }, layout.srid);
-        let statement =
-            self.table.select(&format!("ST_AsBinary({selected}, true)"), overview.map(|it| &*it.1), &tokens)?;
-        let (extent, pixel, reading) = (query.extent, query.pixel, *reading);
-        let join = move |rows: &Rows| join(rows, extent, pixel, &reading).map(Arc::new);
-        Ok(Arc::unwrap_or_clone(self.table.database.ask(statement, join).wait(query.cancellation)?.0))
+        let margin = query.pixel * reading.margin + (query.extent.max - query.extent.min) * FETCH_MARGIN;
+        let tokens = Tokens::of(&Query { extent: query.extent.grown(margin), ..*query }, layout.srid);
+        let statement = self.table.select(&format!("ST_AsBinary({selected}, true)"), overview_table, &tokens)?;
+
+        // Waiting clones the result, which the `Arc` makes cheap.
+        let Query { extent, pixel, .. } = *query;
+        let reading = *reading;
+        let read = move |rows: &Rows| join_tiles(rows, extent, pixel, &reading).map(Arc::new);
+        let (mosaic, _) = self.table.database.submit(statement, read).wait(query.cancellation)?;
+        Ok(Arc::unwrap_or_clone(mosaic))
+    }
+
+    /// The first tile's size, SRID, bands and nodata. `None` if the database does not tell them soon.
+    fn describe_first_tile(&self) -> Option<String> {
+        let column = quoted(&self.table.layout().ok()?.spatial_column);
+        let table = self.table.main_name();
+        let sql = format!(
+            "SELECT format('tiles of %s x %s cells, EPSG:%s, %s bands of %s, nodata %s', ST_Width(r), ST_Height(r),
+                ST_SRID(r), ST_NumBands(r), ST_BandPixelType(r), coalesce(ST_BandNoDataValue(r)::text, 'none'))
+             FROM (SELECT {column} FROM {table} LIMIT 1) AS first (r)"
+        );
+
+        let row = self.table.first_row(Statement::Probe(sql)).ok()?;
+        Some(row.into_iter().next()?.into_text().into_owned())
     }
 }
 
-fn join(rows: &Rows, wanted: Rect, pixel: Point, reading: &Reading) -> Result<Option<(Raster, bool)>> {
-    let damaged = || Error::new("a raster tile is rotated, mirrored or damaged");
-    let tiles = (0..rows.count()).filter_map(|row| rows.get(row, 0)).map(|bytes| Tile::read(bytes).ok_or_else(damaged));
-    let tiles = tiles.collect::<Result<Vec<_>>>()?;
+fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, reading: &Reading) -> Result<Option<Mosaic>> {
+    let mut tiles = Vec::new();
+    for bytes in (0..rows.count()).filter_map(|row| rows.get(row, 0)) {
+        tiles.push(Tile::read(bytes).ok_or_else(|| Error::new("a raster tile is rotated, mirrored or damaged"))?);
+    }
     let Some(first) = tiles.first() else { return Ok(None) };
+
     let whole = tiles.iter().fold(Rect::EMPTY, |all, tile| all.union(tile.extent));
-    let thinning = (pixel.x / first.cell.x / MOST_CELLS_A_PIXEL).max(1.0).floor();
-    let count = |span: f64, cell: f64| ((span / cell / thinning).round() as usize).max(1);
-    let size = (count(whole.width(), first.cell.x), count(whole.height(), first.cell.y));
-    let Some(([_, _, width, height], extent)) = raster::window(whole, size, wanted, pixel, reading)? else {
+    let step = (pixel.x / first.cell.x / MAX_CELLS_PER_PIXEL).max(1.0).floor();
+    let cell_count = |span: f64, cell: f64| ((span / cell / step).round() as usize).max(1);
+    let size = (cell_count(whole.width(), first.cell.x), cell_count(whole.height(), first.cell.y));
+    let Some(CellWindow { width, height, extent, .. }) = CellWindow::covering(whole, size, wanted, pixel, reading)?
+    else {
         return Ok(None);
     };
-    let planes = vec![vec![f32::NAN; width * height]; first.bands()];
+
+    let planes = vec![vec![f32::NAN; width * height]; first.band_count()];
     let mut raster = Raster { extent, width, height, planes, meaning: Meaning::Colors };
-    tiles.iter().for_each(|tile| tile.paste(&mut raster));
-    Ok(Some((raster, first.is_whole())))
+    for tile in &tiles {
+        tile.paste(&mut raster);
+    }
+    Ok(Some(Mosaic { raster, is_integer: first.is_integer() }))
+}
+
+/// Makes colours of grey, RGB or RGBA bands. A cell is transparent where no colour band has data.
+fn into_colors(mut raster: Raster, stored: Alpha) -> Result<Raster> {
+    if ![1, 3, 4].contains(&raster.planes.len()) {
+        bail!("a raster of {} bands has no colours; choose one with the band parameter", raster.planes.len());
+    }
+
+    let mut alpha = raster.planes.get(ALPHA_PLANE).cloned().unwrap_or(vec![255.0; raster.width * raster.height]);
+    raster.planes.truncate(ALPHA_PLANE);
+    for (cell, alpha) in alpha.iter_mut().enumerate() {
+        if raster.planes.iter().all(|plane| plane[cell].is_nan()) {
+            *alpha = 0.0;
+        }
+    }
+    raster.planes.push(alpha);
+
+    let clamp = |value: &mut f32| *value = if value.is_nan() { 0.0 } else { value.clamp(0.0, 255.0) };
+    raster.planes.iter_mut().flatten().for_each(clamp);
+    raster.premultiply(stored);
+    Ok(raster)
 }
 
 impl Source for Pgraster {
@@ -104,7 +173,7 @@ impl Source for Pgraster {
         self.extent.exact()
     }
 
-    fn search_extent(&self) -> Option<Arc<ExtentSearch>> {
+    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
         self.extent.search()
     }
 
@@ -133,50 +202,30 @@ impl RasterSource for Pgraster {
     fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
         let is_height = reading.purpose == Purpose::Heights;
         let band = self.band.or(is_height.then_some(1));
-        let Some((mut raster, are_whole)) = self.mosaic(query, reading, band)? else { return Ok(None) };
+        let Some(Mosaic { raster, is_integer }) = self.fetch_mosaic(query, reading, band)? else { return Ok(None) };
+
         if band.is_some() {
-            return Ok(Some(Raster { meaning: Meaning::Values { are_whole: are_whole && !is_height }, ..raster }));
+            return Ok(Some(Raster { meaning: Meaning::Values { are_whole: is_integer && !is_height }, ..raster }));
         }
-        if ![1, 3, 4].contains(&raster.planes.len()) {
-            bail!("a raster of {} bands has no colours; choose one with the band parameter", raster.planes.len());
-        }
-        let mut alpha = raster.planes.get(3).cloned().unwrap_or(vec![255.0; raster.width * raster.height]);
-        raster.planes.truncate(3);
-        for (cell, alpha) in alpha.iter_mut().enumerate() {
-            *alpha = if raster.planes.iter().all(|plane| plane[cell].is_nan()) { 0.0 } else { *alpha };
-        }
-        raster.planes.push(alpha);
-        raster.planes.iter_mut().flatten().for_each(|it| *it = if it.is_nan() { 0.0 } else { it.clamp(0.0, 255.0) });
-        raster.premultiply(reading.premultiplied == Some(true));
-        Ok(Some(raster))
+        let stored = if reading.premultiplied == Some(true) { Alpha::Premultiplied } else { Alpha::Straight };
+        into_colors(raster, stored).map(Some)
     }
 
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
         let query = Query { extent: Rect::around(&[at]), pixel: Point::ZERO, ..*query };
         let reading = Reading { detail: 1.0, margin: 0.0, purpose: Purpose::Picture, premultiplied: None };
-        let Some((raster, _)) = self.mosaic(&query, &reading, None)? else { return Ok(Vec::new()) };
-        let place = |distance: f64, cell: f64, count: usize| ((distance / cell) as usize).min(count - 1);
-        let (column, row) = (
-            place(at.x - raster.extent.min.x, raster.cell().x, raster.width),
-            place(raster.extent.max.y - at.y, raster.cell().y, raster.height),
-        );
+        let Some(Mosaic { raster, .. }) = self.fetch_mosaic(&query, &reading, None)? else { return Ok(Vec::new()) };
+
+        let to_index = |distance: f64, cell: f64, count: usize| ((distance / cell) as usize).min(count - 1);
+        let column = to_index(at.x - raster.extent.min.x, raster.cell().x, raster.width);
+        let row = to_index(raster.extent.max.y - at.y, raster.cell().y, raster.height);
+
         let cells = raster.planes.iter().map(|plane| plane[row * raster.width + column]);
         let value = |cell: f32| if cell.is_nan() { Value::Null } else { Value::Float(cell.into()) };
         Ok(cells.zip(1..).map(|(cell, number)| (format!("band_{number}"), value(cell))).collect())
     }
 
     fn summary(&self) -> String {
-        let described = self.table.layout().and_then(|layout| {
-            let (column, table) = (quoted(&layout.shapes), self.table.main_name());
-            self.table.row(Statement::Probe(format!(
-                "SELECT format('tiles of %s x %s cells, EPSG:%s, %s bands of %s, nodata %s', ST_Width(r), ST_Height(r),
-                    ST_SRID(r), ST_NumBands(r), ST_BandPixelType(r), coalesce(ST_BandNoDataValue(r)::text, 'none'))
-                 FROM (SELECT {column} FROM {table} LIMIT 1) AS first (r)"
-            )))
-        });
-        described
-            .ok()
-            .and_then(|row| row.into_iter().next())
-            .map_or("in PostGIS".to_owned(), |it| it.into_text().into())
+        self.describe_first_tile().unwrap_or_else(|| "in PostGIS".to_owned())
     }
 }

@@ -1,10 +1,15 @@
-//! One raster in PostGIS's well-known binary.
+//! Decodes one raster in PostGIS's well-known binary format.
 
 use crate::geometry::{Point, Rect};
 use crate::source::raster::Raster;
 
+/// The parts of the byte that starts a band.
+const PIXEL_TYPE_MASK: u8 = 0x0f;
+const HAS_NODATA_FLAG: u8 = 0x40;
+
 pub(super) struct Tile<'a> {
     pub extent: Rect,
+    /// The size of a cell, in map units.
     pub cell: Point,
     width: usize,
     height: usize,
@@ -12,89 +17,153 @@ pub(super) struct Tile<'a> {
 }
 
 struct Band<'a> {
-    /// PostGIS's number for the type of the cells.
-    kind: u8,
-    little_endian: bool,
-    /// The value that stands for no data, and then the cells.
+    pixel_type: PixelType,
+    byte_order: ByteOrder,
+    /// The nodata value, and then the cells.
     bytes: &'a [u8],
     has_nodata: bool,
 }
 
-fn size_of_kind(kind: u8) -> Option<usize> {
-    [1, 1, 1, 1, 1, 2, 2, 4, 4, 0, 4, 8].get(usize::from(kind)).copied().filter(|&size| size > 0)
+#[derive(Clone, Copy, PartialEq)]
+enum ByteOrder {
+    Big,
+    Little,
 }
 
-/// The next number's bytes, in little-endian order.
-fn take<const N: usize>(rest: &mut &[u8], little_endian: bool) -> Option<[u8; N]> {
+#[derive(Clone, Copy)]
+enum PixelType {
+    I8,
+    U8,
+    I16,
+    U16,
+    I32,
+    U32,
+    F32,
+    F64,
+}
+
+impl PixelType {
+    fn from_code(code: u8) -> Option<Self> {
+        Some(match code {
+            // Cells of 1, 2 and 4 bits take a byte each.
+            0..=2 | 4 => Self::U8,
+            3 => Self::I8,
+            5 => Self::I16,
+            6 => Self::U16,
+            7 => Self::I32,
+            8 => Self::U32,
+            10 => Self::F32,
+            11 => Self::F64,
+            _ => return None,
+        })
+    }
+
+    /// In bytes.
+    fn size(self) -> usize {
+        match self {
+            Self::I8 | Self::U8 => 1,
+            Self::I16 | Self::U16 => 2,
+            Self::I32 | Self::U32 | Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+}
+
+/// Takes the next number's bytes from `rest`, and gives them in little-endian order.
+fn take<const N: usize>(rest: &mut &[u8], order: ByteOrder) -> Option<[u8; N]> {
     let mut bytes: [u8; N] = rest.split_off(..N)?.try_into().ok()?;
-    if !little_endian {
+    if order == ByteOrder::Big {
         bytes.reverse();
     }
     Some(bytes)
 }
 
 impl<'a> Tile<'a> {
-    /// `None` unless it is whole and north up.
-    pub fn read(mut rest: &'a [u8]) -> Option<Self> {
-        let order = take::<3>(&mut rest, true)?[0] == 1;
-        let count = u16::from_le_bytes(take(&mut rest, order)?);
-        let numbers = [0; 6].map(|_| take(&mut rest, order).map_or(f64::NAN, f64::from_le_bytes));
-        let [across, down, left, top, 0.0, 0.0] = numbers else { return None };
-        take::<4>(&mut rest, order)?;
-        let [width, height] = [0; 2].map(|_| take(&mut rest, order).map_or(0, u16::from_le_bytes).into());
-        let band = |_| {
-            let [flags] = take(&mut rest, order)?;
-            let bytes = rest.split_off(..size_of_kind(flags & 15)? * (1 + width * height))?;
-            Some(Band { kind: flags & 15, little_endian: order, bytes, has_nodata: flags & 64 != 0 })
-        };
-        let bands = (0..count).map(band).collect::<Option<_>>()?;
-        let extent = Rect::new(left, top + down * height as f64, left + across * width as f64, top);
-        extent.has_area().then_some(Self { extent, cell: Point::new(across, -down), width, height, bands })
+    /// `None` if the raster is truncated or not north up.
+    pub fn read(mut bytes: &'a [u8]) -> Option<Self> {
+        let rest = &mut bytes;
+        let order = if *rest.split_off_first()? == 1 { ByteOrder::Little } else { ByteOrder::Big };
+        let _version = take::<2>(rest, order)?;
+        let band_count = u16::from_le_bytes(take(rest, order)?);
+
+        let mut number = || take(rest, order).map(f64::from_le_bytes);
+        let step = Point::new(number()?, number()?);
+        let corner = Point::new(number()?, number()?);
+        let skew = Point::new(number()?, number()?);
+        if skew != Point::ZERO {
+            return None;
+        }
+
+        let _srid = take::<4>(rest, order)?;
+        let width = usize::from(u16::from_le_bytes(take(rest, order)?));
+        let height = usize::from(u16::from_le_bytes(take(rest, order)?));
+        let bands = (0..band_count).map(|_| Band::read(rest, order, width * height)).collect::<Option<_>>()?;
+
+        let extent = Rect::new(corner.x, corner.y + step.y * height as f64, corner.x + step.x * width as f64, corner.y);
+        extent.has_area().then_some(Self { extent, cell: Point::new(step.x, -step.y), width, height, bands })
     }
 
-    pub fn bands(&self) -> usize {
+    pub fn band_count(&self) -> usize {
         self.bands.len()
     }
 
-    pub fn is_whole(&self) -> bool {
-        self.bands.iter().all(|band| band.kind < 10)
+    pub fn is_integer(&self) -> bool {
+        self.bands.iter().all(|band| !matches!(band.pixel_type, PixelType::F32 | PixelType::F64))
     }
 
     /// Gives each cell of `raster` whose centre is on this tile the value there.
     pub fn paste(&self, raster: &mut Raster) {
-        let (cell, corner) = (raster.cell(), Point::new(raster.extent.min.x, raster.extent.max.y));
-        let pairs = |start: f64, step: f64, count: usize, own_step: f64, own_count: usize| {
-            let own = (0..count).map(move |index| (index, (start + (index as f64 + 0.5) * step) / own_step));
-            own.filter(|(_, own)| (0.0..own_count as f64).contains(own))
-                .map(|(index, own)| (index, own as usize))
-                .collect()
-        };
-        let columns: Vec<_> = pairs(corner.x - self.extent.min.x, cell.x, raster.width, self.cell.x, self.width);
-        let rows: Vec<_> = pairs(self.extent.max.y - corner.y, cell.y, raster.height, self.cell.y, self.height);
+        let cell = raster.cell();
+        let offset = Point::new(raster.extent.min.x - self.extent.min.x, self.extent.max.y - raster.extent.max.y);
+        let columns = overlap(offset.x, cell.x, raster.width, self.cell.x, self.width);
+        let rows = overlap(offset.y, cell.y, raster.height, self.cell.y, self.height);
+
         for (band, plane) in self.bands.iter().zip(&mut raster.planes) {
-            let nodata = band.get(0).filter(|_| band.has_nodata);
-            for ((y, own_y), (x, own_x)) in rows.iter().flat_map(|row| columns.iter().map(move |column| (row, column)))
-            {
-                if let Some(value) = band.get(1 + own_y * self.width + own_x).filter(|&value| Some(value) != nodata) {
-                    plane[y * raster.width + x] = value;
+            let nodata = band.value(0).filter(|_| band.has_nodata);
+            for (y, tile_y) in &rows {
+                for (x, tile_x) in &columns {
+                    if let Some(value) = band.value(1 + tile_y * self.width + tile_x)
+                        && Some(value) != nodata
+                    {
+                        plane[y * raster.width + x] = value;
+                    }
                 }
             }
         }
     }
 }
 
-impl Band<'_> {
-    fn get(&self, index: usize) -> Option<f32> {
-        let (rest, order) = (&mut self.bytes.get(index * size_of_kind(self.kind)?..)?, self.little_endian);
-        Some(match self.kind {
-            3 => i8::from_le_bytes(take(rest, order)?).into(),
-            5 => i16::from_le_bytes(take(rest, order)?).into(),
-            6 => u16::from_le_bytes(take(rest, order)?).into(),
-            7 => i32::from_le_bytes(take(rest, order)?) as f32,
-            8 => u32::from_le_bytes(take(rest, order)?) as f32,
-            10 => f32::from_le_bytes(take(rest, order)?),
-            11 => f64::from_le_bytes(take(rest, order)?) as f32,
-            _ => u8::from_le_bytes(take(rest, order)?).into(),
+/// Along one axis, pairs each of a raster's cells with the tile's cell under its centre, if there is one.
+/// The raster starts `offset` map units after the tile.
+fn overlap(offset: f64, cell: f64, count: usize, tile_cell: f64, tile_count: usize) -> Vec<(usize, usize)> {
+    let pair = |index: usize| {
+        let position = (offset + (index as f64 + 0.5) * cell) / tile_cell;
+        (0.0..tile_count as f64).contains(&position).then_some((index, position as usize))
+    };
+    (0..count).filter_map(pair).collect()
+}
+
+impl<'a> Band<'a> {
+    fn read(rest: &mut &'a [u8], byte_order: ByteOrder, cell_count: usize) -> Option<Self> {
+        let flags = *rest.split_off_first()?;
+        let pixel_type = PixelType::from_code(flags & PIXEL_TYPE_MASK)?;
+        let bytes = rest.split_off(..pixel_type.size() * (1 + cell_count))?;
+        Some(Self { pixel_type, byte_order, bytes, has_nodata: flags & HAS_NODATA_FLAG != 0 })
+    }
+
+    /// Index 0 is the nodata value, and the cells follow.
+    fn value(&self, index: usize) -> Option<f32> {
+        let rest = &mut self.bytes.get(index * self.pixel_type.size()..)?;
+        let order = self.byte_order;
+        Some(match self.pixel_type {
+            PixelType::I8 => i8::from_le_bytes(take(rest, order)?).into(),
+            PixelType::U8 => u8::from_le_bytes(take(rest, order)?).into(),
+            PixelType::I16 => i16::from_le_bytes(take(rest, order)?).into(),
+            PixelType::U16 => u16::from_le_bytes(take(rest, order)?).into(),
+            PixelType::I32 => i32::from_le_bytes(take(rest, order)?) as f32,
+            PixelType::U32 => u32::from_le_bytes(take(rest, order)?) as f32,
+            PixelType::F32 => f32::from_le_bytes(take(rest, order)?),
+            PixelType::F64 => f64::from_le_bytes(take(rest, order)?) as f32,
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Finding the SRID of a layer's shapes, without running its query to the end.
+//! Finding the SRID of a layer's geometries or rasters, without running its query to the end.
 
 use super::table::Table;
 use super::tokens::Tokens;
@@ -6,37 +6,41 @@ use crate::error::{Kind, Result};
 use crate::source::postgis::client::{Field, Statement};
 use crate::source::sql::quoted;
 
+/// The modifier of a geometry or geography type has the SRID, with a sign, in its bits 8 to 28.
+const MODIFIER_BITS_ABOVE_SRID: u32 = 3;
+const MODIFIER_BITS_BELOW_SRID: u32 = 8;
+
 const WGS84: i32 = 4326;
 /// What PostGIS calls an SRID that is not known.
 const UNKNOWN: i32 = 0;
 
 /// The catalog is asked first. Rows are only looked at by probes, which the database stops after a second.
-pub fn find(table: &Table, shapes: &Field) -> Result<i32> {
-    if let Some(srid) = declared(table, shapes)? {
+pub fn find(table: &Table, spatial: &Field) -> Result<i32> {
+    if let Some(srid) = declared(table, spatial)? {
         return Ok(srid);
     }
 
-    // A subquery that transforms its shapes has another SRID than its table. But one that has a box token compares the
+    // A subquery that transforms its geometries has another SRID than its table. But one that has a box token compares the
     // box with its table.
-    let transforms = table.from.to_lowercase().contains("st_transform") && !table.is_self_limiting();
+    let transforms = table.from.to_lowercase().contains("st_transform") && !table.has_bbox_token();
     let columns = if transforms { Vec::new() } else { spatial_columns_of_main_table(table)? };
 
-    if let Some(namesake) = columns.iter().find(|column| column.name == shapes.name)
-        && let Some(srid) = unless_invalid(of_main_table(table, namesake))?
+    if let Some(same_name) = columns.iter().find(|column| column.name == spatial.name)
+        && let Some(srid) = unless_invalid(of_main_table(table, same_name))?
     {
         return Ok(srid);
     }
 
-    // The subquery has given its shapes a name of its own.
+    // The subquery has given its geometries a name of its own.
     let only_column = columns.first().filter(|_| columns.len() == 1);
     let of_only_column = || only_column.map_or(Ok(None), |column| unless_invalid(of_main_table(table, column)));
-    if table.is_self_limiting()
+    if table.has_bbox_token()
         && let Some(srid) = of_only_column()?
     {
         return Ok(srid);
     }
 
-    let probed = probe(table, shapes, &Tokens::top_tile().fill(&table.from))
+    let probed = probe(table, spatial, &Tokens::top_tile().fill(&table.from))
         .map_err(|error| error.help("this came of looking for the SRID; the srid parameter makes that needless"))?;
     match probed {
         Some(srid) => Ok(srid),
@@ -46,18 +50,22 @@ pub fn find(table: &Table, shapes: &Field) -> Result<i32> {
 
 /// The SRID that the column's type states.
 fn declared(table: &Table, column: &Field) -> Result<Option<i32>> {
-    let [geometry, geography, _] = table.database.spatial_types()?;
-    // The modifier of these types has the SRID in its bits 8 to 28.
-    let has_modifier = [geometry, geography].contains(&column.kind) && column.modifier >= 0;
-    let srid = Some(column.modifier << 3 >> 11).filter(|&srid| has_modifier && srid > 0);
-    Ok(srid.or((column.kind == geography).then_some(WGS84)))
+    let types = table.database.spatial_types()?;
+    if types.is_vector(column.kind) && column.modifier >= 0 {
+        let srid =
+            (column.modifier << MODIFIER_BITS_ABOVE_SRID) >> (MODIFIER_BITS_ABOVE_SRID + MODIFIER_BITS_BELOW_SRID);
+        if srid > 0 {
+            return Ok(Some(srid));
+        }
+    }
+    Ok((column.kind == types.geography).then_some(WGS84))
 }
 
-/// None if the main table is no table, but a function or a wrong guess.
+/// Empty if the main table is no table, but a function or a wrong guess.
 fn spatial_columns_of_main_table(table: &Table) -> Result<Vec<Field>> {
     let types = table.database.spatial_types()?;
     let mut columns = unless_invalid(table.describe(&table.main_name()))?.unwrap_or_default();
-    columns.retain(|column| types.contains(&column.kind));
+    columns.retain(|column| types.contains(column.kind));
     Ok(columns)
 }
 
@@ -72,10 +80,10 @@ fn of_main_table(table: &Table, column: &Field) -> Result<i32> {
 fn probe(table: &Table, column: &Field, from: &str) -> Result<Option<i32>> {
     let column = quoted(&column.name);
     let sql = format!("SELECT ST_SRID({column}) FROM {from}\nWHERE {column} IS NOT NULL LIMIT 1");
-    Ok(table.row(Statement::Probe(sql))?.first().map(|srid| srid.to_f64() as i32))
+    Ok(table.first_row(Statement::Probe(sql))?.first().map(|srid| srid.to_f64() as i32))
 }
 
-/// `None` for a statement that the database refuses. That it cannot be reached stays an error.
+/// `None` for a statement that the database refuses. A database that cannot be reached is still an error.
 fn unless_invalid<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
         Err(error) if error.kind() != Kind::Unavailable => Ok(None),

@@ -7,14 +7,14 @@ use super::{geography, srid};
 use crate::crs::Crs;
 use crate::error::{Error, Result, bail};
 use crate::geometry::Rect;
-use crate::source::postgis::client::{Database, Field, Rows, Settings, Statement, literal};
+use crate::source::postgis::client::{Database, Field, Rows, Settings, SpatialTypes, Statement, literal};
 use crate::source::sql::{self, quoted};
 use crate::source::{Column, ColumnKind, Parameters, Schema};
 use crate::style::value::Value;
 use crate::threads;
 
 /// The parameters that go to libpq. `dbname` comes first, as it may be a whole connection string.
-const CONNECTION: &[&str] = &[
+const CONNECTION_KEYWORDS: &[&str] = &[
     "dbname",
     "host",
     "port",
@@ -31,35 +31,43 @@ const CONNECTION: &[&str] = &[
     "sslkey",
 ];
 
+/// By default a pool has a connection for each core, up to this many.
+const MAX_DEFAULT_POOL_SIZE: usize = 16;
+const MAX_POOL_SIZE: u32 = 1000;
+
+/// What a source reads from its table.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Holds {
+pub enum SpatialKind {
     Geometry,
-    Rasters,
+    Raster,
 }
 
 pub struct Table {
     pub database: Arc<Database>,
+    /// The `extent` parameter.
     pub stated_extent: Option<Rect>,
-    holds: Holds,
+    kind: SpatialKind,
     /// What follows `FROM`, with its tokens.
     pub from: String,
-    /// The schema, if any, and the name of the table that the shapes are from.
+    /// The schema, if any, and the name of the table that the geometries or rasters are from.
     pub main: Vec<String>,
-    shapes: Option<String>,
-    srid: Option<i32>,
-    key: Option<String>,
-    finds_key: bool,
-    shows_key: bool,
+    stated_column: Option<String>,
+    stated_srid: Option<i32>,
+    stated_key: Option<String>,
+    detects_key: bool,
+    key_is_attribute: bool,
     row_limit: usize,
-    /// The scales up to which the exact shape is tested, and from which nothing is.
-    intersect_scales: (f64, f64),
+    /// Up to this scale denominator, rows are selected by their exact shape and not by their box.
+    intersect_min_scale: f64,
+    /// From this scale denominator on, all rows are selected.
+    intersect_max_scale: f64,
     layout: OnceLock<Layout>,
 }
 
-/// What only the database can tell.
+/// What only the database can tell about a table.
 pub struct Layout {
     /// The column of geometries or rasters.
-    pub shapes: String,
+    pub spatial_column: String,
     pub srid: i32,
     pub key: Option<String>,
     pub fields: Vec<Field>,
@@ -79,62 +87,90 @@ fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     // Every statement is planned for its own values, so this has no effect.
     parameters.get::<bool>("prepare")?;
 
-    let given = CONNECTION.iter().filter_map(|&keyword| Some((keyword, parameters.text(keyword)?.to_owned())));
+    let given = CONNECTION_KEYWORDS.iter().filter_map(|&keyword| Some((keyword, parameters.text(keyword)?.to_owned())));
     let connection = given.collect();
-    let cores = threads::cores();
-    Ok(Settings {
-        connection,
-        max_size: parameters.get::<u32>("max_size")?.map_or(cores.clamp(1, 16), |size| size.clamp(1, 1000) as usize),
-        statement_timeout: parameters.get("statement_timeout")?,
+    let max_size = match parameters.get::<u32>("max_size")? {
+        Some(size) => size.clamp(1, MAX_POOL_SIZE) as usize,
+        None => threads::cores().clamp(1, MAX_DEFAULT_POOL_SIZE),
+    };
+    Ok(Settings { connection, max_size, statement_timeout: parameters.get("statement_timeout")? })
+}
+
+fn warn_of_unknown_tokens(table: &str, parameters: &mut Parameters<'_>) {
+    let known = ["bbox", "unbuffered_bbox", "scale_denominator", "pixel_width", "pixel_height"];
+    for name in Tokens::unknown(table) {
+        let warning = parameters.error("table", format!("there is no token !{name}!; it becomes NULL"));
+        parameters.warn(warning.suggest(name, known));
+    }
+}
+
+/// The parts of the name of the table that `table` reads from, with `schema` first unless it names its own.
+fn main_table(table: &str, schema: Option<&str>) -> Vec<String> {
+    // A name that is not in quotes means its lower-case form.
+    let fold_case = |part: String| if table.contains(&quoted(&part)) { part } else { part.to_lowercase() };
+    let mut parts: Vec<String> = sql::main_table(table).into_iter().map(fold_case).collect();
+
+    if let Some(schema) = schema
+        && parts.len() == 1
+    {
+        parts.insert(0, schema.to_owned());
+    }
+    parts
+}
+
+fn find_field<'a>(fields: &'a [Field], name: &str) -> Result<&'a Field> {
+    fields.iter().find(|field| field.name == name).ok_or_else(|| {
+        let names = fields.iter().map(|field| field.name.as_str());
+        Error::new(format!("the table has no column \"{name}\"")).suggest(name, names)
     })
 }
 
+fn to_column(field: &Field) -> Column {
+    let kind = match field.kind {
+        kind if kind.is_boolean() => ColumnKind::Boolean,
+        kind if kind.is_number() => ColumnKind::Number,
+        _ => ColumnKind::Text,
+    };
+    Column { name: field.name.clone(), kind }
+}
+
 impl Table {
-    pub fn new(parameters: &mut Parameters<'_>, holds: Holds) -> Result<Self> {
-        let table = sql::without_ending(parameters.required("table")?.trim_start());
-        for name in Tokens::unknown(table) {
-            let known = ["bbox", "unbuffered_bbox", "scale_denominator", "pixel_width", "pixel_height"];
-            let warning = parameters.error("table", format!("there is no token !{name}!; it becomes NULL"));
-            parameters.warn(warning.suggest(name, known));
-        }
-        let is_bare = sql::is_bare_query(table);
-        let (of_table, of_field) = match holds {
-            Holds::Geometry => ("geometry_table", "geometry_field"),
-            Holds::Rasters => ("raster_table", "raster_field"),
+    pub fn new(parameters: &mut Parameters<'_>, kind: SpatialKind) -> Result<Self> {
+        let table = sql::trim_end(parameters.required("table")?.trim_start());
+        warn_of_unknown_tokens(table, parameters);
+        let from = if sql::is_bare_query(table) { format!("({table}\n) AS data") } else { table.to_owned() };
+
+        let (table_parameter, column_parameter) = match kind {
+            SpatialKind::Geometry => ("geometry_table", "geometry_field"),
+            SpatialKind::Raster => ("raster_table", "raster_field"),
         };
-        let named = parameters.text(of_table).unwrap_or(table);
-        // A name that is not in quotes means its lower-case form.
-        let folded = |part: String| if named.contains(&quoted(&part)) { part } else { part.to_lowercase() };
-        let schema = parameters.text("schema").map(str::to_owned);
-        let mut main: Vec<String> = sql::main_table(named).into_iter().map(folded).collect();
-        main.splice(..0, schema.filter(|_| main.len() == 1));
+        let main = main_table(parameters.text(table_parameter).unwrap_or(table), parameters.text("schema"));
+
         let unquoted = |name: &str| name.trim_matches('"').to_owned();
         Ok(Self {
             database: Database::shared(settings(parameters)?),
             stated_extent: parameters.get("extent")?,
-            holds,
-            from: if is_bare { format!("({table}\n) AS data") } else { table.to_owned() },
+            kind,
+            from,
             main,
-            shapes: parameters.text(of_field).map(unquoted),
-            srid: parameters.get::<f64>("srid")?.map(|srid| srid as i32).filter(|&srid| srid > 0),
-            key: parameters.text("key_field").map(unquoted),
-            finds_key: parameters.get("autodetect_key_field")?.unwrap_or(false),
-            shows_key: parameters.get("key_field_as_attribute")?.unwrap_or(true),
+            stated_column: parameters.text(column_parameter).map(unquoted),
+            stated_srid: parameters.get::<f64>("srid")?.map(|srid| srid as i32).filter(|&srid| srid > 0),
+            stated_key: parameters.text("key_field").map(unquoted),
+            detects_key: parameters.get("autodetect_key_field")?.unwrap_or(false),
+            key_is_attribute: parameters.get("key_field_as_attribute")?.unwrap_or(true),
             row_limit: parameters.row_limit()?,
-            intersect_scales: (
-                parameters.get("intersect_min_scale")?.unwrap_or(0.0),
-                parameters.get("intersect_max_scale")?.filter(|&scale| scale > 0.0).unwrap_or(f64::INFINITY),
-            ),
+            intersect_min_scale: parameters.get("intersect_min_scale")?.unwrap_or(0.0),
+            intersect_max_scale: parameters
+                .get("intersect_max_scale")?
+                .filter(|&scale| scale > 0.0)
+                .unwrap_or(f64::INFINITY),
             layout: OnceLock::new(),
         })
     }
 
-    /// The first row of an answer. Empty if there is none.
-    pub fn row(&self, statement: Statement) -> Result<Vec<Value<'static>>> {
-        self.database.ask_now(statement, |rows| {
-            let fields = rows.fields().into_iter().enumerate().filter(|_| rows.count() > 0);
-            Ok(fields.map(|(column, field)| field.kind.read(rows.get(0, column))).collect())
-        })
+    /// Empty if the statement gives no rows.
+    pub fn first_row(&self, statement: Statement) -> Result<Vec<Value<'static>>> {
+        self.database.query(statement, |rows| Ok(if rows.count() > 0 { rows.values(0) } else { Vec::new() }))
     }
 
     pub fn may_differ_by_role(&self) -> bool {
@@ -145,7 +181,7 @@ impl Table {
         self.main.iter().map(|part| quoted(part)).collect::<Vec<_>>().join(".")
     }
 
-    /// Is asked for again until the database has answered once.
+    /// Asks the database on each call until it has answered once.
     pub fn layout(&self) -> Result<&Layout> {
         match self.layout.get() {
             Some(layout) => Ok(layout),
@@ -156,78 +192,101 @@ impl Table {
     /// The columns of a table or subquery. It is neither planned nor run.
     pub fn describe(&self, from: &str) -> Result<Vec<Field>> {
         let statement = Statement::Describe(format!("SELECT * FROM {from}"));
-        self.database.ask_now(statement, |rows: &Rows| Ok(rows.fields()))
+        self.database.query(statement, |rows: &Rows| Ok(rows.fields()))
     }
 
     fn inspect(&self) -> Result<Layout> {
         let fields = self.describe(&Tokens::top_tile().fill(&self.from))?;
         let types = self.database.spatial_types()?;
-        let wanted = if self.holds == Holds::Geometry { &types[..2] } else { &types[2..] };
-        let find = |name: &String| {
-            let missing = || Error::new(format!("the table has no column \"{name}\""));
-            let names = fields.iter().map(|field| field.name.as_str());
-            fields.iter().find(|field| field.name == *name).ok_or_else(|| missing().suggest(name, names))
+
+        let spatial = self.find_spatial_field(&fields, types)?;
+        let spatial_column = spatial.name.clone();
+        let is_geography = spatial.kind == types.geography;
+        let srid = match self.stated_srid {
+            Some(srid) => srid,
+            None => srid::find(self, spatial)?,
         };
-        let first = || {
-            let kind = if self.holds == Holds::Geometry { "geometries" } else { "rasters" };
-            let found = fields.iter().find(|field| wanted.contains(&field.kind));
-            found.ok_or_else(|| Error::new(format!("the table has no column of {kind}")))
-        };
-        let shapes = self.shapes.as_ref().map_or_else(first, find)?;
-        let is_geography = shapes.kind == types[1];
-        let srid = self.srid.map_or_else(|| srid::find(self, shapes), Ok)?;
-        let key = if self.key.is_none() && self.finds_key { Some(self.primary_key()?) } else { self.key.clone() };
-        if let Some(key) = key.as_ref().map(find).transpose()?.filter(|key| !key.kind.is_integer()) {
-            bail!("the key_field \"{}\" is not a column of whole numbers", key.name);
-        }
-        let is_attribute =
-            |field: &&Field| !types.contains(&field.kind) && (self.shows_key || key.as_ref() != Some(&field.name));
-        let column = |field: &Field| Column {
-            name: field.name.clone(),
-            kind: match field.kind {
-                kind if kind.is_boolean() => ColumnKind::Boolean,
-                kind if kind.is_number() => ColumnKind::Number,
-                _ => ColumnKind::Text,
-            },
-        };
-        let columns = fields.iter().filter(is_attribute).map(column).collect();
-        let crs = (srid > 0).then(|| Crs::parse(&format!("EPSG:{srid}")).ok()).flatten();
+        let key = self.find_key(&fields)?;
+
+        let is_hidden_key = |field: &Field| !self.key_is_attribute && key.as_ref() == Some(&field.name);
+        let attributes = fields.iter().filter(|field| !types.contains(field.kind) && !is_hidden_key(field));
+        let columns = attributes.map(to_column).collect();
+        let crs = if srid > 0 { Crs::parse(&format!("EPSG:{srid}")).ok() } else { None };
         let schema = Schema { crs, ..Schema::new(self.stated_extent.unwrap_or(Rect::EVERYTHING), columns) };
-        Ok(Layout { shapes: shapes.name.clone(), srid, key, is_geography, fields, schema })
+
+        Ok(Layout { spatial_column, srid, key, is_geography, fields, schema })
+    }
+
+    /// The column that the style names, or else the first of the right type.
+    fn find_spatial_field<'a>(&self, fields: &'a [Field], types: SpatialTypes) -> Result<&'a Field> {
+        if let Some(name) = &self.stated_column {
+            return find_field(fields, name);
+        }
+
+        let (found, wanted) = match self.kind {
+            SpatialKind::Geometry => (fields.iter().find(|field| types.is_vector(field.kind)), "geometries"),
+            SpatialKind::Raster => (fields.iter().find(|field| field.kind == types.raster), "rasters"),
+        };
+        found.ok_or_else(|| Error::new(format!("the table has no column of {wanted}")))
+    }
+
+    /// The column that gives features their ids, if any.
+    fn find_key(&self, fields: &[Field]) -> Result<Option<String>> {
+        let key = match &self.stated_key {
+            Some(key) => key.clone(),
+            None if self.detects_key => self.primary_key()?,
+            None => return Ok(None),
+        };
+
+        if !find_field(fields, &key)?.kind.is_integer() {
+            bail!("the key_field \"{key}\" is not a column of whole numbers");
+        }
+        Ok(Some(key))
     }
 
     fn primary_key(&self) -> Result<String> {
-        let row = self.row(Statement::Run(format!(
+        let row = self.first_row(Statement::Run(format!(
             "SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
              WHERE indisprimary AND indnatts = 1 AND indrelid = to_regclass({})",
             literal(&self.main_name())
         )))?;
-        let none =
-            || Error::new(format!("{} has no primary key of one column", self.main_name())).help("set key_field");
-        row.into_iter().next().map(|name| name.into_text().into_owned()).ok_or_else(none)
+
+        match row.into_iter().next() {
+            Some(name) => Ok(name.into_text().into_owned()),
+            None => {
+                Err(Error::new(format!("{} has no primary key of one column", self.main_name())).help("set key_field"))
+            }
+        }
     }
 
     /// Whether the subquery selects the rows of an area by itself.
-    pub fn is_self_limiting(&self) -> bool {
+    pub fn has_bbox_token(&self) -> bool {
         tokens::names(&self.from).any(|name| name.ends_with("bbox"))
     }
 
     /// The table or subquery with `other` in place of the main table.
-    fn reading_from(&self, other: &str) -> String {
+    fn with_main_table(&self, other: &str) -> String {
+        if !sql::is_subquery(&self.from) {
+            return other.to_owned();
+        }
+
         let spellings = [self.main_name(), self.main.join("."), self.main.last().cloned().unwrap_or_default()];
-        let found =
-            spellings.iter().find_map(|name| self.from.rsplit_once(name).filter(|_| sql::is_subquery(&self.from)));
-        found.map_or(other.to_owned(), |(before, after)| format!("{before}{other}{after}"))
+        match spellings.iter().find_map(|name| self.from.rsplit_once(name)) {
+            Some((before, after)) => format!("{before}{other}{after}"),
+            None => other.to_owned(),
+        }
     }
 
-    /// `instead` is a table to read in place of the main one, such as an overview of it.
-    pub fn select(&self, list: &str, instead: Option<&str>, tokens: &Tokens<'_>) -> Result<Statement> {
+    /// Selects `columns` from the rows of the tokens' area. An `overview` is read in place of the main table.
+    pub fn select(&self, columns: &str, overview: Option<&str>, tokens: &Tokens<'_>) -> Result<Statement> {
         let layout = self.layout()?;
-        let mut sql = format!(
-            "SELECT {list} FROM {}\n",
-            tokens.fill(&instead.map_or(self.from.clone(), |other| self.reading_from(other)))
-        );
-        if !self.is_self_limiting()
+        let from = match overview {
+            Some(overview) => tokens.fill(&self.with_main_table(overview)),
+            None => tokens.fill(&self.from),
+        };
+
+        let mut sql = format!("SELECT {columns} FROM {from}\n");
+        if !self.has_bbox_token()
             && let Some(condition) = self.area_condition(layout, tokens)
         {
             sql += &format!("WHERE {condition}");
@@ -240,22 +299,23 @@ impl Table {
 
     /// What selects the rows of the area. `None` at a scale where all rows are wanted.
     fn area_condition(&self, layout: &Layout, tokens: &Tokens<'_>) -> Option<String> {
-        let column = quoted(&layout.shapes);
+        let column = quoted(&layout.spatial_column);
         let shapes = if layout.is_geography { format!("{column}::geometry") } else { column.clone() };
         let bbox = tokens.bbox();
 
         let condition = match tokens.scale_denominator {
-            scale if scale <= self.intersect_scales.0 && layout.srid > 0 => format!("ST_Intersects({shapes}, {bbox})"),
+            scale if scale <= self.intersect_min_scale && layout.srid > 0 => format!("ST_Intersects({shapes}, {bbox})"),
             // The rows may have an SRID that was not found. `&&` does not compare SRIDs, but `ST_Intersects` does.
-            scale if scale <= self.intersect_scales.0 => {
+            scale if scale <= self.intersect_min_scale => {
                 format!("{shapes} && {bbox} AND ST_Intersects({shapes}, ST_SetSRID({bbox}, ST_SRID({shapes})))")
             }
-            scale if scale >= self.intersect_scales.1 => return None,
+            scale if scale >= self.intersect_max_scale => return None,
             _ => format!("{shapes} && {bbox}"),
         };
-        Some(match layout.is_geography {
-            true => format!("{} AND {condition}", geography::index_condition(&column, tokens.area())),
-            false => condition,
-        })
+
+        if layout.is_geography {
+            return Some(format!("{} AND {condition}", geography::index_condition(&column, tokens.area())));
+        }
+        Some(condition)
     }
 }

@@ -3,119 +3,158 @@
 mod bands;
 mod level;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use ::gdal::Dataset;
+
+use super::GdalResult;
+use super::dataset::{self, DatasetKind};
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
-use crate::source::gdal::{self, Dataset, Holds};
-use crate::source::raster::{self, Purpose, Raster, RasterSource, Reading};
-use crate::source::{Parameters, Query, Schema, Source, dataset};
+use crate::source::raster::{CellWindow, Purpose, Raster, RasterSource, Reading};
+use crate::source::{Parameters, Query, Schema, Source};
 use crate::style::value::Value;
 use crate::threads::Pool;
 use bands::Bands;
 use level::Levels;
 
 /// A raster with more cells than this is slow to draw from afar without overviews.
-const LARGE: usize = 25_000_000;
+const MAX_CELLS_WITHOUT_OVERVIEWS: usize = 25_000_000;
+const DEFAULT_TILE_SIZE: f64 = 1024.0;
+/// Mapnik's `raster` source reads a file in tiles once it has more cells than this many of them.
+const MAX_TILES_READ_WHOLE: f64 = 4.0;
 
-struct Gdal {
+/// The datasource's `type`. Mapnik has a plugin for each, and the two draw the same file differently.
+#[derive(Clone, Copy, PartialEq)]
+enum SourceType {
+    Gdal,
+    /// Ignores the file's nodata, and gives the values of a file with one band if there is a colorizer for them.
+    Raster,
+}
+
+struct RasterFile {
     name: PathBuf,
+    source_type: SourceType,
     datasets: Pool<Dataset>,
     schema: Schema,
     levels: Levels,
     bands: Bands,
     /// The band whose values are read, in place of colours.
     band: Option<usize>,
-    /// The `raster` source gives the values of a file with one band, if there is a colorizer for them.
-    is_plain: bool,
-    /// The side of the pieces that Mapnik's `raster` source cuts a larger file into.
+    /// The side of the tiles that Mapnik's `raster` source cuts a large file into.
     tile_size: f64,
 }
 
-pub(in crate::source) fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
-    // These tune how Mapnik reads the same cells.
+pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
+    // These only tune how Mapnik reads the same cells.
     parameters.accept(&["shared", "format", "tile_stride"]);
-    let is_plain = parameters.text("type") == Some("raster");
+    let source_type = if parameters.text("type") == Some("raster") { SourceType::Raster } else { SourceType::Gdal };
     if parameters.get("multi")? == Some(true) {
-        return Err(parameters
-            .error("multi", "a raster in many files cannot be read")
-            .help("join them with gdalbuildvrt"));
+        let error = parameters.error("multi", "a raster in many files cannot be read");
+        return Err(error.help("join them with gdalbuildvrt"));
     }
+
     let name = dataset::name(parameters)?;
-    let own_name = name.clone();
-    let datasets = Pool::new(move || {
-        Dataset::open(&own_name, Holds::Rasters, None, &[]).map_err(|cause| dataset::error(&own_name, &cause))
-    });
-    let (schema, levels, bands) = datasets.with(|opened| {
-        dataset::depend_on(opened, &name, Holds::Rasters, parameters);
-        let extent = extent(opened, parameters).map_err(|error| error.context(name.display()))?;
-        let (is_placed, (width, height)) = (extent.is_some(), opened.size());
-        if !is_placed {
-            let warning = Error::file(&name, "it has no georeferencing");
-            parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
-        }
-        let schema = Schema::new(extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)), Vec::new());
-        let schema = Schema { crs: opened.crs(), is_placed, ..schema };
-        let bands = Bands::of(opened, parameters, is_plain).map_err(|error| error.context(name.display()))?;
-        Ok((Schema { open_ended: true, ..schema }, Levels::of(opened, parameters.get("max_image_area")?), bands))
+    let pool_name = name.clone();
+    let datasets = Pool::new(move || dataset::open(&pool_name, DatasetKind::Raster, None, &[]));
+    let (schema, levels, bands) = datasets.with(|dataset| {
+        dataset::depend_on_files(dataset, &name, DatasetKind::Raster, parameters);
+        let schema = read_schema(dataset, &name, parameters)?;
+        let bands = Bands::of(dataset, parameters, source_type).map_err(|error| error.context(name.display()))?;
+        let levels = Levels::of(dataset, parameters.get("max_image_area")?);
+        Ok((schema, levels, bands))
     })?;
+
     let band = parameters.get::<f64>("band")?.filter(|&band| band >= 1.0).map(|band| band as usize);
     if band.is_some_and(|band| band > bands.count) {
         return Err(parameters.error("band", format!("{} has only {} bands", name.display(), bands.count)));
     }
-    let (width, height) = levels.full();
-    if width * height > LARGE && levels.overviews() == 0 {
+
+    let (width, height) = levels.full_size();
+    if width * height > MAX_CELLS_WITHOUT_OVERVIEWS && levels.overview_count() == 0 {
         let warning = Error::file(&name, format_args!("it has {width} by {height} cells and no overviews"));
         parameters.warn(warning.help("low zoom levels will be slow and grainy: add overviews with gdaladdo"));
     }
-    let tile_size = parameters.get("tile_size")?.unwrap_or(1024.0);
-    let source = Gdal { name, datasets, schema, levels, bands, band, is_plain, tile_size };
+
+    let tile_size = parameters.get("tile_size")?.unwrap_or(DEFAULT_TILE_SIZE);
+    let source = RasterFile { name, source_type, datasets, schema, levels, bands, band, tile_size };
+
+    // Reading the last cell finds a truncated file while the map loads.
     source.cell_values(width - 1, height - 1)?;
     Ok(Arc::new(source))
 }
 
+fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Result<Schema> {
+    let extent = read_extent(dataset, parameters).map_err(|error| error.context(name.display()))?;
+    if extent.is_none() {
+        let warning = Error::file(name, "it has no georeferencing");
+        parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
+    }
+
+    let (width, height) = dataset.raster_size();
+    Ok(Schema {
+        extent: extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)),
+        columns: Vec::new(),
+        open_ended: true,
+        crs: dataset.spatial_ref().ok().and_then(|reference| dataset::to_crs(&reference)),
+        is_placed: extent.is_some(),
+    })
+}
+
 /// `None` if the raster has no georeferencing.
-fn extent(opened: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
-    let edges = ["lox", "loy", "hix", "hiy"].map(|edge| parameters.get::<f64>(edge));
-    let edges = <[f64; 4]>::try_from(edges.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?);
-    let (width, height) = opened.size();
-    let extent = match (parameters.get::<Rect>("extent")?.or(edges.ok().map(Rect::from)), opened.geo_transform()) {
+fn read_extent(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
+    let (width, height) = dataset.raster_size();
+    let extent = match (stated_extent(parameters)?, dataset.geo_transform().ok()) {
         (Some(stated), _) => stated.ordered(),
-        (None, Some([left, across, 0.0, top, 0.0, down])) if across > 0.0 && down < 0.0 => {
-            Rect::new(left, top + down * height as f64, left + across * width as f64, top)
+        (None, Some([left, step_x, 0.0, top, 0.0, step_y])) if step_x > 0.0 && step_y < 0.0 => {
+            Rect::new(left, top + step_y * height as f64, left + step_x * width as f64, top)
         }
+        // Some drivers give the identity in place of no transform.
         (None, Some([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | None) => return Ok(None),
         (None, Some(_)) => {
             return Err(Error::new("it is rotated or mirrored").help("turn it north up with gdalwarp -of VRT"));
         }
     };
+
     if !extent.has_area() || !Rect::EVERYTHING.covers(&extent) {
         bail!("its extent {:?} has no area", extent.to_array());
     }
     Ok(Some(extent))
 }
 
-impl Gdal {
-    fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> gdal::Result<T>) -> Result<T> {
+/// The `extent` parameter, or else the four parameters for its edges.
+fn stated_extent(parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
+    let mut edges = Vec::new();
+    for name in ["lox", "loy", "hix", "hiy"] {
+        edges.extend(parameters.get::<f64>(name)?);
+    }
+    let from_edges = <[f64; 4]>::try_from(edges).ok().map(Rect::from);
+
+    Ok(parameters.get::<Rect>("extent")?.or(from_edges))
+}
+
+impl RasterFile {
+    fn with_dataset<T>(&self, work: impl FnOnce(&Dataset) -> GdalResult<T>) -> Result<T> {
         let damaged = |cause: String| dataset::error(&self.name, &cause).context("the raster is truncated or damaged");
-        self.datasets.with(|opened| work(opened).map_err(damaged))
+        self.datasets.with(|dataset| work(dataset).map_err(damaged))
     }
 
+    /// The band whose values are read. `None` if colours are.
     fn band_for(&self, reading: &Reading) -> Option<usize> {
         match reading.purpose {
             Purpose::Heights => self.band.or(Some(1)),
-            Purpose::Colorizer if self.is_plain && self.bands.count <= 2 => Some(1),
+            Purpose::Colorizer if self.source_type == SourceType::Raster && self.bands.count <= 2 => Some(1),
             Purpose::Picture | Purpose::Colorizer => self.band,
         }
     }
 
     fn cell_values(&self, column: usize, row: usize) -> Result<Vec<(String, Value<'static>)>> {
-        self.with_dataset(|opened| self.bands.at(opened, column, row))
+        self.with_dataset(|dataset| self.bands.values_at(dataset, column, row))
     }
 }
 
-impl Source for Gdal {
+impl Source for RasterFile {
     fn schema(&self) -> Result<&Schema> {
         Ok(&self.schema)
     }
@@ -125,45 +164,57 @@ impl Source for Gdal {
     }
 }
 
-impl RasterSource for Gdal {
+impl RasterSource for RasterFile {
     fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
-        let level = self.levels.choose(self.schema.extent, query, reading.detail);
-        let Some((window, extent)) =
-            raster::window(self.schema.extent, level.size, query.extent, query.pixel, reading)?
-        else {
+        let whole = self.schema.extent;
+        let level = self.levels.choose(whole, query, reading.detail);
+        let Some(cells) = CellWindow::covering(whole, level.size, query.extent, query.pixel, reading)? else {
             return Ok(None);
         };
-        let band = self.band_for(reading);
-        let read = |opened: &Dataset| self.bands.read(opened, band, reading, extent, &level.window(window));
-        self.with_dataset(read).map(Some)
+
+        let window = level.window(&cells);
+        let raster = self.with_dataset(|dataset| match self.band_for(reading) {
+            Some(number) => self.bands.read_values(dataset, number, reading, cells.extent, &window),
+            None => self.bands.read_colors(dataset, reading, cells.extent, &window),
+        })?;
+        Ok(Some(raster))
     }
 
     fn values_at(&self, _: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
-        let (whole, (width, height)) = (self.schema.extent, self.levels.full());
-        let place = |share: f64, count: usize| ((share * count as f64) as usize).min(count - 1);
-        let (column, row) =
-            (place((at.x - whole.min.x) / whole.width(), width), place((whole.max.y - at.y) / whole.height(), height));
-        if whole.contains(at) { self.cell_values(column, row) } else { Ok(Vec::new()) }
+        let whole = self.schema.extent;
+        if !whole.contains(at) {
+            return Ok(Vec::new());
+        }
+
+        let (width, height) = self.levels.full_size();
+        let to_index = |fraction: f64, count: usize| ((fraction * count as f64) as usize).min(count - 1);
+        let column = to_index((at.x - whole.min.x) / whole.width(), width);
+        let row = to_index((whole.max.y - at.y) / whole.height(), height);
+        self.cell_values(column, row)
     }
 
     fn piece(&self) -> Option<Point> {
-        let (width, height) = (self.levels.full().0 as f64, self.levels.full().1 as f64);
-        let is_cut = self.is_plain && width * height > 4.0 * self.tile_size * self.tile_size;
-        is_cut.then(|| Point::new(self.tile_size / width, self.tile_size / height))
+        let (width, height) = self.levels.full_size();
+        let size = Point::new(width as f64, height as f64);
+        let is_large = size.x * size.y > MAX_TILES_READ_WHOLE * self.tile_size * self.tile_size;
+
+        let is_tiled = self.source_type == SourceType::Raster && is_large;
+        is_tiled.then(|| Point::new(self.tile_size / size.x, self.tile_size / size.y))
     }
 
     fn slips(&self, reading: &Reading) -> bool {
-        !self.is_plain && reading.purpose != Purpose::Heights
+        self.source_type == SourceType::Gdal && reading.purpose != Purpose::Heights
     }
 
     fn filler(&self, reading: &Reading) -> f32 {
-        let is_zero = self.is_plain && reading.purpose == Purpose::Colorizer && self.band_for(reading).is_some();
-        if is_zero { 0.0 } else { f32::NAN }
+        let colorizes_values = reading.purpose == Purpose::Colorizer && self.band_for(reading).is_some();
+        if self.source_type == SourceType::Raster && colorizes_values { 0.0 } else { f32::NAN }
     }
 
     fn summary(&self) -> String {
-        let ((width, height), overviews) = (self.levels.full(), self.levels.overviews());
+        let (width, height) = self.levels.full_size();
         let crs = self.schema.crs.as_ref().map_or("no CRS of its own", |crs| crs.name());
+        let overviews = self.levels.overview_count();
         format!("{width} x {height} cells, {crs}, {}, {overviews} overviews", self.bands.summary())
     }
 }

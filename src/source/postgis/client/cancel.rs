@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use super::libpq::CancelRequest;
 
 /// How long a cancelled statement may take to end before its connection is given up.
-const GRACE: Duration = Duration::from_secs(2);
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
 /// A request that arrives before its statement has started has no effect, so it is repeated.
-const REPEAT: Duration = Duration::from_millis(250);
+const REPEAT_INTERVAL: Duration = Duration::from_millis(250);
 /// While this many requests are unanswered, no more are sent.
 const MAX_UNANSWERED: usize = 128;
 
@@ -27,9 +27,9 @@ pub(super) struct CancelAttempts {
 impl CancelAttempts {
     /// Sends a request, unless the last is unanswered or recent.
     pub fn request(&mut self, make: impl FnOnce() -> Option<CancelRequest>) {
-        self.deadline.get_or_insert_with(|| Instant::now() + GRACE);
+        self.deadline.get_or_insert_with(|| Instant::now() + GRACE_PERIOD);
         let is_due = self.last.as_ref().is_none_or(|(sent, answered)| {
-            sent.elapsed() > REPEAT && answered.try_recv() == Err(TryRecvError::Disconnected)
+            sent.elapsed() > REPEAT_INTERVAL && answered.try_recv() == Err(TryRecvError::Disconnected)
         });
         if !is_due || UNANSWERED.load(Relaxed) >= MAX_UNANSWERED {
             return;
@@ -52,7 +52,7 @@ impl CancelAttempts {
         self.deadline.is_some_and(|deadline| Instant::now() > deadline)
     }
 
-    /// Waits out the grace for the last request. False if it is still unanswered.
+    /// Waits for the answer to the last request until the grace period ends. False if it is still unanswered.
     pub fn finish(self) -> bool {
         let (Some(deadline), Some((_, answered))) = (self.deadline, self.last) else { return true };
         let left = deadline.saturating_duration_since(Instant::now());

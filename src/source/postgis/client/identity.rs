@@ -1,4 +1,4 @@
-//! Who asks which database: the part of a connection's settings that decides which rows it sees.
+//! A connection's identity: the part of its settings that decides which rows it sees.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -11,7 +11,7 @@ const KEYWORDS: [&str; 7] = ["host", "hostaddr", "port", "dbname", "user", "opti
 /// The environment variables that libpq sends to the server as settings of the session.
 const SESSION_VARIABLES: [&str; 3] = ["PGDATESTYLE", "PGTZ", "PGGEQO"];
 
-/// Holds no password.
+/// libpq's keywords and their values. It holds no password.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Identity(BTreeMap<String, String>);
 

@@ -8,33 +8,49 @@ use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
 
+use pq_sys::{self as pq, ConnStatusType, ExecStatusType, PGcancel, PGconn, PGresult};
+
 use super::cancel::CancelAttempts;
-use super::{GLANCE, Settings, Statement, Type};
+use super::{Settings, Statement, Type};
 use crate::error::{Error, Result};
-use crate::native::{owned, pq};
+use crate::source::pending::POLL_INTERVAL;
+use crate::style::value::Value;
 
 /// The longest that a [`Statement::Probe`] runs, in milliseconds.
 const PROBE_TIMEOUT: u32 = 1000;
 const FIRST_VERSION_WITH_JIT: c_int = 110_000;
 /// The SQLSTATE of a statement that was cancelled or timed out.
 const QUERY_CANCELED: &str = "57014";
-const BINARY: c_int = 1;
+/// The SQLSTATE classes of errors that may go away: lost connections, deadlocks, lack of resources, locks, timeouts and
+/// shutdowns, and system errors.
+const TRANSIENT_CLASSES: [&str; 6] = ["08", "40", "53", "55", "57", "58"];
+const BINARY_FORMAT: c_int = 1;
+
+/// The fields of an error, by their letters in the protocol.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum ErrorField {
+    SqlState = b'C',
+    Message = b'M',
+    Hint = b'H',
+}
 
 pub(super) struct Connection {
-    raw: NonNull<c_void>,
+    raw: NonNull<PGconn>,
     /// In milliseconds.
     statement_timeout: Option<u32>,
+    /// Whether it is in an unknown state, and must not be used again.
     abandoned: bool,
 }
 
 /// What is needed to ask the server, over a connection of its own, to cancel a connection's statement.
-pub(super) struct CancelRequest(NonNull<c_void>);
+pub(super) struct CancelRequest(NonNull<PGcancel>);
 
 // SAFETY: FFI. libpq makes a `PGcancel` a copy, so that another thread can use it whatever becomes of its connection.
 unsafe impl Send for CancelRequest {}
 
 /// The whole answer to a statement, with its values in binary.
-pub struct Rows(NonNull<c_void>);
+pub struct Rows(NonNull<PGresult>);
 
 #[derive(Clone, Debug)]
 pub struct Field {
@@ -48,15 +64,26 @@ fn c_string(text: &str) -> Result<CString> {
     CString::new(text).map_err(|_| Error::new("text for PostgreSQL cannot hold a zero byte"))
 }
 
+/// Null gives an empty string.
+///
+/// # Safety
+/// `text` is null or a C string.
+unsafe fn copy_string(text: *const c_char) -> String {
+    if text.is_null() {
+        return String::new();
+    }
+    // SAFETY: FFI, as the caller promises.
+    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
+}
+
 unsafe extern "C" fn ignore_notice(_: *mut c_void, _: *const c_char) {}
 
-type Connect = unsafe fn(*const *const c_char, *const *const c_char, c_int) -> pq::Connection;
+type Connect = unsafe extern "C" fn(*const *const c_char, *const *const c_char, c_int) -> *mut PGconn;
 
 /// Calls one of libpq's functions that make a connection. Of two values for a keyword, the later counts.
-fn connect_with<'a>(connect: Connect, pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Result<NonNull<c_void>> {
+fn connect_with<'a>(connect: Connect, pairs: impl Iterator<Item = (&'a str, &'a str)>) -> Result<NonNull<PGconn>> {
     const EXPAND_DBNAME: c_int = 1;
 
-    pq::load().map_err(Error::new)?;
     let pairs = pairs.map(|(keyword, value)| Ok((c_string(keyword)?, c_string(value)?)));
     let pairs = pairs.collect::<Result<Vec<_>>>()?;
     let keywords: Vec<_> = pairs.iter().map(|(keyword, _)| keyword.as_ptr()).chain([null()]).collect();
@@ -81,7 +108,7 @@ pub(super) fn resolve(settings: &Settings) -> Option<BTreeMap<String, String>> {
         let options = pq::PQconninfo(raw.as_ptr());
         let mut option = options;
         while !option.is_null() && !(*option).keyword.is_null() {
-            values.insert(owned((*option).keyword), owned((*option).val));
+            values.insert(copy_string((*option).keyword), copy_string((*option).val));
             option = option.add(1);
         }
         pq::PQconninfoFree(options);
@@ -111,34 +138,38 @@ impl Connection {
 
     pub fn is_usable(&self) -> bool {
         // SAFETY: FFI, with our own connection.
-        !self.abandoned && unsafe { pq::PQstatus(self.raw.as_ptr()) } == pq::CONNECTION_OK
+        !self.abandoned && unsafe { pq::PQstatus(self.raw.as_ptr()) } == ConnStatusType::CONNECTION_OK
     }
 
+    /// Abandons the connection, and gives libpq's reason.
     fn failure(&mut self) -> Error {
         self.abandoned = true;
         // SAFETY: FFI. The message belongs to the connection, and is copied.
-        let message = unsafe { owned(pq::PQerrorMessage(self.raw.as_ptr())) };
+        let message = unsafe { copy_string(pq::PQerrorMessage(self.raw.as_ptr())) };
+
         // A message that quotes a malformed connection string may hold a piece of a password.
-        let is_quoting = ["connection info string", "URI", "percent-encoded", "invalid connection option"];
-        let first = match is_quoting.iter().any(|words| message.contains(words)) {
-            true => "the connection string is malformed",
-            false => message.lines().next().unwrap_or("the connection was lost"),
+        // libpq has no error codes for connections, so its text is all there is to go by.
+        let quoting_phrases = ["connection info string", "URI", "percent-encoded", "invalid connection option"];
+        let cause = if quoting_phrases.iter().any(|phrase| message.contains(phrase)) {
+            "the connection string is malformed"
+        } else {
+            message.lines().next().unwrap_or("the connection was lost")
         };
-        Error::unavailable(format!("PostgreSQL cannot be reached: {first}"))
+        Error::unavailable(format!("PostgreSQL cannot be reached: {cause}"))
     }
 
-    /// The statement is cancelled when it is no longer `wanted`.
-    pub fn execute(&mut self, statement: &Statement, wanted: &dyn Fn() -> bool) -> Result<Rows> {
+    /// The statement is cancelled once `is_wanted` returns false.
+    pub fn execute(&mut self, statement: &Statement, is_wanted: &dyn Fn() -> bool) -> Result<Rows> {
         self.send(statement)?;
 
         let mut cancel_attempts = CancelAttempts::default();
-        let rows = self.receive(wanted, &mut cancel_attempts);
+        let rows = self.receive(is_wanted, &mut cancel_attempts);
         // A cancel request that is still on its way would hit the next statement.
         self.abandoned |= !cancel_attempts.finish();
 
         match (statement, rows?) {
-            (Statement::Probe(_), rows) if rows.error_field(b'C') == QUERY_CANCELED => Ok(rows),
-            (_, rows) => rows.checked(),
+            (Statement::Probe(_), rows) if rows.error_field(ErrorField::SqlState) == QUERY_CANCELED => Ok(rows),
+            (_, rows) => rows.into_result(),
         }
     }
 
@@ -171,7 +202,7 @@ impl Connection {
         let raw = self.raw.as_ptr();
         // SAFETY: FFI, with our own connection, a C string and no parameters.
         let run = |sql: &CStr| unsafe {
-            pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), BINARY) != 0
+            pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), BINARY_FORMAT) != 0
         };
         // SAFETY: as above. The empty name is that of the unnamed statement, which the next one replaces.
         let describe = |sql: &CStr| unsafe {
@@ -189,40 +220,44 @@ impl Connection {
     }
 
     /// Reads to the end of the pipeline. Gives its first result that is an error, or else its last.
-    fn receive(&mut self, wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
+    fn receive(&mut self, is_wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
         let mut outcome: Option<Rows> = None;
         let mut was_null = false;
         loop {
-            self.wait_for_result(wanted, cancel_attempts)?;
+            self.wait_for_result(is_wanted, cancel_attempts)?;
 
             // SAFETY: FFI. The result is ours to free.
             let result = NonNull::new(unsafe { pq::PQgetResult(self.raw.as_ptr()) }).map(Rows);
             // One null follows each statement's result. A second means that the pipeline has broken off.
-            if std::mem::replace(&mut was_null, result.is_none()) && result.is_none() {
+            if was_null && result.is_none() {
                 return Err(self.failure());
             }
+            was_null = result.is_none();
+
             match result {
-                Some(rows) if rows.status() == pq::PIPELINE_SYNC => return outcome.ok_or_else(|| self.failure()),
+                Some(rows) if rows.status() == ExecStatusType::PGRES_PIPELINE_SYNC => {
+                    return outcome.ok_or_else(|| self.failure());
+                }
                 Some(rows) if outcome.as_ref().is_none_or(Rows::is_success) => outcome = Some(rows),
                 _ => {}
             }
         }
     }
 
-    fn wait_for_result(&mut self, wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<()> {
+    fn wait_for_result(&mut self, is_wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<()> {
         let raw = self.raw.as_ptr();
         // SAFETY: FFI, with our own connection.
         while unsafe { pq::PQisBusy(raw) } != 0 {
             // SAFETY: as above. `poll` is given one descriptor.
             let is_alive = unsafe {
                 let mut socket = libc::pollfd { fd: pq::PQsocket(raw), events: libc::POLLIN, revents: 0 };
-                libc::poll(&mut socket, 1, GLANCE.as_millis() as c_int);
+                libc::poll(&mut socket, 1, POLL_INTERVAL.as_millis() as c_int);
                 pq::PQconsumeInput(raw) != 0
             };
             if !is_alive || cancel_attempts.is_overdue() {
                 return Err(self.failure());
             }
-            if !wanted() {
+            if !is_wanted() {
                 // SAFETY: FFI, with our own connection.
                 cancel_attempts.request(|| NonNull::new(unsafe { pq::PQgetCancel(raw) }).map(CancelRequest));
             }
@@ -234,9 +269,9 @@ impl Connection {
 impl CancelRequest {
     /// Blocks until the server has taken the request, which may be never.
     pub fn send(self) {
-        let mut complaint: [c_char; 256] = [0; 256];
+        let mut error_buffer: [c_char; 256] = [0; 256];
         // SAFETY: FFI, with our own handle. The buffer is as long as is said.
-        unsafe { pq::PQcancel(self.0.as_ptr(), complaint.as_mut_ptr(), complaint.len() as c_int) };
+        unsafe { pq::PQcancel(self.0.as_ptr(), error_buffer.as_mut_ptr(), error_buffer.len() as c_int) };
     }
 }
 
@@ -255,31 +290,33 @@ impl Drop for Connection {
 }
 
 impl Rows {
-    fn status(&self) -> c_int {
+    fn status(&self) -> ExecStatusType {
         // SAFETY: FFI, with our own result.
         unsafe { pq::PQresultStatus(self.0.as_ptr()) }
     }
 
     fn is_success(&self) -> bool {
-        matches!(self.status(), pq::TUPLES_OK | pq::COMMAND_OK)
+        matches!(self.status(), ExecStatusType::PGRES_TUPLES_OK | ExecStatusType::PGRES_COMMAND_OK)
     }
 
-    /// By its letter in the protocol. Empty if there is none.
-    fn error_field(&self, letter: u8) -> String {
+    /// Empty if there is none.
+    fn error_field(&self, field: ErrorField) -> String {
         // SAFETY: FFI. The field is null or a string of the result's.
-        unsafe { owned(pq::PQresultErrorField(self.0.as_ptr(), letter.into())) }
+        unsafe { copy_string(pq::PQresultErrorField(self.0.as_ptr(), field as c_int)) }
     }
 
-    fn checked(self) -> Result<Self> {
+    fn into_result(self) -> Result<Self> {
         if self.is_success() {
             return Ok(self);
         }
-        let [state, message, hint] = [b'C', b'M', b'H'].map(|letter| self.error_field(letter));
-        // Lost connections, deadlocks, want of resources, locks, timeouts and shutdowns pass.
-        let passes =
-            state.is_empty() || ["08", "40", "53", "55", "57", "58"].iter().any(|class| state.starts_with(class));
+
+        let state = self.error_field(ErrorField::SqlState);
+        let message = self.error_field(ErrorField::Message);
         let message = format!("PostgreSQL says: {} ({state})", message.lines().next().unwrap_or("nothing"));
-        let error = if passes { Error::unavailable(message) } else { Error::new(message) };
+        let is_transient = state.is_empty() || TRANSIENT_CLASSES.iter().any(|class| state.starts_with(class));
+        let error = if is_transient { Error::unavailable(message) } else { Error::new(message) };
+
+        let hint = self.error_field(ErrorField::Hint);
         Err(if hint.is_empty() { error } else { error.help(hint) })
     }
 
@@ -293,7 +330,7 @@ impl Rows {
         // SAFETY: FFI, with our own result and the numbers of its fields.
         unsafe {
             let field = |at| Field {
-                name: owned(pq::PQfname(raw, at)),
+                name: copy_string(pq::PQfname(raw, at)),
                 kind: Type(pq::PQftype(raw, at)),
                 modifier: pq::PQfmod(raw, at),
             };
@@ -301,10 +338,18 @@ impl Rows {
         }
     }
 
+    /// The decoded values of one row.
+    pub fn values(&self, row: usize) -> Vec<Value<'static>> {
+        self.fields().iter().enumerate().map(|(column, field)| field.kind.read(self.get(row, column))).collect()
+    }
+
     /// `None` for null, and outside the result.
     #[inline]
     pub fn get(&self, row: usize, column: usize) -> Option<&[u8]> {
-        let (raw, row, column) = (self.0.as_ptr(), row as c_int, column as c_int);
+        let raw = self.0.as_ptr();
+        let row = row as c_int;
+        let column = column as c_int;
+
         // SAFETY: FFI. libpq checks the row and column, and a value lives as long as its result.
         unsafe {
             (pq::PQgetisnull(raw, row, column) == 0).then(|| {

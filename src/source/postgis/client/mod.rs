@@ -1,4 +1,4 @@
-//! Asking PostgreSQL: a bounded pool of connections, each with a thread, so that answers come while a map is drawn.
+//! The PostgreSQL client: a bounded pool of connections, each with a thread, so that rows arrive while a map is drawn.
 
 mod cancel;
 mod identity;
@@ -7,26 +7,29 @@ mod roles;
 mod value;
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 pub use libpq::{Field, Rows};
-pub use value::{Type, literal};
+pub use value::{SpatialTypes, Type, literal};
 
-use crate::error::{Error, Result};
+pub use crate::source::Pending;
+
+use crate::crs::lock;
+use crate::error::{Error, Result, contain_panic};
 use crate::threads::Cancellation;
 use identity::Identity;
 use libpq::Connection;
 use roles::RoleFeatures;
 
-/// How often a thread that waits looks whether it still should.
-const GLANCE: Duration = Duration::from_millis(50);
-/// After a failed attempt to connect, requests fail at once for this long.
-const PAUSE: Duration = Duration::from_millis(500);
+/// After a failed attempt to connect, queries fail at once for this long.
+const RECONNECT_DELAY: Duration = Duration::from_millis(500);
+/// The longest that [`Database::query`] waits.
+const QUERY_TIMEOUT: Duration = Duration::from_secs(60);
 /// A connection that is not used for this long is closed.
-const IDLE: Duration = Duration::from_secs(300);
-/// The same for a background pool, which is seldom used.
-const BACKGROUND_IDLE: Duration = Duration::from_secs(1);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
+/// The idle timeout of a background pool, which is seldom used.
+const BACKGROUND_IDLE_TIMEOUT: Duration = Duration::from_secs(1);
 /// With two connections, one slow table does not hold up the others.
 const BACKGROUND_SIZE: usize = 2;
 
@@ -54,6 +57,7 @@ pub enum Statement {
     Describe(String),
 }
 
+/// A pool of connections to one database.
 pub struct Database {
     settings: Settings,
     identity: Identity,
@@ -61,53 +65,28 @@ pub struct Database {
     background: OnceLock<Arc<Database>>,
     role_features: Mutex<Option<Arc<RoleFeatures>>>,
     state: Mutex<State>,
-    arrived: Condvar,
-    spatial_types: Mutex<Option<[Type; 3]>>,
+    job_queued: Condvar,
+    spatial_types: Mutex<Option<SpatialTypes>>,
 }
 
 #[derive(Default)]
 struct State {
-    waiting: VecDeque<Job>,
+    queue: VecDeque<Job>,
     threads: usize,
-    idle: usize,
-    down: Option<(Instant, Error)>,
+    idle_threads: usize,
+    /// When and why the latest attempt to connect failed. `None` if it succeeded.
+    connect_failure: Option<(Instant, Error)>,
 }
 
 struct Job {
     statement: Statement,
-    wanted: Box<dyn Fn() -> bool + Send>,
+    is_wanted: Box<dyn Fn() -> bool + Send>,
+    /// Takes the rows, and how long the database took.
     deliver: Box<dyn FnOnce(Result<Rows>, Duration) + Send>,
 }
 
-/// An answer that is on its way. When the last copy is dropped, the query is cancelled.
-#[derive(Clone)]
-pub struct Pending<T>(Arc<Slot<T>>);
-
-struct Slot<T> {
-    answer: Mutex<Option<Result<(T, Duration)>>>,
-    filled: Condvar,
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-impl<T: Clone> Pending<T> {
-    /// The answer, and how long the database took.
-    pub fn wait(&self, cancellation: &Cancellation) -> Result<(T, Duration)> {
-        let mut answer = lock(&self.0.answer);
-        loop {
-            if let Some(answer) = &*answer {
-                return answer.clone();
-            }
-            cancellation.check()?;
-            answer = self.0.filled.wait_timeout(answer, GLANCE).unwrap_or_else(PoisonError::into_inner).0;
-        }
-    }
-}
-
 impl Database {
-    /// All layers and maps with the same settings share one pool. Nothing connects until something is asked.
+    /// All layers and maps with the same settings share one pool. Nothing connects before the first query.
     pub fn shared(settings: Settings) -> Arc<Self> {
         static OPEN: Mutex<Vec<Weak<Database>>> = Mutex::new(Vec::new());
 
@@ -129,11 +108,11 @@ impl Database {
         Self {
             settings,
             identity,
-            idle_timeout: IDLE,
+            idle_timeout: IDLE_TIMEOUT,
             background: OnceLock::new(),
             role_features: Mutex::default(),
             state: Mutex::default(),
-            arrived: Condvar::new(),
+            job_queued: Condvar::new(),
             spatial_types: Mutex::default(),
         }
     }
@@ -142,7 +121,7 @@ impl Database {
     pub fn background(&self) -> &Arc<Self> {
         self.background.get_or_init(|| {
             let settings = Settings { max_size: BACKGROUND_SIZE.min(self.settings.max_size), ..self.settings.clone() };
-            Arc::new(Self { idle_timeout: BACKGROUND_IDLE, ..Self::new(settings, self.identity.clone()) })
+            Arc::new(Self { idle_timeout: BACKGROUND_IDLE_TIMEOUT, ..Self::new(settings, self.identity.clone()) })
         })
     }
 
@@ -150,89 +129,112 @@ impl Database {
         &self.identity
     }
 
-    /// `read` runs on the connection's thread.
-    pub fn ask<T: Send + 'static>(
+    /// Queues a statement. `read` turns its rows into the result, on the connection's thread.
+    pub fn submit<T: Send + 'static>(
         self: &Arc<Self>,
         statement: Statement,
         read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
     ) -> Pending<T> {
-        let slot = Arc::new(Slot { answer: Mutex::new(None), filled: Condvar::new() });
-        let (watched, filled) = (Arc::downgrade(&slot), Arc::downgrade(&slot));
-        let deliver = move |rows: Result<Rows>, took| {
-            if let Some(slot) = filled.upgrade() {
-                let answer = crate::error::contain_panic(|| read(&rows?));
-                *lock(&slot.answer) = Some(answer.map(|answer| (answer, took)));
-                slot.filled.notify_all();
-            }
-        };
-        let job = Job { statement, wanted: Box::new(move || watched.strong_count() > 0), deliver: Box::new(deliver) };
-        let mut state = lock(&self.state);
-        if state.waiting.len() >= state.idle && state.threads < self.settings.max_size {
-            let database = self.clone();
-            let started = std::thread::Builder::new().name("postgres".to_owned()).spawn(move || database.work());
-            state.threads += usize::from(started.is_ok());
-        }
-        match state.threads {
-            0 => (job.deliver)(Err(Error::unavailable("a thread cannot be started")), Duration::ZERO),
-            _ => state.waiting.push_back(job),
-        }
-        self.arrived.notify_one();
-        Pending(slot)
+        let pending = Pending::empty();
+        let watched = pending.promise();
+        let promise = pending.promise();
+        let deliver = move |rows: Result<Rows>, elapsed| promise.fulfil(elapsed, || contain_panic(|| read(&rows?)));
+
+        self.enqueue(Job { statement, is_wanted: Box::new(move || watched.is_wanted()), deliver: Box::new(deliver) });
+        pending
     }
 
-    pub fn ask_now<T: Clone + Send + 'static>(
+    /// Starts another thread if all are busy and the pool has room.
+    fn enqueue(self: &Arc<Self>, job: Job) {
+        let mut state = lock(&self.state);
+        if state.queue.len() >= state.idle_threads && state.threads < self.settings.max_size {
+            let database = self.clone();
+            if std::thread::Builder::new().name("postgres".to_owned()).spawn(move || database.work()).is_ok() {
+                state.threads += 1;
+            }
+        }
+
+        if state.threads == 0 {
+            (job.deliver)(Err(Error::unavailable("a thread cannot be started")), Duration::ZERO);
+            return;
+        }
+        state.queue.push_back(job);
+        self.job_queued.notify_one();
+    }
+
+    /// Submits a statement and waits for its result.
+    pub fn query<T: Clone + Send + 'static>(
         self: &Arc<Self>,
         statement: Statement,
         read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let cancellation = Cancellation::new(Some(Duration::from_secs(60)), || true);
-        self.ask(statement, read).wait(&cancellation).map(|(answer, _)| answer)
+        let cancellation = Cancellation::new(Some(QUERY_TIMEOUT), || true);
+        let (result, _) = self.submit(statement, read).wait(&cancellation)?;
+        Ok(result)
     }
 
-    /// Geometry, geography and raster, which have other numbers in each database.
-    pub fn spatial_types(self: &Arc<Self>) -> Result<[Type; 3]> {
+    pub fn spatial_types(self: &Arc<Self>) -> Result<SpatialTypes> {
         if let Some(types) = *lock(&self.spatial_types) {
             return Ok(types);
         }
+
         let sql = "SELECT to_regtype('geometry')::oid::int8, to_regtype('geography')::oid::int8,
             to_regtype('raster')::oid::int8";
-        let read =
-            |rows: &Rows| Ok([0, 1, 2].map(|at| Type(rows.fields()[at].kind.read(rows.get(0, at)).to_f64() as u32)));
-        let types = self.ask_now(Statement::Run(sql.to_owned()), read)?;
-        *lock(&self.spatial_types) = Some(types).filter(|types| types[0] != Type(0));
+        let types = self.query(Statement::Run(sql.to_owned()), |rows| {
+            let values = rows.values(0);
+            let oid = |column: usize| Type(values[column].to_f64() as u32);
+            Ok(SpatialTypes { geometry: oid(0), geography: oid(1), raster: oid(2) })
+        })?;
+
+        // PostGIS may yet be installed, so its absence is not remembered.
+        let has_postgis = types.geometry != Type(0);
+        *lock(&self.spatial_types) = has_postgis.then_some(types);
         Ok(types)
     }
 
+    /// The loop of one connection's thread.
     fn work(&self) {
         let mut connection = None;
-        lock(&self.state).idle += 1;
+        lock(&self.state).idle_threads += 1;
+
         while let Some(job) = self.next_job() {
             let started = Instant::now();
-            let rows = (job.wanted)().then(|| self.run(&mut connection, &job));
-            // Before the answer is out: whoever asks again at once needs no second connection.
-            lock(&self.state).idle += 1;
+            let rows = (job.is_wanted)().then(|| self.run(&mut connection, &job));
+
+            // The thread counts as idle before it delivers, so that a caller's next query opens no second connection.
+            lock(&self.state).idle_threads += 1;
             if let Some(rows) = rows {
                 (job.deliver)(rows, started.elapsed());
             }
         }
     }
 
+    /// `None` after the idle timeout. The thread is then no longer counted, and must end.
     fn next_job(&self) -> Option<Job> {
-        let waited =
-            self.arrived.wait_timeout_while(lock(&self.state), self.idle_timeout, |state| state.waiting.is_empty());
-        let mut state = waited.unwrap_or_else(PoisonError::into_inner).0;
-        state.idle -= 1;
-        state.threads -= usize::from(state.waiting.is_empty());
-        state.waiting.pop_front()
+        let state = lock(&self.state);
+        let waited = self.job_queued.wait_timeout_while(state, self.idle_timeout, |state| state.queue.is_empty());
+        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+
+        state.idle_threads -= 1;
+        let job = state.queue.pop_front();
+        if job.is_none() {
+            state.threads -= 1;
+        }
+        job
     }
 
+    /// Uses the connection in `kept` or opens one, and leaves it there if it is still usable.
     fn run(&self, kept: &mut Option<Connection>, job: &Job) -> Result<Rows> {
         let was_open = kept.is_some();
-        let mut connection = kept.take().map_or_else(|| self.connect(), Ok)?;
-        let rows = connection.execute(&job.statement, &job.wanted);
+        let mut connection = match kept.take() {
+            Some(connection) => connection,
+            None => self.connect()?,
+        };
+
+        let rows = connection.execute(&job.statement, &job.is_wanted);
         if connection.is_usable() {
             *kept = Some(connection);
-        } else if was_open && rows.is_err() && (job.wanted)() {
+        } else if was_open && rows.is_err() && (job.is_wanted)() {
             // The server may have restarted since the connection was last used.
             return self.run(kept, job);
         }
@@ -240,11 +242,14 @@ impl Database {
     }
 
     fn connect(&self) -> Result<Connection> {
-        if let Some((_, error)) = lock(&self.state).down.as_ref().filter(|down| down.0.elapsed() < PAUSE) {
+        if let Some((failed_at, error)) = &lock(&self.state).connect_failure
+            && failed_at.elapsed() < RECONNECT_DELAY
+        {
             return Err(error.clone());
         }
+
         let connection = Connection::open(&self.settings);
-        lock(&self.state).down = connection.as_ref().err().map(|error| (Instant::now(), error.clone()));
+        lock(&self.state).connect_failure = connection.as_ref().err().map(|error| (Instant::now(), error.clone()));
         connection
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Database, Rows, Statement, lock};
+use super::{Database, Rows, Statement};
+use crate::crs::lock;
 use crate::error::Result;
 
 /// The keywords and functions through which SQL can learn its role, or a setting that may come with the role.
@@ -31,6 +32,7 @@ pub(super) struct RoleFeatures {
     forbidden: Vec<String>,
 }
 
+/// Selects the two fields of [`RoleFeatures`].
 fn catalog_query() -> String {
     let pattern = format!("'[[:<:]]({})[[:>:]]'", ROLE_WORDS.join("|"));
     format!(
@@ -67,7 +69,7 @@ impl RoleFeatures {
     }
 }
 
-/// `sql` and `word` are in lower case.
+/// Whether `word` is in `sql` as a whole word. Both are in lower case.
 fn mentions(sql: &str, word: &str) -> bool {
     let is_in_word = |character: char| character.is_alphanumeric() || character == '_';
     sql.match_indices(word)
@@ -84,8 +86,9 @@ impl Database {
 
         let mut features = lock(&self.role_features);
         if features.is_none() {
-            *features = self.ask_now(Statement::Run(catalog_query()), RoleFeatures::read).ok();
+            *features = self.query(Statement::Run(catalog_query()), RoleFeatures::read).ok();
         }
-        features.as_ref().is_none_or(|it| it.are_used || it.forbidden.iter().any(|name| mentions(&sql, name)))
+        let Some(features) = features.as_ref() else { return true };
+        features.are_used || features.forbidden.iter().any(|name| mentions(&sql, name))
     }
 }

@@ -20,6 +20,28 @@ const CHAR: u32 = 1042;
 const VARCHAR: u32 = 1043;
 const NUMERIC: u32 = 1700;
 
+/// The sign word of a `numeric`. Its other values mean NaN and the infinities.
+const NUMERIC_POSITIVE: i16 = 0;
+const NUMERIC_NEGATIVE: i16 = 0x4000;
+
+/// PostGIS's types, whose OIDs differ from one database to the next. One that is not installed has the OID 0.
+#[derive(Clone, Copy)]
+pub struct SpatialTypes {
+    pub geometry: Type,
+    pub geography: Type,
+    pub raster: Type,
+}
+
+impl SpatialTypes {
+    pub fn is_vector(self, kind: Type) -> bool {
+        kind == self.geometry || kind == self.geography
+    }
+
+    pub fn contains(self, kind: Type) -> bool {
+        self.is_vector(kind) || kind == self.raster
+    }
+}
+
 impl Type {
     pub fn is_boolean(self) -> bool {
         self.0 == BOOLEAN
@@ -38,7 +60,7 @@ impl Type {
         self.is_boolean() || self.is_number() || matches!(self.0, NAME | TEXT | CHAR | VARCHAR)
     }
 
-    /// From the binary format.
+    /// Decodes PostgreSQL's binary format. `None`, and what cannot be decoded, give null.
     pub fn read(self, bytes: Option<&[u8]>) -> Value<'static> {
         let value = |bytes: &[u8]| {
             Some(match self.0 {
@@ -60,10 +82,22 @@ impl Type {
 /// Four 16-bit words of header, then digits to the base 10,000. `None` for what is not a finite number.
 fn numeric(bytes: &[u8]) -> Option<f64> {
     let mut words = bytes.as_chunks().0.iter().map(|word| i16::from_be_bytes(*word));
-    let (weight, sign) = (words.nth(1)?, words.next()?);
-    let mut text = [(0, "0."), (0x4000, "-0.")].iter().find(|known| known.0 == sign)?.1.to_owned();
-    words.skip(1).try_for_each(|digit| write!(text, "{digit:04}")).ok()?;
-    format!("{text}0e{}", (i32::from(weight) + 1) * 4).parse().ok()
+    let _digit_count = words.next()?;
+    let weight = words.next()?;
+    let sign = words.next()?;
+    let _display_scale = words.next();
+
+    let mut text = match sign {
+        NUMERIC_POSITIVE => "0.".to_owned(),
+        NUMERIC_NEGATIVE => "-0.".to_owned(),
+        _ => return None,
+    };
+    for digit in words {
+        write!(text, "{digit:04}").ok()?;
+    }
+
+    let exponent = (i32::from(weight) + 1) * 4;
+    format!("{text}0e{exponent}").parse().ok()
 }
 
 /// Text as a string constant. Only letters and digits stand for themselves, so the text stays harmless even where

@@ -1,0 +1,12 @@
+//! Stands in for the `postgis` module in a build without the Cargo feature `postgis`.
+
+use std::sync::Arc;
+
+use super::{Parameters, Source};
+use crate::error::Result;
+
+pub use open_raster as open_vector;
+
+pub fn open_raster(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
+    Err(super::missing_feature(parameters, "postgis"))
+}
