@@ -15,6 +15,7 @@ lint:
 	scripts/install build
 	cargo fmt --check
 	cargo clippy --all-targets --locked -- -D warnings
+	cargo clippy --no-default-features --locked -- -D warnings
 	cargo check --all-targets --locked
 
 test: lint
