@@ -30,6 +30,11 @@ pub enum Role {
 }
 
 impl Role {
+    /// The role of a polygon's ring by its position: the first is the outer ring, and the others are holes.
+    pub fn of_ring(index: usize) -> Self {
+        if index == 0 { Self::Outer } else { Self::Hole }
+    }
+
     pub fn is_ring(self) -> bool {
         matches!(self, Self::Outer | Self::Hole)
     }

@@ -1,85 +1,152 @@
-//! Well-known text, also with PostGIS's `SRID=…;` in front. Heights and measures are dropped.
+//! Well-known text, also in PostGIS's extended form (EWKT). Z and M coordinates are dropped.
+//!
+//! The `wkt` crate does the parsing. It refuses EWKT and empty members of a `MULTIPOINT`, ignores trailing text and
+//! recurses without a limit, so [`normalize`] sees the text first.
+
+use wkt::Wkt;
+use wkt::types::{Coord, LineString, Polygon};
 
 use super::{Geometry, Point, Role};
 
-const MAX_DEPTH: u32 = 32;
+/// Room for 32 nested collections around a multipolygon.
+const MAX_BRACKET_DEPTH: u32 = 35;
+const DELIMITERS: [char; 3] = ['(', ')', ','];
+/// Stands in for `EMPTY` in a `MULTIPOINT`, as NaN does in WKB.
+const EMPTY_POSITION: &str = "+nan +nan";
 
-struct Reader<'a> {
-    rest: &'a str,
-    out: Geometry,
-}
-
+/// Returns `None` if the text is not WKT.
 pub fn read(text: &str) -> Option<Geometry> {
-    let mut reader = Reader { rest: text.split_once(';').map_or(text, |(_, rest)| rest), out: Geometry::default() };
-    reader.element(0)?;
-    reader.rest.trim().is_empty().then_some(reader.out)
+    let without_srid = text.split_once(';').map_or(text, |(_, rest)| rest);
+    let parsed: Wkt = normalize(without_srid)?.parse().ok()?;
+
+    let mut geometry = Geometry::default();
+    add_geometry(&parsed, &mut geometry);
+    Some(geometry)
 }
 
-impl<'a> Reader<'a> {
-    fn run(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
-        let rest = self.rest.trim_start();
-        let run;
-        (run, self.rest) = rest.split_at(rest.find(|character| !belongs(character)).unwrap_or(rest.len()));
-        run
-    }
+/// Rewrites `text` as two-dimensional WKT. Returns `None` if it is nested too deeply or goes on after the geometry.
+fn normalize(text: &str) -> Option<String> {
+    let mut normalized = String::with_capacity(text.len());
+    let mut depth = 0_u32;
+    let mut in_multipoint = false;
+    let mut is_complete = false;
 
-    fn eat(&mut self, mark: char) -> bool {
-        self.rest.trim_start().strip_prefix(mark).map(|rest| self.rest = rest).is_some()
-    }
-
-    /// Items in brackets, each read with its index; or the word for none.
-    fn list(&mut self, mut item: impl FnMut(&mut Self, usize) -> Option<()>) -> Option<()> {
-        if !self.eat('(') {
-            return self.run(char::is_alphabetic).eq_ignore_ascii_case("empty").then_some(());
+    for piece in text.trim().split_inclusive(DELIMITERS) {
+        let (content, delimiter) = piece.split_at(piece.trim_end_matches(DELIMITERS).len());
+        let content = content.trim();
+        if is_complete {
+            return None;
         }
-        for index in 0.. {
-            item(self, index)?;
-            if !self.eat(',') {
-                break;
+
+        if in_multipoint && content.eq_ignore_ascii_case("EMPTY") {
+            normalized.push_str(EMPTY_POSITION);
+        } else if content.starts_with(char::is_alphabetic) {
+            let keywords = without_dimension_tag(content)?;
+            if keywords.ends_with("EMPTY") && depth == 0 && !delimiter.is_empty() {
+                return None;
             }
+            in_multipoint = keywords == "MULTIPOINT";
+            normalized.push_str(&keywords);
+        } else if !content.is_empty() {
+            push_xy(content, &mut normalized)?;
         }
-        self.eat(')').then_some(())
-    }
+        normalized.push_str(delimiter);
 
-    fn position(&mut self) -> Option<()> {
-        let mut numbers = self
-            .run(|character| !matches!(character, ',' | '(' | ')'))
-            .split_whitespace()
-            .map(|word| word.parse().ok());
-        let point = Point::new(numbers.next()??, numbers.next()??);
-        (point.is_finite() && numbers.all(|more| more.is_some())).then(|| self.out.push(point))
+        match delimiter {
+            "(" if depth == MAX_BRACKET_DEPTH => return None,
+            "(" => depth += 1,
+            ")" => depth = depth.checked_sub(1)?,
+            _ => {}
+        }
+        is_complete = depth == 0;
     }
+    Some(normalized)
+}
 
-    fn part(&mut self, role: Role) -> Option<()> {
-        let start = self.out.points().len();
-        self.list(|reader, _| reader.position())?;
+/// Turns `PointZ` into `POINT`, and `POINT ZM EMPTY` into `POINT EMPTY`.
+fn without_dimension_tag(keywords: &str) -> Option<String> {
+    let upper_case = keywords.to_ascii_uppercase();
+    let words = upper_case.split_whitespace().map(|word| word.trim_end_matches(['Z', 'M']));
+    let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+
+    matches!(words[..], [_] | [_, "EMPTY"]).then(|| words.join(" "))
+}
+
+/// Appends the first two numbers of a position, which must be finite.
+fn push_xy(position: &str, out: &mut String) -> Option<()> {
+    let mut numbers = position.split_whitespace();
+    for _ in 0..2 {
+        let number = numbers.next().filter(|word| word.parse().is_ok_and(f64::is_finite))?;
+        out.push_str(number);
+        out.push(' ');
+    }
+    numbers.all(|word| word.parse::<f64>().is_ok()).then_some(())
+}
+
+fn add_geometry(parsed: &Wkt, out: &mut Geometry) {
+    match parsed {
+        Wkt::Point(point) => add_point(point, out),
+        Wkt::LineString(line) => add_line(line, out),
+        Wkt::Polygon(polygon) => add_polygon(polygon, out),
+        Wkt::MultiPoint(multi) => multi.points().iter().for_each(|point| add_point(point, out)),
+        Wkt::MultiLineString(multi) => multi.line_strings().iter().for_each(|line| add_line(line, out)),
+        Wkt::MultiPolygon(multi) => multi.polygons().iter().for_each(|polygon| add_polygon(polygon, out)),
+        Wkt::GeometryCollection(all) => all.geometries().iter().for_each(|member| add_geometry(member, out)),
+    }
+}
+
+fn add_point(point: &wkt::types::Point, out: &mut Geometry) {
+    out.add(Role::Point, point.coord().map(to_point).filter(|point| point.is_finite()));
+}
+
+fn add_line(line: &LineString, out: &mut Geometry) {
+    match line.coords() {
         // A line of one point can still carry a marker.
-        if let (Role::Line, &[only]) = (role, &self.out.points()[start..]) {
-            self.out.push(only);
+        [only] => out.add(Role::Line, [to_point(only); 2]),
+        coords => out.add(Role::Line, coords.iter().map(to_point)),
+    }
+}
+
+fn add_polygon(polygon: &Polygon, out: &mut Geometry) {
+    for (index, ring) in polygon.rings().iter().enumerate() {
+        out.add(Role::of_ring(index), ring.coords().iter().map(to_point));
+    }
+}
+
+fn to_point(coord: &Coord) -> Point {
+    Point::new(coord.x, coord.y)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_point_is_read() {
+        for text in [
+            " point ( 1 2 ) ",
+            "SRID=4326;POINT(1 2 3)",
+            "POINTM(1 2 3)",
+            "POINT ZM (1 2 3 4)",
+            "MULTIPOINT(1 2)",
+            "MULTIPOINT(EMPTY, (1 2))",
+            "GEOMETRYCOLLECTION(LINESTRING Z EMPTY, POINT(+1 2e0))",
+        ] {
+            assert_eq!(read(text), Some(Geometry::point(Point::new(1.0, 2.0))), "{text}");
         }
-        self.out.finish(role);
-        Some(())
     }
 
-    fn polygon(&mut self) -> Option<()> {
-        self.list(|reader, ring| reader.part(if ring == 0 { Role::Outer } else { Role::Hole }))
+    #[test]
+    fn broken_text_is_refused() {
+        for text in ["", "POINT(1)", "POINT(1 2", "POINT(1 2) x", "POINT EMPTY x", "POINT(1 1e999)", "POINT(1 2 x)"] {
+            assert_eq!(read(text), None, "{text}");
+        }
     }
 
-    fn element(&mut self, depth: u32) -> Option<()> {
-        let name = self.run(char::is_alphabetic).to_ascii_uppercase();
-        self.run(|character| "zZmM".contains(character));
-        match name.trim_end_matches(['Z', 'M']) {
-            "POINT" => self.part(Role::Point),
-            "LINESTRING" => self.part(Role::Line),
-            "POLYGON" => self.polygon(),
-            "MULTIPOINT" => self.list(|reader, _| match reader.rest.trim_start().starts_with(['(', 'E', 'e']) {
-                true => reader.part(Role::Point),
-                false => reader.position().map(|()| reader.out.finish(Role::Point)),
-            }),
-            "MULTILINESTRING" => self.list(|reader, _| reader.part(Role::Line)),
-            "MULTIPOLYGON" => self.list(|reader, _| reader.polygon()),
-            "GEOMETRYCOLLECTION" if depth < MAX_DEPTH => self.list(|reader, _| reader.element(depth + 1)),
-            _ => None,
-        }
+    #[test]
+    fn deep_nesting_is_refused_and_does_not_overflow_the_stack() {
+        let nested = |depth| format!("{}POINT(1 2){}", "GEOMETRYCOLLECTION(".repeat(depth), ")".repeat(depth));
+        assert!(read(&nested(32)).is_some());
+        assert!(read(&nested(100_000)).is_none());
     }
 }
