@@ -1,7 +1,8 @@
-//! Tests with random input. The dice are seeded, so each run tries the same.
+//! Property and fuzz tests, on `proptest`. The generator is seeded, so each run tries the same inputs.
 //!
-//! With `FUZZ_SECONDS` set, each fuzz test goes on for that long, from the seed `FUZZ_SEED`.
+//! With `FUZZ_SECONDS` set, each test goes on for that long. `FUZZ_SEED` chooses other inputs.
 
 mod mutate;
 mod parsers;
 mod properties;
+mod runner;

@@ -1,56 +1,143 @@
 //! Damaging good input in the ways that parsers trip over.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
+use std::fmt;
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 
-const WORDS: &str = "0|-1|1e308|-1e308|1e-308|4294967296|9223372036854775807|-9223372036854775808|65536|nan|inf|0.001|1e9|é|\
-    \u{202e}|\u{10ffff}|(|)|[|]|'|\"|<|>|&|&#0;|\\|%|%00|,|@|/|-|.|=| ";
+use super::runner::check;
 
-fn mutate(bytes: &mut Vec<u8>, others: &[Vec<u8>], dice: &mut Rng) {
-    let at = dice.usize(..=bytes.len());
-    let end = (at + dice.usize(..12)).min(bytes.len());
-    let (word, other) =
-        (dice.choice(WORDS.split('|').collect::<Vec<_>>()).unwrap().as_bytes(), dice.choice(others).unwrap());
-    let is_numeric = |byte: &u8| byte.is_ascii_digit() || *byte == b'.';
-    let (range, new) = match dice.u8(..12) {
-        0 => (at..end, Vec::new()),
-        1 => (at..bytes.len(), Vec::new()),
-        2 => (at..at, word.to_vec()),
-        3 => (at..at, bytes[at..end].repeat(dice.usize(1..300))),
-        4 => (at..end, other[dice.usize(..=other.len())..].iter().take(dice.usize(..60)).copied().collect()),
-        5 => (at..end, (at..end).map(|_| dice.u8(..)).collect()),
-        6 => (
-            at..end.min(at + 4),
-            dice.choice([[0; 4], [255; 4], [255, 255, 255, 127], [0, 0, 240, 127]]).unwrap().to_vec(),
-        ),
-        7 => (at..end.min(at + 1), vec![dice.u8(..)]),
-        // The next number becomes an extreme one, which keeps the syntax and so reaches what comes after the parser.
-        _ => {
-            let start = at + bytes[at..].iter().take_while(|byte| !is_numeric(byte)).count();
-            let number = WORDS.split('|').nth(dice.usize(..13)).unwrap();
-            (start..start + bytes[start..].iter().take_while(|byte| is_numeric(byte)).count(), number.into())
-        }
-    };
-    bytes.splice(range, new);
+const EXTREME_NUMBERS: &[&str] = &[
+    "0",
+    "-1",
+    "1e308",
+    "-1e308",
+    "1e-308",
+    "4294967296",
+    "9223372036854775807",
+    "-9223372036854775808",
+    "65536",
+    "nan",
+    "inf",
+    "0.001",
+    "1e9",
+];
+const SPECIAL_TOKENS: &[&str] = &[
+    "é",
+    "\u{202e}",
+    "\u{10ffff}",
+    "(",
+    ")",
+    "[",
+    "]",
+    "'",
+    "\"",
+    "<",
+    ">",
+    "&",
+    "&#0;",
+    "\\",
+    "%",
+    "%00",
+    ",",
+    "@",
+    "/",
+    "-",
+    ".",
+    "=",
+    " ",
+];
+/// Zero, -1, the largest `i32`, and the upper half of an infinite `f64`.
+const EXTREME_WORDS: &[[u8; 4]] = &[[0; 4], [255; 4], [255, 255, 255, 127], [0, 0, 240, 127]];
+/// Most edits affect fewer bytes than this.
+const MAX_EDIT_LENGTH: usize = 12;
+
+/// A change at some position of the input.
+#[derive(Clone, Debug)]
+enum Edit {
+    Delete {
+        length: usize,
+    },
+    Truncate,
+    Insert(&'static str),
+    Repeat {
+        length: usize,
+        times: usize,
+    },
+    /// Replaces `length` bytes with a piece of one of the samples.
+    Splice {
+        length: usize,
+        sample: Index,
+        from: Index,
+        taken: usize,
+    },
+    Overwrite(Vec<u8>),
+    /// Replaces the next number. That keeps the syntax, and so reaches the code behind the parser.
+    ReplaceNumber(&'static str),
+}
+
+fn edit() -> impl Strategy<Value = Edit> {
+    prop_oneof![
+        1 => (0..MAX_EDIT_LENGTH).prop_map(|length| Edit::Delete { length }),
+        1 => Just(Edit::Truncate),
+        1 => select([EXTREME_NUMBERS, SPECIAL_TOKENS].concat()).prop_map(Edit::Insert),
+        1 => (0..MAX_EDIT_LENGTH, 1..300_usize).prop_map(|(length, times)| Edit::Repeat { length, times }),
+        1 => (0..MAX_EDIT_LENGTH, any::<Index>(), any::<Index>(), 0..60_usize)
+            .prop_map(|(length, sample, from, taken)| Edit::Splice { length, sample, from, taken }),
+        1 => vec(any::<u8>(), 0..MAX_EDIT_LENGTH).prop_map(Edit::Overwrite),
+        1 => select(EXTREME_WORDS).prop_map(|word| Edit::Overwrite(word.to_vec())),
+        1 => any::<u8>().prop_map(|byte| Edit::Overwrite(vec![byte])),
+        4 => select(EXTREME_NUMBERS).prop_map(Edit::ReplaceNumber),
+    ]
+}
+
+impl Edit {
+    fn apply(self, bytes: &mut Vec<u8>, at: usize, samples: &[&[u8]]) {
+        let next = |length: usize| at..(at + length).min(bytes.len());
+        let (range, replacement) = match self {
+            Self::Delete { length } => (next(length), Vec::new()),
+            Self::Truncate => (at..bytes.len(), Vec::new()),
+            Self::Insert(token) => (at..at, token.into()),
+            Self::Repeat { length, times } => (at..at, bytes[next(length)].repeat(times)),
+            Self::Splice { length, sample, from, taken } => {
+                let sample = sample.get(samples);
+                let tail = &sample[from.index(sample.len() + 1)..];
+                (next(length), tail[..taken.min(tail.len())].to_vec())
+            }
+            Self::Overwrite(new) => (next(new.len()), new),
+            Self::ReplaceNumber(number) => {
+                let is_numeric = |byte: &u8| byte.is_ascii_digit() || *byte == b'.';
+                let start = at + bytes[at..].iter().take_while(|byte| !is_numeric(byte)).count();
+                let length = bytes[start..].iter().take_while(|byte| is_numeric(byte)).count();
+                (start..start + length, number.into())
+            }
+        };
+        bytes.splice(range, replacement);
+    }
+}
+
+/// Bytes that a failure report prints as escaped text.
+struct Damaged(Vec<u8>);
+
+impl fmt::Debug for Damaged {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}", self.0.escape_ascii())
+    }
 }
 
 /// Gives `parse` damaged copies of the samples. It must not panic.
-pub fn fuzz(rounds: u32, samples: &[impl AsRef<[u8]>], parse: impl Fn(&[u8])) {
-    let number = |name: &str| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
-    let (mut dice, seconds) = (Rng::with_seed(number("FUZZ_SEED").unwrap_or(1)), number("FUZZ_SECONDS"));
-    let (samples, started): (Vec<_>, _) =
-        (samples.iter().map(|sample| sample.as_ref().to_vec()).collect(), Instant::now());
-    let (mut tried, mut findings) = (0, Vec::new());
-    while findings.len() < 20 && seconds.map_or(tried < rounds, |seconds| started.elapsed().as_secs() < seconds) {
-        let mut input = dice.choice(&samples).unwrap().clone();
-        (0..dice.u8(1..4)).for_each(|_| mutate(&mut input, &samples, &mut dice));
-        if catch_unwind(AssertUnwindSafe(|| parse(&input))).is_err() {
-            findings.push(input.escape_ascii().to_string());
+pub fn fuzz(cases: u32, samples: &[impl AsRef<[u8]>], parse: impl Fn(&[u8])) {
+    let samples: Vec<&[u8]> = samples.iter().map(AsRef::as_ref).collect();
+    let edits = vec((any::<Index>(), edit()), 1..4);
+
+    let inputs = (any::<Index>(), edits).prop_map(|(sample, edits)| {
+        let mut bytes = sample.get(&samples).to_vec();
+        for (position, edit) in edits {
+            let at = position.index(bytes.len() + 1);
+            edit.apply(&mut bytes, at, &samples);
         }
-        tried += 1;
-    }
-    println!("{tried} inputs");
-    assert!(findings.is_empty(), "{}", findings.join("\n\n"));
+        Damaged(bytes)
+    });
+    check(cases, inputs, |input| parse(&input.0));
 }

@@ -34,7 +34,7 @@ fn sheet(rule: &str, source: &str) -> String {
     )
 }
 
-const INLINE: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt|n|t\nLINESTRING(5 5,50 9,55 60)|1|ab cd\n\
+const INLINE_CSV: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt|n|t\nLINESTRING(5 5,50 9,55 60)|1|ab cd\n\
     POLYGON((9 9,50 9,30 50,9 9))|2|abc</Parameter>";
 
 fn draw(folder: &Path, text: &str) {
@@ -50,8 +50,9 @@ fn draw(folder: &Path, text: &str) {
 
 #[test]
 fn stylesheets() {
-    let (folder, samples): (_, Vec<_>) =
-        (tempfile::tempdir().unwrap(), RULES.iter().map(|rule| sheet(rule, INLINE)).collect());
+    let folder = tempfile::tempdir().unwrap();
+    let samples: Vec<_> = RULES.iter().map(|rule| sheet(rule, INLINE_CSV)).collect();
+
     fuzz(1500, &samples, |bytes| draw(folder.path(), &String::from_utf8_lossy(bytes)));
 }
 
@@ -122,11 +123,11 @@ fn cache_files() {
     let sample = Bundle::new(1, ["sea", "land", "sea", ""].map(Into::into).to_vec());
     fuzz(10_000, &[sample.encode().unwrap()], |bytes| {
         // With the checksum mended, the damage reaches the rest of the reader.
-        let mut mended = bytes.to_vec();
+        let mut repaired = bytes.to_vec();
         if let Some(rest) = bytes.get(16..) {
-            mended[8..16].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(rest).to_le_bytes());
+            repaired[8..16].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(rest).to_le_bytes());
         }
-        drop(Bundle::decode(&mended.into()));
+        drop(Bundle::decode(&repaired.into()));
     });
 }
 
@@ -134,14 +135,12 @@ fn cache_files() {
 fn requests() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("config.toml");
-    std::fs::write(folder.path().join("s.xml"), sheet(RULES[0], INLINE).replace("image-filters", "xml-filters"))
+    std::fs::write(folder.path().join("s.xml"), sheet(RULES[0], INLINE_CSV).replace("image-filters", "xml-filters"))
         .unwrap();
     std::fs::write(&path, "cache.store = 'none'\nwms.max_size = 99\ntiles.metatile = 1\nmaps.s = { style = 's.xml', variables.v.default = 1 }").unwrap();
     let catalog = Watched::start(move || Config::from_arguments(std::slice::from_ref(&path))).unwrap();
-    let (app, runtime) = (
-        App { tiles: TileCache::new(&catalog.current().config).unwrap(), catalog },
-        tokio::runtime::Runtime::new().unwrap(),
-    );
+    let app = App { tiles: TileCache::new(&catalog.current().config).unwrap(), catalog };
+    let runtime = tokio::runtime::Runtime::new().unwrap();
     let wms = "/wms?SERVICE=WMS&VERSION=1.3.0&LAYERS=s:l&CRS=EPSG:4326&BBOX=0,0,0.001,0.001&WIDTH=20&HEIGHT=20&FORMAT=image/png";
     let samples = [
         format!("{wms}&REQUEST=GetMap&DPI=96&BGCOLOR=0x102030&EXCEPTIONS=INIMAGE"),
