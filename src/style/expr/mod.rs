@@ -1,12 +1,15 @@
 //! Mapnik's expression language, compiled to a tree in which columns are slots and constants are folded.
 
 mod parse;
+mod regex;
 #[cfg(test)]
 mod tests;
 
 use std::cmp::Ordering;
 
 pub use parse::{Names, SyntaxError, parse, parse_list};
+use regex::Regex;
+pub use regex::check_regexes;
 
 use crate::geometry::GeometryKind;
 use crate::style::value::{Arithmetic, Value};
@@ -17,6 +20,9 @@ pub struct Slot(pub u32);
 
 /// The `@variables` of one render, sorted by name.
 pub type Variables = std::collections::BTreeMap<String, Value<'static>>;
+
+/// Columns, each with the texts that it may hold.
+type RequiredTexts<'a> = Vec<(Slot, Vec<&'a str>)>;
 
 /// What an expression can see of one feature.
 #[derive(Clone, Copy)]
@@ -66,11 +72,13 @@ pub enum Expr {
     Calculate(Box<Expr>, Vec<(Arithmetic, Expr)>),
     Unary(fn(Value<'_>) -> Value<'static>, Box<Expr>),
     Binary(fn(f64, f64) -> f64, Box<[Expr; 2]>),
-    Match(Box<Expr>, Box<fancy_regex::Regex>),
-    Replace(Box<Expr>, Box<(fancy_regex::Regex, String)>),
+    Match(Box<Expr>, Box<Regex>),
+    /// The subject, then the pattern and its replacement.
+    Replace(Box<Expr>, Box<(Regex, String)>),
 }
 
 impl Expr {
+    /// Call this inside [`check_regexes`] wherever the value is drawn or served.
     pub fn evaluate<'a>(&'a self, row: &Row<'a>) -> Value<'a> {
         match self {
             Self::Constant(value) => value.borrowed(),
@@ -86,12 +94,10 @@ impl Expr {
             Self::Binary(function, operands) => {
                 Value::Float(function(operands[0].evaluate(row).to_f64(), operands[1].evaluate(row).to_f64()))
             }
-            Self::Match(subject, pattern) => {
-                Value::Bool(pattern.is_match(&*subject.evaluate(row).into_text()).unwrap_or(false))
-            }
-            Self::Replace(subject, replacing) => {
-                let text = subject.evaluate(row).into_text();
-                Value::text(replacing.0.try_replacen(&text, 0, replacing.1.as_str()).unwrap_or(text.clone()))
+            Self::Match(subject, regex) => Value::Bool(regex.is_match(&subject.evaluate(row).into_text())),
+            Self::Replace(subject, arguments) => {
+                let (regex, replacement) = &**arguments;
+                Value::text(regex.replace_all(&subject.evaluate(row).into_text(), replacement))
             }
         }
     }
@@ -112,39 +118,48 @@ impl Expr {
 
     /// Replaces the node with its value, if its operands are constants.
     fn folded(self) -> Self {
-        let constant = |operand: &Self| matches!(operand, Self::Constant(_));
+        let is_constant = |operand: &Self| matches!(operand, Self::Constant(_));
         let foldable = match &self {
             Self::Constant(_) | Self::Column(_) | Self::Variable(_) | Self::GeometryType => false,
-            Self::Negate(one) | Self::Not(one) | Self::Unary(_, one) | Self::Match(one, _) | Self::Replace(one, _) => {
-                constant(one)
-            }
-            Self::All(terms) | Self::Any(terms) => terms.iter().all(constant),
-            Self::Compare(_, pair) | Self::Binary(_, pair) => pair.iter().all(constant),
-            Self::Calculate(first, rest) => constant(first) && rest.iter().all(|(_, operand)| constant(operand)),
+            Self::Negate(operand)
+            | Self::Not(operand)
+            | Self::Unary(_, operand)
+            | Self::Match(operand, _)
+            | Self::Replace(operand, _) => is_constant(operand),
+            Self::All(terms) | Self::Any(terms) => terms.iter().all(is_constant),
+            Self::Compare(_, pair) | Self::Binary(_, pair) => pair.iter().all(is_constant),
+            Self::Calculate(first, rest) => is_constant(first) && rest.iter().all(|(_, operand)| is_constant(operand)),
         };
-        if foldable { Self::Constant(self.evaluate(&Row::EMPTY).into_owned()) } else { self }
+        if !foldable {
+            return self;
+        }
+
+        // A regular expression that fails stays in the tree, so that the layer that uses it reports the failure.
+        check_regexes(|| self.evaluate(&Row::EMPTY).into_owned()).map_or(self, Self::Constant)
     }
 
     /// Columns that must hold one of some texts for the filter to be true.
-    pub fn required_texts(&self) -> Vec<(Slot, Vec<&str>)> {
+    pub fn required_texts(&self) -> RequiredTexts<'_> {
         match self {
             Self::Compare(Comparison::Equal, operands) => match &**operands {
                 [Self::Column(slot), Self::Constant(Value::Text(text))] => vec![(*slot, vec![text])],
                 _ => Vec::new(),
             },
             Self::All(terms) => terms.iter().flat_map(Self::required_texts).collect(),
-            Self::Any(terms) => {
-                let merged = terms.iter().map(Self::required_texts).reduce(|mut shared, next| {
-                    shared.retain_mut(|(slot, texts)| {
-                        next.iter().find(|other| other.0 == *slot).map(|other| texts.extend(&other.1)).is_some()
-                    });
-                    shared
-                });
-                merged.unwrap_or_default()
-            }
+            Self::Any(terms) => terms.iter().map(Self::required_texts).reduce(merge_alternatives).unwrap_or_default(),
             _ => Vec::new(),
         }
     }
+}
+
+/// Keeps the columns that both sides of an `or` restrict, with the texts that either side allows.
+fn merge_alternatives<'a>(mut left: RequiredTexts<'a>, right: RequiredTexts<'a>) -> RequiredTexts<'a> {
+    left.retain_mut(|(slot, texts)| {
+        let Some((_, more)) = right.iter().find(|(other, _)| other == slot) else { return false };
+        texts.extend(more);
+        true
+    });
+    left
 }
 
 impl Comparison {

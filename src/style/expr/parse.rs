@@ -3,11 +3,34 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::regex::{Anchoring, Regex};
 use super::{Comparison, Expr};
 use crate::style::Color;
 use crate::style::value::{Arithmetic, Value};
 
+/// How deep the tree may be. Parsing and evaluation both recurse over it.
 const MAX_DEPTH: usize = 200;
+
+#[derive(Clone, Copy)]
+enum Connective {
+    And,
+    Or,
+}
+
+const CONNECTIVES: [(&str, Connective); 4] =
+    [("and", Connective::And), ("&&", Connective::And), ("or", Connective::Or), ("||", Connective::Or)];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Sign {
+    Plus,
+    Minus,
+}
+
+#[derive(Clone, Copy)]
+enum Method {
+    Match,
+    Replace,
+}
 
 #[derive(Clone, Copy)]
 enum Infix {
@@ -15,7 +38,7 @@ enum Infix {
     Calculate(Arithmetic),
 }
 
-/// Each operator, before any that it starts with, and how tightly it binds.
+/// Each operator with its precedence. An operator comes before any other that is a prefix of it.
 const INFIXES: [(&str, u8, Infix); 20] = [
     ("==", 0, Infix::Compare(Comparison::Equal)),
     ("=", 0, Infix::Compare(Comparison::Equal)),
@@ -74,6 +97,7 @@ fn is_word(character: char) -> bool {
 }
 
 impl<'a> Parser<'a, '_> {
+    /// Skips white space, and returns the text that is left.
     #[inline]
     fn rest(&mut self) -> &'a str {
         let mut rest = &self.text[self.at..];
@@ -89,12 +113,13 @@ impl<'a> Parser<'a, '_> {
         Err(SyntaxError { message: message.to_owned(), range: self.at..self.at + length })
     }
 
-    fn sees(&mut self, token: &str) -> bool {
+    /// Whether `token` comes next. A keyword does not match the start of a longer word.
+    fn is_next(&mut self, token: &str) -> bool {
         self.rest().strip_prefix(token).is_some_and(|after| !(token.ends_with(is_word) && after.starts_with(is_word)))
     }
 
     fn eat(&mut self, token: &str) -> bool {
-        let found = self.sees(token);
+        let found = self.is_next(token);
         self.at += if found { token.len() } else { 0 };
         found
     }
@@ -103,6 +128,7 @@ impl<'a> Parser<'a, '_> {
         if self.eat(token) { Ok(()) } else { self.fail(&format!("expected \"{token}\"")) }
     }
 
+    /// Consumes the first of `choices` that comes next, and returns its value.
     fn operator<T: Copy>(&mut self, choices: &[(&str, T)]) -> Option<T> {
         let first = *self.rest().as_bytes().first()?;
         choices.iter().find(|(token, _)| token.as_bytes()[0] == first && self.eat(token)).map(|choice| choice.1)
@@ -114,22 +140,28 @@ impl<'a> Parser<'a, '_> {
         if self.depth > MAX_DEPTH { self.fail(&format!("nested more than {MAX_DEPTH} deep")) } else { Ok(()) }
     }
 
-    /// Mapnik quirk: `and` binds no tighter than `or`.
+    /// Terms joined by `and` and `or`. Mapnik quirk: the two have the same precedence.
     fn logic(&mut self) -> Parsed {
-        let outer = self.depth;
+        let outer_depth = self.depth;
         self.descend()?;
+
         let mut left = self.scoped(Self::negation)?;
-        while let Some(all) = self.operator(&[("and", true), ("&&", true), ("or", false), ("||", false)]) {
+        while let Some(connective) = self.operator(&CONNECTIVES) {
             let right = self.scoped(Self::negation)?;
-            match (&mut left, all) {
-                (Expr::All(terms), true) | (Expr::Any(terms), false) => terms.push(right),
+            match (&mut left, connective) {
+                (Expr::All(terms), Connective::And) | (Expr::Any(terms), Connective::Or) => terms.push(right),
                 _ => {
                     self.descend()?;
-                    left = if all { Expr::All(vec![left, right]) } else { Expr::Any(vec![left, right]) }.folded();
+                    let joined = match connective {
+                        Connective::And => Expr::All(vec![left, right]),
+                        Connective::Or => Expr::Any(vec![left, right]),
+                    };
+                    left = joined.folded();
                 }
             }
         }
-        self.depth = outer;
+
+        self.depth = outer_depth;
         Ok(left)
     }
 
@@ -149,16 +181,16 @@ impl<'a> Parser<'a, '_> {
         self.operations(0)
     }
 
-    /// Operands, and the operators between them that bind at least as tightly as `least`.
-    fn operations(&mut self, least: u8) -> Parsed {
+    /// Precedence climbing: operands, and the operators between them that have at least `min_precedence`.
+    fn operations(&mut self, min_precedence: u8) -> Parsed {
         let mut left = self.scoped(Self::signed)?;
         while let Some(&first) = self.rest().as_bytes().first()
-            && let Some(&(token, binding, operator)) =
-                INFIXES.iter().find(|it| it.0.as_bytes()[0] == first && self.sees(it.0))
-            && binding >= least
+            && let Some(&(token, precedence, operator)) =
+                INFIXES.iter().find(|infix| infix.0.as_bytes()[0] == first && self.is_next(infix.0))
+            && precedence >= min_precedence
         {
             self.at += token.len();
-            let right = self.scoped(|parser| parser.operations(binding + 1))?;
+            let right = self.scoped(|parser| parser.operations(precedence + 1))?;
             left = match (operator, left) {
                 // A calculation goes from left to right, so it can be continued whatever the operator.
                 (Infix::Calculate(operator), Expr::Calculate(first, mut rest)) => {
@@ -175,37 +207,45 @@ impl<'a> Parser<'a, '_> {
         Ok(left)
     }
 
+    /// An operand with any signs before it and any method calls after it.
     fn signed(&mut self) -> Parsed {
-        if let Some(negative) = self.operator(&[("-", true), ("+", false)]) {
+        if let Some(sign) = self.operator(&[("-", Sign::Minus), ("+", Sign::Plus)]) {
             self.descend()?;
             let operand = self.signed()?;
-            return Ok(if negative { Expr::Negate(Box::new(operand)).folded() } else { operand });
+            return Ok(if sign == Sign::Minus { Expr::Negate(Box::new(operand)).folded() } else { operand });
         }
+
         let mut subject = self.primary()?;
-        while let Some(replace) = self.operator(&[(".match", false), (".replace", true)]) {
+        while let Some(method) = self.operator(&[(".match", Method::Match), (".replace", Method::Replace)]) {
             self.descend()?;
-            self.expect("(")?;
-            subject = if replace {
-                let pattern = self.regex(false)?;
-                self.expect(",")?;
-                Expr::Replace(Box::new(subject), Box::new((pattern, replacement(&self.string()?))))
-            } else {
-                Expr::Match(Box::new(subject), Box::new(self.regex(true)?))
-            }
-            .folded();
-            self.expect(")")?;
+            subject = self.method_call(subject, method)?;
         }
         Ok(subject)
     }
 
-    fn regex(&mut self, whole: bool) -> Parsed<fancy_regex::Regex> {
+    fn method_call(&mut self, subject: Expr, method: Method) -> Parsed {
+        self.expect("(")?;
+        let call = match method {
+            Method::Match => Expr::Match(Box::new(subject), Box::new(self.regex(Anchoring::WholeText)?)),
+            Method::Replace => {
+                let regex = self.regex(Anchoring::Anywhere)?;
+                self.expect(",")?;
+                let replacement = convert_replacement(&self.string()?);
+                Expr::Replace(Box::new(subject), Box::new((regex, replacement)))
+            }
+        };
+        self.expect(")")?;
+        Ok(call.folded())
+    }
+
+    fn regex(&mut self, anchoring: Anchoring) -> Parsed<Regex> {
         let start = self.text.len() - self.rest().len();
         let pattern = self.string()?;
-        fancy_regex::Regex::new(&if whole { format!("(?s)\\A(?:{pattern})\\z") } else { format!("(?s){pattern}") })
-            .map_err(|cause| SyntaxError {
-                message: format!("a broken regular expression: {cause}"),
-                range: start..self.at,
-            })
+
+        Regex::new(pattern, anchoring).map_err(|cause| SyntaxError {
+            message: format!("a broken regular expression: {cause}"),
+            range: start..self.at,
+        })
     }
 
     fn primary(&mut self) -> Parsed {
@@ -227,7 +267,7 @@ impl<'a> Parser<'a, '_> {
             Some('\'' | '"') => self.string().map(|text| Expr::Constant(Value::text(text))),
             Some('@') => {
                 self.at += 1;
-                Ok(Expr::Variable(self.run(|c| is_word(c) || c == '-').into()))
+                Ok(Expr::Variable(self.take_while(|c| is_word(c) || c == '-').into()))
             }
             Some('0'..='9' | '.') => self.number(),
             Some(first) if first.is_alphabetic() || first == '#' => self.word(),
@@ -235,30 +275,32 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
-    fn run(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
+    /// Consumes and returns the characters for which `belongs` holds.
+    fn take_while(&mut self, belongs: impl Fn(char) -> bool) -> &'a str {
         let rest = &self.text[self.at..];
-        let run = &rest[..rest.find(|c| !belongs(c)).unwrap_or(rest.len())];
-        self.at += run.len();
-        run
+        let taken = &rest[..rest.find(|c| !belongs(c)).unwrap_or(rest.len())];
+        self.at += taken.len();
+        taken
     }
 
     fn number(&mut self) -> Parsed {
         let start = self.at;
-        self.run(|c| c.is_ascii_digit() || c == '.');
+        self.take_while(|c| c.is_ascii_digit() || c == '.');
         if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] =
             self.text.as_bytes()[self.at..]
         {
             self.at += 2;
-            self.run(|c| c.is_ascii_digit());
+            self.take_while(|c| c.is_ascii_digit());
         }
         let text = &self.text[start..self.at];
         let value = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float));
         value.map(Expr::Constant).map_err(|_| SyntaxError { message: "not a number".to_owned(), range: start..self.at })
     }
 
+    /// A keyword, a function call, or text without quotes.
     fn word(&mut self) -> Parsed {
         let start = self.at;
-        let word = self.run(|c| is_word(c) || c == '#');
+        let word = self.take_while(|c| is_word(c) || c == '#');
         if self.text[self.at..].trim_start().starts_with('(') {
             return self.call(word, start);
         }
@@ -278,11 +320,12 @@ impl<'a> Parser<'a, '_> {
         };
         Ok(Expr::Constant(value.unwrap_or_else(|| {
             // Mapnik reads any other word as text.
-            self.run(|c| !c.is_whitespace() && c != ')');
+            self.take_while(|c| !c.is_whitespace() && c != ')');
             Value::text(&self.text[start..self.at])
         })))
     }
 
+    /// A function call, or a colour such as `rgb(1, 2, 3)`. `name` starts at byte `start`.
     fn call(&mut self, name: &str, start: usize) -> Parsed {
         if let Some(end) = self.text[start..].find(')').map(|end| start + end + 1)
             && Color::parse(&self.text[start..end]).is_some()
@@ -290,40 +333,20 @@ impl<'a> Parser<'a, '_> {
             self.at = end;
             return Ok(Expr::Constant(Value::text(&self.text[start..end])));
         }
+
         self.expect("(")?;
         let arguments = self.arguments()?;
-        let unary: Option<fn(Value<'_>) -> Value<'static>> = match name {
-            "sin" => Some(|value| Value::Float(value.to_f64().sin())),
-            "cos" => Some(|value| Value::Float(value.to_f64().cos())),
-            "tan" => Some(|value| Value::Float(value.to_f64().tan())),
-            "atan" => Some(|value| Value::Float(value.to_f64().atan())),
-            "exp" => Some(|value| Value::Float(value.to_f64().exp())),
-            "log" => Some(|value| Value::Float(value.to_f64().ln())),
-            "abs" => Some(|value| Value::Float(value.to_f64().abs())),
-            "length" => Some(|value| Value::Int(value.into_text().encode_utf16().count() as i64)),
-            "int" => Some(|value| {
-                Value::Int(if let Value::Int(whole) = value { whole } else { value.to_f64().round_ties_even() as i64 })
-            }),
-            "float" => Some(|value| Value::Float(value.to_f64())),
-            "bool" => Some(|value| Value::Bool(value.is_true())),
-            "str" => Some(|value| Value::text(value.into_text())),
-            _ => None,
-        };
-        let binary: Option<fn(f64, f64) -> f64> = match name {
-            "min" => Some(f64::min),
-            "max" => Some(f64::max),
-            "pow" => Some(f64::powf),
-            _ => None,
-        };
-        let mut arguments = arguments.into_iter();
-        let message = match (unary, binary, arguments.next(), arguments.next(), arguments.next()) {
-            (Some(function), _, Some(only), None, _) => return Ok(Expr::Unary(function, Box::new(only)).folded()),
-            (_, Some(function), Some(a), Some(b), None) => return Ok(Expr::Binary(function, Box::new([a, b])).folded()),
-            (Some(_), ..) => format!("{name} takes one argument"),
-            (_, Some(_), ..) => format!("{name} takes two arguments"),
-            _ => format!("there is no function \"{name}\""),
-        };
-        Err(SyntaxError { message, range: start..start + name.len() })
+        let error = |message: String| SyntaxError { message, range: start..start + name.len() };
+
+        if let Some(function) = unary_function(name) {
+            let [operand] = arguments.try_into().map_err(|_| error(format!("{name} takes one argument")))?;
+            Ok(Expr::Unary(function, Box::new(operand)).folded())
+        } else if let Some(function) = binary_function(name) {
+            let operands = arguments.try_into().map_err(|_| error(format!("{name} takes two arguments")))?;
+            Ok(Expr::Binary(function, operands).folded())
+        } else {
+            Err(error(format!("there is no function \"{name}\"")))
+        }
     }
 
     fn arguments(&mut self) -> Parsed<Vec<Expr>> {
@@ -342,14 +365,16 @@ impl<'a> Parser<'a, '_> {
         let Some(quote) = rest.chars().next().filter(|c| matches!(c, '\'' | '"')) else {
             return self.fail("expected text in quotes");
         };
-        let (mut text, mut rest) = (String::new(), &rest[1..]);
+
+        let mut text = String::new();
+        let mut rest = &rest[1..];
         while let Some(at) = rest.bytes().position(|byte| byte == quote as u8 || byte == b'\\') {
             text.push_str(&rest[..at]);
             if rest[at..].starts_with(quote) {
                 self.at = self.text.len() - rest.len() + at + 1;
                 return Ok(text);
             }
-            let (character, length) = escape(&rest[at + 1..]).unwrap_or(('\\', 0));
+            let (character, length) = unescape(&rest[at + 1..]).unwrap_or(('\\', 0));
             text.push(character);
             rest = &rest[at + 1 + length..];
         }
@@ -357,8 +382,38 @@ impl<'a> Parser<'a, '_> {
     }
 }
 
+fn unary_function(name: &str) -> Option<fn(Value<'_>) -> Value<'static>> {
+    Some(match name {
+        "sin" => |value| Value::Float(value.to_f64().sin()),
+        "cos" => |value| Value::Float(value.to_f64().cos()),
+        "tan" => |value| Value::Float(value.to_f64().tan()),
+        "atan" => |value| Value::Float(value.to_f64().atan()),
+        "exp" => |value| Value::Float(value.to_f64().exp()),
+        "log" => |value| Value::Float(value.to_f64().ln()),
+        "abs" => |value| Value::Float(value.to_f64().abs()),
+        "length" => |value| Value::Int(value.into_text().encode_utf16().count() as i64),
+        "int" => |value| match value {
+            Value::Int(whole) => Value::Int(whole),
+            other => Value::Int(other.to_f64().round_ties_even() as i64),
+        },
+        "float" => |value| Value::Float(value.to_f64()),
+        "bool" => |value| Value::Bool(value.is_true()),
+        "str" => |value| Value::text(value.into_text()),
+        _ => return None,
+    })
+}
+
+fn binary_function(name: &str) -> Option<fn(f64, f64) -> f64> {
+    match name {
+        "min" => Some(f64::min),
+        "max" => Some(f64::max),
+        "pow" => Some(f64::powf),
+        _ => None,
+    }
+}
+
 /// The character that the text after a backslash stands for, and its length. Others, such as `\d`, stay as written.
-fn escape(text: &str) -> Option<(char, usize)> {
+fn unescape(text: &str) -> Option<(char, usize)> {
     let hex = |digits: usize| Some((char::from_u32(u32::from_str_radix(text.get(1..=digits)?, 16).ok()?)?, digits + 1));
     let simple = match text.chars().next()? {
         'x' => return hex(2),
@@ -378,7 +433,7 @@ fn escape(text: &str) -> Option<(char, usize)> {
 }
 
 /// Rewrites Perl's `$1`, `\1` and `$&` so that a letter after them is not taken for part of a group's name.
-fn replacement(perl: &str) -> String {
+fn convert_replacement(perl: &str) -> String {
     let mut out = String::new();
     let mut characters = perl.chars().peekable();
     while let Some(character) = characters.next() {
