@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::expr::Slot;
-use super::map::read_crs;
+
 use super::reader::Attributes;
 use super::xml::{Span, Text};
 use super::{Compositing, ScaleRange, Style};
@@ -57,7 +57,7 @@ impl Layer {
         styles: &[Style],
         templates: &Templates,
     ) -> Result<Self> {
-        let crs = read_crs(element)?;
+        let crs = element.crs()?;
         // Features are always fetched once for all of a layer's styles.
         element.fixed::<bool>("cache-features")?;
         let mut layer = Self {

@@ -73,11 +73,6 @@ impl Stylesheet {
     }
 }
 
-pub(super) fn read_crs(attributes: &mut Attributes<'_, '_>) -> Result<Option<Crs>> {
-    let Some(text) = attributes.text("srs") else { return Ok(None) };
-    Crs::parse(&text.value).map(Some).map_err(|error| attributes.reader.files.mark(error, text.span))
-}
-
 fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     if map.fixed("paths-from-xml")? == Some(false) {
         map.reader.folder = PathBuf::new();
@@ -94,7 +89,7 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     let base = map.text("base").map(|base| (base.value.to_string(), String::new()));
     map.reader.file_sources.extend(base);
     let mut sheet = Stylesheet {
-        crs: read_crs(map)?.unwrap_or_else(Crs::wgs84),
+        crs: map.crs()?.unwrap_or_else(Crs::wgs84),
         background: map.fixed("background-color")?,
         background_image: map.symbol("background-image")?.map(|file| BackgroundImage { file, comp_op, opacity }),
         buffer_size: map.fixed("buffer-size")?,

@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 use super::expr::{self, Expr, Names, Row, Slot, SyntaxError};
 use super::xml::{Element, Files, Node, Span, Text};
 use super::{Literal, Property, Transform};
+use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::file::text_file;
 use crate::style::value::Value;
@@ -238,6 +239,12 @@ impl<'e> Attributes<'e, '_> {
     /// A property with its type's default.
     pub fn get<T: Literal + Default>(&mut self, name: &'static str) -> Result<Property<T>> {
         self.or(name, T::default())
+    }
+
+    /// The CRS that the `srs` attribute names.
+    pub fn crs(&mut self) -> Result<Option<Crs>> {
+        let Some(text) = self.text("srs") else { return Ok(None) };
+        Crs::parse(&text.value).map(Some).map_err(|error| self.reader.files.mark(error, text.span))
     }
 
     pub fn transform(&mut self, name: &'static str) -> Result<Transform> {

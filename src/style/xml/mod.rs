@@ -1,6 +1,7 @@
 //! An XML file as a tree that remembers where everything stood, with entities and XInclude resolved.
 
 mod entities;
+mod loader;
 mod parse;
 
 use std::ops::Range;
@@ -9,6 +10,8 @@ use std::path::{Path, PathBuf};
 use compact_str::CompactString;
 
 use crate::error::{Error, Result};
+
+const CDATA_START: &str = "<![CDATA[";
 
 /// Where something stood in one of the [`Files`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,7 +22,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// A stretch inside this one, counted from its start.
+    /// The part of this span at the byte offsets `range`, counted from its start.
     pub fn inner(self, range: Range<usize>) -> Self {
         let place = |offset: usize| self.start.saturating_add(offset as u32).min(self.end);
         Self { file: self.file, start: place(range.start), end: place(range.end) }
@@ -43,36 +46,43 @@ impl Files {
         }
     }
 
-    /// Where the bytes `range` of a decoded `text` stood, allowing for the references that spelled some of them.
+    /// The span of the bytes `range` of the decoded `text`, allowing for entity references and CDATA in the file.
     pub fn within(&self, text: &Text, range: Range<usize>) -> Span {
-        let file = self.0.get(text.span.file as usize).map_or("", |file| file.1.as_str());
+        let file = self.0.get(text.span.file as usize).map_or("", |(_, content)| content.as_str());
         let raw = file.get(text.span.start as usize..text.span.end as usize).unwrap_or("");
+
         if raw == text.value {
             return text.span.inner(range);
         }
-        if raw.strip_prefix("<![CDATA[").is_some_and(|inside| inside.starts_with(text.value.as_str())) {
-            return text.span.inner(range.start + 9..range.end + 9);
+        if raw.strip_prefix(CDATA_START).is_some_and(|inside| inside.starts_with(text.value.as_str())) {
+            return text.span.inner(range.start + CDATA_START.len()..range.end + CDATA_START.len());
         }
-        let raw_offset = |wanted: usize| {
-            let mut at = 0;
-            for decoded in text.value[..text.value.floor_char_boundary(wanted)].chars() {
-                let rest = raw.get(at..)?;
-                let (markup, rest) = match () {
-                    () if rest.starts_with("<![CDATA[") => (9, &rest[9..]),
-                    () => (0, rest),
-                };
-                let spelled = rest.starts_with('&') && !raw[..at + markup].contains("<![CDATA[");
-                at += markup + if spelled { rest.find(';')? + 1 } else { decoded.len_utf8() };
-            }
-            Some(at)
-        };
-        raw_offset(range.start).zip(raw_offset(range.end)).map_or(text.span, |(start, end)| text.span.inner(start..end))
+
+        match (raw_offset(raw, &text.value, range.start), raw_offset(raw, &text.value, range.end)) {
+            (Some(start), Some(end)) => text.span.inner(start..end),
+            _ => text.span,
+        }
     }
+}
+
+/// The offset in `raw`, the text as the file has it, of the byte `offset` of `decoded`.
+fn raw_offset(raw: &str, decoded: &str, offset: usize) -> Option<usize> {
+    let mut at = 0;
+    for character in decoded[..decoded.floor_char_boundary(offset)].chars() {
+        if raw.get(at..)?.starts_with(CDATA_START) {
+            at += CDATA_START.len();
+        }
+
+        let rest = &raw[at..];
+        let is_reference = rest.starts_with('&') && !raw[..at].contains(CDATA_START);
+        at += if is_reference { rest.find(';')? + 1 } else { character.len_utf8() };
+    }
+    Some(at)
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Text {
-    /// Most are short, and then take no allocation.
+    /// Most values are short enough to be stored inline, without an allocation.
     pub value: CompactString,
     pub span: Span,
 }
@@ -122,5 +132,5 @@ impl Element {
 
 /// Reads the file at `path`; or `text`, if given, as though it were that file.
 pub fn read(path: &Path, text: Option<&str>) -> Result<(Element, Files)> {
-    parse::Parser::default().document(path, text)
+    parse::Parser::default().parse_document(path, text)
 }

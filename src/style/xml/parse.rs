@@ -1,203 +1,133 @@
-//! Building the tree from the reader's events, across entities and included files.
+//! Building the tree from the XML reader's events, across entities and included files.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use compact_str::CompactString;
 use quick_xml::events::{BytesStart, Event};
 
-use super::entities::{self, Entities, Replacement};
+use super::entities::{Entities, Replacement};
+use super::loader::{Fragment, Input, Loader};
 use super::{Attribute, Element, Files, Node, Span, Text};
 use crate::error::{Error, Result};
-use crate::file::text_file;
 
-/// The most text that a stylesheet may come to, with all its includes and entities expanded.
-const MAX_SIZE: usize = 64 << 20;
-/// The most elements, includes and entity references together.
-const MAX_ITEMS: usize = 2_000_000;
 const MAX_ELEMENT_DEPTH: usize = 64;
-/// How deep includes and entities may be nested in each other.
-const MAX_NESTING: usize = 16;
 
 #[derive(Default)]
 pub(super) struct Parser {
-    pub files: Files,
-    pub entities: Entities,
-    /// The elements that are open, each with where its children start among `nodes`.
-    open: Vec<(Element, usize)>,
-    /// An element gets its children and attributes when their number is known, so that it has no room to spare.
+    loader: Loader,
+    entities: Entities,
+    open: Vec<OpenElement>,
+    /// Children and attributes are collected in these two buffers, so that each element allocates only what it needs.
     nodes: Vec<Node>,
     attributes: Vec<Attribute>,
-    size: usize,
-    items: usize,
-    nesting: usize,
 }
 
-/// Some text to parse, and where it stands.
-#[derive(Clone, Copy)]
-pub(super) struct Input<'a> {
-    pub text: &'a str,
-    pub span: Span,
-}
-
-impl Input<'_> {
-    /// The place of `part`, which is a slice of the text.
-    pub fn span_of(&self, part: &str) -> Span {
-        let start = (part.as_ptr() as usize).wrapping_sub(self.text.as_ptr() as usize).min(self.text.len());
-        self.span.inner(start..start + part.len())
-    }
+/// An element whose end tag has not come yet.
+struct OpenElement {
+    element: Element,
+    /// Where its children start in [`Parser::nodes`].
+    first_child: usize,
 }
 
 impl Parser {
-    pub fn document(mut self, path: &Path, text: Option<&str>) -> Result<(Element, Files)> {
-        let (text, span) = match text {
-            Some(text) => self.register(path, text.to_owned()),
-            None => self.load(path)?,
+    pub fn parse_document(mut self, path: &Path, text: Option<&str>) -> Result<(Element, Files)> {
+        let file = match text {
+            Some(text) => self.loader.register(path, text.to_owned()),
+            None => self.loader.load(path)?,
         };
-        self.content(Input { text: &text, span })?;
+        self.parse_content(file.input())?;
+
         let mut nodes = self.take_nodes(0).into_iter();
-        let root = match (nodes.next(), nodes.next()) {
-            (Some(Node::Element(root)), None) => root,
+        let stray_span = match (nodes.next(), nodes.next()) {
+            (Some(Node::Element(root)), None) => return Ok((root, self.loader.files)),
             (None, _) => return Err(Error::file(path, "the file has no XML element")),
-            (Some(Node::Text(Text { span, .. })), _)
-            | (_, Some(Node::Text(Text { span, .. }) | Node::Element(Element { span, .. }))) => {
-                let error = self.error("this is outside the root element", span);
-                return Err(error.help("Kachel reads Mapnik XML; compile CartoCSS to it with `carto project.mml`"));
-            }
+            (Some(Node::Text(text)), _) | (_, Some(Node::Text(text))) => text.span,
+            (_, Some(Node::Element(second))) => second.span,
         };
-        Ok((root, self.files))
+        let error = self.loader.error("this is outside the root element", stray_span);
+        Err(error.help("Kachel reads Mapnik XML; compile CartoCSS to it with `carto project.mml`"))
     }
 
-    pub fn error(&self, message: impl Into<String>, span: Span) -> Error {
-        self.files.mark(Error::new(message), span)
-    }
-
-    fn register(&mut self, path: &Path, text: String) -> (Arc<String>, Span) {
-        let text = Arc::new(text);
-        let span = Span { file: self.files.0.len() as u32, start: 0, end: text.len() as u32 };
-        self.files.0.push((path.to_owned(), text.clone()));
-        (text, span)
-    }
-
-    fn load(&mut self, path: &Path) -> Result<(Arc<String>, Span)> {
-        let bytes = text_file::read_bytes(path, MAX_SIZE as u64)?;
-        let head = String::from_utf8_lossy(&bytes[..bytes.len().min(300)]).into_owned();
-        let declaration = head.trim_start().strip_prefix("<?xml").and_then(|rest| rest.split("?>").next());
-        let label = declaration.and_then(|text| text.split_once("encoding")?.1.split(['"', '\'']).nth(1));
-        let unknown = |label| Error::file(path, format_args!("the declared encoding \"{label}\" is not known"));
-        let declared =
-            label.map(|label| encoding_rs::Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label)));
-        let (text, guessed) = text_file::decode(bytes, declared.transpose()?);
-        let (text, span) = self.register(path, if text.contains('\r') { text.replace("\r\n", "\n") } else { text });
-        match guessed.then(|| text.find(|c: char| !c.is_ascii())).flatten() {
-            Some(at) => Err(self
-                .error("the file is not UTF-8, and declares no other encoding", span.inner(at..at + 1))
-                .help("save it as UTF-8, or start it with <?xml version=\"1.0\" encoding=\"windows-1252\"?>")),
-            None => Ok((text, span)),
-        }
-    }
-
-    /// Loads the file that the text at `span` refers to.
-    pub fn load_referred(&mut self, href: &str, span: Span) -> Result<(Arc<String>, Span)> {
-        let href = href.strip_prefix("file://").unwrap_or(href);
-        if href.contains("://") {
-            return Err(self.error(format!("\"{href}\" is not a local file; a style cannot include a URL"), span));
-        }
-        let from = self.files.0.get(span.file as usize).and_then(|file| file.0.parent());
-        let path = text_file::locate(from.unwrap_or(Path::new("")), href);
-        match self.files.0.iter().position(|file| file.0 == path) {
-            Some(index) => {
-                let text = self.files.0[index].1.clone();
-                Ok((text.clone(), Span { file: index as u32, start: 0, end: text.len() as u32 }))
-            }
-            None if path.exists() && !path.is_file() => Err(self.error(format!("\"{href}\" is not a file"), span)),
-            None => self.load(&path).map_err(|error| self.files.mark(error, span)),
-        }
-    }
-
-    /// Runs `work` on the expansion of an entity or include, within the limits.
-    pub fn nested<T>(&mut self, size: usize, span: Span, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.count(size, span)?;
-        if self.nesting > MAX_NESTING {
-            let message = format!("entities or includes are nested more than {MAX_NESTING} deep");
-            return Err(self.error(message, span).help("does one of them refer to itself?"));
-        }
-        self.nesting += 1;
-        let result = work(self);
-        self.nesting -= 1;
-        result
-    }
-
-    fn count(&mut self, size: usize, span: Span) -> Result<()> {
-        (self.size, self.items) = (self.size + size, self.items + 1);
-        if self.size > MAX_SIZE || self.items > MAX_ITEMS {
-            let limit = format!("{} MB or {MAX_ITEMS} elements and entity references", MAX_SIZE >> 20);
-            return Err(self.error(format!("the style expands to more than the limit of {limit}"), span));
-        }
-        Ok(())
-    }
-
-    fn content(&mut self, input: Input<'_>) -> Result<()> {
+    fn parse_content(&mut self, input: Input<'_>) -> Result<()> {
         let mut reader = quick_xml::Reader::from_str(input.text);
-        let depth = self.open.len();
+        let outer_depth = self.open.len();
+
         loop {
             let start = reader.buffer_position() as usize;
-            let event = reader.read_event().map_err(|cause| {
-                let at = reader.error_position() as usize;
-                self.error(
-                    format!("the XML is broken: {cause}"),
-                    input.span.inner(at..reader.buffer_position() as usize),
-                )
+            let event = reader.read_event();
+            let end = reader.buffer_position() as usize;
+            let event = event.map_err(|cause| {
+                let span = input.span.inner(reader.error_position() as usize..end);
+                self.loader.error(format!("the XML is broken: {cause}"), span)
             })?;
-            let range = start..reader.buffer_position() as usize;
-            let (raw, span) = (input.text.get(range.clone()).unwrap_or(""), input.span.inner(range));
+
+            let raw = input.text.get(start..end).unwrap_or("");
+            let span = input.span.inner(start..end);
             match event {
-                Event::Start(tag) => self.start(&tag, raw, input)?,
-                Event::Empty(tag) => self.start(&tag, raw, input).and_then(|()| self.end())?,
-                Event::End(_) => self.end()?,
-                Event::Text(_) => self.text(raw, span),
-                Event::CData(data) => self.text(&data.into_inner(), span),
-                Event::GeneralRef(name) => self.reference(&name.into_inner(), span)?,
-                Event::DocType(_) => entities::declare(self, Input { text: raw, span })?,
+                Event::Start(tag) => self.start_element(&tag, raw, input)?,
+                Event::Empty(tag) => {
+                    self.start_element(&tag, raw, input)?;
+                    self.end_element()?;
+                }
+                Event::End(_) => self.end_element()?,
+                Event::Text(_) => self.add_text(raw, span),
+                Event::CData(data) => self.add_text(&data.into_inner(), span),
+                Event::GeneralRef(name) => self.add_reference(&name.into_inner(), span)?,
+                Event::DocType(_) => self.entities.read_declarations(&mut self.loader, Input { text: raw, span })?,
                 Event::Comment(_) | Event::Decl(_) | Event::PI(_) => {}
                 Event::Eof => break,
             }
         }
-        match self.open.last().filter(|_| self.open.len() > depth) {
-            Some((element, _)) => Err(self.error(format!("<{}> is never closed", element.name), element.span)),
-            None => Ok(()),
+
+        match self.open.last() {
+            Some(OpenElement { element, .. }) if self.open.len() > outer_depth => {
+                Err(self.loader.error(format!("<{}> is never closed", element.name), element.span))
+            }
+            _ => Ok(()),
         }
     }
 
-    fn start(&mut self, tag: &BytesStart<'_>, raw: &str, input: Input<'_>) -> Result<()> {
-        let name = CompactString::from(tag.name().0);
-        let span = input.span_of(raw).inner(1..name.len() + 1);
-        self.count(0, span)?;
-        if self.open.len() >= MAX_ELEMENT_DEPTH {
-            return Err(self.error(format!("elements are nested more than {MAX_ELEMENT_DEPTH} deep"), span));
-        }
-        for attribute in tag.attributes() {
-            let attribute = attribute.map_err(|cause| self.error(format!("a broken attribute: {cause}"), span))?;
-            let name = Text { value: attribute.key.0.into(), span: input.span_of(attribute.key.0) };
-            let mut text = Text { value: CompactString::default(), span: input.span_of(&attribute.value) };
-            entities::expand(self, &attribute.value, text.span, &mut text.value)?;
-            self.attributes.push(Attribute { name, text });
-        }
-        let attributes = exact(&mut self.attributes, 0);
-        self.open.push((Element { name, span, attributes, children: Vec::new() }, self.nodes.len()));
+    /// Parses what the entity or include at `reference` expands to.
+    fn parse_nested(&mut self, fragment: &Fragment, reference: Span) -> Result<()> {
+        self.loader.enter(fragment.text.len(), reference)?;
+        self.parse_content(fragment.input())?;
+        self.loader.leave();
         Ok(())
     }
 
-    fn end(&mut self) -> Result<()> {
-        let Some((mut element, first)) = self.open.pop() else { return Ok(()) };
-        element.children = self.take_nodes(first);
-        let is_named =
-            |name: &str| element.name.strip_suffix(name).is_some_and(|it| it.is_empty() || it.ends_with(':'));
-        if is_named("include") {
-            return self.include(element);
+    fn start_element(&mut self, tag: &BytesStart<'_>, raw: &str, input: Input<'_>) -> Result<()> {
+        let name = CompactString::from(tag.name().0);
+        let span = input.span_of(raw).inner(1..name.len() + 1);
+        self.loader.count_item(0, span)?;
+        if self.open.len() >= MAX_ELEMENT_DEPTH {
+            return Err(self.loader.error(format!("elements are nested more than {MAX_ELEMENT_DEPTH} deep"), span));
         }
-        // The wrapper that gives an included file its single root.
-        if is_named("Include") && (!self.open.is_empty() || self.nesting > 0) {
+
+        for attribute in tag.attributes() {
+            let attribute =
+                attribute.map_err(|cause| self.loader.error(format!("a broken attribute: {cause}"), span))?;
+            let name = Text { value: attribute.key.0.into(), span: input.span_of(attribute.key.0) };
+            let mut text = Text { value: CompactString::default(), span: input.span_of(&attribute.value) };
+            self.entities.expand(&mut self.loader, &attribute.value, text.span, &mut text.value)?;
+            self.attributes.push(Attribute { name, text });
+        }
+
+        let element = Element { name, span, attributes: drain_exact(&mut self.attributes, 0), children: Vec::new() };
+        self.open.push(OpenElement { element, first_child: self.nodes.len() });
+        Ok(())
+    }
+
+    fn end_element(&mut self) -> Result<()> {
+        let Some(OpenElement { mut element, first_child }) = self.open.pop() else { return Ok(()) };
+        element.children = self.take_nodes(first_child);
+
+        if has_local_name(&element, "include") {
+            return self.include(&element);
+        }
+
+        // <Include> only gives an included file its single root, so its children take its place.
+        let is_document_root = self.open.is_empty() && !self.loader.is_nested();
+        if has_local_name(&element, "Include") && !is_document_root {
             self.nodes.append(&mut element.children);
         } else {
             self.nodes.push(Node::Element(element));
@@ -206,72 +136,86 @@ impl Parser {
     }
 
     fn take_nodes(&mut self, first: usize) -> Vec<Node> {
-        let mut nodes = exact(&mut self.nodes, first);
-        trim(&mut nodes);
+        let mut nodes = drain_exact(&mut self.nodes, first);
+        for node in &mut nodes {
+            if let Node::Text(text) = node {
+                trim_end(text);
+            }
+        }
         nodes
     }
 
-    fn include(&mut self, element: Element) -> Result<()> {
-        let href = element.attribute("href").ok_or_else(|| self.error("the include needs an href", element.span))?;
+    /// Adds what an XInclude element refers to.
+    fn include(&mut self, element: &Element) -> Result<()> {
+        let Some(href) = element.attribute("href") else {
+            return Err(self.loader.error("the include needs an href", element.span));
+        };
         if let Some(pointer) = element.attribute("xpointer") {
-            return Err(self.error("xpointer is not supported; include a whole file", pointer.span));
+            return Err(self.loader.error("xpointer is not supported; include a whole file", pointer.span));
         }
-        match (self.load_referred(&href.value, href.span), element.elements().find(|e| e.name.ends_with("fallback"))) {
-            (Ok((text, span)), _) => self.nested(text.len(), href.span, |parser| {
-                if element.attribute("parse").is_some_and(|parse| parse.value == "text") {
-                    parser.text(&text, span);
-                    return Ok(());
-                }
-                parser.content(Input { text: &text, span })
-            }),
-            (Err(_), Some(fallback)) => {
+
+        let file = match self.loader.load_href(&href.value, href.span) {
+            Ok(file) => file,
+            Err(error) => {
+                let fallback = element.elements().find(|child| child.name.ends_with("fallback")).ok_or(error)?;
                 self.nodes.extend_from_slice(&fallback.children);
-                Ok(())
+                return Ok(());
             }
-            (Err(error), None) => Err(error),
+        };
+
+        if element.attribute("parse").is_none_or(|parse| parse.value != "text") {
+            return self.parse_nested(&file, href.span);
         }
+        self.loader.enter(file.text.len(), href.span)?;
+        self.add_text(&file.text, file.span);
+        self.loader.leave();
+        Ok(())
     }
 
-    fn reference(&mut self, name: &str, span: Span) -> Result<()> {
-        match entities::resolve(self, name, span)? {
-            Replacement::Character(character) => self.text(character.encode_utf8(&mut [0; 4]), span),
-            Replacement::Text(text, _) if !text.contains(['<', '&']) => {
-                self.count(text.len(), span)?;
-                self.text(&text, span);
-            }
-            Replacement::Text(text, from) => {
-                self.nested(text.len(), span, |parser| parser.content(Input { text: &text, span: from }))?;
+    fn add_reference(&mut self, name: &str, span: Span) -> Result<()> {
+        match self.entities.resolve(&mut self.loader, name, span)? {
+            Replacement::Character(character) => self.add_text(character.encode_utf8(&mut [0; 4]), span),
+            Replacement::Text(fragment) if fragment.text.contains(['<', '&']) => self.parse_nested(&fragment, span)?,
+            Replacement::Text(fragment) => {
+                self.loader.count_item(fragment.text.len(), span)?;
+                self.add_text(&fragment.text, span);
             }
         }
         Ok(())
     }
 
-    fn text(&mut self, value: &str, span: Span) {
-        let first = self.open.last().map_or(0, |parent| parent.1);
-        if let Some(Node::Text(text)) = self.nodes[first..].last_mut() {
+    /// Continues the open element's last text node, or starts one at the first character that is not white space.
+    fn add_text(&mut self, value: &str, span: Span) {
+        let first_child = self.open.last().map_or(0, |parent| parent.first_child);
+
+        if let Some(Node::Text(text)) = self.nodes[first_child..].last_mut() {
             text.value.push_str(value);
             if text.span.file == span.file && text.span.end <= span.start {
                 text.span.end = span.end;
             }
         } else if let Some(start) = value.bytes().position(|byte| !byte.is_ascii_whitespace()) {
-            let span = if span.end - span.start == value.len() as u32 { span.inner(start..value.len()) } else { span };
+            let is_verbatim = span.end - span.start == value.len() as u32;
+            let span = if is_verbatim { span.inner(start..value.len()) } else { span };
             self.nodes.push(Node::Text(Text { value: value[start..].into(), span }));
         }
     }
 }
 
-fn exact<T>(items: &mut Vec<T>, first: usize) -> Vec<T> {
+/// Whether the element is called `name`, with or without a namespace prefix.
+fn has_local_name(element: &Element, name: &str) -> bool {
+    element.name.strip_suffix(name).is_some_and(|prefix| prefix.is_empty() || prefix.ends_with(':'))
+}
+
+/// Moves the items from `first` on into a vector with no spare capacity.
+fn drain_exact<T>(items: &mut Vec<T>, first: usize) -> Vec<T> {
     let mut taken = Vec::with_capacity(items.len() - first);
     taken.extend(items.drain(first..));
     taken
 }
 
-fn trim(nodes: &mut [Node]) {
-    for node in nodes {
-        if let Node::Text(text) = node {
-            let length = text.value.trim_ascii_end().len();
-            text.span.end = text.span.end.saturating_sub((text.value.len() - length) as u32).max(text.span.start);
-            text.value.truncate(length);
-        }
-    }
+fn trim_end(text: &mut Text) {
+    let length = text.value.trim_ascii_end().len();
+    let removed = (text.value.len() - length) as u32;
+    text.span.end = text.span.end.saturating_sub(removed).max(text.span.start);
+    text.value.truncate(length);
 }
