@@ -97,6 +97,24 @@ fn filters_compare_calculate_and_match() {
 }
 
 #[test]
+fn a_regular_expression_that_fails_is_an_error_that_names_its_pattern_and_layer() {
+    // The pattern can split the text in 2^40 ways, and none of them matches.
+    let pattern = "(a|b|ab)*(?!x)x";
+    let text = "ab".repeat(40) + "x";
+    let folder = Folder::new();
+    folder.write("d.csv", SQUARE.replace("Bonn", &text));
+
+    for rule in [
+        format!("<Filter>[name].match('{pattern}')</Filter>{FILL}"),
+        format!("<Filter>'{text}'.match('{pattern}')</Filter>{FILL}"),
+        format!("<TextSymbolizer face-name='DejaVu Sans Book'>[name].replace('{pattern}', '')</TextSymbolizer>"),
+    ] {
+        folder.write("s.xml", map(&[("towns", &rule)], &layer("towns", &DATA)));
+        folder.kachel("render s.xml -o s.png --size 100x100 --bbox 0,0,100,100").refused(&[pattern, "layer \"towns\""]);
+    }
+}
+
+#[test]
 fn properties_take_expressions() {
     let rule = "<LineSymbolizer stroke='[color]' stroke-width='[n] * 2' geometry-transform='translate([n], 0)'/>";
     let picture = with_square().draw(&style(rule, &DATA));
