@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
 use crate::paint::{Image, Pixel};
-use crate::style::expr::{Row, Variables};
+use crate::style::expr::{Row, Variables, check_regexes};
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
 use crate::style::value::Value;
 use crate::style::{Color, Condition, Rule};
@@ -101,7 +101,7 @@ impl<'m> Legend<'m> {
                     let sample = if is_area { area_sample(frame) } else { line_or_point_sample(rule, frame) };
                     let values = self.sample_values(rule);
                     let row = Row { values: &values, positions: &positions, variables, ..Row::EMPTY };
-                    draw_rule(scratch, self.map, rule, sample, &row, scale_factor);
+                    check_regexes(|| draw_rule(scratch, self.map, rule, sample, &row, scale_factor))?;
                 }
                 draw_caption(scratch, name, Point::new(NAME_LEFT * scale_factor, centre.y), 0.0, scale_factor)?;
             }

@@ -12,7 +12,7 @@ use crate::label::Collisions;
 use crate::map::{Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
 use crate::paint::filter;
 use crate::source::{Feature, Projector, Source};
-use crate::style::expr::Row;
+use crate::style::expr::{Row, check_regexes};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::{Compositing, Filter, Style};
 
@@ -77,7 +77,8 @@ impl<'a> Pass<'a> {
         }
 
         self.composited(&layer.model.compositing, |pass| {
-            pass.draw_styles(layer, plan)?;
+            let drawn = check_regexes(|| pass.draw_styles(layer, plan)).map_err(|error| layer.blame(error))?;
+            drawn?;
             for child in layer.children.iter().filter(|child| child.model.enabled) {
                 pass.draw_layer(child)?;
             }
