@@ -63,7 +63,7 @@ fn clipping_keeps_what_is_inside_the_window_and_nothing_else() {
 }
 
 fn fill(canvas: &mut Canvas, shape: &Geometry) {
-    let white = Brush::Solid(Pixel(u32::MAX));
+    let white = Brush::Solid(Pixel::WHITE);
     canvas.fill(FillRule::NonZero.into(), white, CompOp::SrcOver, |outline| outline.polygons(shape.parts()));
 }
 
@@ -119,8 +119,8 @@ fn a_block_that_is_reported_untouched_is_clear() {
         let mut canvas = canvas.borrow_mut();
         canvas.begin(Image::new(300, 90, Pixel::CLEAR));
         fill(&mut canvas, &shape);
-        canvas.image(&Image::new(5, 5, Pixel(u32::MAX)), position, 1.0, CompOp::Xor);
-        let sheet = canvas.finish_sheet().unwrap();
+        canvas.draw_image(&Image::new(5, 5, Pixel::WHITE), position, 1.0, CompOp::Xor);
+        let sheet = canvas.finish_surface().unwrap();
 
         for (x, y) in (0..30).map(|at| (at % 10 * 30, at / 10 * 30)).filter(|&(x, y)| sheet.is_untouched(x, y, 30)) {
             assert_eq!(sheet.image().window(x, y, 30, 30).solid(), Some(Pixel::CLEAR));

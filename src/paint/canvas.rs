@@ -31,11 +31,11 @@ impl Canvas {
 
     /// The picture, or `None` if a feature was past a limit.
     pub fn finish(&mut self) -> Option<Image> {
-        self.finish_sheet().map(Surface::into_image)
+        self.finish_surface().map(Surface::into_image)
     }
 
     /// Like [`Self::finish`], but keeps the record of where the picture was painted.
-    pub fn finish_sheet(&mut self) -> Option<Surface> {
+    pub fn finish_surface(&mut self) -> Option<Surface> {
         let surface = std::mem::take(&mut self.top);
         (!self.overflowed).then_some(surface)
     }
@@ -72,7 +72,7 @@ impl Canvas {
         let margin = i64::from(group.image.width() - self.top.image.width()) / 2;
 
         if margin > 0 || !comp_op::ignores_clear_source(op) {
-            self.image(&group.image, (-margin, -margin), opacity, op);
+            self.draw_image(&group.image, (-margin, -margin), opacity, op);
             group.drain_painted(|_, _, _| {});
         } else {
             group.drain_painted(|y, columns, painted| {
@@ -99,7 +99,7 @@ impl Canvas {
     }
 
     /// Draws an image with its top left corner at this pixel.
-    pub fn image(&mut self, image: &Image, (left, top): (i64, i64), opacity: f64, op: CompOp) {
+    pub fn draw_image(&mut self, image: &Image, (left, top): (i64, i64), opacity: f64, op: CompOp) {
         let (rows, columns) = self.top.clip_and_mark((left, top), image.width() as usize, image.height() as usize);
         for y in rows {
             let source = &image.row((y as i64 - top) as usize)[(columns.start as i64 - left) as usize..];
@@ -109,15 +109,15 @@ impl Canvas {
     }
 
     /// Draws a span of one row, which must lie on the canvas.
-    pub fn stretch(&mut self, (x, y): (usize, usize), pixels: &[Pixel], opacity: f64, op: CompOp) {
+    pub fn draw_span(&mut self, (x, y): (usize, usize), pixels: &[Pixel], opacity: f64, op: CompOp) {
         self.top.mark_painted(y, x..x + pixels.len());
         comp_op::apply_span(op, &mut self.top.image.row_mut(y)[x..], pixels, opacity_to_cover(opacity));
     }
 
     /// Draws an image with bilinear sampling, unless `placement` only moves it by whole pixels.
-    pub fn transformed_image(&mut self, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
+    pub fn draw_transformed_image(&mut self, image: &Image, placement: Affine, opacity: f64, op: CompOp) {
         if placement.is_translation() && placement.origin == placement.origin.floor() {
-            return self.image(image, placement.origin.to_pixel(), opacity, op);
+            return self.draw_image(image, placement.origin.to_pixel(), opacity, op);
         }
 
         let Some(to_image) = placement.inverse() else { return };
@@ -130,7 +130,7 @@ impl Canvas {
     }
 
     /// Paints `color` through a mask whose origin is at this pixel.
-    pub fn mask(&mut self, mask: &Mask, (origin_x, origin_y): (i64, i64), color: Pixel, op: CompOp) {
+    pub fn draw_mask(&mut self, mask: &Mask, (origin_x, origin_y): (i64, i64), color: Pixel, op: CompOp) {
         let left = origin_x.saturating_add(mask.left);
         let top = origin_y.saturating_add(mask.top);
         let (rows, columns) = self.top.clip_and_mark((left, top), mask.width, mask.height);

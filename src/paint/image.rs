@@ -85,24 +85,24 @@ impl Image {
     }
 
     /// Draws an image of the same size over this one.
-    pub fn lay(&mut self, above: &Self) {
+    pub fn overlay(&mut self, above: &Self) {
         super::blend::over_span(&mut self.pixels, &above.pixels, 255);
     }
 
     /// Shrinks the image to at most this size. Each pixel is the mean of those that it replaces.
-    pub fn reduced(&self, width: u32, height: u32) -> Self {
+    pub fn downscaled(&self, width: u32, height: u32) -> Self {
         let width = width.clamp(1, self.width);
         let height = height.clamp(1, self.height);
         let source_x = |x: u32| (u64::from(x) * u64::from(self.width) / u64::from(width)) as u32;
         let source_y = |y: u32| (u64::from(y) * u64::from(self.height) / u64::from(height)) as u32;
 
-        let mut reduced = Self::new(width, height, Pixel::CLEAR);
-        for (pixel, index) in reduced.pixels.iter_mut().zip(0..) {
+        let mut small = Self::new(width, height, Pixel::CLEAR);
+        for (pixel, index) in small.pixels.iter_mut().zip(0..) {
             let (x, y) = (index % width, index / width);
             let (left, top) = (source_x(x), source_y(y));
             *pixel = self.window(left, top, source_x(x + 1) - left, source_y(y + 1) - top).mean();
         }
-        reduced
+        small
     }
 
     /// The window must lie inside the image.

@@ -68,7 +68,7 @@ impl Mask {
 
     /// Mapnik's fast halo: a copy of the mask at every whole offset within `radius`. A radius below one pixel gives
     /// faint copies one pixel away. Each copy has the given `opacity`, so that together they are denser than that.
-    pub fn smeared(&self, radius: f64, opacity: u8) -> Self {
+    pub fn fast_halo(&self, radius: f64, opacity: u8) -> Self {
         let margin = (radius as usize).clamp(1, MAX_HALO_RADIUS);
         let weight = |offset: usize| if radius < 1.0 && offset != margin { radius as f32 } else { 1.0 };
 

@@ -128,13 +128,13 @@ impl Outline {
     }
 
     pub fn strokes(&mut self, parts: Parts<'_>, pen: &Pen) {
-        parts.iter().for_each(|(role, points)| pen.stroke(points, role.is_ring(), &mut |from, to| self.edge(from, to)));
+        parts.iter().for_each(|(role, points)| pen.stroke(points, role, &mut |from, to| self.edge(from, to)));
     }
 
     /// Strokes first and transforms after, so that the pen is stretched too.
     pub fn transformed_strokes(&mut self, parts: Parts<'_>, pen: &Pen, transform: &Affine) {
         for (role, points) in parts.iter() {
-            pen.stroke(points, role.is_ring(), &mut |from, to| self.edge(transform.apply(from), transform.apply(to)));
+            pen.stroke(points, role, &mut |from, to| self.edge(transform.apply(from), transform.apply(to)));
         }
     }
 

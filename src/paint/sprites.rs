@@ -112,7 +112,7 @@ impl Sprites {
         op: CompOp,
     ) {
         let drawing = match &symbol.content {
-            Content::Bitmap(image) => return canvas.transformed_image(image, placement, opacity, op),
+            Content::Bitmap(image) => return canvas.draw_transformed_image(image, placement, opacity, op),
             Content::Vector(drawing) => drawing,
         };
 
@@ -135,12 +135,12 @@ impl Sprites {
                 self.cached_pixels += sprite.image.pixels().len() + ENTRY_OVERHEAD;
                 sprite
             });
-            canvas.image(&sprite.image, (origin.floor() + sprite.corner).to_pixel(), opacity, op);
+            canvas.draw_image(&sprite.image, (origin.floor() + sprite.corner).to_pixel(), opacity, op);
         } else if opacity < 1.0 || drawing.has_groups() {
             // Opacity applies to the symbol as a whole, and a group on the main canvas would be as large as that.
             let visible = bounds.intersection(canvas.bounds());
             let sprite = Sprite::new(&mut self.scratch, drawing, placement, recolor, visible);
-            canvas.image(&sprite.image, sprite.corner.to_pixel(), opacity, op);
+            canvas.draw_image(&sprite.image, sprite.corner.to_pixel(), opacity, op);
         } else {
             drawing.draw(canvas, placement, recolor, op);
         }

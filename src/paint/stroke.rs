@@ -2,7 +2,7 @@
 //!
 //! Lines on a map have only straight segments, which makes this much simpler than stroking curves.
 
-use crate::geometry::Point;
+use crate::geometry::{Point, Role};
 use crate::style::symbolizer::{Cap, Join};
 
 /// The most that the chord of a round cap or join may fall short of its arc, in pixels. Mapnik's is the same.
@@ -77,7 +77,7 @@ impl Pen {
     }
 
     /// Whether even a tiny zigzag in the line shows, as the spike of a miter.
-    pub fn grows_spikes(&self) -> bool {
+    pub fn has_visible_miters(&self) -> bool {
         self.join.is_miter() && self.radius >= 0.5
     }
 
@@ -88,7 +88,7 @@ impl Pen {
     }
 
     /// Calls `emit` with each edge of the outline, which is to be filled by the non-zero rule.
-    pub fn stroke(&self, line: &[Point], closed: bool, emit: &mut impl FnMut(Point, Point)) {
+    pub fn stroke(&self, line: &[Point], role: Role, emit: &mut impl FnMut(Point, Point)) {
         let Some(&start) = line.first().filter(|_| self.radius > 0.0) else { return };
         let mut segments = segments(start, &line[1..]);
         let Some(first) = segments.next() else { return };
@@ -102,7 +102,7 @@ impl Pen {
             last = segment;
         }
 
-        if closed {
+        if role.is_ring() {
             stroker.join(last, first);
             stroker.line_to(Side::Left, start + start_offset);
             stroker.line_to(Side::Right, start - start_offset);

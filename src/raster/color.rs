@@ -17,7 +17,7 @@ const ROUNDING_BIAS: f32 = 8_388_608.0;
 const MANTISSA_BITS: u32 = 0x7f_ffff;
 
 /// Turns resampled values into pixels.
-pub struct Colorist<'a> {
+pub struct ColorMapper<'a> {
     colorizer: Option<&'a Colorizer>,
     table: Option<ColorTable>,
     /// A buffer for values that are worked out from the planes, such as shade.
@@ -25,7 +25,7 @@ pub struct Colorist<'a> {
     pixels: Vec<Pixel>,
 }
 
-impl<'a> Colorist<'a> {
+impl<'a> ColorMapper<'a> {
     pub fn new(colorizer: Option<&'a Colorizer>) -> Self {
         Self { colorizer, table: colorizer.and_then(ColorTable::new), derived: Vec::new(), pixels: Vec::new() }
     }

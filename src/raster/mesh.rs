@@ -37,7 +37,7 @@ pub(super) fn resample_block(
     let extent = warp.query.extent.intersection(raster.extent);
 
     // A raster that is all in view fills a box of whole pixels. In the box, what is outside its border gets a filler.
-    let snapped_box = warp.fit.x.pixels().zip(warp.fit.y.pixels());
+    let snapped_box = warp.snap.x.pixels().zip(warp.snap.y.pixels());
     let border = snapped_box.as_ref().and_then(|_| snapped_border(warp, cell));
     let filler = [warp.source.filler(&warp.reading); MAX_PLANES];
 
@@ -82,7 +82,7 @@ fn pixel_size(right: Point, down: Point) -> Point {
 
 /// The border of a raster that is all in view, as Mapnik draws it: with the mesh's nodes moved to whole pixels.
 fn snapped_border(warp: &Warp<'_>, cell: Point) -> Option<Vec<Point>> {
-    let Rect { min, max } = warp.whole?;
+    let Rect { min, max } = warp.raster_extent?;
     let step = cell * warp.mesh_size.max(1) as f64;
     let offsets = |length: f64, step: f64| {
         (0..=(length / step).ceil() as u32).map(move |node| (f64::from(node) * step).min(length))
@@ -98,7 +98,7 @@ fn snapped_border(warp: &Warp<'_>, cell: Point) -> Option<Vec<Point>> {
     warp.to_source.inverse().apply(&mut nodes);
 
     let to_pixels = warp.from_pixels.inverse()?;
-    let snap = |pixel: Point| Point::new(warp.fit.x.drawn_at(pixel.x), warp.fit.y.drawn_at(pixel.y)).floor();
+    let snap = |pixel: Point| Point::new(warp.snap.x.drawn_at(pixel.x), warp.snap.y.drawn_at(pixel.y)).floor();
     nodes.into_iter().map(|node| node.is_finite().then(|| snap(to_pixels.apply(node)))).collect()
 }
 

@@ -9,10 +9,10 @@ mod relief;
 mod separable;
 mod snap;
 
-pub use color::Colorist;
+pub use color::ColorMapper;
 pub use kernel::Kernel;
 pub use separable::upsample;
-pub use snap::Fit;
+pub use snap::PixelSnap;
 
 use crate::crs::Transform;
 use crate::error::Result;
@@ -45,9 +45,9 @@ pub struct Warp<'a> {
     pub from_pixels: Affine,
     /// From the map to the source's CRS.
     pub to_source: Transform,
-    pub fit: Fit,
+    pub snap: PixelSnap,
     /// The extent of the whole raster, if it is known.
-    pub whole: Option<Rect>,
+    pub raster_extent: Option<Rect>,
     /// The image's width and height.
     pub size: (usize, usize),
     /// Over how many pixels a reprojection may be interpolated.
@@ -75,7 +75,7 @@ impl Warp<'_> {
 
     /// Where these pixels are sampled, in the source's CRS.
     fn source_positions(&self, pixels: impl Iterator<Item = (usize, usize)>) -> Vec<Point> {
-        let samples = pixels.map(|(x, y)| self.fit.sample_point(x, y));
+        let samples = pixels.map(|(x, y)| self.snap.sample_point(x, y));
         let mut positions: Vec<Point> = samples.map(|sample| self.from_pixels.apply(sample)).collect();
         self.to_source.apply(&mut positions);
         positions

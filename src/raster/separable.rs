@@ -31,7 +31,7 @@ pub(super) fn resample_block(
     // Mapnik's `gdal` source draws such a copy one cell off, along an axis on which the raster is not snapped.
     let slips = is_copy && warp.source.slips(&warp.reading);
     let slip_along = |axis: &AxisSnap| f64::from(slips && axis.pixels().is_none());
-    let slip = Point::new(slip_along(&warp.fit.x), slip_along(&warp.fit.y));
+    let slip = Point::new(slip_along(&warp.snap.x), slip_along(&warp.snap.y));
     let to_cells = |position: Point| to_cells(position) - slip;
 
     let extent = warp.query.extent.intersection(raster.extent);

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use crate::crs::Transform;
 use crate::geometry::{Point, Rect};
 
 /// Keeps a sample on its own side of an edge, in pixels.
@@ -13,7 +14,7 @@ const VIEW_TOLERANCE: f64 = 0.49;
 
 /// The default snaps nothing: pixels are sampled at their centres.
 #[derive(Default)]
-pub struct Fit {
+pub struct PixelSnap {
     pub(super) x: AxisSnap,
     pub(super) y: AxisSnap,
 }
@@ -30,10 +31,11 @@ fn round_half_up(position: f64) -> f64 {
     (position + 0.5).floor()
 }
 
-impl Fit {
+impl PixelSnap {
     /// The raster's box, the view's, and the size of the pieces that Mapnik reads the raster in, all in pixels.
     /// Pieces are counted from the raster's bottom left corner.
-    pub fn new(raster: Rect, view: Rect, piece: Option<Point>, is_reprojected: bool) -> Self {
+    pub fn new(raster: Rect, view: Rect, piece: Option<Point>, transform: &Transform) -> Self {
+        let is_reprojected = !transform.is_rectilinear();
         let Rect { min, max } = raster;
         let view = view.padded(VIEW_TOLERANCE);
         let piece = piece.filter(|_| !is_reprojected);

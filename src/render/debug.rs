@@ -60,7 +60,7 @@ impl Painter<'_> {
             // An outer ring should run anticlockwise, which with y pointing down is a negative area.
             if (rings::area(ring) > 0.0) == is_outer {
                 canvas.fill(FillRule::NonZero.into(), solid(Color::BLACK), CompOp::SrcOver, |outline| {
-                    pen.stroke(ring, true, &mut |from, to| outline.edge(from, to));
+                    pen.stroke(ring, Role::Outer, &mut |from, to| outline.edge(from, to));
                 });
             }
         }

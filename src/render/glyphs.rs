@@ -160,7 +160,7 @@ impl GlyphCache {
         if !placement.is_translation() {
             let pixel = placement.origin.floor();
             let mask = self.rasterize(glyph, key, part, placement.moved(-pixel));
-            return canvas.mask(&mask, pixel.to_pixel(), fill.color, fill.op);
+            return canvas.draw_mask(&mask, pixel.to_pixel(), fill.color, fill.op);
         }
 
         let snapped = (placement.origin * SUBPIXELS).round() * (1.0 / SUBPIXELS);
@@ -168,12 +168,12 @@ impl GlyphCache {
         let fraction = snapped - pixel;
         let mask_key = (key, part, (fraction * SUBPIXELS).to_pixel());
         if let Some(mask) = self.masks.get(&mask_key) {
-            return canvas.mask(mask, pixel.to_pixel(), fill.color, fill.op);
+            return canvas.draw_mask(mask, pixel.to_pixel(), fill.color, fill.op);
         }
 
         let mask = self.rasterize(glyph, key, part, Affine::translate(fraction));
         self.bytes += mask.bytes() + ENTRY_OVERHEAD_BYTES;
-        canvas.mask(self.masks.entry(mask_key).or_insert(mask), pixel.to_pixel(), fill.color, fill.op);
+        canvas.draw_mask(self.masks.entry(mask_key).or_insert(mask), pixel.to_pixel(), fill.color, fill.op);
     }
 
     /// A glyph of a bitmap font, reduced to about the size that it is drawn at, and the box that it fills.
@@ -183,7 +183,7 @@ impl GlyphCache {
         let frame = Rect { min: min * size, max: max * size };
 
         let bitmap = self.bitmaps.entry(key).or_insert_with(|| {
-            let bitmap = decode_bitmap(stored)?.reduced(frame.width().ceil() as u32, frame.height().ceil() as u32);
+            let bitmap = decode_bitmap(stored)?.downscaled(frame.width().ceil() as u32, frame.height().ceil() as u32);
             self.bytes += size_of_val(bitmap.pixels());
             Some(Rc::new(bitmap))
         });
@@ -211,7 +211,7 @@ impl GlyphCache {
         match part {
             GlyphPart::Body => body(),
             GlyphPart::Halo { radius_bits, rasterizer: HaloRasterizer::Fast, opacity } => {
-                body().smeared(f64::from_bits(radius_bits), opacity)
+                body().fast_halo(f64::from_bits(radius_bits), opacity)
             }
             GlyphPart::Halo { radius_bits, rasterizer: HaloRasterizer::Full, .. } => {
                 let radius = f64::from_bits(radius_bits);
@@ -248,7 +248,7 @@ fn decode_bitmap(stored: GlyphBitmap<'_>) -> Option<Image> {
 /// The body keeps the bitmap's own colours, and takes only the opacity of `fill`.
 fn paint_bitmap(canvas: &mut Canvas, bitmap: &Image, placement: Affine, part: GlyphPart, Fill { color, op }: Fill) {
     let GlyphPart::Halo { radius_bits, opacity, .. } = part else {
-        return canvas.transformed_image(bitmap, placement, f64::from(color.alpha()) / 255.0, op);
+        return canvas.draw_transformed_image(bitmap, placement, f64::from(color.alpha()) / 255.0, op);
     };
     let radius = f64::from_bits(radius_bits);
     let bounds = placement.apply_rect(Rect { min: Point::ZERO, max: bitmap.size() });
@@ -256,8 +256,8 @@ fn paint_bitmap(canvas: &mut Canvas, bitmap: &Image, placement: Affine, part: Gl
 
     let mut offscreen = Canvas::default();
     offscreen.begin(Image::new(bounds.width().max(1.0) as u32, bounds.height().max(1.0) as u32, Pixel::CLEAR));
-    offscreen.transformed_image(bitmap, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
+    offscreen.draw_transformed_image(bitmap, placement.moved(-bounds.min), 1.0, CompOp::SrcOver);
 
-    let halo = Mask::from_alpha(&offscreen.finish().unwrap_or_default()).smeared(radius, opacity);
-    canvas.mask(&halo, bounds.min.round().to_pixel(), color, op);
+    let halo = Mask::from_alpha(&offscreen.finish().unwrap_or_default()).fast_halo(radius, opacity);
+    canvas.draw_mask(&halo, bounds.min.round().to_pixel(), color, op);
 }

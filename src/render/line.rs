@@ -44,7 +44,7 @@ impl Painter<'_> {
         spare.clear();
         let is_within_limit = path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare));
         std::mem::swap(path, spare);
-        if !pen.grows_spikes() {
+        if !pen.has_visible_miters() {
             path.thin(THINNING_TOLERANCE);
         }
 

@@ -76,7 +76,7 @@ impl Scratch {
             draw(scratch)?;
 
             scratch.check_limits()?;
-            scratch.canvas.finish_sheet().ok_or_else(|| Limit::Edges.into())
+            scratch.canvas.finish_surface().ok_or_else(|| Limit::Edges.into())
         })
     }
 
@@ -128,7 +128,7 @@ impl<'a> Painter<'a> {
         }
 
         // The smallest kink shows when it grows a miter.
-        let tolerance = if pen.is_some_and(Pen::grows_spikes) { 0.0 } else { THINNING_TOLERANCE };
+        let tolerance = if pen.is_some_and(Pen::has_visible_miters) { 0.0 } else { THINNING_TOLERANCE };
         self.scratch.path.clear();
         self.projector.visible(shape, tolerance, &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);

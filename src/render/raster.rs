@@ -4,7 +4,7 @@ use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point};
 use crate::map::{Layer, Map, QueryArea, View};
 use crate::paint::{Canvas, Image};
-use crate::raster::{Colorist, Fit, Kernel, Warp};
+use crate::raster::{ColorMapper, Kernel, PixelSnap, Warp};
 use crate::source::Source;
 use crate::source::raster::{Purpose, RasterSource, Reading};
 use crate::style::expr::Row;
@@ -33,19 +33,19 @@ impl<'a> RasterView<'a> {
             kernel,
             from_pixels: self.to_pixels.inverse().unwrap_or(Affine::IDENTITY),
             to_source: self.area.transform.inverse(),
-            fit: Fit::default(),
-            whole: self.source.known_extent(),
+            snap: PixelSnap::default(),
+            raster_extent: self.source.known_extent(),
             size: (size.x as usize, size.y as usize),
             mesh_size: DEFAULT_MESH_SIZE,
         }
     }
 
-    fn fit(&self, raster: &dyn RasterSource) -> Fit {
-        let Some(extent) = self.source.known_extent() else { return Fit::default() };
+    fn snap(&self, raster: &dyn RasterSource) -> PixelSnap {
+        let Some(extent) = self.source.known_extent() else { return PixelSnap::default() };
 
         let shown = self.to_pixels.apply_rect(self.area.transform.bounds(extent));
         let piece = raster.piece().map(|share| Point::new(share.x * shown.width(), share.y * shown.height()));
-        Fit::new(shown, self.to_pixels.apply_rect(self.view.extent), piece, !self.area.transform.is_rectilinear())
+        PixelSnap::new(shown, self.to_pixels.apply_rect(self.view.extent), piece, &self.area.transform)
     }
 
     pub fn draw(&self, paint: &RasterPaint, row: &Row<'_>, canvas: &mut Canvas) -> Result<()> {
@@ -61,12 +61,12 @@ impl<'a> RasterView<'a> {
         let premultiplied = paint.premultiplied.get(row);
         let reading = Reading { detail: detail.min(MAX_DETAIL), margin: 0.0, purpose, premultiplied };
         let warp = self.warp(raster, canvas.bounds().max, Kernel::new(scaling, detail), reading);
-        let warp = Warp { mesh_size: paint.mesh_size.get(row) as usize, fit: self.fit(raster), ..warp };
+        let warp = Warp { mesh_size: paint.mesh_size.get(row) as usize, snap: self.snap(raster), ..warp };
 
-        let mut colorist = Colorist::new(paint.colorizer.as_ref());
+        let mut color_mapper = ColorMapper::new(paint.colorizer.as_ref());
         let opacity = paint.opacity.get(row);
         let op = paint.comp_op.get(row);
-        warp.run(&mut |stretch| canvas.stretch((stretch.x, stretch.y), colorist.pixels(&stretch), opacity, op))
+        warp.run(&mut |span| canvas.draw_span((span.x, span.y), color_mapper.pixels(&span), opacity, op))
     }
 }
 
@@ -85,9 +85,9 @@ pub fn elevation(map: &Map, layer: &Layer, view: &View, encoding: Encoding) -> R
     let reading = Reading { detail: 1.0, margin: 0.0, purpose: Purpose::Heights, premultiplied: None };
     let raster = RasterView { source, area: &area, view, to_pixels: view.to_pixels() };
     let warp = raster.warp(heights, image.size(), Kernel::new(Scaling::Bilinear, 1.0), reading);
-    warp.run(&mut |stretch| {
-        let pixels = &mut image.row_mut(stretch.y)[stretch.x..];
-        for (pixel, &height) in pixels.iter_mut().zip(&stretch.planes[0]) {
+    warp.run(&mut |span| {
+        let pixels = &mut image.row_mut(span.y)[span.x..];
+        for (pixel, &height) in pixels.iter_mut().zip(&span.planes[0]) {
             *pixel = encoding.pixel(height);
         }
     })
