@@ -17,6 +17,11 @@ lint:
 	cargo clippy --all-targets --locked -- -D warnings
 	cargo clippy --no-default-features --locked -- -D warnings
 	cargo check --all-targets --locked
+	scripts/install lint
+	target/python/bin/ruff format --check bench
+	target/python/bin/ruff check bench
+	target/python/bin/mypy --config-file bench/pyproject.toml bench
+	npm --prefix web run --silent lint
 
 test: lint
 	scripts/install test
