@@ -266,10 +266,6 @@ impl TileCache {
         self.queues.lengths()
     }
 
-    pub fn is_drawing(&self) -> bool {
-        self.queues.is_working()
-    }
-
     pub fn memory_bytes(&self) -> u64 {
         self.memory.bytes()
     }

@@ -1,7 +1,6 @@
 //! The threads that draw, and the bounded queue in front of them.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
@@ -28,8 +27,6 @@ struct Shared {
     /// Indexed by [`Priority`].
     waiting: Mutex<[VecDeque<Job>; 2]>,
     arrived: Condvar,
-    /// How many jobs of all lanes are under way.
-    running: Arc<AtomicUsize>,
 }
 
 pub(super) struct Queue {
@@ -40,14 +37,13 @@ pub(super) struct Queue {
 /// A queue with its own threads for each lane, started when it is first used.
 pub(super) struct Queues {
     lanes: Mutex<foldhash::HashMap<String, Arc<Queue>>>,
-    running: Arc<AtomicUsize>,
     threads: usize,
     limit: usize,
 }
 
 impl Queues {
     pub fn new(threads: usize, limit: usize) -> Self {
-        Self { lanes: Mutex::default(), running: Arc::default(), threads, limit }
+        Self { lanes: Mutex::default(), threads, limit }
     }
 
     pub fn for_lane(&self, lane: &str) -> Result<Arc<Queue>> {
@@ -56,12 +52,8 @@ impl Queues {
             return Ok(queue.clone());
         }
 
-        let queue = Arc::new(Queue::start("render", self.threads, self.limit, self.running.clone())?);
+        let queue = Arc::new(Queue::start("render", self.threads, self.limit)?);
         Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
-    }
-
-    pub fn is_working(&self) -> bool {
-        self.running.load(Relaxed) > 0
     }
 
     /// How many jobs wait in all lanes, by priority.
@@ -81,9 +73,7 @@ impl Shared {
         lower_thread_priority();
         loop {
             if let Some(job) = self.wait_for_job() {
-                self.running.fetch_add(1, Relaxed);
                 (job.work)();
-                self.running.fetch_sub(1, Relaxed);
             }
         }
     }
@@ -106,14 +96,14 @@ fn lower_thread_priority() {
 }
 
 impl Queue {
-    /// A queue for writes to the store. Its jobs do not count as drawing.
+    /// A queue for writes to the store.
     pub fn standalone(threads: usize, limit: usize) -> Result<Self> {
-        Self::start("store", threads, limit, Arc::default())
+        Self::start("store", threads, limit)
     }
 
     /// `limit` jobs of each priority may wait.
-    fn start(name: &str, threads: usize, limit: usize, running: Arc<AtomicUsize>) -> Result<Self> {
-        let shared = Arc::new(Shared { running, ..Shared::default() });
+    fn start(name: &str, threads: usize, limit: usize) -> Result<Self> {
+        let shared = Arc::new(Shared::default());
         for _ in 0..threads {
             let shared = shared.clone();
             let builder = threads::with_deep_stack().name(name.to_owned());
@@ -131,7 +121,7 @@ impl Queue {
     ) -> Result<()> {
         let jobs = &mut self.shared.waiting()[priority as usize];
         if self.is_full(jobs) {
-            return Err(Error::unavailable("the server is busy: too many renders are waiting"));
+            return Err(Error::busy("the server is busy: too many renders are waiting"));
         }
 
         jobs.push_back(Job { is_wanted: Box::new(is_wanted), work: Box::new(work) });

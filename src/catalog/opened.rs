@@ -2,7 +2,7 @@
 
 use crate::archive::{self, Archive};
 use crate::config::MapSettings;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::{Layer, Map, Options};
@@ -36,7 +36,7 @@ impl Opened {
             layer.is_remote() || layer.source.as_ref().is_none_or(|it| it.schema().is_ok_and(|it| it.is_placed))
         };
         if let Some(layer) = map.shown_layers().into_iter().find(|layer| !is_placed(layer)) {
-            let said = map.warnings.iter().find(|warning| warning.message().contains("has no georeferencing")).cloned();
+            let said = map.warnings.iter().find(|warning| warning.kind() == Kind::NoGeoreferencing).cloned();
             return Err(layer.blame(said.unwrap_or_else(|| Error::new("its raster has no georeferencing"))));
         }
         check_layer_names(settings, &map).map_err(|error| error.context(format_args!("[maps.{name}]")))?;

@@ -87,13 +87,10 @@ impl From<Error> for HttpError {
 
 /// What kind of failure it is, in fixed words.
 fn summary(error: &Error) -> &'static str {
-    let says = |words: &str| error.message().contains(words);
     match error.kind() {
         Kind::Invalid | Kind::NoGeoreferencing => "the map cannot be drawn or read; the server's log says why",
         Kind::Busy => "the server is busy; try again shortly",
         Kind::Timeout => "the request ran into a timeout",
-        Kind::Unavailable if says("server is busy") => "the server is busy; try again shortly",
-        Kind::Unavailable if says("took longer") || says("statement timeout") => "the request ran into a timeout",
         Kind::Unavailable => "the map's data is unavailable for the moment; try again shortly",
     }
 }

@@ -10,7 +10,7 @@ use super::sources::{Datasources, OpenedSource};
 use super::symbols::Symbols;
 use super::{Layer, Map};
 use crate::crs::GLOBE;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Result};
 use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
@@ -185,7 +185,7 @@ impl Loader<'_> {
         let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(blame)?;
         let (source, schema) = found.map(|found| self.register(found)).unzip();
         match schema {
-            Some(Err(error)) if error.kind() == Kind::Unavailable => {
+            Some(Err(error)) if error.is_transient() => {
                 let warning = error.context("layers cannot be checked or drawn for now");
                 if self.warnings.iter().all(|known| known.message() != warning.message()) {
                     self.warnings.push(warning);

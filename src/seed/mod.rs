@@ -19,7 +19,7 @@ pub use output::{Mode, Output, open_output};
 pub use progress_bar::ProgressBar;
 
 use crate::cache::{Drawn, TileSet};
-use crate::error::{Error, Kind, Result, contain_panic};
+use crate::error::{Error, Result, contain_panic};
 use crate::grid::Metatile;
 use crate::threads::{self, Cancellation};
 use journal::Journal;
@@ -80,7 +80,7 @@ fn seed_metatile(set: &TileSet, metatile: Metatile, sink: &dyn Sink, idle_thread
 
     for (retries, pause) in RETRY_PAUSES.into_iter().enumerate() {
         match contain_panic(attempt) {
-            Err(error) if retries == 0 || error.kind() == Kind::Unavailable => std::thread::sleep(pause),
+            Err(error) if retries == 0 || error.is_transient() => std::thread::sleep(pause),
             outcome => return outcome,
         }
     }

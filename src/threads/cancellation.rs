@@ -37,7 +37,7 @@ impl Cancellation {
         if let Some(Deadline { at, limit }) = self.deadline
             && Instant::now() > at
         {
-            return Err(Error::unavailable(format!("the render took longer than the limit of {limit:?}")));
+            return Err(Error::timeout(format!("the render took longer than the limit of {limit:?}")));
         }
         if self.is_wanted.as_ref().is_some_and(|is_wanted| !is_wanted()) {
             return Err(Error::unavailable("the render was given up, as nobody waits for it"));

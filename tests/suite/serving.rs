@@ -99,7 +99,7 @@ fn the_demo_opens_on_its_first_map_and_draws_its_relief() {
 }
 
 #[test]
-fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
+fn a_large_tile_arrives_whole_however_slowly_it_is_read() {
     let folder = Folder::with_quilt();
     let server = folder.serve("s.xml");
     let paths = ["/tiles/s/0/0/0@3x.png", "/tiles/s/1/0/0@3x.png"];
@@ -112,7 +112,7 @@ fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
         order.clone().map(|which| format!("GET {} HTTP/1.1\r\nHost: k\r\n\r\n", paths[which])).collect();
     stream.get_mut().write_all(requests.as_bytes()).unwrap();
     for (count, which) in order.enumerate() {
-        // The server is now sending from a file, and fills the socket.
+        // During this pause the server fills the socket.
         if count == 30 {
             std::thread::sleep(std::time::Duration::from_millis(200));
         }
@@ -121,7 +121,6 @@ fn a_large_popular_tile_arrives_whole_however_slowly_it_is_read() {
         stream.read_exact(&mut body).unwrap();
         assert!(head[0] == "HTTP/1.1 200 OK" && body == tiles[which]);
     }
-    assert_eq!(server.has_open("memfd:tile"), cfg!(target_os = "linux"));
 }
 
 #[test]

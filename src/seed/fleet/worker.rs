@@ -12,7 +12,7 @@ use crate::cache::TileSet;
 use crate::cache::store::{Redis, without_credentials};
 use crate::catalog::Catalog;
 use crate::config::{Config, Density, Within};
-use crate::error::{Error, Kind, Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::grid::TileId;
 use crate::seed::{Mode, Output, in_parallel, open_output, seed_metatile};
 
@@ -161,7 +161,7 @@ impl Worker<'_> {
         match outcome.inspect_err(|error| tracing::error!(metatiles = chunk.metatiles, "{}", error.message())) {
             Ok(tiles) => queue.finish(chunk, Ok(tiles)),
             // The chunk stays on the stream, and is claimed again after the timeout.
-            Err(error) if error.kind() == Kind::Unavailable && chunk.tries < MAX_TRIES => Ok(()),
+            Err(error) if error.is_transient() && chunk.tries < MAX_TRIES => Ok(()),
             Err(error) => queue.finish(chunk, Err(error.message())),
         }
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::table::Table;
 use super::tokens::Tokens;
 use crate::crs::lock;
-use crate::error::{Error, Kind, Result, contain_panic};
+use crate::error::{Error, Result, contain_panic};
 use crate::geometry::Rect;
 use crate::source::postgis::client::{Database, Rows, Statement, literal};
 use crate::source::sql::quoted;
@@ -179,7 +179,7 @@ impl Finder {
         if !self.from_subquery {
             match measure(&table.main_name()) {
                 // The main table is a guess, and may lack the column.
-                Err(error) if error.kind() != Kind::Unavailable => {}
+                Err(error) if !error.is_transient() => {}
                 outcome => return outcome,
             }
         }

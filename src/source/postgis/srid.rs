@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use super::tokens::Tokens;
-use crate::error::{Kind, Result};
+use crate::error::Result;
 use crate::source::postgis::client::{Field, Statement};
 use crate::source::sql::quoted;
 
@@ -86,7 +86,7 @@ fn probe(table: &Table, column: &Field, from: &str) -> Result<Option<i32>> {
 /// `None` for a statement that the database refuses. A database that cannot be reached is still an error.
 fn unless_invalid<T>(result: Result<T>) -> Result<Option<T>> {
     match result {
-        Err(error) if error.kind() != Kind::Unavailable => Ok(None),
+        Err(error) if !error.is_transient() => Ok(None),
         result => result.map(Some),
     }
 }

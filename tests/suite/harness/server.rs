@@ -84,11 +84,6 @@ impl Server {
         kilobytes / 1024
     }
 
-    pub fn has_open(&self, name: &str) -> bool {
-        let files = std::fs::read_dir(format!("/proc/{}/fd", self.process.0.id())).into_iter().flatten().flatten();
-        files.flat_map(|file| file.path().read_link()).any(|path| path.to_string_lossy().contains(name))
-    }
-
     /// The host and port.
     fn address(&self) -> &str {
         &self.url["http://".len()..]

@@ -10,7 +10,7 @@ use ::gdal::Dataset;
 
 use super::GdalResult;
 use super::dataset::{self, DatasetKind};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Kind, Result, bail};
 use crate::geometry::{Point, Rect};
 use crate::source::raster::{CellWindow, Purpose, Raster, RasterSource, Reading};
 use crate::source::{Parameters, Query, Schema, Source};
@@ -88,7 +88,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Result<Schema> {
     let extent = read_extent(dataset, parameters).map_err(|error| error.context(name.display()))?;
     if extent.is_none() {
-        let warning = Error::file(name, "it has no georeferencing");
+        let warning = Error::file(name, "it has no georeferencing").with_kind(Kind::NoGeoreferencing);
         parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
     }
 

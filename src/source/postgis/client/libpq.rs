@@ -314,7 +314,11 @@ impl Rows {
         let message = self.error_field(ErrorField::Message);
         let message = format!("PostgreSQL says: {} ({state})", message.lines().next().unwrap_or("nothing"));
         let is_transient = state.is_empty() || TRANSIENT_CLASSES.iter().any(|class| state.starts_with(class));
-        let error = if is_transient { Error::unavailable(message) } else { Error::new(message) };
+        let error = match state.as_str() {
+            QUERY_CANCELED => Error::timeout(message),
+            _ if is_transient => Error::unavailable(message),
+            _ => Error::new(message),
+        };
 
         let hint = self.error_field(ErrorField::Hint);
         Err(if hint.is_empty() { error } else { error.help(hint) })
