@@ -33,7 +33,7 @@ impl Opened {
             }
         };
         let is_placed = |layer: &&Layer| {
-            layer.is_remote() || layer.source.as_ref().is_none_or(|it| it.schema().is_ok_and(|it| it.is_placed))
+            layer.is_remote() || layer.source.as_ref().is_none_or(|it| it.schema().is_ok_and(|it| it.is_georeferenced))
         };
         if let Some(layer) = map.shown_layers().into_iter().find(|layer| !is_placed(layer)) {
             let said = map.warnings.iter().find(|warning| warning.kind() == Kind::NoGeoreferencing).cloned();

@@ -181,7 +181,7 @@ impl Published {
     pub fn elevation_layer(&self) -> Option<&Layer> {
         self.map.all_layers().into_iter().find(|layer| match &self.settings.elevation {
             Some(name) => layer.model.name == *name,
-            None => layer.source.as_ref().is_some_and(|source| source.heights().is_some()),
+            None => layer.source.as_ref().is_some_and(|source| source.elevation_source().is_some()),
         })
     }
 

@@ -53,7 +53,7 @@ impl Published {
     /// stored under that hash may then show another role's rows. It may wait for the database.
     pub fn format_1_version(&self, grid: usize) -> Option<u128> {
         let mut sources = self.map.all_layers().into_iter().filter_map(|layer| layer.source.as_ref());
-        if sources.any(|source| source.may_differ_by_role()) {
+        if sources.any(|source| source.may_differ_by_user()) {
             return None;
         }
 

@@ -49,7 +49,8 @@ fn print_summary(name: &str, map: &Map) {
     output::print(format_args!("{name}: {} layers, {styles} styles, {rules} rules, in {crs}", layers.len()));
 
     for layer in layers {
-        if let Some(raster) = layer.source.as_ref().and_then(|source| source.heights().or(source.as_raster())) {
+        if let Some(raster) = layer.source.as_ref().and_then(|source| source.elevation_source().or(source.as_raster()))
+        {
             output::print(format_args!("  raster \"{}\": {}", layer.model.name, raster.summary()));
         }
     }

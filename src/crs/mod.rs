@@ -6,7 +6,7 @@ mod proj;
 mod scale;
 mod transform;
 
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use foldhash::HashMap;
 
@@ -16,6 +16,7 @@ pub use transform::Transform;
 
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::threads::lock;
 
 /// The length of a degree on the equator, which Mapnik and the OGC use for scale denominators.
 pub const METRES_PER_DEGREE: f64 = HALF_WORLD / 180.0;
@@ -49,11 +50,6 @@ static WEB_MERCATOR: LazyLock<Crs> =
     LazyLock::new(|| Crs::new("EPSG:3857", Properties { geographic: false, north_first: false, metres_per_unit: 1.0 }));
 /// Each definition is parsed once, so that two equal systems are one allocation and compare by address.
 static PARSED: LazyLock<Mutex<HashMap<String, Crs>>> = LazyLock::new(Mutex::default);
-
-/// Locks a mutex even if a thread panicked while holding it.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 impl Crs {
     fn new(text: &str, properties: Properties) -> Self {

@@ -62,7 +62,7 @@ impl Layer {
 
     /// The box around the layer's data. Empty if it has none there. An error if a database is slow to find it.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
-        self.extent_by(crs, |source| match source.search_extent() {
+        self.extent_by(crs, |source| match source.start_extent_search() {
             Some(search) => search.wait_briefly(),
             None => source.extent(),
         })

@@ -86,7 +86,7 @@ impl Map {
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
         // Started together, the searches share their queries and the time that they are waited for.
         for source in self.shown_layers().into_iter().filter_map(|layer| layer.source.as_ref()) {
-            source.search_extent();
+            source.start_extent_search();
         }
         self.extent_by(crs, Layer::extent)
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{Layer, QueryArea, View};
 use crate::error::Result;
 use crate::source::Features;
-use crate::source::postgis::client::Pending;
+use crate::source::Pending;
 
 /// Dropping it cancels the queries that have not ended.
 #[derive(Default)]
@@ -65,7 +65,7 @@ impl Prefetch {
                 }
             }
 
-            if let Some(pending) = source.order(&area.query(view, &columns)).map_err(|error| layer.blame(error))? {
+            if let Some(pending) = source.prefetch(&area.query(view, &columns)).map_err(|error| layer.blame(error))? {
                 prefetch.queries.push(SharedQuery { layers, columns: columns.into(), pending });
             }
         }

@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::{RowSpan, relief};
 use crate::paint::{LEVEL, Pixel};
-use crate::source::raster::{Meaning, Relief, WRAP};
+use crate::source::raster::{CellKind, Relief, U16_RANGE};
 use crate::style::Color;
 use crate::style::symbolizer::{Colorizer, StopMode};
 
@@ -34,13 +34,13 @@ impl<'a> ColorMapper<'a> {
     pub fn pixels(&mut self, span: &RowSpan<'_>) -> &[Pixel] {
         let Self { colorizer, table, derived, pixels } = self;
         pixels.resize(span.planes[0].len(), Pixel::CLEAR);
-        let are_integers = matches!(span.meaning, Meaning::Values { are_whole: true } | Meaning::Wrapped { .. });
+        let are_integers = matches!(span.meaning, CellKind::Values { is_integer: true } | CellKind::Wrapped { .. });
 
         dispatch!(*LEVEL, _ => {
             let planes = derive_planes(span, derived);
             let is_grey = match span.meaning {
-                Meaning::Gradients(relief) => colorizer.is_none() && !matches!(relief, Relief::Slope | Relief::Aspect),
-                meaning => meaning == Meaning::Colors,
+                CellKind::Gradients(relief) => colorizer.is_none() && !matches!(relief, Relief::Slope | Relief::Aspect),
+                meaning => meaning == CellKind::Colors,
             };
 
             if is_grey || planes.len() > 1 {
@@ -63,8 +63,8 @@ impl<'a> ColorMapper<'a> {
 #[inline(always)]
 fn derive_planes<'a>(span: &RowSpan<'a>, derived: &'a mut Vec<f32>) -> &'a [Vec<f32>] {
     match (span.meaning, span.planes) {
-        (Meaning::Gradients(relief), [east, north]) => relief::derive(relief, east, north, derived),
-        (Meaning::Wrapped { nodata }, [values]) => {
+        (CellKind::Gradients(relief), [east, north]) => relief::derive(relief, east, north, derived),
+        (CellKind::Wrapped { nodata }, [values]) => {
             derived.clear();
             derived.extend(values.iter().map(|&value| to_signed(value, nodata)));
         }
@@ -76,7 +76,7 @@ fn derive_planes<'a>(span: &RowSpan<'a>, derived: &'a mut Vec<f32>) -> &'a [Vec<
 /// Undoes the wrapping of negative values that were resampled as unsigned ones.
 #[inline(always)]
 fn to_signed(value: f32, nodata: f32) -> f32 {
-    let signed = if value >= WRAP / 2.0 - 0.5 { (value - WRAP).min(-1.0) } else { value };
+    let signed = if value >= U16_RANGE / 2.0 - 0.5 { (value - U16_RANGE).min(-1.0) } else { value };
     if (signed - nodata).abs() < 0.5 { f32::NAN } else { signed }
 }
 

@@ -39,7 +39,7 @@ pub(super) fn resample_block(
     // A raster that is all in view fills a box of whole pixels. In the box, what is outside its border gets a filler.
     let snapped_box = warp.snap.x.pixels().zip(warp.snap.y.pixels());
     let border = snapped_box.as_ref().and_then(|_| snapped_border(warp, cell));
-    let filler = [warp.source.filler(&warp.reading); MAX_PLANES];
+    let filler = [warp.source.fill_value(&warp.reading); MAX_PLANES];
 
     let mut planes = vec![vec![0.0; columns.len()]; raster.planes.len()];
     for (y, row_start) in rows.zip((0..).step_by(stride)) {

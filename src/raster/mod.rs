@@ -18,7 +18,7 @@ use crate::crs::Transform;
 use crate::error::Result;
 use crate::geometry::{Affine, Point, Rect};
 use crate::source::Query;
-use crate::source::raster::{Meaning, Raster, RasterSource, Reading};
+use crate::source::raster::{CellKind, Raster, RasterSource, ReadOptions};
 
 /// In pixels.
 const BLOCK_SIDE: usize = 512;
@@ -32,14 +32,14 @@ pub struct RowSpan<'a> {
     pub x: usize,
     pub y: usize,
     pub planes: &'a [Vec<f32>],
-    pub meaning: Meaning,
+    pub meaning: CellKind,
 }
 
 /// A raster source, and how it maps onto an image.
 pub struct Warp<'a> {
     pub source: &'a dyn RasterSource,
     pub query: Query<'a>,
-    pub reading: Reading,
+    pub reading: ReadOptions,
     pub kernel: Kernel,
     /// From the image to the map.
     pub from_pixels: Affine,

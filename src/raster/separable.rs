@@ -9,7 +9,7 @@ use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, to_ce
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::paint::LEVEL;
-use crate::source::raster::{Meaning, Raster};
+use crate::source::raster::{CellKind, Raster};
 use crate::style::symbolizer::Scaling;
 
 pub(super) fn resample_block(
@@ -29,7 +29,7 @@ pub(super) fn resample_block(
     let kernel = if is_copy { &Kernel::new(Scaling::Near, 1.0) } else { &warp.kernel };
 
     // Mapnik's `gdal` source draws such a copy one cell off, along an axis on which the raster is not snapped.
-    let slips = is_copy && warp.source.slips(&warp.reading);
+    let slips = is_copy && warp.source.starts_one_cell_early(&warp.reading);
     let slip_along = |axis: &AxisSnap| f64::from(slips && axis.pixels().is_none());
     let slip = Point::new(slip_along(&warp.snap.x), slip_along(&warp.snap.y));
     let to_cells = |position: Point| to_cells(position) - slip;
@@ -197,7 +197,7 @@ fn resample(mut raster: Raster, x_axis: &Axis, y_axis: &Axis, emit: &mut dyn FnM
 
 fn has_voids(raster: &Raster) -> bool {
     // Without an early exit, the loop becomes SIMD.
-    raster.meaning != Meaning::Colors && raster.planes[0].iter().fold(false, |any, value| any | value.is_nan())
+    raster.meaning != CellKind::Colors && raster.planes[0].iter().fold(false, |any, value| any | value.is_nan())
 }
 
 /// Sets voids to 0, and adds a plane that is 0 in them and 1 elsewhere. Resampled, that plane gives each pixel's

@@ -6,7 +6,7 @@ use crate::map::{Layer, Map, QueryArea, View};
 use crate::paint::{Canvas, Image};
 use crate::raster::{ColorMapper, Kernel, PixelSnap, Warp};
 use crate::source::Source;
-use crate::source::raster::{Purpose, RasterSource, Reading};
+use crate::source::raster::{Purpose, RasterSource, ReadOptions};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{RasterPaint, Scaling};
 use crate::terrain::rgb::Encoding;
@@ -25,11 +25,11 @@ pub struct RasterView<'a> {
 }
 
 impl<'a> RasterView<'a> {
-    fn warp(&self, source: &'a dyn RasterSource, size: Point, kernel: Kernel, reading: Reading) -> Warp<'a> {
+    fn warp(&self, source: &'a dyn RasterSource, size: Point, kernel: Kernel, reading: ReadOptions) -> Warp<'a> {
         Warp {
             source,
             query: self.area.query(self.view, &[]),
-            reading: Reading { margin: kernel.radius, ..reading },
+            reading: ReadOptions { margin: kernel.radius, ..reading },
             kernel,
             from_pixels: self.to_pixels.inverse().unwrap_or(Affine::IDENTITY),
             to_source: self.area.transform.inverse(),
@@ -44,14 +44,14 @@ impl<'a> RasterView<'a> {
         let Some(extent) = self.source.known_extent() else { return PixelSnap::default() };
 
         let shown = self.to_pixels.apply_rect(self.area.transform.bounds(extent));
-        let piece = raster.piece().map(|share| Point::new(share.x * shown.width(), share.y * shown.height()));
+        let piece = raster.tile_fraction().map(|share| Point::new(share.x * shown.width(), share.y * shown.height()));
         PixelSnap::new(shown, self.to_pixels.apply_rect(self.view.extent), piece, &self.area.transform)
     }
 
     pub fn draw(&self, paint: &RasterPaint, row: &Row<'_>, canvas: &mut Canvas) -> Result<()> {
         let Some(raster) = self.source.as_raster() else { return Ok(()) };
 
-        let is_terrain = self.source.heights().is_some();
+        let is_terrain = self.source.elevation_source().is_some();
         let default_scaling = if is_terrain { Scaling::Catrom } else { Scaling::Near };
         let scaling = paint.scaling.get(row).unwrap_or(default_scaling);
         let default_detail = if scaling == Scaling::Near || is_terrain { 1.0 } else { 2.0 };
@@ -59,7 +59,7 @@ impl<'a> RasterView<'a> {
 
         let purpose = if paint.colorizer.is_some() { Purpose::Colorizer } else { Purpose::Picture };
         let premultiplied = paint.premultiplied.get(row);
-        let reading = Reading { detail: detail.min(MAX_DETAIL), margin: 0.0, purpose, premultiplied };
+        let reading = ReadOptions { detail: detail.min(MAX_DETAIL), margin: 0.0, purpose, premultiplied };
         let warp = self.warp(raster, canvas.bounds().max, Kernel::new(scaling, detail), reading);
         let warp = Warp { mesh_size: paint.mesh_size.get(row) as usize, snap: self.snap(raster), ..warp };
 
@@ -74,7 +74,7 @@ impl<'a> RasterView<'a> {
 pub fn elevation(map: &Map, layer: &Layer, view: &View, encoding: Encoding) -> Result<Image> {
     view.check()?;
     let source = layer.source.as_deref();
-    let heights = source.and_then(|source| source.heights().or(source.as_raster()));
+    let heights = source.and_then(|source| source.elevation_source().or(source.as_raster()));
     let (Some(source), Some(heights)) = (source, heights) else {
         bail!("layer \"{}\" is not a raster", layer.model.name);
     };
@@ -82,7 +82,7 @@ pub fn elevation(map: &Map, layer: &Layer, view: &View, encoding: Encoding) -> R
     let mut image = Image::new(view.width, view.height, encoding.pixel(0.0));
     let Some(area) = layer.query_area(map, view, 0.0)? else { return Ok(image) };
 
-    let reading = Reading { detail: 1.0, margin: 0.0, purpose: Purpose::Heights, premultiplied: None };
+    let reading = ReadOptions { detail: 1.0, margin: 0.0, purpose: Purpose::Heights, premultiplied: None };
     let raster = RasterView { source, area: &area, view, to_pixels: view.to_pixels() };
     let warp = raster.warp(heights, image.size(), Kernel::new(Scaling::Bilinear, 1.0), reading);
     warp.run(&mut |span| {

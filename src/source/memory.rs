@@ -82,7 +82,7 @@ impl Builder {
         Ok(Arc::new(Memory {
             rows: self.rows,
             index,
-            schema: Schema { extent, columns, open_ended: self.open_ended, crs: self.crs, is_placed: true },
+            schema: Schema { extent, columns, open_ended: self.open_ended, crs: self.crs, is_georeferenced: true },
         }))
     }
 }

@@ -10,7 +10,7 @@ mod memory;
 mod parameters;
 mod pending;
 #[cfg_attr(not(feature = "postgis"), path = "without_postgis.rs")]
-pub mod postgis;
+mod postgis;
 mod projector;
 pub mod raster;
 mod shape;
@@ -52,8 +52,8 @@ pub trait Source: Send + Sync {
     }
 
     /// Starts the search for [`Self::extent`], if that may be slow. Later calls get the same search.
-    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
-        self.heights()?.search_extent()
+    fn start_extent_search(&self) -> Option<Arc<dyn PendingExtent>> {
+        self.elevation_source()?.start_extent_search()
     }
 
     /// The features whose bounds meet the query's extent, in drawing order. A raster has none.
@@ -70,12 +70,12 @@ pub trait Source: Send + Sync {
     ///
     /// It holds no password, is found without connecting, and is the same on machines that are configured alike.
     fn access_identity(&self) -> Option<String> {
-        self.heights()?.access_identity()
+        self.elevation_source()?.access_identity()
     }
 
     /// Whether two users of the source's server could get different data. True if the server cannot be asked.
-    fn may_differ_by_role(&self) -> bool {
-        self.heights().is_some_and(|heights| heights.may_differ_by_role())
+    fn may_differ_by_user(&self) -> bool {
+        self.elevation_source().is_some_and(|heights| heights.may_differ_by_user())
     }
 
     /// The source as a raster, if it has cells and not features.
@@ -84,12 +84,12 @@ pub trait Source: Send + Sync {
     }
 
     /// The elevation model that the source is derived from, if it is terrain.
-    fn heights(&self) -> Option<&dyn raster::RasterSource> {
+    fn elevation_source(&self) -> Option<&dyn raster::RasterSource> {
         None
     }
 
     /// Starts [`Self::features`] in the background. `None` if the source cannot do that.
-    fn order(&self, _: &Query<'_>) -> Result<Option<Pending<Features>>> {
+    fn prefetch(&self, _: &Query<'_>) -> Result<Option<Pending<Features>>> {
         Ok(None)
     }
 }
@@ -140,12 +140,12 @@ pub struct Schema {
     /// The CRS that the data itself states.
     pub crs: Option<Crs>,
     /// False for a raster with no georeferencing, whose extent is only its size in cells.
-    pub is_placed: bool,
+    pub is_georeferenced: bool,
 }
 
 impl Schema {
     pub fn new(extent: Rect, columns: Vec<Column>) -> Self {
-        Self { extent, columns, open_ended: false, crs: None, is_placed: true }
+        Self { extent, columns, open_ended: false, crs: None, is_georeferenced: true }
     }
 
     /// The index of the column with each of these names.

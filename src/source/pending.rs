@@ -3,10 +3,10 @@
 use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
-use crate::crs::lock;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::threads::Cancellation;
+use crate::threads::lock;
 
 /// How often a waiting thread checks whether its work has been cancelled.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(50);

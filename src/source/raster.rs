@@ -8,12 +8,12 @@ use crate::style::value::Value;
 /// The most cells that are read for one view.
 const MAX_CELLS: usize = 1 << 27;
 /// How many values 16 bits have.
-pub const WRAP: f32 = 65_536.0;
+pub const U16_RANGE: f32 = 65_536.0;
 
 /// A source that has cells in place of features.
 pub trait RasterSource: super::Source {
     /// The cells that meet the query's extent, and a margin. They lie on one grid for all queries of one resolution.
-    fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>>;
+    fn read(&self, query: &Query<'_>, options: &ReadOptions) -> Result<Option<Raster>>;
 
     /// The name and value of each band at a point. Empty outside the raster.
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>>;
@@ -22,24 +22,24 @@ pub trait RasterSource: super::Source {
     fn summary(&self) -> String;
 
     /// If Mapnik draws the raster in tiles, the fraction of the raster's width and height that one tile has.
-    fn piece(&self) -> Option<Point> {
+    fn tile_fraction(&self) -> Option<Point> {
         None
     }
 
     /// Mapnik quirk: when one cell is one pixel, its `gdal` source starts a part of a raster one cell too early.
-    fn slips(&self, _: &Reading) -> bool {
+    fn starts_one_cell_early(&self, _: &ReadOptions) -> bool {
         false
     }
 
     /// The value between a reprojected raster and its bounding box. Mapnik's `raster` source has the value 0 there.
-    fn filler(&self, _: &Reading) -> f32 {
+    fn fill_value(&self, _: &ReadOptions) -> f32 {
         f32::NAN
     }
 }
 
 /// How a raster is to be read.
 #[derive(Clone, Copy, Debug)]
-pub struct Reading {
+pub struct ReadOptions {
     /// At least this many cells to a pixel, where the data has them.
     pub detail: f64,
     /// How far to read beyond the extent, in cells or pixels, whichever are larger.
@@ -65,19 +65,19 @@ pub struct Raster {
     pub height: usize,
     /// One for each channel, row by row from the top. A cell with no data is NaN in the first plane.
     pub planes: Vec<Vec<f32>>,
-    pub meaning: Meaning,
+    pub meaning: CellKind,
 }
 
 /// What a [`Raster`]'s planes hold.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Meaning {
+pub enum CellKind {
     /// From 0 to 255 and premultiplied: grey, grey and alpha, RGB, or RGBA, by the number of planes.
     Colors,
     Values {
-        are_whole: bool,
+        is_integer: bool,
     },
     /// Mapnik quirk: it filters signed 16-bit cells as unsigned, and then no longer recognises a negative nodata.
-    /// Cells with no data hold `nodata` plus [`WRAP`] here, and blend with the cells beside them.
+    /// Cells with no data hold `nodata` plus [`U16_RANGE`] here, and blend with the cells beside them.
     Wrapped {
         nodata: f32,
     },
@@ -108,7 +108,7 @@ impl Raster {
         Point::new(self.extent.width() / self.width as f64, self.extent.height() / self.height as f64)
     }
 
-    /// Turns colours whose last plane is their alpha into [`Meaning::Colors`]. An alpha that is all opaque is dropped.
+    /// Turns colours whose last plane is their alpha into [`CellKind::Colors`]. An alpha that is all opaque is dropped.
     pub(super) fn premultiply(&mut self, stored: Alpha) {
         let Some((alpha, colors)) = self.planes.split_last_mut() else { return };
 
@@ -141,10 +141,10 @@ impl CellWindow {
         (columns, rows): (usize, usize),
         area: Rect,
         pixel: Point,
-        reading: &Reading,
+        options: &ReadOptions,
     ) -> Result<Option<Self>> {
         let cell = Point::new(whole.width() / columns as f64, whole.height() / rows as f64);
-        let margin = Point::new(cell.x.max(pixel.x), cell.y.max(pixel.y)) * reading.margin + cell;
+        let margin = Point::new(cell.x.max(pixel.x), cell.y.max(pixel.y)) * options.margin + cell;
         let wanted = area.grown(margin);
 
         let left = ((wanted.min.x - whole.min.x) / cell.x).floor() as usize;

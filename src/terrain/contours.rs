@@ -7,13 +7,13 @@ use super::marching;
 use crate::error::Result;
 use crate::geometry::{Geometry, Rect, Role};
 use crate::raster::{Kernel, upsample};
-use crate::source::raster::{Purpose, Raster, RasterSource, Reading};
+use crate::source::raster::{Purpose, Raster, RasterSource, ReadOptions};
 use crate::source::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
 use crate::style::symbolizer::Scaling;
 use crate::style::value::Value;
 
 /// Heights are read at 0.4 cells to a pixel, with three cells more on each side so that lines join across tiles.
-const READING: Reading = Reading { detail: 0.4, margin: 3.0, purpose: Purpose::Heights, premultiplied: None };
+const READING: ReadOptions = ReadOptions { detail: 0.4, margin: 3.0, purpose: Purpose::Heights, premultiplied: None };
 /// Cells that are more pixels wide than this are divided, so that lines show no corners.
 const MAX_CELL_PIXELS: f64 = 6.0;
 const MAX_UPSAMPLING: f64 = 64.0;
@@ -30,7 +30,8 @@ struct Contours {
 pub(super) fn open(heights: Arc<dyn Source>, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let columns = ["elevation", "index"].map(|name| Column { name: name.to_owned(), kind: ColumnKind::Number });
     let mut schema = Schema::new(heights.known_extent().unwrap_or(Rect::EVERYTHING), columns.to_vec());
-    (schema.crs, schema.is_placed) = heights.schema().map_or((None, true), |own| (own.crs.clone(), own.is_placed));
+    (schema.crs, schema.is_georeferenced) =
+        heights.schema().map_or((None, true), |own| (own.crs.clone(), own.is_georeferenced));
 
     let intervals = parameters.get("interval")?.unwrap_or_default();
     let index_every = parameters.get::<u32>("index_every")?.unwrap_or(DEFAULT_INDEX_EVERY).max(1).into();
@@ -54,12 +55,13 @@ impl Source for Contours {
         self.heights.is_remote()
     }
 
-    fn heights(&self) -> Option<&dyn RasterSource> {
+    fn elevation_source(&self) -> Option<&dyn RasterSource> {
         self.heights.as_raster()
     }
 
     fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let (Some(source), Some(interval)) = (self.heights(), self.intervals.at(query.scale_denominator)) else {
+        let (Some(source), Some(interval)) = (self.elevation_source(), self.intervals.at(query.scale_denominator))
+        else {
             return Ok(Features::default());
         };
         let Some(heights) = source.read(query, &READING)? else { return Ok(Features::default()) };

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::source::raster::{Meaning, Purpose, Raster, RasterSource, Reading, Relief};
+use crate::source::raster::{CellKind, Purpose, Raster, RasterSource, ReadOptions, Relief};
 use crate::source::{Query, Schema, Source};
 use crate::style::value::Value;
 
@@ -44,25 +44,25 @@ impl Source for Gradients {
         Some(self)
     }
 
-    fn heights(&self) -> Option<&dyn RasterSource> {
+    fn elevation_source(&self) -> Option<&dyn RasterSource> {
         self.heights.as_raster()
     }
 }
 
 impl RasterSource for Gradients {
-    fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
+    fn read(&self, query: &Query<'_>, reading: &ReadOptions) -> Result<Option<Raster>> {
         // A gradient needs a neighbour on each side.
-        let reading = Reading { margin: reading.margin + 1.0, purpose: Purpose::Heights, ..*reading };
-        let Some(source) = self.heights() else { return Ok(None) };
+        let reading = ReadOptions { margin: reading.margin + 1.0, purpose: Purpose::Heights, ..*reading };
+        let Some(source) = self.elevation_source() else { return Ok(None) };
         Ok(source.read(query, &reading)?.map(|heights| self.differentiate(&heights)))
     }
 
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
-        self.heights().map_or(Ok(Vec::new()), |heights| heights.values_at(query, at))
+        self.elevation_source().map_or(Ok(Vec::new()), |heights| heights.values_at(query, at))
     }
 
     fn summary(&self) -> String {
-        self.heights().map(RasterSource::summary).unwrap_or_default()
+        self.elevation_source().map(RasterSource::summary).unwrap_or_default()
     }
 }
 
@@ -108,7 +108,7 @@ impl Gradients {
                 north.push(((nw - sw) + 2.0 * (n - s) + (ne - se)) * north_scale);
             }
         }
-        Raster { extent, width, height, planes: vec![east, north], meaning: Meaning::Gradients(self.relief) }
+        Raster { extent, width, height, planes: vec![east, north], meaning: CellKind::Gradients(self.relief) }
     }
 }
 

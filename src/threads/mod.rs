@@ -3,7 +3,7 @@
 mod cancellation;
 mod pool;
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use std::thread::{Builder, Scope};
 
 pub use cancellation::Cancellation;
@@ -36,4 +36,9 @@ pub fn beside<'scope, T: Send + 'scope>(
 
 pub fn not_started(cause: impl std::fmt::Display) -> Error {
     Error::new(format!("a thread cannot be started: {cause}"))
+}
+
+/// Locks a mutex even if a thread panicked while holding it.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

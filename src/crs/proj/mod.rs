@@ -8,8 +8,9 @@ use std::sync::Mutex;
 
 pub(super) use inspect::inspect;
 
-use super::{Crs, lock};
+use super::Crs;
 use crate::geometry::Point;
+use crate::threads::lock;
 use context::Operation;
 
 /// How many transforms a thread keeps ready. WMS clients can ask for thousands of different ones.

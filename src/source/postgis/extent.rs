@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use super::table::Table;
 use super::tokens::Tokens;
-use crate::crs::lock;
 use crate::error::{Error, Result, contain_panic};
 use crate::geometry::Rect;
 use crate::source::postgis::client::{Database, Rows, Statement, literal};
 use crate::source::sql::quoted;
 use crate::source::{Parameters, Pending, PendingExtent};
 use crate::threads::Cancellation;
+use crate::threads::lock;
 
 /// For this long after a search has started, callers that can do without the extent wait for it.
 const BRIEF_WAIT: Duration = Duration::from_secs(2);

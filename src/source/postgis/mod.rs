@@ -1,6 +1,6 @@
 //! The `postgis` source, and the modules that it shares with `pgraster`.
 
-pub mod client;
+mod client;
 mod extent;
 mod geography;
 mod pgraster;
@@ -87,7 +87,7 @@ impl Source for Postgis {
         self.extent.exact()
     }
 
-    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
+    fn start_extent_search(&self) -> Option<Arc<dyn PendingExtent>> {
         self.extent.search()
     }
 
@@ -103,7 +103,7 @@ impl Source for Postgis {
         Some(self.table.database.identity().to_string())
     }
 
-    fn may_differ_by_role(&self) -> bool {
+    fn may_differ_by_user(&self) -> bool {
         self.table.may_differ_by_role()
     }
 
@@ -112,7 +112,7 @@ impl Source for Postgis {
         Ok(features)
     }
 
-    fn order(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {
+    fn prefetch(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {
         self.send_query(query).map(Some)
     }
 }

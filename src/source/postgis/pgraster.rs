@@ -9,7 +9,7 @@ use super::tokens::Tokens;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
 use crate::source::postgis::client::{Rows, Statement, literal};
-use crate::source::raster::{Alpha, CellWindow, Meaning, Purpose, Raster, RasterSource, Reading};
+use crate::source::raster::{Alpha, CellKind, CellWindow, Purpose, Raster, RasterSource, ReadOptions};
 use crate::source::sql::quoted;
 use crate::source::{Parameters, PendingExtent, Query, Schema, Source};
 use crate::style::value::Value;
@@ -85,21 +85,21 @@ impl Pgraster {
     }
 
     /// Fetches one band, or all of them. `None` if no tile meets the query.
-    fn fetch_mosaic(&self, query: &Query<'_>, reading: &Reading, band: Option<usize>) -> Result<Option<Mosaic>> {
+    fn fetch_mosaic(&self, query: &Query<'_>, options: &ReadOptions, band: Option<usize>) -> Result<Option<Mosaic>> {
         let layout = self.table.layout()?;
-        let overview = self.overviews()?.iter().find(|overview| overview.cell_width * reading.detail <= query.pixel.x);
+        let overview = self.overviews()?.iter().find(|overview| overview.cell_width * options.detail <= query.pixel.x);
         let overview_table = overview.map(|overview| overview.table.as_str());
 
         let column = quoted(&layout.spatial_column);
         let selected = band.map_or(column.clone(), |band| format!("ST_Band({column}, {band})"));
-        let margin = query.pixel * reading.margin + (query.extent.max - query.extent.min) * FETCH_MARGIN;
+        let margin = query.pixel * options.margin + (query.extent.max - query.extent.min) * FETCH_MARGIN;
         let tokens = Tokens::of(&Query { extent: query.extent.grown(margin), ..*query }, layout.srid);
         let statement = self.table.select(&format!("ST_AsBinary({selected}, true)"), overview_table, &tokens)?;
 
         // Waiting clones the result, which the `Arc` makes cheap.
         let Query { extent, pixel, .. } = *query;
-        let reading = *reading;
-        let read = move |rows: &Rows| join_tiles(rows, extent, pixel, &reading).map(Arc::new);
+        let options = *options;
+        let read = move |rows: &Rows| join_tiles(rows, extent, pixel, &options).map(Arc::new);
         let (mosaic, _) = self.table.database.submit(statement, read).wait(query.cancellation)?;
         Ok(Arc::unwrap_or_clone(mosaic))
     }
@@ -119,7 +119,7 @@ impl Pgraster {
     }
 }
 
-fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, reading: &Reading) -> Result<Option<Mosaic>> {
+fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, options: &ReadOptions) -> Result<Option<Mosaic>> {
     let mut tiles = Vec::new();
     for bytes in (0..rows.count()).filter_map(|row| rows.get(row, 0)) {
         tiles.push(Tile::read(bytes).ok_or_else(|| Error::new("a raster tile is rotated, mirrored or damaged"))?);
@@ -130,13 +130,13 @@ fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, reading: &Reading) -> Res
     let step = (pixel.x / first.cell.x / MAX_CELLS_PER_PIXEL).max(1.0).floor();
     let cell_count = |span: f64, cell: f64| ((span / cell / step).round() as usize).max(1);
     let size = (cell_count(whole.width(), first.cell.x), cell_count(whole.height(), first.cell.y));
-    let Some(CellWindow { width, height, extent, .. }) = CellWindow::covering(whole, size, wanted, pixel, reading)?
+    let Some(CellWindow { width, height, extent, .. }) = CellWindow::covering(whole, size, wanted, pixel, options)?
     else {
         return Ok(None);
     };
 
     let planes = vec![vec![f32::NAN; width * height]; first.band_count()];
-    let mut raster = Raster { extent, width, height, planes, meaning: Meaning::Colors };
+    let mut raster = Raster { extent, width, height, planes, meaning: CellKind::Colors };
     for tile in &tiles {
         tile.paste(&mut raster);
     }
@@ -173,7 +173,7 @@ impl Source for Pgraster {
         self.extent.exact()
     }
 
-    fn search_extent(&self) -> Option<Arc<dyn PendingExtent>> {
+    fn start_extent_search(&self) -> Option<Arc<dyn PendingExtent>> {
         self.extent.search()
     }
 
@@ -189,7 +189,7 @@ impl Source for Pgraster {
         Some(self.table.database.identity().to_string())
     }
 
-    fn may_differ_by_role(&self) -> bool {
+    fn may_differ_by_user(&self) -> bool {
         self.table.may_differ_by_role()
     }
 
@@ -199,22 +199,22 @@ impl Source for Pgraster {
 }
 
 impl RasterSource for Pgraster {
-    fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
-        let is_height = reading.purpose == Purpose::Heights;
+    fn read(&self, query: &Query<'_>, options: &ReadOptions) -> Result<Option<Raster>> {
+        let is_height = options.purpose == Purpose::Heights;
         let band = self.band.or(is_height.then_some(1));
-        let Some(Mosaic { raster, is_integer }) = self.fetch_mosaic(query, reading, band)? else { return Ok(None) };
+        let Some(Mosaic { raster, is_integer }) = self.fetch_mosaic(query, options, band)? else { return Ok(None) };
 
         if band.is_some() {
-            return Ok(Some(Raster { meaning: Meaning::Values { are_whole: is_integer && !is_height }, ..raster }));
+            return Ok(Some(Raster { meaning: CellKind::Values { is_integer: is_integer && !is_height }, ..raster }));
         }
-        let stored = if reading.premultiplied == Some(true) { Alpha::Premultiplied } else { Alpha::Straight };
+        let stored = if options.premultiplied == Some(true) { Alpha::Premultiplied } else { Alpha::Straight };
         into_colors(raster, stored).map(Some)
     }
 
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
         let query = Query { extent: Rect::around(&[at]), pixel: Point::ZERO, ..*query };
-        let reading = Reading { detail: 1.0, margin: 0.0, purpose: Purpose::Picture, premultiplied: None };
-        let Some(Mosaic { raster, .. }) = self.fetch_mosaic(&query, &reading, None)? else { return Ok(Vec::new()) };
+        let options = ReadOptions { detail: 1.0, margin: 0.0, purpose: Purpose::Picture, premultiplied: None };
+        let Some(Mosaic { raster, .. }) = self.fetch_mosaic(&query, &options, None)? else { return Ok(Vec::new()) };
 
         let to_index = |distance: f64, cell: f64, count: usize| ((distance / cell) as usize).min(count - 1);
         let column = to_index(at.x - raster.extent.min.x, raster.cell().x, raster.width);

@@ -10,7 +10,7 @@ use crate::geometry::Rect;
 use crate::source::Parameters;
 use crate::source::gdal::band::{self, Channel};
 use crate::source::gdal::{GdalResult, error_message};
-use crate::source::raster::{Alpha, Meaning, Purpose, Raster, Reading, WRAP};
+use crate::source::raster::{Alpha, CellKind, Purpose, Raster, ReadOptions, U16_RANGE};
 use crate::style::value::Value;
 
 const DEFAULT_NODATA_TOLERANCE: f64 = 1e-12;
@@ -117,7 +117,7 @@ impl Bands {
         &self,
         dataset: &Dataset,
         number: usize,
-        reading: &Reading,
+        options: &ReadOptions,
         extent: Rect,
         window: &Window,
     ) -> GdalResult<Raster> {
@@ -125,7 +125,7 @@ impl Bands {
         let band = band::get(dataset, number)?;
         let mut values = window.read(&band)?;
 
-        let is_height = reading.purpose == Purpose::Heights;
+        let is_height = options.purpose == Purpose::Heights;
         let uses_file_nodata = is_height || self.source_type == SourceType::Gdal;
         let nodata = self.stated_nodata.or(band.no_data_value().filter(|_| uses_file_nodata));
         let scale = band.scale().filter(|_| is_height).unwrap_or(1.0) as f32;
@@ -134,18 +134,18 @@ impl Bands {
             *value = if self.is_nodata(*value, nodata) { f32::NAN } else { *value * scale + offset };
         }
 
-        let mut meaning = Meaning::Values { are_whole: band::is_integer(&band) && !is_height };
-        let is_filtered = reading.purpose == Purpose::Colorizer && reading.margin > 0.0;
+        let mut meaning = CellKind::Values { is_integer: band::is_integer(&band) && !is_height };
+        let is_filtered = options.purpose == Purpose::Colorizer && options.margin > 0.0;
         if is_filtered
             && band.band_type() == GdalDataType::Int16
             && let Some(nodata) = nodata.map(|nodata| nodata as f32)
-            && (-WRAP / 2.0..0.0).contains(&nodata)
+            && (-U16_RANGE / 2.0..0.0).contains(&nodata)
             && values.iter().any(|value| value.is_nan())
         {
             for value in &mut values {
-                *value = if value.is_nan() { nodata + WRAP } else { *value };
+                *value = if value.is_nan() { nodata + U16_RANGE } else { *value };
             }
-            meaning = Meaning::Wrapped { nodata };
+            meaning = CellKind::Wrapped { nodata };
         }
 
         for (value, mask) in values.iter_mut().zip(mask.iter().flatten()) {
@@ -161,7 +161,7 @@ impl Bands {
     pub fn read_colors(
         &self,
         dataset: &Dataset,
-        reading: &Reading,
+        options: &ReadOptions,
         extent: Rect,
         window: &Window,
     ) -> GdalResult<Raster> {
@@ -188,8 +188,8 @@ impl Bands {
         planes.push(alpha);
 
         let (width, height) = window.size;
-        let mut raster = Raster { extent, width, height, planes, meaning: Meaning::Colors };
-        let is_premultiplied = reading.premultiplied.unwrap_or(self.is_premultiplied);
+        let mut raster = Raster { extent, width, height, planes, meaning: CellKind::Colors };
+        let is_premultiplied = options.premultiplied.unwrap_or(self.is_premultiplied);
         raster.premultiply(if is_premultiplied { Alpha::Premultiplied } else { Alpha::Straight });
         Ok(raster)
     }

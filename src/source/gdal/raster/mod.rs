@@ -12,7 +12,7 @@ use super::GdalResult;
 use super::dataset::{self, DatasetKind};
 use crate::error::{Error, Kind, Result, bail};
 use crate::geometry::{Point, Rect};
-use crate::source::raster::{CellWindow, Purpose, Raster, RasterSource, Reading};
+use crate::source::raster::{CellWindow, Purpose, Raster, RasterSource, ReadOptions};
 use crate::source::{Parameters, Query, Schema, Source};
 use crate::style::value::Value;
 use crate::threads::Pool;
@@ -98,7 +98,7 @@ fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) 
         columns: Vec::new(),
         open_ended: true,
         crs: dataset.spatial_ref().ok().and_then(|reference| dataset::to_crs(&reference)),
-        is_placed: extent.is_some(),
+        is_georeferenced: extent.is_some(),
     })
 }
 
@@ -141,8 +141,8 @@ impl RasterFile {
     }
 
     /// The band whose values are read. `None` if colours are.
-    fn band_for(&self, reading: &Reading) -> Option<usize> {
-        match reading.purpose {
+    fn band_for(&self, options: &ReadOptions) -> Option<usize> {
+        match options.purpose {
             Purpose::Heights => self.band.or(Some(1)),
             Purpose::Colorizer if self.source_type == SourceType::Raster && self.bands.count <= 2 => Some(1),
             Purpose::Picture | Purpose::Colorizer => self.band,
@@ -165,17 +165,17 @@ impl Source for RasterFile {
 }
 
 impl RasterSource for RasterFile {
-    fn read(&self, query: &Query<'_>, reading: &Reading) -> Result<Option<Raster>> {
+    fn read(&self, query: &Query<'_>, options: &ReadOptions) -> Result<Option<Raster>> {
         let whole = self.schema.extent;
-        let level = self.levels.choose(whole, query, reading.detail);
-        let Some(cells) = CellWindow::covering(whole, level.size, query.extent, query.pixel, reading)? else {
+        let level = self.levels.choose(whole, query, options.detail);
+        let Some(cells) = CellWindow::covering(whole, level.size, query.extent, query.pixel, options)? else {
             return Ok(None);
         };
 
         let window = level.window(&cells);
-        let raster = self.with_dataset(|dataset| match self.band_for(reading) {
-            Some(number) => self.bands.read_values(dataset, number, reading, cells.extent, &window),
-            None => self.bands.read_colors(dataset, reading, cells.extent, &window),
+        let raster = self.with_dataset(|dataset| match self.band_for(options) {
+            Some(number) => self.bands.read_values(dataset, number, options, cells.extent, &window),
+            None => self.bands.read_colors(dataset, options, cells.extent, &window),
         })?;
         Ok(Some(raster))
     }
@@ -193,7 +193,7 @@ impl RasterSource for RasterFile {
         self.cell_values(column, row)
     }
 
-    fn piece(&self) -> Option<Point> {
+    fn tile_fraction(&self) -> Option<Point> {
         let (width, height) = self.levels.full_size();
         let size = Point::new(width as f64, height as f64);
         let is_large = size.x * size.y > MAX_TILES_READ_WHOLE * self.tile_size * self.tile_size;
@@ -202,12 +202,12 @@ impl RasterSource for RasterFile {
         is_tiled.then(|| Point::new(self.tile_size / size.x, self.tile_size / size.y))
     }
 
-    fn slips(&self, reading: &Reading) -> bool {
-        self.source_type == SourceType::Gdal && reading.purpose != Purpose::Heights
+    fn starts_one_cell_early(&self, options: &ReadOptions) -> bool {
+        self.source_type == SourceType::Gdal && options.purpose != Purpose::Heights
     }
 
-    fn filler(&self, reading: &Reading) -> f32 {
-        let colorizes_values = reading.purpose == Purpose::Colorizer && self.band_for(reading).is_some();
+    fn fill_value(&self, options: &ReadOptions) -> f32 {
+        let colorizes_values = options.purpose == Purpose::Colorizer && self.band_for(options).is_some();
         if self.source_type == SourceType::Raster && colorizes_values { 0.0 } else { f32::NAN }
     }
 

@@ -13,11 +13,11 @@ use std::time::{Duration, Instant};
 pub use libpq::{Field, Rows};
 pub use value::{SpatialTypes, Type, literal};
 
-pub use crate::source::Pending;
+use crate::source::Pending;
 
-use crate::crs::lock;
 use crate::error::{Error, Result, contain_panic};
 use crate::threads::Cancellation;
+use crate::threads::lock;
 use identity::Identity;
 use libpq::Connection;
 use roles::RoleFeatures;

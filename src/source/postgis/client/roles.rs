@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Database, Rows, Statement};
-use crate::crs::lock;
 use crate::error::Result;
+use crate::threads::lock;
 
 /// The keywords and functions through which SQL can learn its role, or a setting that may come with the role.
 const ROLE_WORDS: [&str; 14] = [
