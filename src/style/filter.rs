@@ -36,7 +36,7 @@ impl Literal for Vec<Filter> {
     }
 }
 
-/// Splits where `parts` holds outside brackets.
+/// Splits at the separators that are outside brackets, and skips empty items.
 fn split(text: &str, parts: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
     let mut depth = 0;
     let items = text.split(move |character| {
@@ -81,24 +81,27 @@ impl Filter {
     }
 }
 
-/// A stop with no offset, or that of 0, takes its place in an even spread.
+/// A stop with no offset, or an offset of 0, takes its place in an even spread.
 fn stops(arguments: &[&str]) -> Option<Vec<(f64, Color)>> {
-    let stop = |(index, text): (usize, &&str)| {
+    let intervals = (arguments.len() - 1).max(1) as f64;
+    let mut stops = Vec::new();
+    for (index, text) in arguments.iter().enumerate() {
         let mut words = split(text, char::is_whitespace);
         let color = Color::parse(words.next()?)?;
-        let offset = match words.next() {
-            Some(word) => {
-                word.strip_suffix('%').map_or_else(|| f64::parse(word), |share| Some(f64::parse(share)? / 100.0))?
-            }
-            None => 0.0,
-        };
-        Some((
-            if offset == 0.0 { index as f64 / (arguments.len() - 1).max(1) as f64 } else { offset.clamp(0.0, 1.0) },
-            color,
-        ))
-    };
-    let mut stops: Vec<(f64, Color)> = arguments.iter().enumerate().map(stop).collect::<Option<_>>()?;
+        let given = words.next().map_or(Some(0.0), parse_fraction)?;
+        let offset = if given == 0.0 { index as f64 / intervals } else { given.clamp(0.0, 1.0) };
+        stops.push((offset, color));
+    }
+
     stops.sort_by(|a, b| a.0.total_cmp(&b.0));
     stops.dedup_by_key(|stop| stop.0);
     Some(stops)
+}
+
+/// Reads `0.5` or `50%`.
+fn parse_fraction(text: &str) -> Option<f64> {
+    match text.strip_suffix('%') {
+        Some(percent) => Some(f64::parse(percent)? / 100.0),
+        None => f64::parse(text),
+    }
 }

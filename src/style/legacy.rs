@@ -4,7 +4,7 @@ use super::reader::Reader;
 use super::xml::{Attribute, Element, Node, Span, Text};
 use crate::error::Error;
 
-/// The end of an element's name, an old attribute, and today's.
+/// The suffix of an element's name, an attribute's old name, and its current name.
 const RENAMED: &[(&str, &str, &str)] = &[
     ("Map", "bgcolor", "background-color"),
     ("Layer", "minzoom", "minimum-scale-denominator"),
@@ -15,7 +15,7 @@ const RENAMED: &[(&str, &str, &str)] = &[
     ("RasterSymbolizer", "mode", "comp-op"),
 ];
 
-/// An attribute, an old value, and today's.
+/// An attribute, an old value, and the current value.
 const REWORDED: &[(&str, &str, &str)] = &[
     ("text-transform", "toupper", "uppercase"),
     ("text-transform", "tolower", "lowercase"),
@@ -28,72 +28,106 @@ const REWORDED: &[(&str, &str, &str)] = &[
     ("scaling", "bilinear8", "bilinear"),
 ];
 
-/// Each old spelling is warned of once.
-pub(super) fn modernize(element: &mut Element, reader: &mut Reader<'_>, told: &mut Vec<String>) {
-    let mut tell = |old: String, new: String, span: Span| {
-        if !told.contains(&old) {
-            reader.warn(Error::new(format!("{old} is an old spelling")).help(format!("today it is {new}")), span);
-            told.push(old);
+/// Rewrites `root` and all elements in it, and warns once of each old spelling.
+pub(super) fn modernize(root: &mut Element, reader: &mut Reader<'_>) {
+    Modernizer { reader, warned: Vec::new() }.visit(root);
+}
+
+struct Modernizer<'r, 'a> {
+    reader: &'r mut Reader<'a>,
+    warned: Vec<String>,
+}
+
+impl Modernizer<'_, '_> {
+    fn visit(&mut self, element: &mut Element) {
+        self.convert_css_parameters(element);
+        for attribute in &mut element.attributes {
+            self.rename_attribute(&element.name, &mut attribute.name);
+            self.replace_value(attribute);
         }
-    };
-    let is_css = |node: &mut Node| matches!(node, Node::Element(child) if child.name == "CssParameter" && child.attribute("name").is_some());
-    for node in element.children.extract_if(.., is_css) {
-        if let Node::Element(css) = node
-            && let Some(name) = css.attribute("name")
-        {
-            tell(
-                "<CssParameter>".to_owned(),
-                format!("an attribute: {}=\"{}\"", name.value, css.text().value),
-                css.span,
-            );
-            element.attributes.push(Attribute { name: name.clone(), text: css.text() });
+
+        if matches!(element.name.as_str(), "TextSymbolizer" | "ShieldSymbolizer") {
+            self.move_name_to_content(element);
         }
-    }
-    for Attribute { name, text } in &mut element.attributes {
-        if name.value.contains('_') || RENAMED.iter().any(|renamed| renamed.1 == name.value) {
-            let dashed = name.value.replace('_', "-");
-            let renamed = RENAMED.iter().find(|renamed| element.name.ends_with(renamed.0) && renamed.1 == dashed);
-            let new = renamed.map_or(dashed, |renamed| renamed.2.to_owned());
-            if new != name.value {
-                tell(format!("\"{}\"", name.value), format!("\"{new}\""), name.span);
-                name.value = new.into();
+        if matches!(
+            element.name.as_str(),
+            "PointSymbolizer" | "ShieldSymbolizer" | "LinePatternSymbolizer" | "PolygonPatternSymbolizer"
+        ) {
+            self.remove_image_attributes(element);
+        }
+
+        for node in &mut element.children {
+            if let Node::Element(child) = node {
+                self.visit(child);
             }
         }
-        if let Some((_, old, new)) =
-            REWORDED.iter().find(|reworded| reworded.0 == name.value && reworded.1 == text.value)
-        {
-            tell(format!("\"{old}\""), format!("\"{new}\""), text.span);
-            text.value = (*new).into();
+    }
+
+    fn convert_css_parameters(&mut self, element: &mut Element) {
+        let is_css = |node: &mut Node| match node {
+            Node::Element(child) => child.name == "CssParameter" && child.attribute("name").is_some(),
+            Node::Text(_) => false,
+        };
+
+        for node in element.children.extract_if(.., is_css) {
+            if let Node::Element(css) = node
+                && let Some(name) = css.attribute("name")
+            {
+                let advice = format!("an attribute: {}=\"{}\"", name.value, css.text().value);
+                self.warn("<CssParameter>".to_owned(), &advice, css.span);
+                element.attributes.push(Attribute { name: name.clone(), text: css.text() });
+            }
         }
     }
-    if matches!(element.name.as_str(), "TextSymbolizer" | "ShieldSymbolizer")
-        && let Some(Attribute { name, text }) =
-            element.attributes.extract_if(.., |given| given.name.value == "name").last()
-    {
+
+    fn rename_attribute(&mut self, element_name: &str, name: &mut Text) {
+        if !name.value.contains('_') && RENAMED.iter().all(|&(_, old, _)| old != name.value) {
+            return;
+        }
+
+        let dashed = name.value.replace('_', "-");
+        let renamed = RENAMED.iter().find(|&&(suffix, old, _)| element_name.ends_with(suffix) && old == dashed);
+        let new = renamed.map_or(dashed, |&(_, _, new)| new.to_owned());
+        if new != name.value {
+            self.warn(format!("\"{}\"", name.value), &format!("\"{new}\""), name.span);
+            name.value = new.into();
+        }
+    }
+
+    fn replace_value(&mut self, Attribute { name, text }: &mut Attribute) {
+        let reworded = REWORDED.iter().find(|&&(attribute, old, _)| attribute == name.value && old == text.value);
+        if let Some(&(_, old, new)) = reworded {
+            self.warn(format!("\"{old}\""), &format!("\"{new}\""), text.span);
+            text.value = new.into();
+        }
+    }
+
+    fn move_name_to_content(&mut self, label: &mut Element) {
+        let removed = label.attributes.extract_if(.., |attribute| attribute.name.value == "name").last();
+        let Some(Attribute { name, text }) = removed else { return };
+
         // Mapnik 0.7 gave the bare name of a column.
         let value = if text.value.contains(['[', '\'', '"']) { text.value } else { format!("[{}]", text.value).into() };
-        tell(
-            "name=\"…\" on a label".to_owned(),
-            format!("the element's content: <{0} …>{value}</{0}>", element.name),
-            name.span,
-        );
-        if element.text().value.is_empty() {
-            element.children.insert(0, Node::Text(Text { value, span: text.span }));
+        let advice = format!("the element's content: <{0} …>{value}</{0}>", label.name);
+        self.warn("name=\"…\" on a label".to_owned(), &advice, name.span);
+
+        if label.text().value.is_empty() {
+            label.children.insert(0, Node::Text(Text { value, span: text.span }));
         }
     }
-    if matches!(
-        element.name.as_str(),
-        "PointSymbolizer" | "ShieldSymbolizer" | "LinePatternSymbolizer" | "PolygonPatternSymbolizer"
-    ) {
-        for given in
-            element.attributes.extract_if(.., |given| matches!(given.name.value.as_str(), "type" | "width" | "height"))
-        {
-            tell(format!("\"{}\" on an image", given.name.value), "read from the file".to_owned(), given.name.span);
+
+    fn remove_image_attributes(&mut self, element: &mut Element) {
+        let is_obsolete =
+            |attribute: &mut Attribute| matches!(attribute.name.value.as_str(), "type" | "width" | "height");
+        for Attribute { name, .. } in element.attributes.extract_if(.., is_obsolete) {
+            self.warn(format!("\"{}\" on an image", name.value), "read from the file", name.span);
         }
     }
-    for node in &mut element.children {
-        if let Node::Element(child) = node {
-            modernize(child, reader, told);
+
+    fn warn(&mut self, old: String, new: &str, span: Span) {
+        if !self.warned.contains(&old) {
+            self.reader.warn(Error::new(format!("{old} is an old spelling")).help(format!("today it is {new}")), span);
+            self.warned.push(old);
         }
     }
 }

@@ -44,18 +44,19 @@ pub struct BackgroundImage {
 }
 
 impl Stylesheet {
-    /// Reads the file at `path`; or `text`, if given, as though it were that file. `outlined` is shown the sheet
-    /// before its rules are read.
-    pub fn read(path: &Path, text: Option<&str>, outlined: impl FnOnce(&Self)) -> Result<Self> {
+    /// Reads the file at `path`; or `text`, if given, as though it were that file.
+    ///
+    /// `before_rules` gets the stylesheet with its layers but no rules yet, so that it can start on the datasources.
+    pub fn read(path: &Path, text: Option<&str>, before_rules: impl FnOnce(&Self)) -> Result<Self> {
         let (mut root, files) = xml::read(path, text)?;
         let mut reader = Reader::new(&files, path.parent().unwrap_or(Path::new("")));
         if root.name != "Map" {
             return Err(reader.error(format!("a Mapnik style starts with <Map>, not <{}>", root.name), root.span));
         }
-        super::legacy::modernize(&mut root, &mut reader, &mut Vec::new());
+        super::legacy::modernize(&mut root, &mut reader);
         let outline = reader.element(&root, read_map)?;
         let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..outline };
-        outlined(&sheet);
+        before_rules(&sheet);
         // Each element is dropped when it has been read, which leaves its memory to the next style.
         let elements = root.children.into_iter().filter_map(|node| match node {
             Node::Element(child) if child.name == "Style" => Some(child),
@@ -83,8 +84,10 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     if let Some(version) = map.text("minimum-version") {
         check_version(map.reader, version);
     }
-    let (comp_op, opacity) = (map.fixed("background-image-comp-op")?, map.fixed("background-image-opacity")?);
-    let (comp_op, opacity) = (comp_op.unwrap_or_default(), opacity.unwrap_or(1.0));
+
+    let comp_op = map.fixed("background-image-comp-op")?.unwrap_or_default();
+    let opacity = map.fixed("background-image-opacity")?.unwrap_or(1.0);
+
     // On a map, `base` names a folder and not a FileSource.
     let base = map.text("base").map(|base| (base.value.to_string(), String::new()));
     map.reader.file_sources.extend(base);

@@ -109,6 +109,7 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The slot of the column `name`, which is assigned on first use.
     pub fn slot(&mut self, name: &str) -> Slot {
         if let Some(&slot) = self.slots.get(name) {
             return slot;
@@ -141,10 +142,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn literal<T: Literal>(&self, name: &str, text: &Text) -> Result<T> {
-        T::parse(&text.value).ok_or_else(|| self.wrong_value::<T>(name, text))
+        T::parse(&text.value).ok_or_else(|| self.invalid_value::<T>(name, text))
     }
 
-    fn wrong_value<T: Literal>(&self, name: &str, text: &Text) -> Error {
+    fn invalid_value<T: Literal>(&self, name: &str, text: &Text) -> Error {
         let error = self.error(format!("{name} cannot be \"{}\"", text.value), text.span);
         error.help(format!("expected {}", T::EXPECTED)).suggest(&text.value, T::WORDS.iter().copied())
     }
@@ -155,14 +156,14 @@ impl<'a> Reader<'a> {
         element: &Element,
         read: impl FnOnce(&mut Attributes<'_, 'a>) -> Result<T>,
     ) -> Result<T> {
-        let mut attributes = Attributes { reader: self, element, asked: SmallVec::new(), children_read: false };
+        let mut attributes = Attributes { reader: self, element, known_names: SmallVec::new(), children_read: false };
         let value = read(&mut attributes)?;
-        let Attributes { asked, children_read, .. } = attributes;
+        let Attributes { known_names, children_read, .. } = attributes;
         for name in element.attributes.iter().map(|attribute| &attribute.name) {
-            if !asked.contains(&name.value.as_str()) && !name.value.starts_with("xml") {
+            if !known_names.contains(&name.value.as_str()) && !name.value.starts_with("xml") {
                 let warning =
                     Error::new(format!("<{}> has no property \"{}\"; it is ignored", element.name, name.value));
-                self.warn(warning.suggest(&name.value, asked.iter().copied()), name.span);
+                self.warn(warning.suggest(&name.value, known_names.iter().copied()), name.span);
             }
         }
         if !children_read {
@@ -190,13 +191,14 @@ impl<'a> Reader<'a> {
 pub struct Attributes<'e, 'a> {
     pub reader: &'e mut Reader<'a>,
     pub element: &'e Element,
-    asked: SmallVec<[&'static str; 64]>,
+    /// The attribute names that were looked up. Any other attribute is unknown.
+    known_names: SmallVec<[&'static str; 64]>,
     children_read: bool,
 }
 
 impl<'e> Attributes<'e, '_> {
     pub fn text(&mut self, name: &'static str) -> Option<&'e Text> {
-        self.asked.push(name);
+        self.known_names.push(name);
         self.element.attribute(name)
     }
 
@@ -211,9 +213,9 @@ impl<'e> Attributes<'e, '_> {
     }
 
     /// A property that is `otherwise` when it is not given.
-    pub fn or<T: Literal>(&mut self, name: &'static str, otherwise: impl Into<Property<T>>) -> Result<Property<T>> {
-        let otherwise = otherwise.into();
-        let Some(text) = self.text(name) else { return Ok(otherwise) };
+    pub fn or<T: Literal>(&mut self, name: &'static str, default: impl Into<Property<T>>) -> Result<Property<T>> {
+        let default = default.into();
+        let Some(text) = self.text(name) else { return Ok(default) };
         if let Some(value) = T::parse(&text.value) {
             return Ok(value.into());
         }
@@ -221,7 +223,7 @@ impl<'e> Attributes<'e, '_> {
         let constant = match self.reader.expression(text) {
             Ok(Expr::Constant(Value::Text(word))) => T::parse(&word),
             Ok(Expr::Constant(value)) => T::from_value(value),
-            Ok(expression) => return Ok(Property::computed(name, expression, otherwise.get(&Row::EMPTY))),
+            Ok(expression) => return Ok(Property::computed(name, expression, default.get(&Row::EMPTY))),
             Err(error) if computed => return Err(error),
             Err(_) => None,
         };
@@ -229,11 +231,11 @@ impl<'e> Attributes<'e, '_> {
         let is_label = ["TextSymbolizer", "ShieldSymbolizer", "GroupSymbolizer", "Placement", "Layout", "Format"]
             .contains(&self.element.name.as_str());
         if constant.is_none() && is_label && !T::WORDS.is_empty() {
-            let warning = self.reader.wrong_value::<T>(name, text).context("the default is used");
+            let warning = self.reader.invalid_value::<T>(name, text).context("the default is used");
             self.reader.warn(warning, text.span);
-            return Ok(otherwise);
+            return Ok(default);
         }
-        constant.map(Property::from).ok_or_else(|| self.reader.wrong_value::<T>(name, text))
+        constant.map(Property::from).ok_or_else(|| self.reader.invalid_value::<T>(name, text))
     }
 
     /// A property with its type's default.

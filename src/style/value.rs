@@ -99,7 +99,7 @@ impl<'a> Value<'a> {
             Self::Null => "".into(),
             Self::Bool(value) => if value { "true" } else { "false" }.into(),
             Self::Int(value) => value.to_string().into(),
-            Self::Float(value) => six_digits(value).into(),
+            Self::Float(value) => format_general(value).into(),
             Self::Text(text) => text,
         }
     }
@@ -179,7 +179,7 @@ impl<'a> Value<'a> {
 }
 
 /// C's `%g`, which is how Mapnik writes a fraction into a label.
-fn six_digits(value: f64) -> String {
+fn format_general(value: f64) -> String {
     let trim = |text: &str| {
         if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
     };
