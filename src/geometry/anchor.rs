@@ -5,11 +5,17 @@ use std::f64::consts::SQRT_2;
 
 use super::{Geometry, GeometryKind, Parts, Point, Rect, Role, rings};
 
+/// Mapnik scales the bitmap for grid placement down to the area of a square with this side.
+const MAX_BITMAP_SIDE: f64 = 8192.0;
+
 /// The centre of mass: of the area if there is one, else of the lines, else of the points.
 pub fn centroid(parts: Parts<'_>) -> Option<Point> {
     let origin = *parts.points().first()?;
-    let (mut area, mut area_moment) = (0.0, Point::ZERO);
-    let (mut length, mut length_moment) = (0.0, Point::ZERO);
+    let mut area = 0.0;
+    let mut area_moment = Point::ZERO;
+    let mut length = 0.0;
+    let mut length_moment = Point::ZERO;
+
     for (role, points) in parts.iter() {
         let sign = match role {
             Role::Outer => rings::area(points).signum(),
@@ -18,17 +24,23 @@ pub fn centroid(parts: Parts<'_>) -> Option<Point> {
         };
         for pair in points.windows(2) {
             let (from, to) = (pair[0] - origin, pair[1] - origin);
-            let (triangle, step) = (sign * from.cross(to), (to - from).length());
-            (area, area_moment) = (area + triangle, area_moment + (from + to) * (triangle / 3.0));
-            (length, length_moment) = (length + step, length_moment + (from + to) * (step / 2.0));
+            let triangle = sign * from.cross(to);
+            area += triangle;
+            area_moment = area_moment + (from + to) * (triangle / 3.0);
+
+            let step = (to - from).length();
+            length += step;
+            length_moment = length_moment + (from + to) * (step / 2.0);
         }
     }
-    let count = parts.points().len() as f64;
-    let sum = || parts.points().iter().fold(Point::ZERO, |sum, &point| sum + (point - origin));
-    let (moment, mass) = match () {
-        () if area != 0.0 => (area_moment, area),
-        () if length > 0.0 => (length_moment, length),
-        () => (sum(), count),
+
+    let (moment, mass) = if area != 0.0 {
+        (area_moment, area)
+    } else if length > 0.0 {
+        (length_moment, length)
+    } else {
+        let sum = parts.points().iter().fold(Point::ZERO, |sum, &point| sum + (point - origin));
+        (sum, parts.points().len() as f64)
     };
     Some(origin + moment * (1.0 / mass))
 }
@@ -58,10 +70,10 @@ pub fn middle(element: Parts<'_>) -> Option<Point> {
 pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
     let (bounds, centre) = (polygon.bounds(), centroid(polygon)?);
     let size = bounds.width().max(bounds.height());
-    let merit = |point: Point, depth: f64| {
-        if depth > 0.0 { depth * (1.0 - (point - centre).length() / size) } else { depth }
+    let score = |point: Point, signed_distance: f64| {
+        if signed_distance > 0.0 { signed_distance * (1.0 - (point - centre).length() / size) } else { signed_distance }
     };
-    Some(search(polygon, centre, size / 100.0 * scale_factor, merit))
+    Some(search(polygon, centre, size / 100.0 * scale_factor, score))
 }
 
 /// The point farthest from the outline.
@@ -72,63 +84,69 @@ pub fn polylabel(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
     let mut outline = Geometry::default();
     outline.add(Role::Outer, polygon.iter().next()?.1.iter().copied());
     let guesses = [bounds.centre(), centroid(outline.parts())?];
-    let guess = guesses.into_iter().max_by(|&a, &b| depth(polygon, a).total_cmp(&depth(polygon, b)))?;
-    Some(search(polygon, guess, precision, |_, depth| depth))
+    let guess =
+        guesses.into_iter().max_by(|&a, &b| signed_distance(polygon, a).total_cmp(&signed_distance(polygon, b)))?;
+    Some(search(polygon, guess, precision, |_, signed_distance| signed_distance))
 }
 
 /// The distance to the outline: negative outside.
-fn depth(polygon: Parts<'_>, point: Point) -> f64 {
+fn signed_distance(polygon: Parts<'_>, point: Point) -> f64 {
     let segments = polygon.iter().flat_map(|(_, ring)| ring.windows(2));
     let distance = segments.map(|pair| point.distance2_to(pair[0], pair[1])).fold(f64::INFINITY, f64::min).sqrt();
     if rings::contain(polygon, point) { distance } else { -distance }
 }
 
-/// A square that may hold a better point, ordered by the most that it can offer.
+/// A square that may hold a better point, ordered by the highest score that a point in it can have.
 #[derive(PartialEq)]
-struct Square {
-    promise: f64,
-    merit: f64,
+struct Cell {
+    upper_bound: f64,
+    score: f64,
     centre: Point,
-    half: f64,
+    half_side: f64,
 }
 
-impl Eq for Square {}
+impl Eq for Cell {}
 
-impl Ord for Square {
+impl Ord for Cell {
     fn cmp(&self, other: &Self) -> std::cmp::Ordering {
-        self.promise.total_cmp(&other.promise)
+        self.upper_bound.total_cmp(&other.upper_bound)
     }
 }
 
-impl PartialOrd for Square {
+impl PartialOrd for Cell {
     fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
         Some(self.cmp(other))
     }
 }
 
 /// Branch and bound over squares, until none can beat the best point by more than `precision`.
-fn search(polygon: Parts<'_>, guess: Point, precision: f64, merit: impl Fn(Point, f64) -> f64) -> Point {
+fn search(polygon: Parts<'_>, guess: Point, precision: f64, score: impl Fn(Point, f64) -> f64) -> Point {
     let bounds = polygon.bounds();
     if !bounds.has_area() {
         return bounds.min;
     }
-    let square = |centre: Point, half: f64| {
-        let depth = depth(polygon, centre);
-        Square { promise: merit(centre, depth + half * SQRT_2), merit: merit(centre, depth), centre, half }
+    let square = |centre: Point, half_side: f64| {
+        let distance = signed_distance(polygon, centre);
+        Cell {
+            upper_bound: score(centre, distance + half_side * SQRT_2),
+            score: score(centre, distance),
+            centre,
+            half_side,
+        }
     };
     // The lower bound keeps a sliver from being covered with millions of squares.
     let side = bounds.width().min(bounds.height()).max(bounds.width().max(bounds.height()) / 1000.0);
     let (columns, rows) = ((bounds.width() / side).ceil() as u32, (bounds.height() / side).ceil() as u32);
     let cells = (0..columns).flat_map(|x| (0..rows).map(move |y| Point::new(f64::from(x) + 0.5, f64::from(y) + 0.5)));
-    let mut open: BinaryHeap<Square> = cells.map(|cell| square(bounds.min + cell * side, side / 2.0)).collect();
-    let mut best = (square(guess, 0.0).merit, guess);
-    while let Some(next) = open.pop() {
-        if next.merit > best.0 {
-            best = (next.merit, next.centre);
+    let mut queue: BinaryHeap<Cell> = cells.map(|cell| square(bounds.min + cell * side, side / 2.0)).collect();
+    let mut best = (square(guess, 0.0).score, guess);
+    while let Some(next) = queue.pop() {
+        if next.score > best.0 {
+            best = (next.score, next.centre);
         }
-        if next.promise - best.0 > precision {
-            let quarters = Rect::centred(next.centre, next.half, next.half).corners();
-            open.extend(quarters.map(|centre| square(centre, next.half / 2.0)));
+        if next.upper_bound - best.0 > precision {
+            let quarters = Rect::centred(next.centre, next.half_side, next.half_side).corners();
+            queue.extend(quarters.map(|centre| square(centre, next.half_side / 2.0)));
         }
     }
     best.1
@@ -142,7 +160,7 @@ pub fn grid(polygon: Parts<'_>, cell: Point, alternating: bool, window: Rect, sc
     let Some(origin) = interior(polygon, scale_factor).filter(|_| usable) else { return Vec::new() };
     // Mapnik quirk: the grid is laid on a bitmap of the polygon, whose size is rounded down.
     let size = polygon.bounds().max - polygon.bounds().min;
-    let reduction = (8192.0 / (size.x * size.y).sqrt()).min(1.0);
+    let reduction = (MAX_BITMAP_SIDE / (size.x * size.y).sqrt()).min(1.0);
     let stretched = |cell: f64, side: f64| cell * side * reduction / (side * reduction + 1e-9).floor().max(1.0);
     let cell = Point::new(stretched(cell.x, size.x).max(cell.x), stretched(cell.y, size.y).max(cell.y));
     let touches = |point: Point| {
@@ -192,8 +210,8 @@ mod tests {
         let outline = [(0., 0.), (9., 0.), (9., 9.), (8., 9.), (8., 1.), (1., 1.), (1., 9.), (0., 9.)];
         let shoe = part(Role::Outer, &outline);
         assert!(!rings::contain(shoe.parts(), centroid(shoe.parts()).unwrap()));
-        assert!(depth(shoe.parts(), interior(shoe.parts(), 1.0).unwrap()) > 0.35);
-        assert!(depth(shoe.parts(), polylabel(shoe.parts(), 1.0).unwrap()) > 0.49);
+        assert!(signed_distance(shoe.parts(), interior(shoe.parts(), 1.0).unwrap()) > 0.35);
+        assert!(signed_distance(shoe.parts(), polylabel(shoe.parts(), 1.0).unwrap()) > 0.49);
     }
 
     #[test]

@@ -9,6 +9,11 @@ const HALF_TURN_SEGMENTS: f64 = 16.0;
 /// Loops are looked for within this many offsets of a point.
 pub const LOOP_REACH: f64 = 5.0;
 
+/// How far ahead a loop is looked for. The bound keeps a dense knot of points from taking quadratic time.
+const MAX_LOOP_SEGMENTS: usize = 5000;
+/// The tangent of half the sharpest turn that is still mitred.
+const MAX_MITER_SLOPE: f64 = 10.0;
+
 /// The line `distance` to the side of `line`: towards positive y when the line runs along the x axis.
 pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
     let mut points = line.to_vec();
@@ -21,33 +26,33 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
         let step = points[from + 1] - points[from];
         step * (1.0 / step.length())
     };
-    let mut raw = Vec::with_capacity(count * 2);
+    let mut parallel = Vec::with_capacity(count * 2);
     if closed && count > 2 {
-        raw.push(ring_start([points[count - 2], points[0], points[1]], distance));
+        parallel.push(ring_start([points[count - 2], points[0], points[1]], distance));
     } else {
-        raw.push(points[0] + direction(0).normal() * distance);
+        parallel.push(points[0] + direction(0).normal() * distance);
     }
     for around in points.windows(3) {
-        corner([around[0], around[1], around[2]], distance, &mut raw);
+        corner([around[0], around[1], around[2]], distance, &mut parallel);
     }
     if closed && count > 2 {
-        corner([points[count - 2], points[0], points[1]], distance, &mut raw);
+        corner([points[count - 2], points[0], points[1]], distance, &mut parallel);
         // The ring closes on where it now starts, which a cut loop may have moved.
-        let mut ring = without_loops(&raw, points[0], distance);
+        let mut ring = without_loops(&parallel, points[0], distance);
         let end = ring.len() - 1;
         ring[end] = ring[0];
         return ring;
     }
-    raw.push(points[count - 1] + direction(count - 2).normal() * distance);
+    parallel.push(points[count - 1] + direction(count - 2).normal() * distance);
     // A lead-in lets a curl at the very start be cut off like any other loop.
-    without_loops(&raw, raw[0] - direction(0) * (2.0 * distance.abs()), distance)
+    without_loops(&parallel, parallel[0] - direction(0) * (2.0 * distance.abs()), distance)
 }
 
 /// Mapnik quirk: at a ring's first corner the two parallels meet, however short its sides are.
 fn ring_start([before, at, after]: [Point; 3], distance: f64) -> Point {
     let (incoming, outgoing) = (at - before, after - at);
     let slope = (incoming.cross(outgoing).atan2(incoming.dot(outgoing)) / 2.0).tan();
-    if slope * distance >= 0.0 && slope.abs() < 10.0 {
+    if slope * distance >= 0.0 && slope.abs() < MAX_MITER_SLOPE {
         return at + (incoming.normal() - incoming * slope) * (distance / incoming.length());
     }
     let mut points = Vec::new();
@@ -69,7 +74,8 @@ fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) 
     let slope = (turn / 2.0).tan();
     let back = forward * (-distance * slope);
     let chord = after - before;
-    let overshoots = chord.cross(at + side + back - before) * chord.cross(at - before) < 0.0 || slope.abs() >= 10.0;
+    let overshoots =
+        chord.cross(at + side + back - before) * chord.cross(at - before) < 0.0 || slope.abs() >= MAX_MITER_SLOPE;
     let whole = side + back;
     out.push(match overshoots {
         false => at + whole,
@@ -81,20 +87,20 @@ fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) 
 }
 
 /// Takes the short cut wherever the line soon crosses itself. As in Mapnik, a small ring is such a loop, and goes.
-fn without_loops(raw: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
+fn without_loops(parallel: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
     let reach = (distance * LOOP_REACH).powi(2);
-    let mut kept = Vec::with_capacity(raw.len());
+    let mut kept = Vec::with_capacity(parallel.len());
     let (mut from, mut index) = (lead_in, 0);
-    while let Some(&to) = raw.get(index) {
-        let ahead = raw[index + 1..].windows(2).take_while(|pair| (pair[0] - to).dot(pair[0] - to) <= reach);
+    while let Some(&to) = parallel.get(index) {
+        let ahead = parallel[index + 1..].windows(2).take_while(|pair| (pair[0] - to).dot(pair[0] - to) <= reach);
         let (mut share, mut next) = (1.0, index + 1);
-        // The bound keeps a dense knot of points from taking quadratic time.
-        for (skipped, pair) in ahead.enumerate().take(5000) {
-            let (ours, theirs, gap) = (to - from, pair[1] - pair[0], pair[0] - from);
-            let skew = ours.cross(theirs);
-            let (along_ours, along_theirs) = (gap.cross(theirs) / skew, gap.cross(ours) / skew);
-            if skew.abs() > 1e-6 && (0.0..=share).contains(&along_ours) && (0.0..=1.0).contains(&along_theirs) {
-                (share, next) = (along_ours, index + skipped + 2);
+
+        for (skipped, pair) in ahead.enumerate().take(MAX_LOOP_SEGMENTS) {
+            let (segment, other, gap) = (to - from, pair[1] - pair[0], pair[0] - from);
+            let determinant = segment.cross(other);
+            let (on_segment, on_other) = (gap.cross(other) / determinant, gap.cross(segment) / determinant);
+            if determinant.abs() > 1e-6 && (0.0..=share).contains(&on_segment) && (0.0..=1.0).contains(&on_other) {
+                (share, next) = (on_segment, index + skipped + 2);
             }
         }
         from = from.lerp(to, share);

@@ -22,29 +22,29 @@ pub fn contain(parts: Parts<'_>, point: Point) -> bool {
     parts.iter().filter(|(role, _)| role.is_ring()).fold(false, |odd, (_, ring)| odd ^ crosses_oddly(ring, point))
 }
 
-/// A ring with boxes around its stretches, for many tests of containment.
-struct Boxed<'a> {
+/// A ring with a bounding box for each chunk of its segments, which speeds up repeated containment tests.
+struct IndexedRing<'a> {
     ring: &'a [Point],
     bounds: Rect,
-    stretches: Vec<Rect>,
+    chunk_bounds: Vec<Rect>,
 }
 
-const STRETCH: usize = 64;
+const CHUNK_SEGMENTS: usize = 64;
 
-impl<'a> Boxed<'a> {
+impl<'a> IndexedRing<'a> {
     fn new(ring: &'a [Point]) -> Self {
-        let stretches: Vec<Rect> =
-            (0..ring.len().div_ceil(STRETCH)).map(|index| Rect::around(Self::stretch(ring, index))).collect();
-        Self { ring, bounds: stretches.iter().fold(Rect::EMPTY, |all, &next| all.union(next)), stretches }
+        let chunk_bounds: Vec<Rect> =
+            (0..ring.len().div_ceil(CHUNK_SEGMENTS)).map(|index| Rect::around(Self::chunk(ring, index))).collect();
+        Self { ring, bounds: chunk_bounds.iter().fold(Rect::EMPTY, |all, &next| all.union(next)), chunk_bounds }
     }
 
-    fn stretch(ring: &[Point], index: usize) -> &[Point] {
-        &ring[index * STRETCH..ring.len().min((index + 1) * STRETCH + 1)]
+    fn chunk(ring: &[Point], index: usize) -> &[Point] {
+        &ring[index * CHUNK_SEGMENTS..ring.len().min((index + 1) * CHUNK_SEGMENTS + 1)]
     }
 
     fn contains(&self, point: Point) -> bool {
-        let level = self.stretches.iter().enumerate().filter(|(_, b)| b.min.y <= point.y && point.y <= b.max.y);
-        level.fold(false, |odd, (index, _)| odd ^ crosses_oddly(Self::stretch(self.ring, index), point))
+        let at_height = self.chunk_bounds.iter().enumerate().filter(|(_, b)| b.min.y <= point.y && point.y <= b.max.y);
+        at_height.fold(false, |odd, (index, _)| odd ^ crosses_oddly(Self::chunk(self.ring, index), point))
     }
 
     /// A hole may touch its outer ring, so three of its points vote.
@@ -56,19 +56,19 @@ impl<'a> Boxed<'a> {
 
 /// Builds polygons from loose rings by what lies inside what, whichever way the rings are wound.
 pub fn assemble(loose: Parts<'_>) -> Geometry {
-    let rings: Vec<Boxed<'_>> = loose.iter().map(|(_, ring)| Boxed::new(ring)).collect();
+    let rings: Vec<IndexedRing<'_>> = loose.iter().map(|(_, ring)| IndexedRing::new(ring)).collect();
     let mut by_size: Vec<usize> = (0..rings.len()).collect();
     by_size.sort_by(|&a, &b| rings[b].bounds.area().total_cmp(&rings[a].bounds.area()));
-    let mut owner: Vec<Option<usize>> = vec![None; rings.len()];
+    let mut outer_ring: Vec<Option<usize>> = vec![None; rings.len()];
     for (rank, &index) in by_size.iter().enumerate() {
         let tightest = by_size[..rank].iter().rev().find(|&&larger| rings[larger].encloses(&rings[index]));
-        owner[index] = tightest.copied().filter(|&parent| owner[parent].is_none());
+        outer_ring[index] = tightest.copied().filter(|&parent| outer_ring[parent].is_none());
     }
     let mut order: Vec<usize> = (0..rings.len()).collect();
-    order.sort_by_key(|&index| (owner[index].unwrap_or(index), owner[index].is_some()));
+    order.sort_by_key(|&index| (outer_ring[index].unwrap_or(index), outer_ring[index].is_some()));
     let mut polygons = Geometry::default();
     for index in order {
-        let role = if owner[index].is_some() { Role::Hole } else { Role::Outer };
+        let role = if outer_ring[index].is_some() { Role::Hole } else { Role::Outer };
         polygons.add(role, rings[index].ring.iter().copied());
     }
     polygons

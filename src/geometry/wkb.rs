@@ -6,38 +6,77 @@ const MAX_DEPTH: u32 = 32;
 /// SpatiaLite's blobs start with their byte order, SRID and bounds.
 const SPATIALITE_HEADER: usize = 39;
 
+const SPATIALITE_BOUNDS_END: u8 = 0x7c;
+const SPATIALITE_END: u8 = 0xfe;
+
+/// A GeoPackage blob starts with this many bytes, and then an envelope whose size its flags choose.
+const GEOPACKAGE_HEADER: usize = 8;
+const GEOPACKAGE_ENVELOPE_SIZES: [usize; 5] = [0, 32, 48, 48, 64];
+
+// PostGIS sets these flags in the type word.
+const EWKB_Z: u32 = 0x8000_0000;
+const EWKB_M: u32 = 0x4000_0000;
+const EWKB_SRID: u32 = 0x2000_0000;
+const TYPE_CODE_MASK: u32 = 0x0fff_ffff;
+/// SpatiaLite adds this to the type code of a compressed geometry.
+const COMPRESSED: u32 = 1_000_000;
+
+const POINT: u32 = 1;
+const LINE_STRING: u32 = 2;
+const POLYGON: u32 = 3;
+const MULTI_POINT: u32 = 4;
+const COLLECTION: u32 = 7;
+const POLYHEDRAL_SURFACE: u32 = 15;
+const TIN: u32 = 16;
+const TRIANGLE: u32 = 17;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Dialect {
+    Standard,
+    /// Gives the byte order once, and has a marker byte in its place before each part.
+    SpatiaLite {
+        little_endian: bool,
+    },
+}
+
 struct Reader<'a> {
     rest: &'a [u8],
     little_endian: bool,
-    /// SpatiaLite gives the byte order once, and marks each part with another byte in its place.
-    spatialite: bool,
+    dialect: Dialect,
     out: Geometry,
 }
 
 /// How the points of one element are stored.
 #[derive(Clone, Copy)]
 struct Layout {
-    has_height: bool,
-    has_measure: bool,
+    has_z: bool,
+    has_m: bool,
     /// SpatiaLite's: all points but the ends are single-precision steps.
     compressed: bool,
 }
 
-/// Tells the dialect by the content. `None` if the bytes are damaged, or hold curves.
+/// Detects the dialect from the content. Returns `None` if the bytes are damaged, or hold curves.
 pub fn read(bytes: &[u8]) -> Option<Geometry> {
-    let parse = |rest, little_endian, spatialite| {
-        let mut reader = Reader { rest, little_endian, spatialite, out: Geometry::default() };
-        reader.element(0).map(|()| reader.out)
-    };
     match bytes {
         [b'G', b'P', _, flags, ..] => {
-            parse(bytes.get(8 + [0, 32, 48, 48, 64].get(usize::from(flags >> 1 & 7))?..)?, true, false)
+            let envelope_size = GEOPACKAGE_ENVELOPE_SIZES.get(usize::from(flags >> 1 & 7))?;
+            read_dialect(bytes.get(GEOPACKAGE_HEADER + envelope_size..)?, Dialect::Standard)
         }
-        [0, order @ (0 | 1), .., 0xfe] if bytes.get(SPATIALITE_HEADER - 1) == Some(&0x7c) => {
-            parse(&bytes[SPATIALITE_HEADER - 1..], *order == 1, true).or_else(|| parse(bytes, true, false))
+        [0, order @ (0 | 1), .., SPATIALITE_END]
+            if bytes.get(SPATIALITE_HEADER - 1) == Some(&SPATIALITE_BOUNDS_END) =>
+        {
+            // Big-endian WKB can have the same bytes by chance.
+            let dialect = Dialect::SpatiaLite { little_endian: *order == 1 };
+            read_dialect(&bytes[SPATIALITE_HEADER - 1..], dialect).or_else(|| read_dialect(bytes, Dialect::Standard))
         }
-        _ => parse(bytes, true, false),
+        _ => read_dialect(bytes, Dialect::Standard),
     }
+}
+
+fn read_dialect(bytes: &[u8], dialect: Dialect) -> Option<Geometry> {
+    let mut reader = Reader { rest: bytes, little_endian: true, dialect, out: Geometry::default() };
+    reader.element(0)?;
+    Some(reader.out)
 }
 
 impl Reader<'_> {
@@ -58,48 +97,59 @@ impl Reader<'_> {
 
     fn element(&mut self, depth: u32) -> Option<()> {
         let [order] = self.take()?;
-        if !self.spatialite {
-            self.little_endian = Some(order).filter(|&order| order <= 1)? == 1;
+        self.little_endian = match self.dialect {
+            Dialect::SpatiaLite { little_endian } => little_endian,
+            Dialect::Standard if order <= 1 => order == 1,
+            Dialect::Standard => return None,
+        };
+
+        let type_word = self.count()?;
+        if type_word & EWKB_SRID != 0 {
+            let _srid = self.count()?;
         }
-        let word = self.count()?;
-        if word & 0x2000_0000 != 0 {
-            self.count()?;
-        }
-        let code = word & 0x0fff_ffff;
-        let (has_height, has_measure) =
-            (word >> 31 == 1 || code / 1000 % 2 == 1, word >> 30 & 1 == 1 || code / 1000 % 1000 >= 2);
-        let layout = Layout { has_height, has_measure, compressed: code >= 1_000_000 };
+
+        // ISO WKB adds 1000 to the code for Z, 2000 for M and 3000 for both.
+        let code = type_word & TYPE_CODE_MASK;
+        let layout = Layout {
+            has_z: type_word & EWKB_Z != 0 || code / 1000 % 2 == 1,
+            has_m: type_word & EWKB_M != 0 || code / 1000 % 1000 >= 2,
+            compressed: code >= COMPRESSED,
+        };
+
         match code % 1000 {
-            1 => self.points(1, layout, Role::Point),
-            2 => self.count().and_then(|count| self.points(count, layout, Role::Line)),
-            3 | 17 => (0..self.count()?).try_for_each(|ring| {
+            POINT => self.points(1, layout, Role::Point),
+            LINE_STRING => self.count().and_then(|count| self.points(count, layout, Role::Line)),
+            POLYGON | TRIANGLE => (0..self.count()?).try_for_each(|ring| {
                 let count = self.count()?;
-                self.points(count, layout, if ring == 0 { Role::Outer } else { Role::Hole })
+                self.points(count, layout, Role::of_ring(ring as usize))
             }),
-            4..=7 | 15 | 16 if depth < MAX_DEPTH => (0..self.count()?).try_for_each(|_| self.element(depth + 1)),
+            MULTI_POINT..=COLLECTION | POLYHEDRAL_SURFACE | TIN if depth < MAX_DEPTH => {
+                (0..self.count()?).try_for_each(|_| self.element(depth + 1))
+            }
             _ => None,
         }
     }
 
     fn points(&mut self, count: u32, layout: Layout, role: Role) -> Option<()> {
         self.out.reserve((count as usize).min(self.rest.len() / 8));
-        if self.little_endian && !(layout.compressed || layout.has_height || layout.has_measure) {
+        if self.little_endian && !(layout.compressed || layout.has_z || layout.has_m) {
             let pairs = self.rest.split_off(..(count as usize).checked_mul(16)?)?.as_chunks::<16>().0;
             self.out.add(role, pairs.iter().map(Point::from_le_bytes).filter(|point| point.is_finite()));
             return Some(());
         }
         let mut point = Point::ZERO;
         for index in 0..count {
-            let is_step = layout.compressed && index > 0 && index + 1 < count;
-            point = match is_step {
-                true => {
-                    point + Point::new(f32::from_le_bytes(self.take()?).into(), f32::from_le_bytes(self.take()?).into())
-                }
-                false => Point::new(f64::from_le_bytes(self.take()?), f64::from_le_bytes(self.take()?)),
+            let is_delta = layout.compressed && index > 0 && index + 1 < count;
+            point = if is_delta {
+                point + Point::new(f32::from_le_bytes(self.take()?).into(), f32::from_le_bytes(self.take()?).into())
+            } else {
+                Point::new(f64::from_le_bytes(self.take()?), f64::from_le_bytes(self.take()?))
             };
-            self.rest = self.rest.get(
-                usize::from(layout.has_height) * if is_step { 4 } else { 8 } + usize::from(layout.has_measure) * 8..,
-            )?;
+
+            let height_size = usize::from(layout.has_z) * if is_delta { 4 } else { 8 };
+            let measure_size = usize::from(layout.has_m) * 8;
+            self.rest = self.rest.get(height_size + measure_size..)?;
+
             // An empty point is written as NaN.
             if point.is_finite() {
                 self.out.push(point);
