@@ -11,6 +11,14 @@ use crate::file::text_file;
 use crate::geometry::{Geometry, Point, Role};
 use crate::style::value::Value;
 
+// The values of `Packed::kind`. Any other is a collection.
+const POINT: u32 = 0;
+const MULTI_POINT: u32 = 1;
+const LINE_STRING: u32 = 2;
+const MULTI_LINE_STRING: u32 = 3;
+const POLYGON: u32 = 4;
+const MULTI_POLYGON: u32 = 5;
+
 #[derive(Message)]
 struct Data {
     #[prost(string, repeated, tag = "1")]
@@ -115,14 +123,14 @@ impl Attribute {
 
 impl Packed {
     fn unpack(&self, dimensions: usize, unit: f64, out: &mut Geometry) -> Option<()> {
-        let mut steps = self.coordinates.chunks_exact(dimensions);
-        let all = [steps.len() as u32];
+        let mut deltas = self.coordinates.chunks_exact(dimensions);
+        let all = [deltas.len() as u32];
         // Each part starts anew from the origin.
         let mut part = |count: u32, role: Role| {
             let mut at = Point::ZERO;
             for _ in 0..count {
-                let step = steps.next()?;
-                at = at + Point::new(step[0] as f64, step[1] as f64);
+                let delta = deltas.next()?;
+                at = at + Point::new(delta[0] as f64, delta[1] as f64);
                 out.push(Point::new(at.x / unit, at.y / unit));
                 if role == Role::Point {
                     out.finish(role);
@@ -131,15 +139,17 @@ impl Packed {
             out.finish(role);
             Some(())
         };
-        let ring = |index: usize| if index == 0 { Role::Outer } else { Role::Hole };
+
         let mut lengths = if self.lengths.is_empty() { &all[..] } else { &self.lengths }.iter().copied();
         match self.kind {
-            0 | 1 => part(all[0], Role::Point),
-            2 | 3 => lengths.try_for_each(|count| part(count, Role::Line)),
-            5 if !self.lengths.is_empty() => (0..lengths.next()?).try_for_each(|_| {
-                (0..lengths.next()? as usize).try_for_each(|index| part(lengths.next()?, ring(index)))
+            POINT | MULTI_POINT => part(all[0], Role::Point),
+            LINE_STRING | MULTI_LINE_STRING => lengths.try_for_each(|count| part(count, Role::Line)),
+            MULTI_POLYGON if !self.lengths.is_empty() => (0..lengths.next()?).try_for_each(|_| {
+                (0..lengths.next()? as usize).try_for_each(|index| part(lengths.next()?, Role::of_ring(index)))
             }),
-            4 | 5 => lengths.enumerate().try_for_each(|(index, count)| part(count, ring(index))),
+            POLYGON | MULTI_POLYGON => {
+                lengths.enumerate().try_for_each(|(index, count)| part(count, Role::of_ring(index)))
+            }
             _ => self.geometries.iter().try_for_each(|inner| inner.unpack(dimensions, unit, out)),
         }
     }

@@ -17,7 +17,7 @@ pub type Properties = serde_json::Map<String, serde_json::Value>;
 /// Any GeoJSON object as it is written.
 #[derive(Deserialize)]
 #[serde(expecting = "a GeoJSON object")]
-struct Written {
+struct RawObject {
     #[serde(rename = "type")]
     kind: String,
     id: Option<serde_json::Value>,
@@ -31,7 +31,7 @@ struct Written {
 
 /// The same with its coordinates packed, which happens as each is read, so that a large file stays small.
 #[derive(Deserialize)]
-#[serde(try_from = "Written")]
+#[serde(try_from = "RawObject")]
 struct Object {
     id: Option<i64>,
     geometry: Geometry,
@@ -95,14 +95,16 @@ impl Nested {
     }
 
     fn part(&self, role: Role, out: &mut Geometry) -> Option<()> {
-        let positions = if role == Role::Point {
-            self.items().filter(|items| items.is_empty()).unwrap_or(std::slice::from_ref(self))
-        } else {
-            self.items()?
+        let positions = match self {
+            Self::List(items) if role != Role::Point || items.is_empty() => items,
+            Self::Position(_) if role == Role::Point => std::slice::from_ref(self),
+            _ => return None,
         };
-        positions.iter().try_for_each(|item| {
-            if let Self::Position(point) = item { Some(*point) } else { None }.map(|point| out.push(point))
-        })?;
+
+        for item in positions {
+            let Self::Position(point) = item else { return None };
+            out.push(*point);
+        }
         out.finish(role);
         Some(())
     }
@@ -112,42 +114,40 @@ impl Nested {
         match kind {
             "Point" => self.part(Role::Point, out),
             "LineString" => self.part(Role::Line, out),
-            "Polygon" => self
-                .items()?
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, ring)| ring.part(if index == 0 { Role::Outer } else { Role::Hole }, out)),
+            "Polygon" => {
+                self.items()?.iter().enumerate().try_for_each(|(index, ring)| ring.part(Role::of_ring(index), out))
+            }
             _ => self.items()?.iter().try_for_each(|item| item.build(kind.strip_prefix("Multi")?, out)),
         }
     }
 }
 
-impl TryFrom<Written> for Object {
+impl TryFrom<RawObject> for Object {
     type Error = String;
 
-    fn try_from(written: Written) -> Result<Self, String> {
+    fn try_from(raw: RawObject) -> Result<Self, String> {
         let (mut geometry, mut features) = (Geometry::default(), None);
-        match written.kind.as_str() {
-            "FeatureCollection" => features = Some(written.features.ok_or("a FeatureCollection needs \"features\"")?),
-            "Feature" => geometry = written.geometry.map(|inner| inner.geometry).unwrap_or_default(),
+        match raw.kind.as_str() {
+            "FeatureCollection" => features = Some(raw.features.ok_or("a FeatureCollection needs \"features\"")?),
+            "Feature" => geometry = raw.geometry.map(|inner| inner.geometry).unwrap_or_default(),
             "GeometryCollection" => {
-                written.geometries.iter().flatten().for_each(|inner| geometry.extend(inner.geometry.parts()))
+                raw.geometries.iter().flatten().for_each(|inner| geometry.extend(inner.geometry.parts()))
             }
             kind @ ("Point" | "LineString" | "Polygon" | "MultiPoint" | "MultiLineString" | "MultiPolygon") => {
-                let built = written.coordinates.map_or(Some(()), |nested| nested.build(kind, &mut geometry));
+                let built = raw.coordinates.map_or(Some(()), |nested| nested.build(kind, &mut geometry));
                 built.ok_or_else(|| format!("these are not the coordinates of a {kind}"))?;
             }
             "Topology" => return Err("this is TopoJSON; give the datasource the type \"topojson\"".to_owned()),
             other => return Err(format!("\"{other}\" is not a type of GeoJSON")),
         }
-        let crs = written.crs.and_then(|crs| {
+        let crs = raw.crs.and_then(|crs| {
             let (name, code) = (&crs["properties"]["name"], &crs["properties"]["code"]);
             name.as_str().map(str::to_owned).or(code.as_u64().map(|code| format!("EPSG:{code}")))
         });
         Ok(Self {
-            id: written.id.and_then(|id| id.as_i64()),
+            id: raw.id.and_then(|id| id.as_i64()),
             geometry,
-            properties: written.properties.unwrap_or_default(),
+            properties: raw.properties.unwrap_or_default(),
             features,
             crs,
         })

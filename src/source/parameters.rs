@@ -11,7 +11,7 @@ use crate::style::xml::Files;
 use crate::style::{Datasource, Literal};
 
 /// What CartoCSS projects put into every datasource, and Mapnik passes over.
-const BOOKKEEPING: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];
+const ALWAYS_ACCEPTED: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];
 
 pub struct Parameters<'a> {
     datasource: &'a Datasource,
@@ -19,7 +19,7 @@ pub struct Parameters<'a> {
     sheet: &'a Files,
     folder: &'a Path,
     warnings: &'a mut Vec<Error>,
-    asked: Vec<&'static str>,
+    known_names: Vec<&'static str>,
     files: Vec<PathBuf>,
     /// Values that count before the stylesheet's.
     overrides: Option<&'a BTreeMap<String, String>>,
@@ -44,7 +44,15 @@ impl Content {
 
 impl<'a> Parameters<'a> {
     pub fn new(datasource: &'a Datasource, sheet: &'a Files, folder: &'a Path, warnings: &'a mut Vec<Error>) -> Self {
-        Self { datasource, sheet, folder, warnings, asked: BOOKKEEPING.to_vec(), files: Vec::new(), overrides: None }
+        Self {
+            datasource,
+            sheet,
+            folder,
+            warnings,
+            known_names: ALWAYS_ACCEPTED.to_vec(),
+            files: Vec::new(),
+            overrides: None,
+        }
     }
 
     /// Takes these in place of the stylesheet's, if the datasource is in PostGIS.
@@ -56,7 +64,7 @@ impl<'a> Parameters<'a> {
 
     /// An empty parameter counts as absent.
     pub fn text(&mut self, name: &'static str) -> Option<&'a str> {
-        self.asked.push(name);
+        self.known_names.push(name);
         let overridden = self.overrides.and_then(|overrides| overrides.get(name)).map(String::as_str);
         overridden.or(self.datasource.get(name).map(|text| text.value.as_str())).filter(|value| !value.is_empty())
     }
@@ -74,7 +82,7 @@ impl<'a> Parameters<'a> {
 
     /// Accepts parameters that only tune how Mapnik gets the same features.
     pub fn accept(&mut self, names: &[&'static str]) {
-        self.asked.extend(names);
+        self.known_names.extend(names);
     }
 
     pub fn row_limit(&mut self) -> Result<usize> {
@@ -139,9 +147,11 @@ impl<'a> Parameters<'a> {
 
     /// Warns of the parameters that were not asked for, and returns the files that were.
     pub(super) fn finish(&mut self) -> Vec<PathBuf> {
-        for parameter in self.datasource.parameters.iter().filter(|given| !self.asked.contains(&given.name.as_str())) {
+        for parameter in
+            self.datasource.parameters.iter().filter(|given| !self.known_names.contains(&given.name.as_str()))
+        {
             let warning = Error::new(format!("this datasource has no parameter \"{}\"; it is ignored", parameter.name));
-            let warning = warning.suggest(&parameter.name, self.asked.iter().copied());
+            let warning = warning.suggest(&parameter.name, self.known_names.iter().copied());
             self.warnings.push(self.sheet.mark(warning, parameter.name_span));
         }
         std::mem::take(&mut self.files)

@@ -1,7 +1,7 @@
 //! From a source's coordinates to the pixels of one view.
 
 use super::Shape;
-use super::shape::STRETCH;
+use super::shape::CHUNK_SEGMENTS;
 use crate::crs::Transform;
 use crate::geometry::simplify::thin;
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role};
@@ -61,16 +61,16 @@ impl Projector {
     /// Appends geometry that looks like `shape` inside the view, to within `tolerance` pixels. What lies outside is
     /// cut short before it is projected, so a continent costs little more than its visible coast.
     pub fn visible(&mut self, shape: &Shape, tolerance: f64, out: &mut Geometry) {
-        let whole = self.window.covers(&shape.bounds) || shape.parts().points().len() <= STRETCH;
+        let whole = self.window.covers(&shape.bounds) || shape.parts().points().len() <= CHUNK_SEGMENTS;
         let kept = (whole && !self.transform.is_rectilinear()).then(|| shape.projected(&self.transform));
-        let mut boxes = if whole { &[] } else { shape.stretches() };
+        let mut boxes = if whole { &[] } else { shape.chunk_bounds() };
         for (role, points) in kept.as_ref().map_or(shape.parts(), |kept| kept.parts()).iter() {
             self.scratch.clear();
             if whole || points.len() == 1 {
                 self.scratch.extend_from_slice(points);
             } else {
                 let own;
-                (own, boxes) = boxes.split_at((points.len() - 1).div_ceil(STRETCH));
+                (own, boxes) = boxes.split_at((points.len() - 1).div_ceil(CHUNK_SEGMENTS));
                 if !own.iter().fold(Rect::EMPTY, |all, &next| all.union(next)).intersects(&self.window) {
                     continue;
                 }
@@ -83,27 +83,27 @@ impl Projector {
         }
     }
 
-    /// Copies the stretches that meet the window, and moves the others onto its border, which leaves the inside of
+    /// Copies the chunks that meet the window, and moves the others onto its border, which leaves the inside of
     /// a ring as it was.
     fn cull(&mut self, points: &[Point], boxes: &[Rect]) {
-        let end_of = |stretch: usize| (points.len() - 1).min(stretch * STRETCH);
-        let mut stretch = 0;
+        let end_of = |chunk: usize| (points.len() - 1).min(chunk * CHUNK_SEGMENTS);
+        let mut chunk = 0;
         let mut after_kept = false;
-        while let Some(&bounds) = boxes.get(stretch) {
-            let first = stretch;
-            stretch += 1;
+        while let Some(&bounds) = boxes.get(chunk) {
+            let first = chunk;
+            chunk += 1;
             if bounds.intersects(&self.window) {
-                self.scratch.extend_from_slice(&points[end_of(first) + usize::from(after_kept)..=end_of(stretch)]);
+                self.scratch.extend_from_slice(&points[end_of(first) + usize::from(after_kept)..=end_of(chunk)]);
                 after_kept = true;
                 continue;
             }
             let mut run = bounds;
             while let Some(grown) =
-                boxes.get(stretch).map(|&next| run.union(next)).filter(|run| !run.intersects(&self.window))
+                boxes.get(chunk).map(|&next| run.union(next)).filter(|run| !run.intersects(&self.window))
             {
-                (run, stretch) = (grown, stretch + 1);
+                (run, chunk) = (grown, chunk + 1);
             }
-            self.along_border(points[end_of(first)], points[end_of(stretch)]);
+            self.along_border(points[end_of(first)], points[end_of(chunk)]);
             after_kept = false;
         }
     }

@@ -14,13 +14,13 @@ use records::{Dialect, Record, Records};
 
 const SEPARATORS: [char; 4] = [',', '\t', ';', '|'];
 /// How many rows of titles and notes may stand above the header.
-const MAX_PREAMBLE: usize = 30;
+const MAX_PREAMBLE_ROWS: usize = 30;
 /// How many skipped rows are shown one by one.
-const SHOWN: usize = 10;
+const MAX_ROW_WARNINGS: usize = 10;
 
 /// Which columns hold the geometry.
 #[derive(Clone, Copy)]
-enum Locator {
+enum GeometryColumns {
     Wkt(usize),
     GeoJson(usize),
     Pair(usize, usize),
@@ -28,18 +28,18 @@ enum Locator {
 
 struct Table<'a> {
     headers: Vec<String>,
-    locator: Locator,
+    geometry_columns: GeometryColumns,
     rows: Records<'a>,
     separator: char,
 }
 
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     parameters.accept(&["filesize_max"]);
-    let (content, strict) = (parameters.content()?, parameters.get("strict")?.unwrap_or(false));
+    let content = parameters.content()?;
+    let strict = parameters.get("strict")?.unwrap_or(false);
     let table = Table::find(&content, parameters)?;
     let mut builder = Builder::open_ended();
-    let is_attribute =
-        |index: &usize| !matches!(table.locator, Locator::Wkt(column) | Locator::GeoJson(column) if column == *index);
+    let is_attribute = |index: &usize| !matches!(table.geometry_columns, GeometryColumns::Wkt(column) | GeometryColumns::GeoJson(column) if column == *index);
     // As in Mapnik, a column with no name is called by its position.
     let name = |index: usize| match table.headers[index].as_str() {
         "" => format!("_{index}"),
@@ -47,19 +47,21 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     };
     let attributes = (0..table.headers.len()).filter(is_attribute);
     let columns: Vec<(usize, usize)> = attributes.map(|index| (index, builder.column(&name(index)))).collect();
-    let (decimal_commas, mut skipped) = (table.has_decimal_commas(), Vec::new());
+
+    let infer = if table.has_decimal_commas() { infer_with_decimal_comma } else { Value::infer };
+    let mut skipped = Vec::new();
     for record in table.rows.clone() {
         let problem = |cause: &str| {
             content.mark(parameters, Error::new(format!("row {} {cause}", record.number)), record.range.clone())
         };
         match table.geometry(&record) {
             Ok(geometry) => {
-                let value = |index: usize| infer(record.fields.get(index).map_or("", String::as_str), decimal_commas);
+                let value = |index: usize| infer(record.fields.get(index).map_or("", String::as_str));
                 builder.add(None, geometry, columns.iter().map(|&(index, column)| (column, value(index))));
             }
             Err(cause) if strict || record.unclosed => return Err(problem(cause)),
             Err(cause) => {
-                if skipped.len() < SHOWN {
+                if skipped.len() < MAX_ROW_WARNINGS {
                     let warning = problem(&format!("is skipped: it {cause}"));
                     parameters.warn(warning);
                 }
@@ -67,19 +69,22 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
             }
         }
     }
-    if skipped.len() > SHOWN {
-        let numbers = skipped[SHOWN..skipped.len().min(1000)].join(", ");
-        parameters.warn(Error::new(format!("{} more rows are skipped: {numbers}", skipped.len() - SHOWN)));
+    if skipped.len() > MAX_ROW_WARNINGS {
+        let numbers = skipped[MAX_ROW_WARNINGS..skipped.len().min(1000)].join(", ");
+        parameters.warn(Error::new(format!("{} more rows are skipped: {numbers}", skipped.len() - MAX_ROW_WARNINGS)));
     }
     builder.finish(parameters)
 }
 
-/// With `decimal_commas`, `1.234,5` and `1234,5` are numbers too.
-fn infer(text: &str, decimal_commas: bool) -> Value<'static> {
-    let converted =
-        (decimal_commas && text.contains(',')).then(|| Value::infer(&text.replace('.', "").replace(',', ".")));
-    let dots_come_first = text.rfind('.') < text.find(',');
-    converted.filter(|value| dots_come_first && matches!(value, Value::Float(_))).unwrap_or_else(|| Value::infer(text))
+/// Reads `1.234,5` and `1234,5` as numbers too.
+fn infer_with_decimal_comma(text: &str) -> Value<'static> {
+    if text.contains(',') && text.rfind('.') < text.find(',') {
+        let converted = Value::infer(&text.replace('.', "").replace(',', "."));
+        if matches!(converted, Value::Float(_)) {
+            return converted;
+        }
+    }
+    Value::infer(text)
 }
 
 /// An apostrophe quotes only if the first quoted field both starts and ends with one: `'s-Hertogenbosch` is a name.
@@ -99,7 +104,7 @@ fn coordinate(text: &str) -> Option<f64> {
     text.replace('\u{2212}', "-").replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-impl Locator {
+impl GeometryColumns {
     fn find(headers: &[String]) -> Option<Self> {
         let names: Vec<String> = headers.iter().map(|header| header.to_lowercase()).collect();
         let find = |exact: &[&str], part: &str| {
@@ -132,22 +137,21 @@ impl<'a> Table<'a> {
             let dialect = Dialect { separator, quote, escape };
             let mut rows = Records::new(&content.text, dialect);
             let mut manual_rows = manual.map(|headers| Records::new(headers, dialect));
-            for _ in 0..MAX_PREAMBLE {
+            for _ in 0..MAX_PREAMBLE_ROWS {
                 let Some(Record { fields: headers, number, .. }) =
                     manual_rows.as_mut().map_or_else(|| rows.next(), Records::next)
                 else {
                     break;
                 };
-                tables.extend(
-                    Locator::find(&headers)
-                        .map(|locator| (number, Self { headers, locator, rows: rows.clone(), separator })),
-                );
+                tables.extend(GeometryColumns::find(&headers).map(|geometry_columns| {
+                    (number, Self { headers, geometry_columns, rows: rows.clone(), separator })
+                }));
             }
         }
-        let works = |table: &Self| table.rows.clone().take(20).any(|record| table.geometry(&record).is_ok());
+        let has_geometry = |table: &Self| table.rows.clone().take(20).any(|record| table.geometry(&record).is_ok());
         let best = tables
             .into_iter()
-            .min_by_key(|(number, table)| (!works(table), std::cmp::Reverse(table.headers.len()), *number));
+            .min_by_key(|(number, table)| (!has_geometry(table), std::cmp::Reverse(table.headers.len()), *number));
         best.map(|best| best.1).ok_or_else(|| {
             let error = Error::new("the CSV has no header that names its geometry")
                 .help("name a column wkt or geojson, or two lon and lat, or x and y");
@@ -157,7 +161,7 @@ impl<'a> Table<'a> {
 
     /// Spreadsheets separate with semicolons where numbers have commas. Coordinates tell for sure.
     fn has_decimal_commas(&self) -> bool {
-        let Locator::Pair(x, y) = self.locator else { return self.separator == ';' };
+        let GeometryColumns::Pair(x, y) = self.geometry_columns else { return self.separator == ';' };
         let marks = self.rows.clone().take(1000).find_map(|record| {
             [x, y].into_iter().find_map(|at| record.fields.get(at)?.chars().find(|c| ".,".contains(*c)))
         });
@@ -172,10 +176,12 @@ impl<'a> Table<'a> {
             return Err("has more fields than the header");
         }
         let field = |index: usize| record.fields.get(index).filter(|field| !field.is_empty()).ok_or("has no geometry");
-        match self.locator {
-            Locator::Wkt(column) => wkt::read(field(column)?).ok_or("has a geometry that is not WKT"),
-            Locator::GeoJson(column) => geojson::geometry(field(column)?).ok_or("has a geometry that is not GeoJSON"),
-            Locator::Pair(x, y) => {
+        match self.geometry_columns {
+            GeometryColumns::Wkt(column) => wkt::read(field(column)?).ok_or("has a geometry that is not WKT"),
+            GeometryColumns::GeoJson(column) => {
+                geojson::geometry(field(column)?).ok_or("has a geometry that is not GeoJSON")
+            }
+            GeometryColumns::Pair(x, y) => {
                 let (x, y) =
                     coordinate(field(x)?).zip(coordinate(field(y)?)).ok_or("has a coordinate that is not a number")?;
                 Ok(Geometry::point(Point::new(x, y)))

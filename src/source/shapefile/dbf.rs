@@ -7,6 +7,19 @@ use crate::style::value::Value;
 /// How many rows are looked at for signs of a wrong encoding.
 const SAMPLED_ROWS: usize = 200;
 
+// The table's header, and offsets in it.
+const HEADER_SIZE: usize = 32;
+const ROW_COUNT_AT: usize = 4;
+const FIRST_ROW_AT: usize = 8;
+const ROW_LENGTH_AT: usize = 10;
+const LANGUAGE_AT: usize = 29;
+
+// A field's descriptor, which starts with the name, and offsets in it.
+const DESCRIPTOR_SIZE: usize = 32;
+const KIND_AT: usize = 11;
+const LENGTH_AT: usize = 16;
+const DECIMALS_AT: usize = 17;
+
 pub struct Table {
     fields: Vec<Field>,
     first_row: usize,
@@ -22,11 +35,19 @@ struct Field {
     decimals: u8,
 }
 
+/// The bytes before the first NUL, without the spaces around them.
+fn without_padding(bytes: &[u8]) -> &[u8] {
+    bytes.split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii()
+}
+
 impl Table {
     pub fn read(dbf: &[u8], stated: Option<CodePage>, shapes: usize) -> Result<Self, String> {
-        let header: &[u8; 32] = dbf.first_chunk().ok_or("this is not a dBASE table")?;
-        let rows = u32::from_le_bytes([header[4], header[5], header[6], header[7]]) as usize;
-        let [first_row, row_length] = [8, 10].map(|at| usize::from(u16::from_le_bytes([header[at], header[at + 1]])));
+        let header: &[u8; HEADER_SIZE] = dbf.first_chunk().ok_or("this is not a dBASE table")?;
+        let u16_at = |at: usize| usize::from(u16::from_le_bytes([header[at], header[at + 1]]));
+        let rows = u32::from_le_bytes(std::array::from_fn(|byte| header[ROW_COUNT_AT + byte])) as usize;
+        let first_row = u16_at(FIRST_ROW_AT);
+        let row_length = u16_at(ROW_LENGTH_AT);
+
         if rows < shapes {
             return Err(format!("the table has {rows} rows for {shapes} shapes"));
         }
@@ -37,15 +58,21 @@ impl Table {
                 first_row + rows * row_length
             ));
         }
-        let code_page = stated.unwrap_or_else(|| code_page::from_language(header[29]));
-        let (mut fields, mut offset) = (Vec::new(), 1);
-        let descriptors = dbf.get(32..first_row).ok_or("the table's header is damaged")?.as_chunks::<32>().0;
+
+        let code_page = stated.unwrap_or_else(|| code_page::from_language(header[LANGUAGE_AT]));
+        let descriptors = dbf.get(HEADER_SIZE..first_row).ok_or("the table's header is damaged")?;
+        let (descriptors, _) = descriptors.as_chunks::<DESCRIPTOR_SIZE>();
+
+        let mut fields = Vec::new();
+        // A row's first byte says whether it is deleted.
+        let mut offset = 1;
         for descriptor in descriptors.iter().take_while(|descriptor| descriptor[0] != b'\r') {
-            let name = code_page.decode(descriptor[..11].split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii());
-            let length = usize::from(descriptor[16]);
-            fields.push(Field { name, kind: descriptor[11], offset, length, decimals: descriptor[17] });
+            let name = code_page.decode(without_padding(&descriptor[..KIND_AT]));
+            let length = usize::from(descriptor[LENGTH_AT]);
+            fields.push(Field { name, kind: descriptor[KIND_AT], offset, length, decimals: descriptor[DECIMALS_AT] });
             offset += length;
         }
+
         if offset > row_length {
             return Err("the table's columns are wider than its rows".to_owned());
         }
@@ -73,7 +100,7 @@ impl Table {
     pub fn value(&self, dbf: &[u8], row: usize, field: usize) -> Value<'static> {
         let field = &self.fields[field];
         let raw = self.cell(dbf, row, field);
-        let cell = raw.split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii();
+        let cell = without_padding(raw);
         match field.kind {
             b'N' | b'F' | b'O' => {
                 let text = std::str::from_utf8(cell).unwrap_or("");
@@ -86,8 +113,8 @@ impl Table {
         }
     }
 
-    /// Says so if the text is not in the encoding that it is read in.
-    pub fn doubt(&self, dbf: &[u8]) -> Option<String> {
+    /// A warning, if some text is not in the encoding that the table is read in.
+    pub fn encoding_warning(&self, dbf: &[u8]) -> Option<String> {
         let cells = (0..SAMPLED_ROWS).flat_map(|row| self.fields.iter().map(move |field| (row, field)));
         let mut texts = cells.filter(|(_, field)| field.kind == b'C');
         let (row, field) = texts.find(|&(row, field)| self.code_page.is_guess_for(self.cell(dbf, row, field)))?;

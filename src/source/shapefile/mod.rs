@@ -17,16 +17,16 @@ use crate::style::value::Value;
 use files::Part;
 
 /// Shapes from this many bytes are kept decoded; smaller ones decode faster than they are looked up.
-const LARGE: usize = 8 << 10;
+const MIN_CACHED_SHAPE_BYTES: usize = 8 << 10;
 /// The most bytes of decoded shapes that are kept for one file.
-const KEPT: u64 = 256 << 20;
+const SHAPE_CACHE_BYTES: u64 = 256 << 20;
 
 struct Shapefile {
     shp: Part,
     dbf: Option<(Part, dbf::Table)>,
     records: Vec<shp::Record>,
     index: Index,
-    large: Cache<usize, Arc<Shape>, foldhash::fast::RandomState>,
+    shape_cache: Cache<usize, Arc<Shape>, foldhash::fast::RandomState>,
     row_limit: usize,
     schema: Schema,
 }
@@ -44,9 +44,10 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         Some(part) => {
             let stated = code_page::stated(parameters, set.cpg.as_ref())?;
             let table = dbf::Table::read(part.bytes(), stated, count).map_err(|cause| part.error(cause))?;
-            if let Some(doubt) = table.doubt(part.bytes()) {
-                parameters
-                    .warn(part.error(doubt).help("name the encoding in an \"encoding\" parameter or a .cpg file"));
+            if let Some(encoding_warning) = table.encoding_warning(part.bytes()) {
+                parameters.warn(
+                    part.error(encoding_warning).help("name the encoding in an \"encoding\" parameter or a .cpg file"),
+                );
             }
             Some((part, table))
         }
@@ -56,8 +57,9 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let mut schema = Schema::new(index.bounds(), dbf.as_ref().map(|dbf| dbf.1.columns()).unwrap_or_default());
     schema.crs = set.prj.and_then(|prj| Crs::from_wkt(&crate::file::text_file::decode(prj.bytes().to_vec(), None).0));
     let weigh = |_: &usize, shape: &Arc<Shape>| size_of_val(shape.parts().points()).min(u32::MAX as usize) as u32;
-    let large = Cache::builder().max_capacity(KEPT).weigher(weigh).build_with_hasher(Default::default());
-    Ok(Arc::new(Shapefile { shp, dbf, records, index, large, row_limit: parameters.row_limit()?, schema }))
+    let shape_cache =
+        Cache::builder().max_capacity(SHAPE_CACHE_BYTES).weigher(weigh).build_with_hasher(Default::default());
+    Ok(Arc::new(Shapefile { shp, dbf, records, index, shape_cache, row_limit: parameters.row_limit()?, schema }))
 }
 
 impl Shapefile {
@@ -67,8 +69,8 @@ impl Shapefile {
             Some(geometry) => Ok(Arc::new(Shape::new(geometry))),
             None => Err(self.shp.error(format!("shape {} is damaged", record.row + 1))),
         };
-        if record.length as usize >= LARGE {
-            return self.large.try_get_with(position, decode).map_err(|error: Arc<Error>| (*error).clone());
+        if record.length as usize >= MIN_CACHED_SHAPE_BYTES {
+            return self.shape_cache.try_get_with(position, decode).map_err(|error: Arc<Error>| (*error).clone());
         }
         decode()
     }

@@ -2,7 +2,20 @@
 
 use crate::geometry::{Geometry, Point, Rect, Role, rings};
 
-const HEADER: usize = 100;
+const HEADER_SIZE: usize = 100;
+
+const FILE_CODE: u32 = 9994;
+const FILE_LENGTH_AT: usize = 24;
+
+// Offsets in a shape, which starts with its type.
+/// A point's coordinates, or any other shape's bounding box.
+const MIN_CORNER_AT: usize = 4;
+const MAX_CORNER_AT: usize = 20;
+/// The number of parts, or a multipoint's number of points.
+const COUNT_AT: usize = 36;
+const MULTIPOINT_POINTS_AT: usize = 40;
+const POINT_COUNT_AT: usize = 40;
+const PART_STARTS_AT: usize = 44;
 
 /// Where one shape is.
 pub struct Record {
@@ -21,17 +34,17 @@ enum Kind {
     Rings,
 }
 
-fn array<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
+fn read_array<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
     bytes.get(at..)?.first_chunk().copied()
 }
 
 fn count(bytes: &[u8], at: usize) -> Option<usize> {
-    array(bytes, at).map(|word| u32::from_le_bytes(word) as usize)
+    read_array(bytes, at).map(|word| u32::from_le_bytes(word) as usize)
 }
 
 /// Offsets and lengths are big-endian, and count 16-bit words.
-fn words(bytes: &[u8], at: usize) -> Option<usize> {
-    array(bytes, at).map(|word| u32::from_be_bytes(word) as usize * 2)
+fn read_size(bytes: &[u8], at: usize) -> Option<usize> {
+    read_array(bytes, at).map(|word| u32::from_be_bytes(word) as usize * 2)
 }
 
 fn kind(content: &[u8]) -> Option<Kind> {
@@ -48,28 +61,28 @@ fn kind(content: &[u8]) -> Option<Kind> {
 /// Calls `found` with each shape that is somewhere, and returns the number of all shapes.
 /// The .shx is followed if there is one, as editors leave dead shapes in the .shp.
 pub fn scan(shp: &[u8], shx: Option<&[u8]>, mut found: impl FnMut(Record, Rect)) -> Result<usize, String> {
-    if array(shp, 0).map(u32::from_be_bytes) != Some(9994) || shp.len() < HEADER {
+    if read_array(shp, 0).map(u32::from_be_bytes) != Some(FILE_CODE) || shp.len() < HEADER_SIZE {
         return Err("this is not a shapefile".to_owned());
     }
-    let stated = words(shp, 24).unwrap_or(0);
+    let stated = read_size(shp, FILE_LENGTH_AT).unwrap_or(0);
     if stated > shp.len() {
         return Err(format!("the file is truncated: it has {} of its {stated} bytes", shp.len()));
     }
-    let shx = shx.filter(|shx| shx.len() >= HEADER && words(shx, 24) == Some(shx.len()));
-    let (mut next, mut row) = (HEADER, 0);
+    let shx = shx.filter(|shx| shx.len() >= HEADER_SIZE && read_size(shx, FILE_LENGTH_AT) == Some(shx.len()));
+    let (mut next, mut row) = (HEADER_SIZE, 0);
     loop {
         let at = match shx {
-            Some(shx) => words(shx, HEADER + row * 8),
+            Some(shx) => read_size(shx, HEADER_SIZE + row * 8),
             None => (next < stated).then_some(next),
         };
         let Some(at) = at else { return Ok(row) };
-        let content = words(shp, at + 4).and_then(|length| shp.get(at + 8..at + 8 + length));
+        let content = read_size(shp, at + 4).and_then(|length| shp.get(at + 8..at + 8 + length));
         let content = content.ok_or_else(|| format!("shape {} lies beyond the end of the file", row + 1))?;
-        let corner = |at: usize| array(content, at).map(|pair| Point::from_le_bytes(&pair));
+        let corner = |at: usize| read_array(content, at).map(|pair| Point::from_le_bytes(&pair));
         let corners = match kind(content) {
             Some(Kind::Null) => Some([Point::new(f64::NAN, f64::NAN); 2]),
-            Some(Kind::Point) => corner(4).map(|point| [point; 2]),
-            Some(_) => corner(4).zip(corner(20)).map(Into::into),
+            Some(Kind::Point) => corner(MIN_CORNER_AT).map(|point| [point; 2]),
+            Some(_) => corner(MIN_CORNER_AT).zip(corner(MAX_CORNER_AT)).map(Into::into),
             None => None,
         };
         let corners =
@@ -87,14 +100,15 @@ pub fn decode(shp: &[u8], record: &Record) -> Option<Geometry> {
     let mut geometry = Geometry::default();
     match kind(content)? {
         Kind::Null => {}
-        Kind::Point => geometry.add(Role::Point, points(4, 1)?.iter().map(Point::from_le_bytes)),
-        Kind::Points => points(40, count(content, 36)?)?
+        Kind::Point => geometry.add(Role::Point, points(MIN_CORNER_AT, 1)?.iter().map(Point::from_le_bytes)),
+        Kind::Points => points(MULTIPOINT_POINTS_AT, count(content, COUNT_AT)?)?
             .iter()
             .for_each(|pair| geometry.add(Role::Point, [Point::from_le_bytes(pair)])),
         kind @ (Kind::Lines | Kind::Rings) => {
-            let parts = count(content, 36)?;
-            let points = points(44 + parts * 4, count(content, 40)?)?;
-            let start = |part: usize| if part < parts { count(content, 44 + part * 4) } else { Some(points.len()) };
+            let parts = count(content, COUNT_AT)?;
+            let points = points(PART_STARTS_AT + parts * 4, count(content, POINT_COUNT_AT)?)?;
+            let start =
+                |part: usize| if part < parts { count(content, PART_STARTS_AT + part * 4) } else { Some(points.len()) };
             geometry.reserve(points.len());
             for part in 0..parts {
                 let role = if kind == Kind::Rings { Role::Outer } else { Role::Line };

@@ -15,7 +15,7 @@ pub struct Database {
     path: PathBuf,
     /// By their names.
     attached: Vec<(String, PathBuf)>,
-    preparation: String,
+    init_sql: String,
 }
 
 impl Database {
@@ -36,7 +36,7 @@ impl Database {
         }
         // What is written to a database in WAL mode stays in this file for a while.
         parameters.depend_on(&PathBuf::from(format!("{}-wal", path.display())));
-        Ok(Self { path, attached, preparation: parameters.text("initdb").unwrap_or("").to_owned() })
+        Ok(Self { path, attached, init_sql: parameters.text("initdb").unwrap_or("").to_owned() })
     }
 
     pub fn error(&self, cause: &dyn std::fmt::Display) -> Error {
@@ -52,7 +52,7 @@ impl Database {
             for (name, file) in &self.attached {
                 connection.execute(&format!("ATTACH ?1 AS {}", quoted(name)), [file.to_string_lossy()])?;
             }
-            connection.execute_batch(&self.preparation)?;
+            connection.execute_batch(&self.init_sql)?;
             Ok(connection)
         };
         open().map_err(|cause: rusqlite::Error| self.error(&cause))
