@@ -17,7 +17,7 @@ pub struct Canvas {
     spare: Vec<Surface>,
     outline: Outline,
     gamma_cache: GammaCache,
-    /// A feature was past a limit and is missing, so the picture must not be used.
+    /// A shape had too many edges to be drawn, so the picture must not be used.
     overflowed: bool,
 }
 
@@ -29,7 +29,7 @@ impl Canvas {
         self.overflowed = false;
     }
 
-    /// The picture, or `None` if a feature was past a limit.
+    /// The picture, or `None` if a shape had too many edges.
     pub fn finish(&mut self) -> Option<Image> {
         self.finish_surface().map(Surface::into_image)
     }
@@ -38,11 +38,6 @@ impl Canvas {
     pub fn finish_surface(&mut self) -> Option<Surface> {
         let surface = std::mem::take(&mut self.top);
         (!self.overflowed).then_some(surface)
-    }
-
-    /// Reports whether a feature was past a limit. After one that was, there will be no picture.
-    pub fn fail_if(&mut self, is_past_limit: bool) {
-        self.overflowed |= is_past_limit;
     }
 
     pub fn bounds(&self) -> Rect {

@@ -30,7 +30,7 @@ pub use coverage::{Coverage, FillRule};
 pub use drawing::{Drawing, Recolor};
 pub use image::{Image, MAX_SIDE, Window};
 pub use mask::Mask;
-pub use outline::Outline;
+pub use outline::{MAX_EDGES, Outline};
 pub use sprites::Sprites;
 pub use stroke::Pen;
 pub use surface::Surface;

@@ -11,7 +11,7 @@ use super::{FillRule, Pen};
 use crate::geometry::{Affine, Parts, Point, Rect, clip};
 
 /// The most edges that one feature may have in the image.
-const MAX_EDGES: usize = 1 << 26;
+pub const MAX_EDGES: usize = 1 << 26;
 /// Edges go to the rasteriser in batches, so that the SIMD level is not chosen anew for each.
 const BATCH_SIZE: usize = 1024;
 

@@ -2,6 +2,7 @@
 
 use crate::error::Error;
 use crate::label::{MAX_LABELS, MAX_MARKER_POSITIONS};
+use crate::paint::MAX_EDGES;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Limit {
@@ -15,7 +16,7 @@ impl From<Limit> for Error {
     fn from(limit: Limit) -> Self {
         let (what, maximum, help) = match limit {
             Limit::Dashes => ("dashes in the image", 250_000, "lengthen the stroke-dasharray"),
-            Limit::Edges => ("edges in the image", 1 << 26, "simplify the data, or set simplify"),
+            Limit::Edges => ("edges in the image", MAX_EDGES, "simplify the data, or set simplify"),
             Limit::Markers => ("markers along a line", MAX_MARKER_POSITIONS, "raise the spacing"),
             Limit::Labels => ("labels along a line", MAX_LABELS, "raise the spacing"),
         };
