@@ -17,38 +17,62 @@ enum Step {
     SkewY,
 }
 
+impl Step {
+    /// The step called `name`, and the numbers of arguments that it can take.
+    fn named(name: &str) -> Option<(Self, &'static [usize])> {
+        match name.trim_end().to_ascii_lowercase().as_str() {
+            "matrix" => Some((Self::Matrix, &[6])),
+            "translate" => Some((Self::Translate, &[1, 2])),
+            "scale" => Some((Self::Scale, &[1, 2])),
+            "rotate" => Some((Self::Rotate, &[1, 3])),
+            "skewx" => Some((Self::SkewX, &[1])),
+            "skewy" => Some((Self::SkewY, &[1])),
+            _ => None,
+        }
+    }
+}
+
+fn is_separator(character: char) -> bool {
+    character.is_whitespace() || character == ','
+}
+
+/// Like [`expr::parse_list`], for arguments that are all plain numbers.
+fn parse_numbers(text: &str, at: usize) -> Option<(Vec<Expr>, usize)> {
+    let (inside, _) = text[at..].split_once(')')?;
+    let mut numbers = Vec::new();
+    for word in inside.split(is_separator).filter(|word| !word.is_empty()) {
+        numbers.push(Expr::Constant(Value::Float(word.parse().ok()?)));
+    }
+    Some((numbers, at + inside.len() + 1))
+}
+
 impl Transform {
     pub fn parse(text: &str, names: Names<'_>) -> Result<Self, SyntaxError> {
         let mut steps = Vec::new();
         let mut at = 0;
         loop {
-            let rest = text[at..].trim_start_matches(|c: char| c.is_whitespace() || c == ',');
+            let rest = text[at..].trim_start_matches(is_separator);
             if rest.is_empty() || rest.trim_end() == "none" {
                 return Ok(Self(steps));
             }
+
             let start = text.len() - rest.len();
-            let (name, arguments) = rest.split_once('(').unwrap_or(("", rest));
-            let fail = |message: &str| SyntaxError { message: message.to_owned(), range: start..start + name.len() };
-            let (step, counts): (_, &[usize]) = match name.trim_end().to_ascii_lowercase().as_str() {
-                "matrix" => (Step::Matrix, &[6]),
-                "translate" => (Step::Translate, &[1, 2]),
-                "scale" => (Step::Scale, &[1, 2]),
-                "rotate" => (Step::Rotate, &[1, 3]),
-                "skewx" => (Step::SkewX, &[1]),
-                "skewy" => (Step::SkewY, &[1]),
-                _ => return Err(fail("expected matrix, translate, scale, rotate, skewX or skewY, with arguments")),
+            let (name, after_bracket) = rest.split_once('(').unwrap_or(("", rest));
+            let error = |message: &str| SyntaxError { message: message.to_owned(), range: start..start + name.len() };
+            let Some((step, argument_counts)) = Step::named(name) else {
+                return Err(error("expected matrix, translate, scale, rotate, skewX or skewY, with arguments"));
             };
-            at = text.len() - arguments.len();
-            // Plain numbers come first, so that "10 -5" is two of them and not a difference.
-            let numbers = arguments.split_once(')').and_then(|(inside, _)| {
-                let words = inside.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty());
-                let numbers = words.map(|word| word.parse().ok().map(|number| Expr::Constant(Value::Float(number))));
-                Some((numbers.collect::<Option<Vec<_>>>()?, at + inside.len() + 1))
-            });
-            let (arguments, end) = numbers.map_or_else(|| expr::parse_list(text, at, names), Ok)?;
-            if !counts.contains(&arguments.len()) {
-                return Err(fail("this takes another number of arguments"));
+
+            // Plain numbers are tried first, so that "10 -5" is two of them and not a difference.
+            let arguments_start = text.len() - after_bracket.len();
+            let (arguments, end) = match parse_numbers(text, arguments_start) {
+                Some(parsed) => parsed,
+                None => expr::parse_list(text, arguments_start, names)?,
+            };
+            if !argument_counts.contains(&arguments.len()) {
+                return Err(error("this takes another number of arguments"));
             }
+
             steps.push((step, arguments));
             at = end;
         }

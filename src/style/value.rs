@@ -36,12 +36,16 @@ impl<'a> Value<'a> {
             [first, ..] => first.is_ascii_digit() || *first == b'.',
             [] => false,
         };
-        let number = numeric.then(|| text.parse().map(Self::Int).or_else(|_| text.parse().map(Self::Float)).ok());
-        number.flatten().unwrap_or_else(|| match text {
-            _ if text.eq_ignore_ascii_case("true") => Self::Bool(true),
-            _ if text.eq_ignore_ascii_case("false") => Self::Bool(false),
-            _ => Self::text(text),
-        })
+
+        if numeric && let Ok(number) = text.parse().map(Self::Int).or_else(|_| text.parse().map(Self::Float)) {
+            number
+        } else if text.eq_ignore_ascii_case("true") {
+            Self::Bool(true)
+        } else if text.eq_ignore_ascii_case("false") {
+            Self::Bool(false)
+        } else {
+            Self::text(text)
+        }
     }
 
     #[inline]

@@ -27,6 +27,9 @@ keywords! {
     }
 }
 
+/// The text size in pixels, where a label gives none.
+pub(super) const DEFAULT_SIZE: f64 = 10.0;
+
 /// OpenType features, as `font-feature-settings` lists them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Features(pub Option<Arc<str>>);
@@ -84,25 +87,26 @@ impl Default for Format {
 
 impl Format {
     pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>, opacity: &'static str) -> Result<Self> {
-        let old = self.clone();
+        let inherited = self.clone();
         Ok(Self {
-            faces: read_faces(element)?.or(old.faces),
-            size: if element.text("size").is_some() { Some(element.or("size", 10.0)?) } else { old.size },
-            character_spacing: element.or("character-spacing", old.character_spacing)?,
-            line_spacing: element.or("line-spacing", old.line_spacing)?,
-            fill: element.or("fill", old.fill)?,
-            opacity: element.or(opacity, old.opacity)?,
-            halo_fill: element.or("halo-fill", old.halo_fill)?,
-            halo_opacity: element.or("halo-opacity", old.halo_opacity)?,
-            halo_radius: element.or("halo-radius", old.halo_radius)?,
-            transform: element.or("text-transform", old.transform)?,
-            features: element.or("font-feature-settings", old.features)?,
+            faces: read_faces(element)?.or(inherited.faces),
+            size: if element.text("size").is_some() { Some(element.or("size", DEFAULT_SIZE)?) } else { inherited.size },
+            character_spacing: element.or("character-spacing", inherited.character_spacing)?,
+            line_spacing: element.or("line-spacing", inherited.line_spacing)?,
+            fill: element.or("fill", inherited.fill)?,
+            opacity: element.or(opacity, inherited.opacity)?,
+            halo_fill: element.or("halo-fill", inherited.halo_fill)?,
+            halo_opacity: element.or("halo-opacity", inherited.halo_opacity)?,
+            halo_radius: element.or("halo-radius", inherited.halo_radius)?,
+            transform: element.or("text-transform", inherited.transform)?,
+            features: element.or("font-feature-settings", inherited.features)?,
         })
     }
 }
 
 fn read_faces(element: &mut Attributes<'_, '_>) -> Result<Option<FaceListId>> {
-    let (face, set) = (element.text("face-name"), element.text("fontset-name"));
+    let face = element.text("face-name");
+    let set = element.text("fontset-name");
     let lists = &mut element.reader.face_lists;
     let index = match (face, set) {
         (None, None) => return Ok(None),
@@ -147,21 +151,21 @@ pub struct LayoutOptions {
 
 impl LayoutOptions {
     pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let old = self.clone();
+        let inherited = self.clone();
         element.without_effect(&["text-ratio"]);
         Ok(Self {
-            dx: element.or("dx", old.dx)?,
-            dy: element.or("dy", old.dy)?,
-            orientation: element.or("orientation", old.orientation)?,
-            rotate_displacement: element.or("rotate-displacement", old.rotate_displacement)?,
-            wrap_width: element.or("wrap-width", old.wrap_width)?,
-            wrap_before: element.or("wrap-before", old.wrap_before)?,
-            wrap_character: element.or("wrap-character", old.wrap_character)?,
-            repeat_wrap_character: element.or("repeat-wrap-character", old.repeat_wrap_character)?,
-            horizontal: element.or("horizontal-alignment", old.horizontal)?,
-            vertical: element.or("vertical-alignment", old.vertical)?,
-            justification: element.or("justify-alignment", old.justification)?,
-            language: element.or("lang", old.language)?,
+            dx: element.or("dx", inherited.dx)?,
+            dy: element.or("dy", inherited.dy)?,
+            orientation: element.or("orientation", inherited.orientation)?,
+            rotate_displacement: element.or("rotate-displacement", inherited.rotate_displacement)?,
+            wrap_width: element.or("wrap-width", inherited.wrap_width)?,
+            wrap_before: element.or("wrap-before", inherited.wrap_before)?,
+            wrap_character: element.or("wrap-character", inherited.wrap_character)?,
+            repeat_wrap_character: element.or("repeat-wrap-character", inherited.repeat_wrap_character)?,
+            horizontal: element.or("horizontal-alignment", inherited.horizontal)?,
+            vertical: element.or("vertical-alignment", inherited.vertical)?,
+            justification: element.or("justify-alignment", inherited.justification)?,
+            language: element.or("lang", inherited.language)?,
         })
     }
 }
@@ -181,15 +185,16 @@ pub(super) fn read(
     format: &Format,
 ) -> Result<Vec<Layout>> {
     let mut layouts = vec![Layout { options: options.clone(), runs: Vec::with_capacity(1) }];
-    gather(reader, holder, format, 0, &mut layouts)?;
+    collect_runs(reader, holder, format, 0, &mut layouts)?;
     Ok(layouts)
 }
 
-fn gather(
+/// Adds the text in `parent` to the layout at `layout_index`, and a new layout for each `Layout` element.
+fn collect_runs(
     reader: &mut Reader<'_>,
     parent: &Element,
     format: &Format,
-    into: usize,
+    layout_index: usize,
     layouts: &mut Vec<Layout>,
 ) -> Result<()> {
     for node in &parent.children {
@@ -199,22 +204,22 @@ fn gather(
                     let error = reader.error("this text needs a face-name or a fontset-name", parent.span);
                     error.help("face-name=\"DejaVu Sans Book\" is built in")
                 })?;
-                layouts[into].runs.push((reader.expression(text)?, faces, format.clone()));
+                layouts[layout_index].runs.push((reader.expression(text)?, faces, format.clone()));
             }
             Node::Element(child) if child.name == "Format" => {
                 let format = reader.element(child, |child| {
                     child.nodes();
                     format.overridden(child, "opacity")
                 })?;
-                gather(reader, child, &format, into, layouts)?;
+                collect_runs(reader, child, &format, layout_index, layouts)?;
             }
             Node::Element(child) if child.name == "Layout" => {
                 let options = reader.element(child, |child| {
                     child.nodes();
-                    layouts[into].options.overridden(child)
+                    layouts[layout_index].options.overridden(child)
                 })?;
                 layouts.push(Layout { options, runs: Vec::new() });
-                gather(reader, child, format, layouts.len() - 1, layouts)?;
+                collect_runs(reader, child, format, layouts.len() - 1, layouts)?;
             }
             Node::Element(child) if child.name == "Placement" && parent.name.ends_with("Symbolizer") => {}
             Node::Element(_) => reader.stray(node, parent, &["Format", "Layout", "Placement"]),

@@ -70,13 +70,16 @@ impl Label {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         let is_shield = element.element.name == "ShieldSymbolizer";
         let kind: PlacementType = element.fixed("placement-type")?.unwrap_or_default();
+        // On a shield, plain `opacity` is the image's.
+        let opacity_name = if is_shield { "text-opacity" } else { "opacity" };
+
         let mut inherited = Inherited {
             placement: Placement::default(),
             options: LayoutOptions::default(),
             format: Format::default(),
             text_holder: element.element,
         };
-        let mut choices = vec![inherited.choice(element, is_shield)?];
+        let mut choices = vec![inherited.choice(element, opacity_name)?];
         for child in element.element.elements().filter(|child| child.name == "Placement") {
             if kind != PlacementType::List {
                 let warning = crate::error::Error::new("<Placement> is ignored without placement-type=\"list\"");
@@ -86,7 +89,7 @@ impl Label {
             if child.children.iter().any(|node| !matches!(node, Node::Element(inner) if inner.name == "Placement")) {
                 inherited.text_holder = child;
             }
-            choices.push(element.reader.element(child, |child| inherited.choice(child, is_shield))?);
+            choices.push(element.reader.element(child, |child| inherited.choice(child, opacity_name))?);
         }
         choices.shrink_to_fit();
         if kind != PlacementType::Simple {
@@ -105,15 +108,15 @@ impl Label {
 }
 
 impl Inherited<'_> {
-    fn choice(&mut self, element: &mut Attributes<'_, '_>, is_shield: bool) -> Result<Choice> {
+    fn choice(&mut self, element: &mut Attributes<'_, '_>, opacity_name: &'static str) -> Result<Choice> {
         self.placement = self.placement.overridden(element)?;
         self.options = self.options.overridden(element)?;
-        self.format = self.format.overridden(element, if is_shield { "text-opacity" } else { "opacity" })?;
+        self.format = self.format.overridden(element, opacity_name)?;
         element.nodes();
         let format = Format { size: None, ..self.format.clone() };
         Ok(Choice {
             placement: self.placement.clone(),
-            size: self.format.size.clone().unwrap_or(10.0.into()),
+            size: self.format.size.clone().unwrap_or(content::DEFAULT_SIZE.into()),
             layouts: content::read(element.reader, self.text_holder, &self.options, &format)?,
         })
     }
