@@ -18,8 +18,9 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
     }
     let is_too_long =
         |length: f64| (out.points().len() / 2) as f64 + length / period * (pattern.len() / 2) as f64 > MAX_DASHES;
-    let at_most: f64 = line.windows(2).map(|pair| (pair[1].x - pair[0].x).abs() + (pair[1].y - pair[0].y).abs()).sum();
-    if (at_most.is_nan() || is_too_long(at_most)) && is_too_long(length_inside(line, window)) {
+    let manhattan_length: f64 =
+        line.windows(2).map(|pair| (pair[1].x - pair[0].x).abs() + (pair[1].y - pair[0].y).abs()).sum();
+    if (manhattan_length.is_nan() || is_too_long(manhattan_length)) && is_too_long(length_inside(line, window)) {
         clip::line(line, window, out);
         return false;
     }
@@ -34,7 +35,7 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
         let start = pair[0].lerp(pair[1], from);
         let direction = (pair[1] - pair[0]) * (1.0 / length);
         let visible = ((to - from) * length).min(window.width() + window.height());
-        let (mut entry, mut left) = state.unwrap_or_else(|| {
+        let (mut entry, mut remaining) = state.unwrap_or_else(|| {
             let found = locate(pattern, (before + from * length).rem_euclid(period));
             if found.0.is_multiple_of(2) {
                 out.push(start);
@@ -42,19 +43,19 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
             found
         });
         let mut done = 0.0;
-        while visible - done > left {
-            done += left;
+        while visible - done > remaining {
+            done += remaining;
             out.push(start + direction * done);
             if entry.is_multiple_of(2) {
                 out.finish(Role::Line);
             }
             entry = (entry + 1) % pattern.len();
-            left = pattern[entry];
+            remaining = pattern[entry];
         }
         if entry.is_multiple_of(2) {
             out.push(start + direction * visible);
         }
-        state = (to >= 1.0).then_some((entry, left - (visible - done)));
+        state = (to >= 1.0).then_some((entry, remaining - (visible - done)));
         if state.is_none() {
             out.finish(Role::Line);
         }
@@ -71,6 +72,7 @@ fn length_inside(line: &[Point], window: &Rect) -> f64 {
     line.windows(2).filter_map(inside).sum()
 }
 
+/// The entry of `pattern` that lies `distance` into it, and how much of that entry remains.
 fn locate(pattern: &[f64], mut distance: f64) -> (usize, f64) {
     for (entry, &length) in pattern.iter().enumerate() {
         if distance <= length {

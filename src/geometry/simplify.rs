@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use super::{Geometry, Parts, Point, Role};
 
+/// Keeps a long straight run from taking quadratic time in the Zhao-Saalfeld algorithm.
+const MAX_SLEEVE_POINTS: usize = 1000;
+
 /// The values of `simplify-algorithm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
@@ -141,8 +144,8 @@ fn sleeve(line: &[Point], tolerance: f64) -> Vec<Point> {
             let (chord, step) = (line[end] - line[anchor], point - line[anchor]);
             (0.0..chord.dot(chord)).contains(&chord.dot(step)) && chord.cross(step).abs() <= tolerance * chord.length()
         };
-        // The bound keeps a long straight run from taking quadratic time.
-        if end - anchor > 1000 || !line[anchor + 1..end].iter().all(fits) {
+
+        if end - anchor > MAX_SLEEVE_POINTS || !line[anchor + 1..end].iter().all(fits) {
             anchor = end - 1;
             kept.push(line[anchor]);
         }
