@@ -19,6 +19,11 @@ pub const MAX_ZOOM: u8 = 30;
 pub const DEFAULT_TILE_SIZE: u32 = 256;
 pub const TILE_SIZES: RangeInclusive<u32> = 16..=2048;
 
+/// In tiles: an area that reaches less than this into a tile only touches its edge.
+const EDGE_TOLERANCE: f64 = 1e-7;
+/// In tiles: an extent that exceeds a whole number of tiles by less than this gets no further tile.
+const SIZE_TOLERANCE: f64 = 1e-6;
+
 /// The corner of a grid's extent at which its tiles start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -49,15 +54,15 @@ impl Grid {
     /// The same tiles, each with this many pixels a side.
     pub fn web_mercator_with_tile_size(tile_size: u32) -> Self {
         let extent = Rect::new(-HALF_WORLD, -HALF_WORLD, HALF_WORLD, HALF_WORLD);
-        Self::halving("webmercator", Crs::web_mercator(), extent, tile_size)
+        Self::quadtree("webmercator", Crs::web_mercator(), extent, tile_size)
     }
 
     /// Degrees, with two tiles at level 0.
     pub fn geodetic() -> Self {
-        Self::halving("geodetic", Crs::wgs84(), GLOBE, DEFAULT_TILE_SIZE)
+        Self::quadtree("geodetic", Crs::wgs84(), GLOBE, DEFAULT_TILE_SIZE)
     }
 
-    fn halving(name: &str, crs: Crs, extent: Rect, tile_size: u32) -> Self {
+    fn quadtree(name: &str, crs: Crs, extent: Rect, tile_size: u32) -> Self {
         let coarsest = extent.height() / f64::from(tile_size);
         let resolutions = (0..=MAX_ZOOM).map(|zoom| coarsest / f64::from(1 << zoom)).collect();
         Self { name: name.to_owned(), crs, extent, tile_size, origin: Origin::TopLeft, resolutions }
@@ -110,13 +115,14 @@ impl Grid {
         self.resolutions[usize::from(zoom.min(self.max_zoom()))]
     }
 
+    /// The side of a tile in map units.
     fn span(&self, zoom: u8) -> f64 {
         self.resolution(zoom) * f64::from(self.tile_size)
     }
 
     /// The number of columns and rows at a level.
     pub fn size(&self, zoom: u8) -> (u32, u32) {
-        let count = |length: f64| ((length / self.span(zoom) - 1e-6).ceil() as u32).max(1);
+        let count = |length: f64| ((length / self.span(zoom) - SIZE_TOLERANCE).ceil() as u32).max(1);
         (count(self.extent.width()), count(self.extent.height()))
     }
 
@@ -146,8 +152,10 @@ impl Grid {
 
     pub fn metatile_extent(&self, metatile: Metatile) -> Rect {
         let Metatile { first, columns, rows } = metatile;
-        let (corner, span) = (self.top_left(first.z), self.span(first.z));
-        let (x, y) = (|column: u32| corner.x + f64::from(column) * span, |row: u32| corner.y - f64::from(row) * span);
+        let corner = self.top_left(first.z);
+        let span = self.span(first.z);
+        let x = |column: u32| corner.x + f64::from(column) * span;
+        let y = |row: u32| corner.y - f64::from(row) * span;
         Rect::new(x(first.x), y(first.y + rows), x(first.x + columns), y(first.y))
     }
 
@@ -163,10 +171,13 @@ impl Grid {
         if !area.intersects(&self.extent) {
             return (0..0, 0..0);
         }
-        let (corner, span, (columns, rows)) = (self.top_left(zoom), self.span(zoom), self.size(zoom));
+
+        let corner = self.top_left(zoom);
+        let span = self.span(zoom);
+        let (columns, rows) = self.size(zoom);
         let range = |from: f64, to: f64, count: u32| {
-            let first = ((from / span + 1e-7).floor() as u32).min(count - 1);
-            first..((to / span - 1e-7).ceil() as u32).clamp(first + 1, count)
+            let first = ((from / span + EDGE_TOLERANCE).floor() as u32).min(count - 1);
+            first..((to / span - EDGE_TOLERANCE).ceil() as u32).clamp(first + 1, count)
         };
         (
             range(area.min.x - corner.x, area.max.x - corner.x, columns),
