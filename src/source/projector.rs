@@ -116,8 +116,11 @@ impl Projector {
         self.scratch.extend((0..=steps as u32).map(|step| from.lerp(to, f64::from(step) / steps)));
     }
 
+    /// Converts the scratch points to pixels, thins them to `tolerance`, and appends them as one part.
     fn emit(&mut self, role: Role, tolerance: f64, out: &mut Geometry) {
-        let (scale, (corner, origin)) = (Point::new(self.to_pixels.x.x, self.to_pixels.y.y), self.anchor);
+        let scale = Point::new(self.to_pixels.x.x, self.to_pixels.y.y);
+        let (corner, origin) = self.anchor;
+
         let mut finite = true;
         for point in &mut self.scratch {
             *point = Point::new((point.x - corner.x) * scale.x, (point.y - corner.y) * scale.y) + origin;

@@ -17,6 +17,9 @@ use crate::style::value::Value;
 use crate::threads::Pool;
 use database::{Database, SpatialIndex};
 
+/// The SQL that stands in for the key of rows that have none.
+const NO_KEY: &str = "NULL";
+
 struct Sqlite {
     database: Database,
     connections: Pool<Connection>,
@@ -46,15 +49,28 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         None => parameters.required("table")?.to_owned(),
     };
     let is_subquery = sql::is_subquery(&given);
-    let table = match () {
-        () if given.starts_with(['(', '"', '[', '`']) || (!is_subquery && given.contains('.')) => given.clone(),
-        () if is_subquery => format!("({given}\n)"),
-        () => quoted(&given),
+    let is_sql_already = given.starts_with(['(', '"', '[', '`']) || (!is_subquery && given.contains('.'));
+    let table = if is_sql_already {
+        given.clone()
+    } else if is_subquery {
+        // The line break ends any comment at the end of the subquery.
+        format!("({given}\n)")
+    } else {
+        quoted(&given)
     };
+
     let limit = parameters.get::<u32>("row_limit")?.filter(|&limit| limit > 0).map_or(-1, i64::from);
-    let limits = format!("LIMIT {limit} OFFSET {}", parameters.get::<u32>("row_offset")?.unwrap_or(0));
-    let (geometry, key, schema) = (String::new(), "NULL".to_owned(), Schema::new(Rect::EMPTY, Vec::new()));
-    let mut source = Sqlite { database, connections, table, geometry, key, index: None, limits, schema };
+    let offset = parameters.get::<u32>("row_offset")?.unwrap_or(0);
+    let mut source = Sqlite {
+        database,
+        connections,
+        table,
+        geometry: String::new(),
+        key: NO_KEY.to_owned(),
+        index: None,
+        limits: format!("LIMIT {limit} OFFSET {offset}"),
+        schema: Schema::new(Rect::EMPTY, Vec::new()),
+    };
     source.inspect(parameters, is_subquery).map_err(|error| parameters.mark("table", error))?;
     if source.index.is_some() || given.contains("!pixel_") {
         return Ok(Arc::new(source));
@@ -71,7 +87,8 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 impl Sqlite {
     /// Finds the geometry, the key, the columns, the index and the extent.
     fn inspect(&mut self, parameters: &mut Parameters<'_>, is_subquery: bool) -> Result<()> {
-        let (connection, database) = (&self.database.connect()?, &self.database);
+        let database = &self.database;
+        let connection = &database.connect()?;
         let found = database.columns(connection, &self.table_for("1", Point::ZERO))?;
         let names = || found.iter().map(|column| column.0.as_str());
         let find = |wanted: &str| names().find(|name| name.eq_ignore_ascii_case(wanted));
@@ -92,10 +109,10 @@ impl Sqlite {
         let own_key = database.primary_key(connection, main);
         let key = parameters.text("key_field").or(own_key.as_deref()).and_then(find).or(find("rowid")).map(quoted);
         let has_rowid = !is_subquery && connection.prepare(&format!("SELECT rowid FROM {}", self.table)).is_ok();
-        self.key = key.unwrap_or(if has_rowid { "rowid" } else { "NULL" }.to_owned());
+        self.key = key.unwrap_or(if has_rowid { "rowid" } else { NO_KEY }.to_owned());
         let named = parameters.text("index_table");
         if parameters.get("use_spatial_index")?.unwrap_or(true)
-            && (self.key != "NULL" || self.table.contains("!intersects!"))
+            && (self.key != NO_KEY || self.table.contains("!intersects!"))
         {
             self.index = SpatialIndex::find(connection, named, main, &self.geometry);
         }
@@ -123,7 +140,7 @@ impl Sqlite {
         columns: &[String],
         mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
     ) -> Result<()> {
-        let key = if self.key == "NULL" { "rowid" } else { &self.key };
+        let key = if self.key == NO_KEY { "rowid" } else { &self.key };
         let filter = self.index.as_ref().map_or("1".to_owned(), |index| index.filter(key, extent));
         let outer = if self.table.contains("!intersects!") { "1" } else { &filter };
         let names: String = columns.iter().map(|name| format!(", {}", quoted(name))).collect();
