@@ -55,7 +55,7 @@ impl Tile {
     /// Checks the tile against the expiries that have come since its last check.
     pub(super) fn check(&self, set: &TileSet, id: TileId, expiries: &Expiries) -> Validity {
         let checked = self.provenance.checked.load(Ordering::Acquire);
-        if checked == expiries.position() || set.published.archive.is_some() {
+        if checked == expiries.position() || set.published.archive().is_some() {
             return Validity::Unchanged;
         }
 

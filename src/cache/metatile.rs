@@ -32,12 +32,13 @@ enum Content {
 impl<'a> Drawn<'a> {
     pub fn new(set: &'a TileSet, metatile: Metatile, cancellation: Cancellation) -> Result<Self> {
         let published = &set.published;
-        let map = &published.map;
+        let style = published.require_style()?;
+        let map = &style.map;
         let view = View { cancellation, ..set.view(metatile) };
 
         let content = if set.format == Format::Pbf {
             let options = &published.settings.vector;
-            let visible = &published.visible_columns;
+            let visible = &style.visible_columns;
             Content::Vector(vector::MetatileFeatures::fetch(map, &view, set.tile_size(), options, visible)?)
         } else if let (Some(encoding), Some(layer)) = (set.elevation, published.elevation_layer()) {
             Content::Image(elevation(map, layer, &view, encoding)?.into())

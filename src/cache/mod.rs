@@ -129,7 +129,7 @@ impl TileCache {
 
     /// Reads a tile from its archive or the store. `in_memory` is a copy that may have been expired or replaced.
     fn read(&self, set: &TileSet, id: TileId, in_memory: Option<Tile>) -> Result<Option<Tile>> {
-        if let Some(archive) = &set.published.archive {
+        if let Some(archive) = set.published.archive() {
             let body = archive.tile(id)?.unwrap_or_default();
             let tile = Tile::new(body.into(), 0, Arc::new(Provenance::new(0, 0)));
             self.memory.insert(set, id, tile.clone());

@@ -150,7 +150,7 @@ impl TileSet {
 
     /// How long a tile of this level stays fresh, if not for ever.
     pub fn ttl(&self, zoom: u8) -> Option<Duration> {
-        if self.published.archive.is_some() {
+        if self.published.archive().is_some() {
             return None;
         }
         self.published.settings.tiles.ttl.as_ref()?.at(zoom)
@@ -167,11 +167,12 @@ impl TileSet {
         let width = metatile.columns * self.tile_size();
         let height = metatile.rows * self.tile_size();
         let view = View::new(grid.crs.clone(), grid.metatile_extent(metatile), width, height);
+        let style_crs = self.published.style().map_or(&grid.crs, |style| &style.map.sheet.crs);
 
         View {
             scale_factor: self.density.into(),
             variables: self.variables.as_ref().unwrap_or(&self.published.variables).clone(),
-            style_unit: self.published.map.sheet.crs.scale_unit(),
+            style_unit: style_crs.scale_unit(),
             buffer: Some(self.published.buffer),
             ..view
         }

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use serde_json::{Value, json};
 
 use super::TileSet;
+use crate::catalog::{Content, Style};
 use crate::encode::Format;
 use crate::error::Result;
 use crate::geometry::Rect;
@@ -41,16 +42,19 @@ impl TileSet {
             }
         }
 
-        match (self.format, &published.archive) {
-            (Format::Pbf, Some(archive)) => {
+        match (self.format, &published.content) {
+            (Format::Pbf, Content::Archive(archive)) => {
                 let layers = archive.metadata().document["vector_layers"].as_array();
                 document["vector_layers"] = layers.cloned().unwrap_or_default().into();
             }
-            (Format::Pbf, None) => document["vector_layers"] = self.vector_layers(&zooms)?.into(),
+            (Format::Pbf, Content::Style(style)) => {
+                document["vector_layers"] = self.vector_layers(style, &zooms)?.into()
+            }
             _ => document["tileSize"] = self.tile_size().into(),
         }
 
-        if let Some(encoding) = published.archive.as_ref().and_then(|it| it.metadata().document["encoding"].as_str()) {
+        if let Some(encoding) = published.archive().and_then(|archive| archive.metadata().document["encoding"].as_str())
+        {
             document["encoding"] = encoding.into();
         }
         if let Some(encoding) = self.elevation {
@@ -60,8 +64,8 @@ impl TileSet {
     }
 
     /// Layers of the same name share one entry. A layer that is shown at none of the levels has none.
-    fn vector_layers(&self, levels: &RangeInclusive<u8>) -> Result<Vec<Value>> {
-        let map = &self.published.map;
+    fn vector_layers(&self, style: &Style, levels: &RangeInclusive<u8>) -> Result<Vec<Value>> {
+        let map = &style.map;
         let options = &self.published.settings.vector;
         let layers = options.layers(map);
 
@@ -81,7 +85,7 @@ impl TileSet {
 
             let mut fields = serde_json::Map::new();
             for layer in same_name() {
-                for column in options.columns(layer, &self.published.visible_columns)? {
+                for column in options.columns(layer, &style.visible_columns)? {
                     fields.insert(column.name, field_type(column.kind).into());
                 }
             }

@@ -1,13 +1,13 @@
-//! One map that is published, with its settings resolved.
+//! One entry of the catalog, with its settings resolved: a styled map or an archive.
 
-use std::ops::RangeInclusive;
+use std::ops::{Deref, RangeInclusive};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::content::{Content, Style};
 use super::fingerprint::Fingerprint;
-use super::opened::Opened;
 use super::version;
-use crate::archive::Archive;
+use crate::archive::{self, Archive};
 use crate::config::MapSettings;
 use crate::crs::{Crs, GLOBE};
 use crate::encode::Format;
@@ -15,45 +15,79 @@ use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
-use crate::map::{Layer, Map, VisibleColumns};
+use crate::map::{Layer, Map};
 use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
 /// The same as renderd's.
 const DEFAULT_BUFFER: u32 = 128;
 const DEFAULT_MAX_ZOOM: u32 = 22;
+const MAX_LOAD_ATTEMPTS: u32 = 3;
+/// Bounds that are a point or a line grow by this many degrees, as clients need an area.
+const MIN_BOUNDS_PADDING: f64 = 0.001;
 
 pub struct Published {
     pub name: String,
     pub settings: MapSettings,
-    pub map: Map,
-    pub visible_columns: VisibleColumns,
+    pub content: Content,
     pub grids: Vec<Grid>,
+    /// How many tiles a side of a metatile has.
     pub metatile: u32,
+    /// How far around a metatile labels are placed, in pixels.
     pub buffer: u32,
-    /// The default of each.
+    /// The default value of each variable.
     pub variables: Arc<Variables>,
-    /// Tiles that are ready, in place of a style. The map then has no layers.
-    pub archive: Option<Box<dyn Archive>>,
     /// A hash of all that its pictures depend on, but for what is in a database.
     pub version: u128,
     /// The same with each grid.
     pub grid_versions: version::GridVersions,
+    /// Of all its files.
     pub(super) fingerprint: Fingerprint,
-    data_fingerprint: Fingerprint,
-    has_vector_tiles: bool,
-    is_remote: bool,
+}
+
+/// An entry that is known to have a style, for the protocols that draw any view.
+#[derive(Clone)]
+pub struct StyledMap {
+    pub entry: Arc<Published>,
+    style: Arc<Style>,
+}
+
+impl StyledMap {
+    /// `None` for an archive.
+    pub fn of(entry: &Arc<Published>) -> Option<Self> {
+        match &entry.content {
+            Content::Style(style) => Some(Self { entry: entry.clone(), style: style.clone() }),
+            Content::Archive(_) => None,
+        }
+    }
+
+    pub fn map(&self) -> &Map {
+        &self.style.map
+    }
+
+    /// Whether its images have no transparent pixels, unless a layer erases some.
+    pub fn is_opaque(&self) -> bool {
+        self.map().sheet.background.is_some_and(|color| color.alpha == u8::MAX)
+    }
+}
+
+impl Deref for StyledMap {
+    type Target = Arc<Published>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.entry
+    }
 }
 
 impl Published {
-    /// A file that changed while it was read may not be what its hash says, and then all is read again.
+    /// If a file changes while it is read, its hash may not match what was loaded, so everything is read again.
     pub(super) fn load(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
-        for _ in 0..3 {
+        for _ in 0..MAX_LOAD_ATTEMPTS {
             let started = SystemTime::now();
             let published = Self::read(name, settings, fonts, grids)?;
-            if !published.fingerprint.changed_between(started, SystemTime::now())
-                && !published.fingerprint.has_changed()
-            {
+
+            let files = &published.fingerprint;
+            if !files.changed_between(started, SystemTime::now()) && !files.has_changed() {
                 return Ok(published);
             }
         }
@@ -61,146 +95,167 @@ impl Published {
     }
 
     fn read(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
-        let Opened { map, archive, grids } = Opened::new(name, settings, fonts, grids)?;
-        let (fingerprint, is_remote) = (
-            Fingerprint::of(map.files.iter().chain(&settings.archive)),
-            map.all_layers().iter().any(|it| it.is_remote()),
-        );
-        let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(map.sheet.buffer_size).unwrap_or(DEFAULT_BUFFER);
-        let (version, grid_versions) = version::hash(&map, settings, &fingerprint, buffer, &grids)?;
+        let (content, grids) = Content::open(name, settings, fonts, grids)?;
+        let fingerprint = match &content {
+            Content::Style(style) => Fingerprint::of(&style.map.files),
+            Content::Archive(_) => Fingerprint::of(&settings.archive),
+        };
+
+        let style_buffer = content.style().and_then(|style| style.map.sheet.buffer_size);
+        let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(style_buffer).unwrap_or(DEFAULT_BUFFER);
+        let (version, grid_versions) = version::hash(&content, settings, &fingerprint, buffer, &grids)?;
+        let defaults = settings.variables.iter().map(|(name, variable)| (name.clone(), variable.default.clone()));
+
         Ok(Self {
-            version,
-            grid_versions,
-            data_fingerprint: Fingerprint::of(map.files_read_while_drawing()),
-            fingerprint,
-            archive,
-            is_remote,
-            has_vector_tiles: !settings.vector.layers(&map).is_empty(),
-            visible_columns: VisibleColumns::new(&map, &settings.columns),
             name: name.to_owned(),
-            variables: Arc::new(
-                settings.variables.iter().map(|(name, it)| (name.clone(), it.default.clone())).collect(),
-            ),
             settings: settings.clone(),
+            content,
             grids,
             metatile: settings.tiles.metatile.map_or(DEFAULT_METATILE, |side| side.0),
             buffer,
-            map,
+            variables: Arc::new(defaults.collect()),
+            version,
+            grid_versions,
+            fingerprint,
         })
     }
 
-    /// The variables as a URL's query sets them. `None` if it sets none.
-    pub fn variables_from(&self, query: &str) -> Result<Option<Arc<Variables>>> {
-        let mut variables = None;
-        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
-            if let Some(variable) = self.settings.variables.get(&*name).filter(|variable| variable.settable) {
-                let value = variable.read(&text).map_err(|error| error.context(&name))?;
-                Arc::make_mut(variables.get_or_insert_with(|| self.variables.clone())).insert(name.into(), value);
-            }
+    pub fn style(&self) -> Option<&Style> {
+        self.content.style()
+    }
+
+    /// For work that draws, which an archive cannot do.
+    pub fn require_style(&self) -> Result<&Style> {
+        self.style().ok_or_else(|| Error::new(format!("\"{}\" is an archive, and has no style to draw", self.name)))
+    }
+
+    pub fn archive(&self) -> Option<&dyn Archive> {
+        match &self.content {
+            Content::Style(_) => None,
+            Content::Archive(archive) => Some(&**archive),
         }
-        Ok(variables.filter(|variables| *variables != self.variables))
+    }
+
+    /// The variables as a URL's query sets them. `None` if they all keep their defaults.
+    pub fn variables_from(&self, query: &str) -> Result<Option<Arc<Variables>>> {
+        let mut variables = self.variables.clone();
+        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+            let Some(variable) = self.settings.variables.get(&*name).filter(|variable| variable.settable) else {
+                continue;
+            };
+            let value = variable.read(&text).map_err(|error| error.context(&name))?;
+            Arc::make_mut(&mut variables).insert(name.into(), value);
+        }
+
+        let is_default = Arc::ptr_eq(&variables, &self.variables) || variables == self.variables;
+        Ok((!is_default).then_some(variables))
     }
 
     /// Whether a file that is read while drawing is no longer the one that was loaded.
     pub fn has_changed_data(&self) -> bool {
-        self.data_fingerprint.has_changed()
+        self.style().is_some_and(|style| style.data_fingerprint.has_changed())
     }
 
-    /// A map that waits for a database has threads of its own, so that it cannot hold up the others.
+    /// Names the threads that draw it. A map that waits for a database has its own, so that it holds up no other.
     pub fn lane(&self) -> &str {
-        if self.is_remote { &self.name } else { "" }
+        if self.style().is_some_and(|style| style.is_remote) { &self.name } else { "" }
     }
 
-    /// That of its usual tiles.
+    /// The file extension of its default tiles.
     pub fn extension(&self) -> &'static str {
-        self.archive.as_ref().map_or("png", |archive| archive.metadata().extension)
+        self.archive().map_or("png", |archive| archive.metadata().extension)
     }
 
-    /// From the style's `Parameters`, or the archive's metadata.
-    fn stated(&self, name: &str) -> Option<&str> {
-        self.archive
-            .as_ref()
-            .map_or(self.map.sheet.parameter(name), |archive| archive.metadata().document[name].as_str())
+    /// A value of the style's `Parameters`, or of the archive's metadata.
+    fn parameter(&self, name: &str) -> Option<&str> {
+        match &self.content {
+            Content::Style(style) => style.map.sheet.parameter(name),
+            Content::Archive(archive) => archive.metadata().document[name].as_str(),
+        }
     }
 
     pub fn title(&self) -> &str {
-        self.settings.title.as_deref().or(self.stated("name")).unwrap_or(&self.name)
+        self.settings.title.as_deref().or(self.parameter("name")).unwrap_or(&self.name)
     }
 
     pub fn description(&self) -> Option<&str> {
-        self.settings.description.as_deref().or(self.stated("description"))
+        self.settings.description.as_deref().or(self.parameter("description"))
     }
 
     pub fn attribution(&self) -> Option<&str> {
-        self.settings.attribution.as_deref().or(self.stated("attribution"))
+        self.settings.attribution.as_deref().or(self.parameter("attribution"))
     }
 
     /// In degrees: as configured, else those of the data, else the globe.
     pub fn bounds(&self) -> Rect {
-        let of_data = || {
-            self.map
-                .extent(&Crs::wgs84())
-                .ok()
-                .map(|extent| extent.intersection(GLOBE))
-                .filter(|extent| !extent.is_empty())
-        };
-        let bounds = self
-            .settings
-            .bounds
-            .map(Rect::from)
-            .or(self.archive.as_ref().map(|it| it.metadata().bounds))
-            .or_else(of_data)
-            .unwrap_or(GLOBE);
-        if bounds.has_area() { bounds } else { bounds.padded(0.001).intersection(GLOBE) }
+        let bounds = self.settings.bounds.map(Rect::from).or_else(|| self.content_bounds()).unwrap_or(GLOBE);
+        if bounds.has_area() { bounds } else { bounds.padded(MIN_BOUNDS_PADDING).intersection(GLOBE) }
     }
 
-    /// Longitude, latitude and zoom.
+    fn content_bounds(&self) -> Option<Rect> {
+        match &self.content {
+            Content::Style(style) => {
+                let extent = style.map.extent(&Crs::wgs84()).ok()?.intersection(GLOBE);
+                (!extent.is_empty()).then_some(extent)
+            }
+            Content::Archive(archive) => Some(archive.metadata().bounds),
+        }
+    }
+
+    /// Longitude, latitude and zoom: as configured, else as the style or archive says, else to fit the bounds.
     pub fn center(&self) -> [f64; 3] {
-        let stated = self.map.sheet.parameter("center").and_then(|text| {
-            text.split(',').map(|number| number.trim().parse().ok()).collect::<Option<Vec<f64>>>()?.try_into().ok()
-        });
-        self.settings
-            .center
-            .or(stated)
-            .or(self.archive.as_ref().and_then(|archive| archive.metadata().center))
-            .unwrap_or_else(|| {
-                let (bounds, zooms) = (self.bounds(), self.zooms(&Grid::web_mercator()));
-                let zoom = (720.0 / bounds.width().max(bounds.height())).log2().floor();
-                [bounds.centre().x, bounds.centre().y, zoom.min((*zooms.end()).into()).max((*zooms.start()).into())]
-            })
+        let stated = match &self.content {
+            Content::Style(style) => style.map.sheet.parameter("center").and_then(archive::parse_center),
+            Content::Archive(archive) => archive.metadata().center,
+        };
+        self.settings.center.or(stated).unwrap_or_else(|| self.center_of_bounds())
+    }
+
+    /// At the deepest level at which the bounds are at most two tiles across.
+    fn center_of_bounds(&self) -> [f64; 3] {
+        let bounds = self.bounds();
+        let zooms = self.zooms(&Grid::web_mercator());
+        let fitting_zoom = (2.0 * GLOBE.width() / bounds.width().max(bounds.height())).log2().floor();
+        let zoom = fitting_zoom.min((*zooms.end()).into()).max((*zooms.start()).into());
+        [bounds.centre().x, bounds.centre().y, zoom]
     }
 
     /// As the configuration says; else as the layer says; else yes, unless the style marks other layers as queryable.
     pub fn is_queryable(&self, layer: &Layer) -> bool {
-        let configured = self.settings.queryable.as_ref().map(|names| names.contains(&layer.model.name));
-        let by_default = || self.map.all_layers().iter().all(|other| other.model.queryable != Some(true));
-        layer.source.is_some() && configured.or(layer.model.queryable).unwrap_or_else(by_default)
+        if layer.source.is_none() {
+            return false;
+        }
+        if let Some(names) = &self.settings.queryable {
+            return names.contains(&layer.model.name);
+        }
+
+        let none_is_marked = || self.content.layers().iter().all(|other| other.model.queryable != Some(true));
+        layer.model.queryable.unwrap_or_else(none_is_marked)
+    }
+
+    /// The numbers of the layers that answer feature queries.
+    pub fn queryable_layers(&self) -> Vec<usize> {
+        let Some(style) = self.style() else { return Vec::new() };
+        let queryable = style.map.shown_layers().into_iter().filter(|layer| self.is_queryable(layer));
+        queryable.map(|layer| layer.number).collect()
     }
 
     /// The layer that the configuration names, or else the first that is terrain.
     pub fn elevation_layer(&self) -> Option<&Layer> {
-        self.map.all_layers().into_iter().find(|layer| match &self.settings.elevation {
+        self.content.layers().into_iter().find(|layer| match &self.settings.elevation {
             Some(name) => layer.model.name == *name,
             None => layer.source.as_ref().is_some_and(|source| source.elevation_source().is_some()),
         })
     }
 
-    pub fn queryable_layers(&self) -> Vec<usize> {
-        self.map.shown_layers().into_iter().filter(|layer| self.is_queryable(layer)).map(|layer| layer.number).collect()
-    }
-
-    /// Whether its images have no transparent pixels, unless a layer erases some.
-    pub fn is_opaque(&self) -> bool {
-        self.map.sheet.background.is_some_and(|color| color.alpha == 255)
-    }
-
     pub fn zooms(&self, grid: &Grid) -> RangeInclusive<u8> {
-        if let Some(archive) = &self.archive {
+        if let Some(archive) = self.archive() {
             return archive.metadata().min_zoom..=archive.metadata().max_zoom;
         }
-        let (min, max) =
-            (self.settings.tiles.min_zoom.map_or(0, |zoom| zoom.0), self.settings.tiles.max_zoom.map(|zoom| zoom.0));
-        let max = (max.unwrap_or(DEFAULT_MAX_ZOOM.max(min)) as u8).min(grid.max_zoom());
+
+        let min = self.settings.tiles.min_zoom.map_or(0, |zoom| zoom.0);
+        let max = self.settings.tiles.max_zoom.map_or(DEFAULT_MAX_ZOOM.max(min), |zoom| zoom.0);
+        let max = (max as u8).min(grid.max_zoom());
         (min as u8).min(max)..=max
     }
 
@@ -208,17 +263,22 @@ impl Published {
         self.grids.iter().position(|grid| grid.name == name)
     }
 
-    /// The format that tiles with this extension have.
+    /// The format of its tiles with this extension. `None` if it has no such tiles.
     pub fn format(&self, extension: &str) -> Option<Format> {
         let tiles = &self.settings.tiles;
         let (configured, default) = match extension {
             "png" => (tiles.png, Format::PNG8),
             "jpg" | "jpeg" => (tiles.jpeg, Format::JPEG),
             "webp" => (tiles.webp, Format::WEBP),
-            "pbf" | "mvt" if self.has_vector_tiles || self.archive.is_some() => (None, Format::Pbf),
+            "pbf" | "mvt" => (None, Format::Pbf),
             _ => return None,
         };
-        Some(configured.map_or(default, |format| format.0))
-            .filter(|format| self.archive.is_none() || format.extension() == self.extension())
+        let format = configured.map_or(default, |format| format.0);
+
+        let is_available = match &self.content {
+            Content::Style(style) => format != Format::Pbf || style.has_vector_tiles,
+            Content::Archive(archive) => format.extension() == archive.metadata().extension,
+        };
+        is_available.then_some(format)
     }
 }

@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::Published;
 use super::fingerprint::Fingerprint;
+use super::{Content, Published};
 use crate::config::MapSettings;
 use crate::error::Result;
 use crate::grid::Grid;
@@ -23,26 +23,31 @@ pub struct GridVersions {
 
 /// The hash for the map, and the same with each grid. It does not cover what is in a database.
 pub(super) fn hash(
-    map: &Map,
+    content: &Content,
     settings: &MapSettings,
     fingerprint: &Fingerprint,
     buffer: u32,
     grids: &[Grid],
 ) -> Result<(u128, GridVersions)> {
-    let layers = map.all_layers();
+    let layers = content.layers();
     let connections: Vec<String> = layers.iter().filter_map(|layer| layer.source.as_ref()?.access_identity()).collect();
 
     let mut hasher = Xxh3Default::new();
-    if connections.is_empty() {
-        fingerprint.hash_into(&mut hasher)?;
-        hash_settings(&mut hasher, settings, buffer, serde_json::Value::Null);
-    } else {
-        hash_files_without_passwords(&mut hasher, map)?;
-        hash_settings(&mut hasher, settings, buffer, connections.into());
+    match content.style() {
+        Some(style) if !connections.is_empty() => {
+            hash_files_without_passwords(&mut hasher, &style.map)?;
+            hash_settings(&mut hasher, settings, buffer, connections.into());
+        }
+        _ => {
+            fingerprint.hash_into(&mut hasher)?;
+            hash_settings(&mut hasher, settings, buffer, serde_json::Value::Null);
+        }
     }
 
+    // Format 1 differs only for maps that read from a database.
     let current = with_each_grid(&hasher, grids);
-    let format_1 = if is_remote(map) { OnceLock::new() } else { OnceLock::from(Some(current.clone())) };
+    let format_1 = if is_remote(content) { OnceLock::new() } else { OnceLock::from(Some(current.clone())) };
+
     let layer_buffers = layers.iter().filter_map(|layer| layer.model.buffer_size).map(|pixels| pixels.ceil() as u32);
     let reach = layer_buffers.fold(buffer, u32::max);
     Ok((hasher.digest128(), GridVersions { current, format_1, reach }))
@@ -52,7 +57,7 @@ impl Published {
     /// The hash with a grid in format 1, which left out the database's role. `None` if the role may matter, as what is
     /// stored under that hash may then show another role's rows. It may wait for the database.
     pub fn format_1_version(&self, grid: usize) -> Option<u128> {
-        let mut sources = self.map.all_layers().into_iter().filter_map(|layer| layer.source.as_ref());
+        let mut sources = self.content.layers().into_iter().filter_map(|layer| layer.source.as_ref());
         if sources.any(|source| source.may_differ_by_user()) {
             return None;
         }
@@ -60,7 +65,7 @@ impl Published {
         let versions = self.grid_versions.format_1.get_or_init(|| {
             let mut hasher = Xxh3Default::new();
             self.fingerprint.hash_into(&mut hasher).ok()?;
-            let database = is_remote(&self.map).then(|| self.settings.database.identity());
+            let database = is_remote(&self.content).then(|| self.settings.database.identity());
             hash_settings(&mut hasher, &self.settings, self.buffer, database.into());
             Some(with_each_grid(&hasher, &self.grids))
         });
@@ -68,8 +73,8 @@ impl Published {
     }
 }
 
-fn is_remote(map: &Map) -> bool {
-    map.all_layers().iter().any(|layer| layer.is_remote())
+fn is_remote(content: &Content) -> bool {
+    content.style().is_some_and(|style| style.is_remote)
 }
 
 /// A key tells nothing of a password in the stylesheet, and stays the same when that is changed.
@@ -93,7 +98,8 @@ fn hash_files_without_passwords(hasher: &mut Xxh3Default, map: &Map) -> Result<(
 
 /// Stored tiles are found by this text, so it must stay as it is.
 fn hash_settings(hasher: &mut Xxh3Default, settings: &MapSettings, buffer: u32, database: serde_json::Value) {
-    let defaults: Vec<_> = settings.variables.iter().map(|(name, it)| (name, it.default.to_json())).collect();
+    let defaults: Vec<_> =
+        settings.variables.iter().map(|(name, variable)| (name, variable.default.to_json())).collect();
     let vector = (settings.vector.buffer, &settings.vector.layers, &settings.vector.attributes);
     hasher.update(serde_json::json!([buffer, database, defaults, vector, settings.elevation]).to_string().as_bytes());
 }

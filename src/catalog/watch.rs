@@ -82,7 +82,7 @@ fn log_changes(old: &Catalog, new: &Catalog) {
     for published in &new.maps {
         let is_new = old.maps.iter().all(|before| !Arc::ptr_eq(before, published));
         if is_new {
-            tracing::info!(map = published.name, warnings = published.map.warnings.len(), "reloaded");
+            tracing::info!(map = published.name, warnings = published.content.warnings().len(), "reloaded");
         }
     }
 

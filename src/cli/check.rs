@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use super::GlobalOptions;
-use crate::catalog::Catalog;
+use crate::archive::Metadata;
+use crate::catalog::{Catalog, Content};
 use crate::error::{Error, Result, output};
 use crate::map::Map;
 
@@ -24,14 +25,17 @@ impl Check {
     pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
         let config = global.configure(std::slice::from_ref(&self.input))?;
         // The end of the process frees the maps far sooner than dropping them would.
-        let maps = Catalog::check(&config)?.leak();
+        let entries = Catalog::check(&config)?.leak();
 
         super::show_all_warnings(&config.warnings);
         let mut warnings = config.warnings.len();
-        for (name, map) in maps {
-            super::show_all_warnings(&map.warnings);
-            warnings += map.warnings.len();
-            print_summary(name, map);
+        for (name, content) in entries {
+            super::show_all_warnings(content.warnings());
+            warnings += content.warnings().len();
+            match content {
+                Content::Style(style) => print_style(name, &style.map),
+                Content::Archive(archive) => print_archive(name, archive.metadata()),
+            }
         }
 
         if self.strict && warnings > 0 {
@@ -41,7 +45,12 @@ impl Check {
     }
 }
 
-fn print_summary(name: &str, map: &Map) {
+fn print_archive(name: &str, metadata: &Metadata) {
+    let Metadata { extension, min_zoom, max_zoom, .. } = metadata;
+    output::print(format_args!("{name}: an archive of {extension} tiles, at levels {min_zoom}-{max_zoom}"));
+}
+
+fn print_style(name: &str, map: &Map) {
     let layers = map.all_layers();
     let styles = map.sheet.styles.len();
     let rules: usize = map.sheet.styles.iter().map(|style| style.rules.len()).sum();

@@ -66,10 +66,7 @@ impl Seed {
         let catalog = ManuallyDrop::new(Catalog::load(self.configure(global)?)?);
         let config = &catalog.config;
         let published = &catalog.maps[0];
-        if published.archive.is_some() {
-            return Err(Error::new(format!("\"{}\" is an archive, and has no style to draw", published.name)));
-        }
-        super::show_warnings(&published.map.warnings);
+        super::show_warnings(&published.require_style()?.map.warnings);
 
         let set = self.tile_set(published)?;
         let selection = self.selection.resolve(set.grid(), published.settings.bounds.map(Into::into))?;

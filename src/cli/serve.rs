@@ -36,7 +36,7 @@ impl Serve {
         let catalog = watched.current();
         super::show_warnings(&catalog.config.warnings);
         for published in &catalog.maps {
-            super::show_warnings(&published.map.warnings);
+            super::show_warnings(published.content.warnings());
         }
 
         let app = Arc::new(App { tiles: TileCache::new(&catalog.config)?, catalog: watched });

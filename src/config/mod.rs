@@ -39,7 +39,7 @@ pub struct Config {
     pub path: Option<PathBuf>,
     /// The names of the maps, in the order of that file.
     #[serde(skip)]
-    pub order: Vec<String>,
+    order: Vec<String>,
     #[serde(skip)]
     pub warnings: Vec<Error>,
 }
@@ -227,6 +227,11 @@ impl Config {
 
     fn is_configuration(path: &Path) -> bool {
         has_extension(path, "toml") || has_extension(path, "conf")
+    }
+
+    /// Where a map comes in the file, for listing the maps in that order.
+    pub fn position_of(&self, map: &str) -> Option<usize> {
+        self.order.iter().position(|name| name == map)
     }
 
     /// The settings that a running server cannot change.

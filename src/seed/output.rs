@@ -71,7 +71,7 @@ fn open_archive(path: &Path, set: &TileSet, local_job: Option<&Job>, mode: Mode)
     };
 
     // The centre is written into the archive, so wait for the data's extent. If that fails, the globe's is used.
-    let _ = set.published.map.wait_for_extent(&Crs::wgs84());
+    let _ = set.published.require_style()?.map.wait_for_extent(&Crs::wgs84());
 
     let zooms = job.zooms();
     let metadata = Metadata {

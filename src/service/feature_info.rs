@@ -74,12 +74,13 @@ pub fn find(
     layers: &[usize],
     max_per_layer: usize,
 ) -> crate::Result<Vec<Hit>> {
-    let all_layers = published.map.all_layers();
-    let visible = &published.visible_columns;
+    let style = published.require_style()?;
+    let all_layers = style.map.all_layers();
+    let visible = &style.visible_columns;
     let mut counts = vec![0; all_layers.len()];
     let mut hits = Vec::new();
 
-    for mut found in identify(&published.map, view, pixel, layers)? {
+    for mut found in identify(&style.map, view, pixel, layers)? {
         if counts[found.layer] == max_per_layer {
             continue;
         }

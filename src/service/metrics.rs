@@ -44,7 +44,7 @@ pub fn page(request: &Request<'_>) -> Reply {
 fn seconds_by_layer(catalog: &Catalog) -> BTreeMap<String, f64> {
     let mut seconds = BTreeMap::new();
     for published in &catalog.maps {
-        for layer in published.map.all_layers() {
+        for layer in published.content.layers() {
             let Some((query, _, drawing)) = layer.stats.totals() else { continue };
 
             for (step, duration) in [("query", query), ("draw", drawing)] {

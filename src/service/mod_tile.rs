@@ -63,7 +63,7 @@ pub async fn status(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<
 /// `/dirty`: expires the tile and has it drawn anew.
 pub fn dirty(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<Reply, HttpError> {
     authorize(request)?;
-    if set.published.archive.is_some() {
+    if set.published.archive().is_some() {
         return Err(HttpError::bad_request("the tiles of an archive cannot be drawn anew"));
     }
 

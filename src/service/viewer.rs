@@ -112,7 +112,7 @@ fn describe(published: &Published) -> serde_json::Value {
         "maxzoom": zooms.end(),
         "version": format!("{:x}", published.version >> VERSION_SHIFT),
         "extension": published.extension(),
-        "drawn": published.archive.is_none(),
+        "drawn": published.style().is_some(),
         "elevation": published.elevation_layer().is_some(),
         "vector": published.format("pbf").is_some(),
         "queryable": !published.queryable_layers().is_empty(),

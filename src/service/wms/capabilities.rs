@@ -4,7 +4,7 @@ use std::f64::consts::SQRT_2;
 
 use super::query::{self, LAYER_STYLE, MAP_STYLE};
 use super::{Version, layers};
-use crate::catalog::{Catalog, Published};
+use crate::catalog::{Catalog, StyledMap};
 use crate::crs::{Crs, GLOBE, HALF_WORLD, PIXEL_SIZE};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
@@ -81,7 +81,7 @@ fn offered_systems(catalog: &Catalog) -> Vec<Crs> {
     let mut named: Vec<&Crs> = catalog.config.wms.crs.iter().map(|crs| &crs.0).collect();
     for published in &maps {
         named.extend(published.grids.iter().map(|grid| &grid.crs));
-        named.push(&published.map.sheet.crs);
+        named.push(&published.map().sheet.crs);
     }
 
     let mut systems = vec![Crs::web_mercator(), Crs::wgs84()];
@@ -190,7 +190,7 @@ impl Writer<'_> {
     }
 
     /// WMS-C counts tiles from the bottom left, as TMS does, so it cannot describe every grid.
-    fn tile_sets(&mut self, published: &Published) {
+    fn tile_sets(&mut self, published: &StyledMap) {
         for grid in published.grids.iter().filter(|grid| grid.crs.epsg().is_some() && grid.starts_at_bottom()) {
             let resolutions: Vec<_> = published.zooms(grid).map(|zoom| grid.resolution(zoom).to_string()).collect();
 
@@ -224,7 +224,7 @@ impl Writer<'_> {
         self.xml.close("Layer");
     }
 
-    fn map(&mut self, published: &Published) {
+    fn map(&mut self, published: &StyledMap) {
         let queryable = u8::from(!published.queryable_layers().is_empty());
         let opaque = u8::from(published.is_opaque());
 
@@ -233,22 +233,22 @@ impl Writer<'_> {
         self.xml.text("Title", published.title());
         self.xml.each("Abstract", published.description());
         self.bounds(published.bounds(), |crs| {
-            published.map.extent(crs).ok().filter(|_| published.settings.bounds.is_none() && !crs.is_geographic())
+            published.map().extent(crs).ok().filter(|_| published.settings.bounds.is_none() && !crs.is_geographic())
         });
         if let Some(attribution) = published.attribution() {
             self.xml.open("Attribution").text("Title", attribution).close("Attribution");
         }
 
         // The URL has no LAYER, which QGIS then adds: a layer that inherits the style still gets its own legend.
-        let legend = Legend::new(&published.map, &published.map.shown_layers(), None, None);
+        let legend = Legend::new(published.map(), &published.map().shown_layers(), None, None);
         self.style(MAP_STYLE, &format!("LAYERS={}", url_encoded(&published.name)), &legend);
 
-        self.layers(published, &published.map.layers, &mut Vec::new());
+        self.layers(published, &published.map().layers, &mut Vec::new());
         self.xml.close("Layer");
     }
 
     /// Layers of one name are a single WMS layer. `listed` has the names that are in the document already.
-    fn layers(&mut self, published: &Published, siblings: &[Layer], listed: &mut Vec<String>) {
+    fn layers(&mut self, published: &StyledMap, siblings: &[Layer], listed: &mut Vec<String>) {
         for layer in siblings.iter().filter(|layer| layer.model.enabled) {
             let name = layers::name(published, layer);
             if listed.contains(&name) {
@@ -264,8 +264,8 @@ impl Writer<'_> {
     }
 
     /// Writes all of a layer but its children.
-    fn open_layer(&mut self, published: &Published, layer: &Layer, name: &str) {
-        let namesakes = published.map.shown_layers().into_iter().filter(|other| other.model.name == layer.model.name);
+    fn open_layer(&mut self, published: &StyledMap, layer: &Layer, name: &str) {
+        let namesakes = published.map().shown_layers().into_iter().filter(|other| other.model.name == layer.model.name);
         let members: Vec<&Layer> = namesakes.flat_map(Layer::family).collect();
         let queryable = u8::from(members.iter().any(|member| published.is_queryable(member)));
 
@@ -276,11 +276,11 @@ impl Writer<'_> {
         self.layer_bounds(&members);
 
         if layer.children.is_empty() {
-            let legend = Legend::new(&published.map, &members, None, None);
+            let legend = Legend::new(published.map(), &members, None, None);
             self.style(LAYER_STYLE, &format!("LAYER={}", url_encoded(name)), &legend);
         }
 
-        let sheet = &published.map.sheet;
+        let sheet = &published.map().sheet;
         let scales = members.iter().map(|member| member.scales(sheet)).reduce(ScaleRange::union);
         self.scales(scales.unwrap_or(ScaleRange::ALL), sheet.crs.scale_unit());
     }

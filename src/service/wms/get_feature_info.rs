@@ -60,7 +60,7 @@ fn read_query_layers(
         }
 
         let draws_them = |group: &LayerGroup| {
-            Arc::ptr_eq(&group.published, &queried.published)
+            Arc::ptr_eq(&group.published.entry, &queried.published.entry)
                 && group.members().iter().any(|layer| numbers.contains(&layer.number))
         };
         let Some(index) = query.groups.iter().position(draws_them) else {

@@ -20,16 +20,16 @@ pub async fn answer(request: &Request<'_>, parameters: &Parameters) -> Result<Re
 
     // WMS has true scales, and a style has scales in its own unit.
     let true_scale = parameters.optional_number("SCALE", 0.0..=MAX_SCALE_DENOMINATOR)?;
-    let scale = true_scale.map(|scale| ScaleDenominator(scale) / published.map.sheet.crs.scale_unit());
+    let scale = true_scale.map(|scale| ScaleDenominator(scale) / published.map().sheet.crs.scale_unit());
     let scale_factor = read_scale_factor(parameters)?.min(MAX_SCALE_FACTOR);
 
     let rule = parameters.get("RULE").map(str::to_owned);
-    if rule.is_some() && Legend::new(&published.map, &group.members(), None, rule.as_deref()).is_empty() {
+    if rule.is_some() && Legend::new(published.map(), &group.members(), None, rule.as_deref()).is_empty() {
         return Err(HttpError::invalid("RULE", "is not the name of one of the layer's rules"));
     }
 
     let draw = move |_| {
-        let legend = Legend::new(&group.published.map, &group.members(), scale, rule.as_deref());
+        let legend = Legend::new(group.published.map(), &group.members(), scale, rule.as_deref());
         let image = legend.draw(output.fill_color(), scale_factor, &group.variables)?;
         encode(image.whole(), &output.format)
     };

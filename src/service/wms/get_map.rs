@@ -70,7 +70,7 @@ fn draw_groups(
         let omits_background = group.layers.is_some() || output.overrides_background();
         let background = omits_background.then_some(Color::CLEAR);
         let view = View { background, cancellation: cancellation.clone(), ..query.view_of(group) };
-        image.overlay(&render(&group.published.map, &view)?);
+        image.overlay(&render(group.published.map(), &view)?);
     }
     Ok(image)
 }

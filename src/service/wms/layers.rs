@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::catalog::Published;
+use crate::catalog::StyledMap;
 use crate::error::Error;
 use crate::http::{HttpError, Request};
 use crate::map::Layer;
@@ -12,7 +12,7 @@ use crate::style::expr::Variables;
 /// Layers of one map that are drawn in one go, so that their labels keep clear of each other.
 #[derive(Clone)]
 pub struct LayerGroup {
-    pub published: Arc<Published>,
+    pub published: StyledMap,
     /// The layers' numbers; `None` for the whole map, with its background.
     pub layers: Option<Vec<usize>>,
     pub variables: Arc<Variables>,
@@ -21,7 +21,7 @@ pub struct LayerGroup {
 impl LayerGroup {
     /// All the layers that are drawn, the nested ones too.
     pub fn members(&self) -> Vec<&Layer> {
-        let map = &self.published.map;
+        let map = self.published.map();
         let Some(numbers) = &self.layers else { return map.shown_layers() };
 
         let all = map.all_layers();
@@ -30,31 +30,31 @@ impl LayerGroup {
 }
 
 /// A layer's name in WMS. A comma is replaced, as it would split the name in a list.
-pub fn name(published: &Published, layer: &Layer) -> String {
+pub fn name(published: &StyledMap, layer: &Layer) -> String {
     format!("{}:{}", published.name, layer.model.name.replace(',', "_"))
 }
 
 /// The map, or the layers, of the name `wanted`. An error blames `parameter`.
 pub fn find(request: &Request<'_>, parameter: &'static str, wanted: &str) -> Result<LayerGroup, HttpError> {
     let map_name = wanted.split(':').next().unwrap_or(wanted);
-    let Some(published) = request.catalog.find(map_name).filter(|published| published.archive.is_none()) else {
+    let Some(published) = request.catalog.find(map_name).and_then(StyledMap::of) else {
         let known = request.catalog.styled().iter().map(|published| published.name.clone()).collect();
         return Err(not_defined(parameter, wanted, known));
     };
 
-    let variables = request.variables(published)?.unwrap_or_else(|| published.variables.clone());
+    let variables = request.variables(&published)?.unwrap_or_else(|| published.variables.clone());
     if published.name == wanted {
-        return Ok(LayerGroup { published: published.clone(), layers: None, variables });
+        return Ok(LayerGroup { published, layers: None, variables });
     }
 
-    let shown = published.map.shown_layers();
-    let matching = shown.iter().filter(|layer| name(published, layer) == wanted);
+    let shown = published.map().shown_layers();
+    let matching = shown.iter().filter(|layer| name(&published, layer) == wanted);
     let numbers: Vec<usize> = matching.map(|layer| layer.number).collect();
     if numbers.is_empty() {
-        let known = shown.iter().map(|layer| name(published, layer)).collect();
+        let known = shown.iter().map(|layer| name(&published, layer)).collect();
         return Err(not_defined(parameter, wanted, known));
     }
-    Ok(LayerGroup { published: published.clone(), layers: Some(numbers), variables })
+    Ok(LayerGroup { published, layers: Some(numbers), variables })
 }
 
 fn not_defined(parameter: &'static str, wanted: &str, known: Vec<String>) -> HttpError {
@@ -74,7 +74,7 @@ pub fn find_all(request: &Request<'_>, parameter: &'static str, names: &str) -> 
 /// Merges neighbouring groups that are layers of the same map.
 pub fn merge_neighbours(mut groups: Vec<LayerGroup>) -> Vec<LayerGroup> {
     groups.dedup_by(|next, previous| match (&mut previous.layers, &next.layers) {
-        (Some(layers), Some(more)) if Arc::ptr_eq(&previous.published, &next.published) => {
+        (Some(layers), Some(more)) if Arc::ptr_eq(&previous.published.entry, &next.published.entry) => {
             layers.extend(more);
             true
         }

@@ -74,7 +74,7 @@ impl MapQuery {
         View {
             variables: group.variables.clone(),
             layers: group.layers.clone(),
-            style_unit: group.published.map.sheet.crs.scale_unit(),
+            style_unit: group.published.map().sheet.crs.scale_unit(),
             buffer: Some(group.published.buffer),
             ..self.view.clone()
         }

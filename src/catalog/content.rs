@@ -1,0 +1,156 @@
+//! What an entry of the catalog gets its tiles from: opening it, and checking the entry's settings against it.
+
+use std::sync::Arc;
+
+use super::fingerprint::Fingerprint;
+use crate::archive::{self, Archive};
+use crate::config::MapSettings;
+use crate::error::{Error, Kind, Result};
+use crate::grid::Grid;
+use crate::label::Fonts;
+use crate::map::{Layer, Map, Options, VisibleColumns};
+
+pub enum Content {
+    /// A stylesheet, which can be drawn in any view.
+    Style(Arc<Style>),
+    /// Tiles that are ready, in MBTiles or PMTiles.
+    Archive(Box<dyn Archive>),
+}
+
+/// A stylesheet with its data opened, and what follows from it together with the settings.
+pub struct Style {
+    pub map: Map,
+    pub visible_columns: VisibleColumns,
+    /// Of the files that are read while drawing.
+    pub(super) data_fingerprint: Fingerprint,
+    pub(super) has_vector_tiles: bool,
+    /// Whether a layer reads from a database.
+    pub(super) is_remote: bool,
+}
+
+impl Content {
+    /// Also returns the grids that it is published on, out of `known_grids`.
+    pub(super) fn open(
+        name: &str,
+        settings: &MapSettings,
+        fonts: &Fonts,
+        known_grids: &[Grid],
+    ) -> Result<(Self, Vec<Grid>)> {
+        let in_section = |error: Error| error.context(format_args!("[maps.{name}]"));
+
+        if let Some(path) = &settings.archive {
+            let archive = archive::open(path)?;
+            check_layer_names(settings, &[]).map_err(in_section)?;
+            let grid = Grid::web_mercator_with_tile_size(archive.metadata().tile_size);
+            return Ok((Self::Archive(archive), vec![grid]));
+        }
+
+        let options = Options { fonts: fonts.clone(), database: settings.database.parameters() };
+        let map = Map::load(&settings.style, &options)?;
+        let grids = choose_grids(settings, known_grids).map_err(in_section)?;
+        check_georeferencing(&map)?;
+        check_layer_names(settings, &map.all_layers()).map_err(in_section)?;
+        Ok((Self::Style(Arc::new(Style::new(map, settings))), grids))
+    }
+
+    pub(super) fn style(&self) -> Option<&Style> {
+        match self {
+            Self::Style(style) => Some(style),
+            Self::Archive(_) => None,
+        }
+    }
+
+    /// What was ignored or guessed while loading.
+    pub fn warnings(&self) -> &[Error] {
+        self.style().map_or(&[], |style| &style.map.warnings)
+    }
+
+    /// All layers, the nested ones too. An archive has none.
+    pub fn layers(&self) -> Vec<&Layer> {
+        self.style().map(|style| style.map.all_layers()).unwrap_or_default()
+    }
+}
+
+impl Style {
+    fn new(map: Map, settings: &MapSettings) -> Self {
+        Self {
+            visible_columns: VisibleColumns::new(&map, &settings.columns),
+            data_fingerprint: Fingerprint::of(map.files_read_while_drawing()),
+            has_vector_tiles: !settings.vector.layers(&map).is_empty(),
+            is_remote: map.all_layers().iter().any(|layer| layer.is_remote()),
+            map,
+        }
+    }
+}
+
+/// The grids that the settings name, or else all.
+fn choose_grids(settings: &MapSettings, known: &[Grid]) -> Result<Vec<Grid>> {
+    let Some(names) = &settings.grids else { return Ok(known.to_vec()) };
+
+    let find = |name: &String| {
+        known.iter().find(|grid| grid.name == *name).cloned().ok_or_else(|| {
+            let error = Error::new(format!("there is no grid \"{name}\""));
+            error.suggest(name, known.iter().map(|grid| grid.name.as_str()))
+        })
+    };
+    names.iter().map(find).collect()
+}
+
+/// `kachel render` can draw a raster without georeferencing and only warns, but such a raster has no place on a grid.
+fn check_georeferencing(map: &Map) -> Result<()> {
+    let is_georeferenced = |layer: &Layer| {
+        layer.is_remote()
+            || layer.source.as_ref().is_none_or(|source| source.schema().is_ok_and(|schema| schema.is_georeferenced))
+    };
+    let Some(layer) = map.shown_layers().into_iter().find(|layer| !is_georeferenced(layer)) else { return Ok(()) };
+
+    // The warning names the file, and says what to do.
+    let warning = map.warnings.iter().find(|warning| warning.kind() == Kind::NoGeoreferencing);
+    Err(layer.blame(warning.cloned().unwrap_or_else(|| Error::new("its raster has no georeferencing"))))
+}
+
+/// Every layer and column that the settings name must exist.
+fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Result<()> {
+    let vector = &settings.vector;
+    for name in settings.queryable.iter().chain(&vector.layers).flatten().chain(&settings.elevation) {
+        layers_named(all, name)?;
+    }
+
+    for (name, listed) in &vector.attributes {
+        check_column_names(name, listed, &layers_named(all, name)?)?;
+    }
+    for (name, listed) in &settings.columns {
+        let layers: Vec<&Layer> = layers_named(all, name)?.into_iter().flat_map(Layer::with_descendants).collect();
+        check_column_names(name, listed, &layers)?;
+    }
+    Ok(())
+}
+
+/// Fails if there is none.
+fn layers_named<'m>(all: &[&'m Layer], name: &str) -> Result<Vec<&'m Layer>> {
+    let named: Vec<&Layer> = all.iter().copied().filter(|layer| layer.model.name == name).collect();
+    if named.is_empty() {
+        let error = Error::new(format!("the style has no layer \"{name}\""));
+        return Err(error.suggest(name, all.iter().map(|layer| layer.model.name.as_str())));
+    }
+    Ok(named)
+}
+
+/// Each listed column must be in one of the layers that `name` stands for.
+fn check_column_names(name: &str, listed: &[String], layers: &[&Layer]) -> Result<()> {
+    let mut known = Vec::new();
+    for layer in layers {
+        // A source that is down cannot be asked now.
+        let Ok(columns) = layer.columns() else { return Ok(()) };
+        known.extend(columns.into_iter().map(|column| column.name));
+    }
+
+    // A raster's schema has no columns, but feature queries give its bands.
+    let has_raster = layers.iter().any(|layer| layer.source.is_some() && !layer.has_features());
+    let is_band = |column: &str| column.strip_prefix("band_").is_some_and(|number| number.parse::<u16>().is_ok());
+    let exists = |column: &String| known.contains(column) || (has_raster && is_band(column));
+
+    let Some(missing) = listed.iter().find(|column| !exists(column)) else { return Ok(()) };
+    let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
+    Err(error.suggest(missing, known.iter().map(String::as_str)))
+}
