@@ -12,6 +12,7 @@ use crate::config::MapSettings;
 use crate::crs::{Crs, GLOBE};
 use crate::encode::Format;
 use crate::error::{Error, Result};
+use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::grid::Grid;
 use crate::label::Fonts;
@@ -98,7 +99,11 @@ impl Published {
         let (content, grids) = Content::open(name, settings, fonts, grids)?;
         let fingerprint = match &content {
             Content::Style(style) => Fingerprint::of(&style.map.files),
-            Content::Archive(_) => Fingerprint::of(&settings.archive),
+            Content::Archive(_) => {
+                // A commit to an MBTiles file may be only in its write-ahead log.
+                let log = settings.archive.as_deref().and_then(sqlite_file::wal_of);
+                Fingerprint::of(settings.archive.iter().chain(&log))
+            }
         };
 
         let style_buffer = content.style().and_then(|style| style.map.sheet.buffer_size);

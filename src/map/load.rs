@@ -111,9 +111,8 @@ impl Map {
         let Loader { mut warnings, files, data_files, font_files, .. } = loader;
         warnings.append(&mut symbol_warnings);
 
-        // The map's own file is a database too if the map stands for an MBTiles archive.
         let data_files = distinct(data_files);
-        let logs: Vec<_> = data_files.iter().chain(files.first()).filter_map(|it| sqlite_file::wal_of(it)).collect();
+        let logs: Vec<_> = data_files.iter().filter_map(|it| sqlite_file::wal_of(it)).collect();
         // Cache keys are made from the files in this order.
         let files = distinct([files, data_files, symbol_files, logs].into_iter().flatten());
         Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files })
