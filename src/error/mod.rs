@@ -40,6 +40,8 @@ pub(crate) enum Kind {
     Busy,
     /// A render or a query has run into its time limit.
     Timeout,
+    /// The memory budget has no room for the work.
+    OverBudget,
 }
 
 /// A suggestion may differ from the given name by one edit for this many of its bytes.
@@ -118,7 +120,7 @@ impl Error {
     pub(crate) fn is_transient(&self) -> bool {
         match self.0.kind {
             Kind::Unavailable | Kind::Busy | Kind::Timeout => true,
-            Kind::Invalid | Kind::NoGeoreferencing => false,
+            Kind::Invalid | Kind::NoGeoreferencing | Kind::OverBudget => false,
         }
     }
 

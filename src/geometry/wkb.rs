@@ -43,7 +43,7 @@ struct Reader<'a> {
     rest: &'a [u8],
     little_endian: bool,
     dialect: Dialect,
-    out: Geometry,
+    out: &'a mut Geometry,
 }
 
 /// How the points of one element are stored.
@@ -57,26 +57,32 @@ struct Layout {
 
 /// Detects the dialect from the content. Returns `None` if the bytes are damaged, or hold curves.
 pub fn read(bytes: &[u8]) -> Option<Geometry> {
+    let mut geometry = Geometry::default();
+    read_into(bytes, &mut geometry).map(|()| geometry)
+}
+
+/// Like [`read`], but replaces the content of `out`.
+pub fn read_into(bytes: &[u8], out: &mut Geometry) -> Option<()> {
     match bytes {
         [b'G', b'P', _, flags, ..] => {
             let envelope_size = GEOPACKAGE_ENVELOPE_SIZES.get(usize::from(flags >> 1 & 7))?;
-            read_dialect(bytes.get(GEOPACKAGE_HEADER + envelope_size..)?, Dialect::Standard)
+            read_dialect(bytes.get(GEOPACKAGE_HEADER + envelope_size..)?, Dialect::Standard, out)
         }
         [0, order @ (0 | 1), .., SPATIALITE_END]
             if bytes.get(SPATIALITE_HEADER - 1) == Some(&SPATIALITE_BOUNDS_END) =>
         {
             // Big-endian WKB can have the same bytes by chance.
             let dialect = Dialect::SpatiaLite { little_endian: *order == 1 };
-            read_dialect(&bytes[SPATIALITE_HEADER - 1..], dialect).or_else(|| read_dialect(bytes, Dialect::Standard))
+            read_dialect(&bytes[SPATIALITE_HEADER - 1..], dialect, out)
+                .or_else(|| read_dialect(bytes, Dialect::Standard, out))
         }
-        _ => read_dialect(bytes, Dialect::Standard),
+        _ => read_dialect(bytes, Dialect::Standard, out),
     }
 }
 
-fn read_dialect(bytes: &[u8], dialect: Dialect) -> Option<Geometry> {
-    let mut reader = Reader { rest: bytes, little_endian: true, dialect, out: Geometry::default() };
-    reader.element(0)?;
-    Some(reader.out)
+fn read_dialect(bytes: &[u8], dialect: Dialect, out: &mut Geometry) -> Option<()> {
+    out.clear();
+    Reader { rest: bytes, little_endian: true, dialect, out }.element(0)
 }
 
 impl Reader<'_> {

@@ -89,6 +89,7 @@ impl From<Error> for HttpError {
 fn summary(error: &Error) -> &'static str {
     match error.kind() {
         Kind::Invalid | Kind::NoGeoreferencing => "the map cannot be drawn or read; the server's log says why",
+        Kind::OverBudget => "the request needs more memory than the server's budget has left",
         Kind::Busy => "the server is busy; try again shortly",
         Kind::Timeout => "the request ran into a timeout",
         Kind::Unavailable => "the map's data is unavailable for the moment; try again shortly",

@@ -7,7 +7,7 @@ use super::{Map, Plan, View};
 use crate::crs::{Crs, ScaleDenominator, Transform};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
-use crate::source::{Column, Features, Query, Source};
+use crate::source::{Column, Query, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
 pub struct Layer {
@@ -132,15 +132,6 @@ impl Layer {
         let pixel =
             Point::new(unbuffered.width() / f64::from(view.width), unbuffered.height() / f64::from(view.height));
         Ok(Some(QueryArea { transform, buffered, unbuffered, clip, pixel }))
-    }
-
-    pub fn features(&self, area: &QueryArea, view: &View, columns: &[String]) -> Result<Features> {
-        let Some(source) = &self.source else { return Ok(Features::default()) };
-
-        let started = std::time::Instant::now();
-        let features = source.features(&area.query(view, columns)).map_err(|error| self.blame(error))?;
-        self.stats.add_query(started.elapsed(), features.len());
-        Ok(features)
     }
 }
 

@@ -6,6 +6,7 @@ mod layer_stats;
 mod load;
 mod plan;
 mod prefetch;
+mod reader;
 mod sources;
 mod symbols;
 mod view;
@@ -16,7 +17,8 @@ use std::path::PathBuf;
 pub use layer::{Layer, QueryArea};
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
-pub use prefetch::{Fetched, LayerRequest, Prefetch};
+pub use prefetch::{LayerRequest, Prefetch};
+pub use reader::FeatureReader;
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 

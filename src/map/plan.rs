@@ -74,9 +74,11 @@ impl Plan {
         Self { styles, columns, positions }
     }
 
-    /// For each slot, its index in the `fetched` columns. `None` stands for the plan's own columns.
-    pub fn positions(&self, fetched: Option<&[String]>) -> Cow<'_, [u32]> {
-        let Some(fetched) = fetched else { return Cow::Borrowed(&self.positions) };
+    /// For each slot, its index in the `fetched` columns.
+    pub fn positions(&self, fetched: &[String]) -> Cow<'_, [u32]> {
+        if fetched == self.columns {
+            return Cow::Borrowed(&self.positions);
+        }
 
         let find = |own_position: u32| {
             let name = self.columns.get(own_position as usize)?;

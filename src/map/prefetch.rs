@@ -1,12 +1,9 @@
 //! Asking remote sources for all of a view's layers at its start, so that later ones arrive while earlier ones draw.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use super::{Layer, QueryArea, View};
+use super::{FeatureReader, Layer, QueryArea, View};
 use crate::error::Result;
-use crate::source::Features;
-use crate::source::Pending;
 
 /// Dropping it cancels the queries that have not ended.
 #[derive(Default)]
@@ -16,10 +13,10 @@ pub struct Prefetch {
 
 /// One query, for all layers that ask the same source for the same area.
 struct SharedQuery {
-    /// The numbers of the layers that have not yet taken the result.
+    /// The numbers of the layers that have not yet read the features.
     layers: Vec<usize>,
-    columns: Arc<[String]>,
-    pending: Pending<Features>,
+    /// `None` while a layer has taken it.
+    reader: Option<FeatureReader>,
 }
 
 /// What a layer needs from its source.
@@ -28,12 +25,8 @@ pub struct LayerRequest<'a> {
     pub layer: &'a Layer,
     pub area: &'a QueryArea,
     pub columns: &'a [String],
-}
-
-pub struct Fetched {
-    pub features: Features,
-    /// The columns of a shared query: those requested and perhaps more, in any order. `None` if exactly as requested.
-    pub columns: Option<Arc<[String]>>,
+    /// How many times it reads the features.
+    pub passes: usize,
 }
 
 impl LayerRequest<'_> {
@@ -56,8 +49,10 @@ impl Prefetch {
 
             let mut layers = Vec::new();
             let mut columns: Vec<String> = Vec::new();
+            let mut passes = 0;
             for sharer in requests.iter().filter(|other| other.can_share_query_with(request)) {
                 layers.push(sharer.layer.number);
+                passes += sharer.passes;
                 for name in sharer.columns {
                     if !columns.contains(name) {
                         columns.push(name.clone());
@@ -65,32 +60,32 @@ impl Prefetch {
                 }
             }
 
-            if let Some(pending) = source.prefetch(&area.query(view, &columns)).map_err(|error| layer.blame(error))? {
-                prefetch.queries.push(SharedQuery { layers, columns: columns.into(), pending });
+            let started = source.start_features(&area.query(view, &columns)).map_err(|error| layer.blame(error))?;
+            if started.is_some() {
+                let reader = FeatureReader::new(columns.into(), passes, started);
+                prefetch.queries.push(SharedQuery { layers, reader: Some(reader) });
             }
         }
         Ok(prefetch)
     }
 
-    /// Waits for the layer's query if one was started, and otherwise asks its source now.
-    pub fn fetch(&mut self, view: &View, request: LayerRequest<'_>) -> Result<Fetched> {
-        let LayerRequest { layer, area, columns } = request;
-        let Some(position) = self.position_of(layer) else {
-            return Ok(Fetched { features: layer.features(area, view, columns)?, columns: None });
-        };
+    /// The reader of the layer's query if one was started, and otherwise one that asks the source when it is read.
+    pub fn take(&mut self, request: LayerRequest<'_>) -> FeatureReader {
+        let started = self.position_of(request.layer).and_then(|position| self.queries[position].reader.take());
+        started.unwrap_or_else(|| FeatureReader::new(request.columns.into(), request.passes, None))
+    }
 
+    /// Keeps the reader that a layer took, if other layers share its query.
+    pub fn give_back(&mut self, layer: &Layer, reader: FeatureReader) {
+        let Some(position) = self.position_of(layer) else { return };
         let query = &mut self.queries[position];
-        let (features, took) = query.pending.wait(&view.cancellation).map_err(|error| layer.blame(error))?;
-        let columns = Some(query.columns.clone());
-        query.layers.retain(|&number| number != layer.number);
 
-        // The time of a shared query counts once, for its last layer.
-        let is_last = query.layers.is_empty();
-        layer.stats.add_query(if is_last { took } else { Duration::ZERO }, features.len());
-        if is_last {
+        query.layers.retain(|&number| number != layer.number);
+        if query.layers.is_empty() {
             self.queries.remove(position);
+        } else {
+            query.reader = Some(reader);
         }
-        Ok(Fetched { features, columns })
     }
 
     fn position_of(&self, layer: &Layer) -> Option<usize> {

@@ -11,9 +11,11 @@ use crate::geometry::Point;
 use crate::label::Collisions;
 use crate::map::{Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
 use crate::paint::filter;
-use crate::source::{Feature, Projector, Source};
-use crate::style::expr::{Row, check_regexes};
+use crate::source::budget::Reservation;
+use crate::source::{FeatureBuffer, Projector, Source, Visitor};
+use crate::style::expr::{Row, Slot, check_regexes};
 use crate::style::symbolizer::Symbolizer;
+use crate::style::value::Value;
 use crate::style::{Compositing, Filter, Style};
 
 const FEATURES_PER_CANCELLATION_CHECK: usize = 16;
@@ -33,6 +35,22 @@ pub struct Pass<'a> {
     scratch: &'a mut Scratch,
     /// With a probe, the pass makes no picture, and reports each feature that it draws to the probe.
     probe: Option<&'a mut Probe>,
+}
+
+/// What all styles of a layer draw with.
+struct LayerContext<'a> {
+    plan: &'a Plan,
+    area: &'a QueryArea,
+    /// For each column that expressions name, its index in a feature's values.
+    positions: &'a [u32],
+}
+
+/// Makes one pass over some features.
+type ReadFeatures<'r> = dyn FnMut(&mut Visitor<'_>) -> Result<()> + 'r;
+
+/// How many times a layer's features are read.
+fn passes(layer: &Layer, plan: &Plan) -> usize {
+    if layer.model.group_by.is_some() { 1 } else { plan.styles.len() }
 }
 
 impl<'a> Pass<'a> {
@@ -100,49 +118,77 @@ impl<'a> Pass<'a> {
     }
 
     fn draw_feature_layer(&mut self, layer: &Layer, plan: &Plan, area: &QueryArea) -> Result<()> {
+        let view = self.view;
         let columns = match &mut self.probe {
             Some(probe) => probe.begin_layer(layer, plan)?,
             None => &plan.columns[..],
         };
-        let fetched = self.prefetch.fetch(self.view, LayerRequest { layer, area, columns })?;
-        let positions = plan.positions(fetched.columns.as_deref());
+        let mut reader = self.prefetch.take(LayerRequest { layer, area, columns, passes: passes(layer, plan) });
+        let positions = plan.positions(&reader.columns);
+        let context = LayerContext { plan, area, positions: &positions };
 
-        let started = Instant::now();
-        for features in self.group_by(layer, &fetched.features, &positions) {
-            for style in &plan.styles {
-                let compositing = &self.style(style).compositing;
-                self.composited(compositing, |pass| pass.draw_features(features, &positions, style, area))?;
-            }
+        let mut read = |visit: &mut Visitor<'_>| reader.read(layer, area, view, visit);
+        match layer.model.group_by {
+            Some((column, _)) => self.draw_groups(&context, column, &mut read)?,
+            None => self.draw_each_style(&context, &mut read)?,
         }
-        layer.stats.add_drawing(started.elapsed());
+
+        self.prefetch.give_back(layer, reader);
         Ok(())
     }
 
-    fn draw_features(
-        &mut self,
-        features: &[Feature],
-        positions: &[u32],
-        plan: &StylePlan,
-        area: &QueryArea,
-    ) -> Result<()> {
+    fn draw_each_style(&mut self, context: &LayerContext<'_>, read: &mut ReadFeatures<'_>) -> Result<()> {
+        for style in &context.plan.styles {
+            self.composited(&self.style(style).compositing, |pass| pass.draw_style(context, style, read))?;
+        }
+        Ok(())
+    }
+
+    /// Draws all styles for each run of features that have the same value in `column`.
+    fn draw_groups(&mut self, context: &LayerContext<'_>, column: Slot, read: &mut ReadFeatures<'_>) -> Result<()> {
+        let view = self.view;
+        let mut group = FeatureBuffer::default();
+        let mut group_value = Value::Null;
+        let mut reservation = Reservation::default();
+
+        read(&mut |feature| {
+            let row = feature.row(context.positions, &view.variables);
+            if *row.get(column) != group_value {
+                if !group.is_empty() {
+                    self.draw_each_style(context, &mut |visit| group.replay(visit))?;
+                }
+                group.clear();
+                group_value = row.get(column).borrowed().into_owned();
+            }
+            group.push(feature);
+            reservation.ensure(group.size(), "a group of features with the same group-by value")
+        })?;
+        self.draw_each_style(context, &mut |visit| group.replay(visit))
+    }
+
+    fn draw_style(&mut self, context: &LayerContext<'_>, plan: &StylePlan, read: &mut ReadFeatures<'_>) -> Result<()> {
+        let LayerContext { area, positions, .. } = *context;
+        let view = self.view;
         let style = self.style(plan);
         let mut projector = self.projector(area);
-        let clip = self.view.to_pixels().moved(self.canvas_origin()).apply_rect(area.clip).padded(self.filter_margin);
-        let mut painter = Painter::new(self.map, self.view, clip, &mut projector, &mut self.collisions, self.scratch);
+        let clip = view.to_pixels().moved(self.canvas_origin()).apply_rect(area.clip).padded(self.filter_margin);
+        let mut painter = Painter::new(self.map, view, clip, &mut projector, &mut self.collisions, self.scratch);
 
-        for (index, feature) in features.iter().enumerate() {
-            if index % FEATURES_PER_CANCELLATION_CHECK == 0 {
-                self.view.cancellation.check()?;
+        let mut count = 0_usize;
+        read(&mut |feature| {
+            if count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
+                view.cancellation.check()?;
             }
+            count += 1;
 
-            let row = feature.row(positions, &self.view.variables);
-            plan.each_rule(style, &row, |rule| painter.draw_rule(rule, &feature.shape, &row));
+            let row = feature.row(positions, &view.variables);
+            plan.each_rule(style, &row, |rule| painter.draw_rule(rule, feature.shape, &row));
 
             if let Some(probe) = &mut self.probe {
                 probe.record_feature(&mut painter.scratch.canvas, feature, &area.transform);
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     fn draw_raster_layer(&mut self, layer: &Layer, source: &dyn Source, plan: &Plan, area: &QueryArea) -> Result<()> {
@@ -222,12 +268,19 @@ impl<'a> Pass<'a> {
 
             let plan = layer.plan(&self.map.sheet, self.scale);
             if let Some(area) = self.query_area(layer, plan)? {
-                remote.push((layer, area, &plan.columns));
+                remote.push((layer, area, plan));
             }
         }
 
-        let requests: Vec<_> =
-            remote.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns }).collect();
+        let requests: Vec<_> = remote
+            .iter()
+            .map(|(layer, area, plan)| LayerRequest {
+                layer,
+                area,
+                columns: &plan.columns,
+                passes: passes(layer, plan),
+            })
+            .collect();
         Prefetch::start(self.view, &requests)
     }
 
@@ -238,20 +291,6 @@ impl<'a> Pass<'a> {
         }
         let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
         layer.query_area(self.map, self.view, buffer)
-    }
-
-    /// The runs of features with equal values in the layer's `group-by` column. Without one, all are one group.
-    fn group_by<'f>(&self, layer: &Layer, features: &'f [Feature], positions: &[u32]) -> Vec<&'f [Feature]> {
-        match layer.model.group_by {
-            Some((slot, _)) if !features.is_empty() => {
-                let variables = &self.view.variables;
-                let have_same_value = |a: &Feature, b: &Feature| {
-                    a.row(positions, variables).get(slot) == b.row(positions, variables).get(slot)
-                };
-                features.chunk_by(have_same_value).collect()
-            }
-            _ => vec![features],
-        }
     }
 
     fn projector(&self, area: &QueryArea) -> Projector {

@@ -1,13 +1,11 @@
 //! Records which features leave a mark on a tiny canvas around one pixel.
 
-use std::sync::Arc;
-
 use crate::crs::Transform;
 use crate::error::Result;
 use crate::geometry::{Geometry, GeometryKind, Point};
 use crate::map::{Layer, Plan, QueryArea, View};
 use crate::paint::{Canvas, Pixel};
-use crate::source::{Feature, Shape};
+use crate::source::Feature;
 use crate::style::value::Value;
 
 /// A feature that is drawn at or near the pixel.
@@ -16,7 +14,8 @@ pub struct Found {
     pub layer: usize,
     pub id: Option<i64>,
     pub properties: Vec<(String, Value<'static>)>,
-    shape: Arc<Shape>,
+    /// In the layer's CRS.
+    own_geometry: Geometry,
     /// From the layer's CRS to the view's.
     transform: Transform,
     /// From the pixel to the feature's nearest mark, in pixels.
@@ -27,7 +26,7 @@ impl Found {
     /// In the CRS of the view.
     pub fn geometry(&self) -> Geometry {
         let mut geometry = Geometry::default();
-        for (role, points) in self.shape.parts().iter() {
+        for (role, points) in self.own_geometry.parts().iter() {
             let mut points = points.to_vec();
             self.transform.apply(&mut points);
             geometry.add(role, points.into_iter().filter(|point| point.is_finite()));
@@ -93,7 +92,7 @@ impl Probe {
                 layer: layer.number,
                 id: None,
                 properties,
-                shape: Arc::new(Shape::new(Geometry::point(position))),
+                own_geometry: Geometry::point(position),
                 transform: area.transform.clone(),
                 distance_squared: 0,
             });
@@ -102,7 +101,7 @@ impl Probe {
     }
 
     /// Records the feature that was just drawn if it left a mark, and clears the canvas for the next.
-    pub fn record_feature(&mut self, canvas: &mut Canvas, feature: &Feature, transform: &Transform) {
+    pub fn record_feature(&mut self, canvas: &mut Canvas, feature: Feature<'_>, transform: &Transform) {
         let pixels = canvas.image_mut().pixels_mut();
         let nearest_mark = self.nearest_mark(pixels);
         pixels.fill(Pixel::CLEAR);
@@ -113,22 +112,31 @@ impl Probe {
         if distance_squared > 0 && feature.shape.kind == GeometryKind::Polygon {
             return;
         }
+        let property = |name: &String| {
+            let entry = self.fetched_columns.iter().zip(feature.values).find(|(column, _)| *column == name);
+            (name.clone(), entry.map(|(_, value)| value.borrowed().into_owned()).unwrap_or_default())
+        };
+        let properties = layer.columns.iter().map(property).collect();
+        let mut own_geometry = Geometry::default();
+        own_geometry.extend(feature.shape.parts());
+
         // Several styles may draw the same feature.
-        if self.found.iter().any(|found| found.layer == layer.number && Arc::ptr_eq(&found.shape, &feature.shape)) {
+        let is_same = |found: &Found| {
+            (found.layer, found.id) == (layer.number, feature.id)
+                && found.properties == properties
+                && found.own_geometry == own_geometry
+        };
+        if self.found.iter().any(is_same) {
             return;
         }
 
-        let property = |name: &String| {
-            let entry = self.fetched_columns.iter().zip(&feature.values).find(|(column, _)| *column == name);
-            (name.clone(), entry.map(|(_, value)| value.clone()).unwrap_or_default())
-        };
-        let properties = layer.columns.iter().map(property).collect();
+        let transform = transform.clone();
         self.found.push(Found {
             layer: layer.number,
             id: feature.id,
             properties,
-            shape: feature.shape.clone(),
-            transform: transform.clone(),
+            own_geometry,
+            transform,
             distance_squared,
         });
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::index::Index;
-use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Shape, Source};
+use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Geometry, Rect};
@@ -13,7 +13,7 @@ use crate::style::value::Value;
 
 struct Row {
     id: i64,
-    shape: Arc<Shape>,
+    shape: Shape,
     /// By the index of their column. Features of one file may have quite different ones.
     values: Box<[(usize, Value<'static>)]>,
 }
@@ -66,7 +66,7 @@ impl Builder {
         }
         let shape = Shape::new(geometry);
         if Rect::EVERYTHING.covers(&shape.bounds) {
-            self.rows.push(Row { id: id.unwrap_or(self.count), shape: Arc::new(shape), values });
+            self.rows.push(Row { id: id.unwrap_or(self.count), shape, values });
         }
     }
 
@@ -92,15 +92,27 @@ impl Source for Memory {
         Ok(&self.schema)
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let wanted = self.schema.positions(query.columns);
-        let feature = |position: usize| {
+        let mut values = Vec::new();
+
+        for position in self.index.search(query.extent) {
             let row = &self.rows[position];
-            let value = |&column| {
-                row.values.iter().find(|entry| Some(entry.0) == column).map_or(Value::Null, |entry| entry.1.clone())
-            };
-            Feature { id: Some(row.id), shape: row.shape.clone(), values: wanted.iter().map(value).collect() }
-        };
-        Ok(self.index.search(query.extent).into_iter().map(feature).collect())
+            values.clear();
+            values.extend(wanted.iter().map(|&column| row.value(column)));
+            visit(Feature { id: Some(row.id), shape: &row.shape, values: &values })?;
+        }
+        Ok(())
+    }
+
+    fn is_quick_to_ask(&self) -> bool {
+        true
+    }
+}
+
+impl Row {
+    fn value(&self, column: Option<usize>) -> Value<'_> {
+        let found = self.values.iter().find(|(own, _)| Some(*own) == column);
+        found.map_or(Value::Null, |(_, value)| value.borrowed())
     }
 }

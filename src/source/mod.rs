@@ -1,6 +1,9 @@
 //! Datasources: an extent and columns in, features out.
 
+pub mod budget;
+mod buffer;
 mod csv;
+mod feature;
 #[cfg_attr(not(feature = "gdal"), path = "without_gdal.rs")]
 mod gdal;
 mod geobuf;
@@ -23,16 +26,18 @@ mod topojson;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use buffer::FeatureBuffer;
+pub use feature::{Feature, Visitor};
 pub use geojson::read_shapes;
 pub use parameters::Parameters;
-pub use pending::{Pending, PendingExtent};
+pub use pending::{Pending, PendingExtent, PendingFeatures};
 pub use projector::Projector;
 pub use shape::Shape;
 
 use crate::crs::{Crs, ScaleDenominator};
 use crate::error::Result;
-use crate::geometry::{Geometry, Point, Rect};
-use crate::style::expr::{Row, Variables};
+use crate::geometry::{Point, Rect};
+use crate::style::expr::Variables;
 use crate::style::value::Value;
 use crate::threads::Cancellation;
 
@@ -56,9 +61,16 @@ pub trait Source: Send + Sync {
         self.elevation_source()?.start_extent_search()
     }
 
-    /// The features whose bounds meet the query's extent, in drawing order. A raster has none.
-    fn features(&self, _: &Query<'_>) -> Result<Features> {
-        Ok(Features::default())
+    /// Hands `visit` each feature whose bounds meet the query's extent, in drawing order. A raster has none.
+    ///
+    /// A source builds no list of them: its memory must not grow with their number.
+    fn features(&self, _: &Query<'_>, _visit: &mut Visitor<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether asking for the same features again costs no more than keeping a copy of them.
+    fn is_quick_to_ask(&self) -> bool {
+        false
     }
 
     /// Whether its data is on a server, which may be down, and changes without notice.
@@ -89,30 +101,8 @@ pub trait Source: Send + Sync {
     }
 
     /// Starts [`Self::features`] in the background. `None` if the source cannot do that.
-    fn prefetch(&self, _: &Query<'_>) -> Result<Option<Pending<Features>>> {
+    fn start_features(&self, _: &Query<'_>) -> Result<Option<Box<dyn PendingFeatures>>> {
         Ok(None)
-    }
-}
-
-pub type Features = Arc<[Feature]>;
-
-#[derive(Clone, Debug)]
-pub struct Feature {
-    /// `None` where the source has nothing that names the same feature from one query to the next.
-    pub id: Option<i64>,
-    pub shape: Arc<Shape>,
-    /// One for each of the query's columns.
-    pub values: Box<[Value<'static>]>,
-}
-
-impl Feature {
-    pub fn new(id: Option<i64>, geometry: Geometry, values: Box<[Value<'static>]>) -> Self {
-        Self { id, shape: Arc::new(Shape::new(geometry)), values }
-    }
-
-    /// The feature as expressions see it. `positions` maps an expression's column slots to indices into `values`.
-    pub fn row<'a>(&'a self, positions: &'a [u32], variables: &'a Variables) -> Row<'a> {
-        Row { values: &self.values, positions, geometry: self.shape.kind, variables }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Condvar, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
+use super::Visitor;
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::threads::Cancellation;
@@ -15,6 +16,12 @@ pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(50);
 pub trait PendingExtent: Send + Sync {
     /// An error if the search is slow. The search then goes on, for a later caller.
     fn wait_briefly(&self) -> Result<Rect>;
+}
+
+/// A query for features that a source has started. Dropping it cancels the query.
+pub trait PendingFeatures: Send {
+    /// Hands `visit` the features as they arrive.
+    fn read(self: Box<Self>, cancellation: &Cancellation, visit: &mut Visitor<'_>) -> Result<()>;
 }
 
 /// A result that is on its way. Dropping the last clone cancels the work.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use crate::crs::Transform;
-use crate::geometry::{Geometry, GeometryKind, Parts, Rect};
+use crate::geometry::{Geometry, GeometryKind, Parts, Point, Rect, Role};
 
 /// How many segments share a box.
 pub(super) const CHUNK_SEGMENTS: usize = 32;
@@ -17,11 +17,49 @@ pub struct Shape {
     projected: Mutex<Option<(Transform, Arc<Geometry>)>>,
 }
 
+impl Default for Shape {
+    fn default() -> Self {
+        Self::new(Geometry::default())
+    }
+}
+
 impl Shape {
     pub fn new(mut geometry: Geometry) -> Self {
         geometry.wind();
-        let (bounds, kind) = (geometry.parts().bounds(), geometry.parts().kind());
+        let bounds = geometry.parts().bounds();
+        let kind = geometry.parts().kind();
         Self { geometry, bounds, kind, chunk_bounds: OnceLock::new(), projected: Mutex::default() }
+    }
+
+    /// Becomes the shape that `decode` adds to an empty geometry, in the memory of the one before.
+    #[inline]
+    pub fn refill<R>(&mut self, decode: impl FnOnce(&mut Geometry) -> R) -> R {
+        self.clear();
+        let result = decode(&mut self.geometry);
+
+        self.geometry.wind();
+        self.bounds = self.geometry.parts().bounds();
+        self.kind = self.geometry.parts().kind();
+        result
+    }
+
+    /// Becomes a copy of a shape, from its points, the role and length of each part, and what is known of it.
+    pub(super) fn restore(&mut self, mut points: &[Point], parts: &[(Role, usize)], bounds: Rect, kind: GeometryKind) {
+        self.clear();
+        for &(role, length) in parts {
+            let (part, rest) = points.split_at(length);
+            self.geometry.add(role, part.iter().copied());
+            points = rest;
+        }
+        self.bounds = bounds;
+        self.kind = kind;
+    }
+
+    #[inline]
+    fn clear(&mut self) {
+        self.geometry.clear();
+        self.chunk_bounds.take();
+        *self.projected.get_mut().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
     pub fn parts(&self) -> Parts<'_> {

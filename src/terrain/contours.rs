@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::interval::Intervals;
 use super::marching;
 use crate::error::Result;
-use crate::geometry::{Geometry, Rect, Role};
+use crate::geometry::{Rect, Role};
 use crate::raster::{Kernel, upsample};
 use crate::source::raster::{Purpose, Raster, RasterSource, ReadOptions};
-use crate::source::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
+use crate::source::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::style::symbolizer::Scaling;
 use crate::style::value::Value;
 
@@ -59,28 +59,30 @@ impl Source for Contours {
         self.heights.as_raster()
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let (Some(source), Some(interval)) = (self.elevation_source(), self.intervals.at(query.scale_denominator))
         else {
-            return Ok(Features::default());
+            return Ok(());
         };
-        let Some(heights) = source.read(query, &READING)? else { return Ok(Features::default()) };
+        let Some(heights) = source.read(query, &READING)? else { return Ok(()) };
         let heights = smooth(heights, query.pixel.x);
 
         let wanted_columns = self.schema.positions(query.columns);
-        let mut features = Vec::new();
+        let mut shape = Shape::default();
+        let mut visited = Ok(());
         marching::trace(&heights, interval, query.cancellation, |level, points| {
-            let mut line = Geometry::default();
-            line.add(Role::Line, points.iter().copied());
+            shape.refill(|line| line.add(Role::Line, points.iter().copied()));
+            if visited.is_err() || !shape.bounds.intersects(&query.extent) {
+                return;
+            }
 
             let is_index = level % self.index_every == 0;
             let row = [elevation(level as f64 * interval), Value::Int(is_index.into())];
-            let values = wanted_columns.iter().map(|column| column.map(|index| row[index].clone()).unwrap_or_default());
-            features.push(Feature::new(None, line, values.collect()));
+            let value = |column: &Option<usize>| column.map(|index| row[index].clone()).unwrap_or_default();
+            let values: Vec<_> = wanted_columns.iter().map(value).collect();
+            visited = visit(Feature { id: None, shape: &shape, values: &values });
         })?;
-
-        features.retain(|feature| feature.shape.bounds.intersects(&query.extent));
-        Ok(features.into())
+        visited
     }
 }
 

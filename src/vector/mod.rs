@@ -9,8 +9,9 @@ use std::collections::BTreeMap;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Point, Rect};
-use crate::map::{Fetched, Layer, LayerRequest, Map, Prefetch, View, VisibleColumns};
-use crate::source::{Column, Feature, Features, Projector, Shape};
+use crate::map::{Layer, LayerRequest, Map, Prefetch, View, VisibleColumns};
+use crate::source::{Column, Projector, Shape};
+use crate::style::value::Value;
 use geometry::TileClipper;
 
 /// How many units a side of a tile has.
@@ -70,7 +71,8 @@ struct ProjectedLayer {
     /// The names of each feature's values.
     keys: Vec<String>,
     shows_ids: bool,
-    features: Features,
+    /// Each feature's id and values.
+    features: Vec<(Option<i64>, Vec<Value<'static>>)>,
     /// Each feature's shape in tile units.
     shapes: Vec<Shape>,
     /// For each tile, the indices of the features that may show in it.
@@ -94,17 +96,32 @@ impl MetatileFeatures {
             needed.push((layer, area, keys));
         }
         let requests: Vec<_> =
-            needed.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns }).collect();
+            needed.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns, passes: 1 }).collect();
         let mut prefetch = Prefetch::start(view, &requests)?;
 
         let mut metatile =
             Self { layers: Vec::new(), columns, rows, buffer: buffer_pixels * side / f64::from(tile_size) };
         for request in requests {
             view.cancellation.check()?;
-            let features = select_columns(prefetch.fetch(view, request)?, request.columns);
-
             let window = view.padded(buffer_pixels + CLIP_MARGIN);
-            let shapes = project(&features, Projector::new(request.area.transform.clone(), to_units, window));
+            let mut projector = Projector::new(request.area.transform.clone(), to_units, window);
+            let mut reader = prefetch.take(request);
+            // A query that layers share may bring more columns.
+            let position = |name| reader.columns.iter().position(|column| column == name);
+            let positions: Vec<usize> = request.columns.iter().filter_map(position).collect();
+
+            let mut features = Vec::new();
+            let mut shapes = Vec::new();
+            reader.read(request.layer, request.area, view, &mut |feature| {
+                let mut geometry = Geometry::default();
+                projector.visible(feature.shape, TOLERANCE, &mut geometry);
+                shapes.push(Shape::new(geometry));
+                let values = positions.iter().map(|&position| feature.values[position].borrowed().into_owned());
+                features.push((feature.id, values.collect()));
+                Ok(())
+            })?;
+            prefetch.give_back(request.layer, reader);
+
             let by_tile = metatile.index_by_tile(&shapes);
             metatile.layers.push(ProjectedLayer {
                 name: request.layer.model.name.clone(),
@@ -154,10 +171,10 @@ impl MetatileFeatures {
             });
 
             for &number in &input.by_tile[index] {
-                let feature = &input.features[number as usize];
-                let id = feature.id.filter(|_| input.shows_ids);
+                let (id, values) = &input.features[number as usize];
+                let id = id.filter(|_| input.shows_ids);
                 for geometry in clipper.clip(&input.shapes[number as usize])?.into_iter().flatten() {
-                    layer::add_feature(&mut outputs[position], id, &input.keys, &feature.values, geometry);
+                    layer::add_feature(&mut outputs[position], id, &input.keys, values, geometry);
                 }
             }
         }
@@ -178,26 +195,4 @@ impl MetatileFeatures {
         let projector = Projector::new(identity, Affine::translate(-corner), window.moved(corner).padded(CLIP_MARGIN));
         TileClipper::new(projector, window)
     }
-}
-
-/// The features with just these columns, in this order. A query that layers share may have brought more.
-fn select_columns(fetched: Fetched, wanted: &[String]) -> Features {
-    let Some(columns) = fetched.columns.filter(|columns| **columns != *wanted) else { return fetched.features };
-
-    let positions: Vec<usize> = wanted.iter().filter_map(|name| columns.iter().position(|it| it == name)).collect();
-    let select = |feature: &Feature| Feature {
-        id: feature.id,
-        shape: feature.shape.clone(),
-        values: positions.iter().map(|&position| feature.values[position].clone()).collect(),
-    };
-    fetched.features.iter().map(select).collect()
-}
-
-fn project(features: &[Feature], mut projector: Projector) -> Vec<Shape> {
-    let project_one = |feature: &Feature| {
-        let mut geometry = Geometry::default();
-        projector.visible(&feature.shape, TOLERANCE, &mut geometry);
-        Shape::new(geometry)
-    };
-    features.iter().map(project_one).collect()
 }

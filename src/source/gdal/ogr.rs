@@ -12,7 +12,7 @@ use super::dataset::{self, DatasetKind};
 use super::{GdalResult, layer};
 use crate::error::{Error, Result};
 use crate::source::memory::Builder;
-use crate::source::{Feature, Features, Parameters, Query, Schema, Source};
+use crate::source::{Feature, FeatureBuffer, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::threads::Pool;
 
 struct IndexedLayer {
@@ -126,16 +126,18 @@ fn read_all(layer: &mut impl LayerAccess, builder: &mut Builder) -> GdalResult<(
 }
 
 impl IndexedLayer {
-    fn search(&self, dataset: &Dataset, query: &Query<'_>) -> GdalResult<Vec<Feature>> {
+    fn search(&self, dataset: &Dataset, query: &Query<'_>) -> GdalResult<(Vec<Option<i64>>, FeatureBuffer)> {
         let mut layer = layer_at(dataset, self.layer_index)?;
         let [west, south, east, north] = query.extent.to_array();
         layer.set_spatial_filter_rect(west, south, east, north);
 
-        let mut features = Vec::new();
+        let mut ids = Vec::new();
+        let mut features = FeatureBuffer::default();
         layer::read_features(&mut layer, &self.schema.positions(query.columns), |id, geometry, values| {
-            features.push(Feature::new(id, geometry, values.into()));
+            ids.push(id);
+            features.push(Feature { id, shape: &Shape::new(geometry), values: &values });
         })?;
-        Ok(features)
+        Ok((ids, features))
     }
 }
 
@@ -144,12 +146,13 @@ impl Source for IndexedLayer {
         Ok(&self.schema)
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let to_error = |cause: String| dataset::error(&self.name, &cause);
-        let mut features = self.datasets.with(|dataset| self.search(dataset, query).map_err(to_error))?;
+        let (ids, features) = self.datasets.with(|dataset| self.search(dataset, query).map_err(to_error))?;
 
         // An index gives the features in its own order, which would differ from one tile to the next.
-        features.sort_by_key(|feature| feature.id);
-        Ok(features.into())
+        let mut order: Vec<usize> = (0..ids.len()).collect();
+        order.sort_by_key(|&index| ids[index]);
+        features.replay_some(order, visit)
     }
 }

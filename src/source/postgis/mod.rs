@@ -11,7 +11,9 @@ mod tokens;
 
 use std::sync::Arc;
 
-use super::{Feature, Features, Parameters, Pending, PendingExtent, Query, Schema, Source};
+use super::{
+    Feature, FeatureBuffer, Parameters, Pending, PendingExtent, PendingFeatures, Query, Schema, Shape, Source, Visitor,
+};
 use crate::error::{Error, Result};
 use crate::geometry::{Rect, wkb};
 use crate::source::postgis::client::Rows;
@@ -107,18 +109,24 @@ impl Source for Postgis {
         self.table.may_differ_by_role()
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let (features, _) = self.send_query(query)?.wait(query.cancellation)?;
-        Ok(features)
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
+        Box::new(self.send_query(query)?).read(query.cancellation, visit)
     }
 
-    fn prefetch(&self, query: &Query<'_>) -> Result<Option<Pending<Features>>> {
-        self.send_query(query).map(Some)
+    fn start_features(&self, query: &Query<'_>) -> Result<Option<Box<dyn PendingFeatures>>> {
+        Ok(Some(Box::new(self.send_query(query)?)))
+    }
+}
+
+impl PendingFeatures for Pending<Arc<FeatureBuffer>> {
+    fn read(self: Box<Self>, cancellation: &crate::threads::Cancellation, visit: &mut Visitor<'_>) -> Result<()> {
+        let (features, _) = self.wait(cancellation)?;
+        features.replay(visit)
     }
 }
 
 impl Postgis {
-    fn send_query(&self, query: &Query<'_>) -> Result<Pending<Features>> {
+    fn send_query(&self, query: &Query<'_>) -> Result<Pending<Arc<FeatureBuffer>>> {
         let layout = self.table.layout()?;
         let tokens = Tokens::of(query, layout.srid);
 
@@ -137,9 +145,9 @@ impl Postgis {
     }
 }
 
-fn read_features(rows: &Rows) -> Result<Features> {
+fn read_features(rows: &Rows) -> Result<Arc<FeatureBuffer>> {
     let fields = rows.fields();
-    let mut features = Vec::with_capacity(rows.count());
+    let mut features = FeatureBuffer::default();
     for row in 0..rows.count() {
         let Some(bytes) = rows.get(row, GEOMETRY_COLUMN) else { continue };
         let geometry = wkb::read(bytes).ok_or_else(|| {
@@ -152,7 +160,8 @@ fn read_features(rows: &Rows) -> Result<Features> {
 
         let value = |column: usize| fields[column].kind.read(rows.get(row, column));
         let id = if let Value::Int(id) = value(KEY_COLUMN) { Some(id) } else { None };
-        features.push(Feature::new(id, geometry, (FIRST_ATTRIBUTE_COLUMN..fields.len()).map(value).collect()));
+        let values: Vec<_> = (FIRST_ATTRIBUTE_COLUMN..fields.len()).map(value).collect();
+        features.push(Feature { id, shape: &Shape::new(geometry), values: &values });
     }
     Ok(features.into())
 }

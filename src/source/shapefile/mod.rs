@@ -10,7 +10,7 @@ use std::sync::Arc;
 use moka::sync::Cache;
 
 use super::index::Index;
-use super::{Feature, Features, Parameters, Query, Schema, Shape, Source};
+use super::{Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::style::value::Value;
@@ -75,12 +75,11 @@ impl Shapefile {
         decode()
     }
 
-    fn read(&self, query: &Query<'_>) -> Result<Features> {
+    fn read(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let fields = self.schema.positions(query.columns);
-        let mut features = Vec::new();
         for position in self.index.search(query.extent).into_iter().take(self.row_limit) {
             let row = self.records[position].row as usize;
-            let values = match &self.dbf {
+            let values: Vec<_> = match &self.dbf {
                 Some((part, table)) if table.is_deleted(part.bytes(), row) => continue,
                 Some((part, table)) => fields
                     .iter()
@@ -88,9 +87,9 @@ impl Shapefile {
                     .collect(),
                 None => fields.iter().map(|_| Value::Null).collect(),
             };
-            features.push(Feature { id: Some(row as i64 + 1), shape: self.shape(position)?, values });
+            visit(Feature { id: Some(row as i64 + 1), shape: &*self.shape(position)?, values: &values })?;
         }
-        Ok(features.into())
+        Ok(())
     }
 }
 
@@ -99,8 +98,12 @@ impl Source for Shapefile {
         Ok(&self.schema)
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let features = self.read(query);
+    fn is_quick_to_ask(&self) -> bool {
+        true
+    }
+
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
+        let features = self.read(query, visit);
         self.shp.check()?;
         self.dbf.iter().try_for_each(|dbf| dbf.0.check())?;
         features

@@ -9,7 +9,7 @@ use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
 use super::memory::Builder;
-use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
+use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, Rect, wkb};
 use crate::source::sql::{self, quoted};
@@ -79,7 +79,8 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let names: Vec<String> = source.schema.columns.iter().map(|column| column.name.clone()).collect();
     let columns: Vec<usize> = names.iter().map(|name| builder.column(name)).collect();
     source.select(Rect::EVERYTHING, Point::ZERO, &names, |id, geometry, values| {
-        builder.add(id, geometry, columns.iter().copied().zip(values))
+        builder.add(id, geometry, columns.iter().copied().zip(values));
+        Ok(())
     })?;
     builder.finish(parameters)
 }
@@ -138,7 +139,7 @@ impl Sqlite {
         extent: Rect,
         pixel: Point,
         columns: &[String],
-        mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>),
+        mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>) -> Result<()>,
     ) -> Result<()> {
         let key = if self.key == NO_KEY { "rowid" } else { &self.key };
         let filter = self.index.as_ref().map_or("1".to_owned(), |index| index.filter(key, extent));
@@ -162,7 +163,7 @@ impl Sqlite {
                         id,
                         geometry,
                         (0..columns.len()).map(|index| row.get_ref(index + 2).map_or(Value::Null, value)).collect(),
-                    );
+                    )?;
                 }
             }
             Ok(())
@@ -184,11 +185,9 @@ impl Source for Sqlite {
         Ok(&self.schema)
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
-        let mut features = Vec::new();
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         self.select(query.extent, query.pixel, query.columns, |id, geometry, values| {
-            features.push(Feature::new(id, geometry, values.into()))
-        })?;
-        Ok(features.into())
+            visit(Feature { id, shape: &Shape::new(geometry), values: &values })
+        })
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use prost::Message;
 
-use super::{Column, ColumnKind, Feature, Features, Parameters, Query, Schema, Source};
+use super::{Column, ColumnKind, Feature, FeatureBuffer, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::archive::{self, Archive};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -80,7 +80,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
 impl Tiles {
     /// Adds the tile's features to `features`. `None` if the tile is damaged.
-    fn decode(&self, id: TileId, bytes: &[u8], query: &Query<'_>, features: &mut Vec<Feature>) -> Option<()> {
+    fn decode(&self, id: TileId, bytes: &[u8], query: &Query<'_>, features: &mut FeatureBuffer) -> Option<()> {
         let tile = mvt::Tile::decode(&gzip::unpack(bytes)?[..]).ok()?;
         for layer in tile.layers.iter().filter(|layer| layer.name == self.layer) {
             let side = f64::from(layer.extent.unwrap_or(DEFAULT_EXTENT));
@@ -94,8 +94,13 @@ impl Tiles {
                     continue;
                 }
 
-                let values = keys.iter().map(|key| key.map_or(Value::Null, |key| layer.value(feature, key))).collect();
-                features.push(Feature::new(feature.id.map(|id| id as i64), geometry, values));
+                let values: Vec<_> =
+                    keys.iter().map(|key| key.map_or(Value::Null, |key| layer.value(feature, key))).collect();
+                features.push(Feature {
+                    id: feature.id.map(|id| id as i64),
+                    shape: &Shape::new(geometry),
+                    values: &values,
+                });
             }
         }
         Some(())
@@ -107,12 +112,12 @@ impl Source for Tiles {
         Ok(&self.schema)
     }
 
-    fn features(&self, query: &Query<'_>) -> Result<Features> {
+    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         // As in Mapnik, the deepest level whose tiles are drawn at least 256 pixels wide.
         let level = (self.grid.crs.scale_denominator(self.grid.resolution(0)) / query.scale_denominator).log2() + 1e-6;
         let z = (level as u8).min(self.max_zoom);
         if z < self.min_zoom {
-            return Ok(Features::default());
+            return Ok(());
         }
 
         let (columns, rows) = self.grid.overlapping(z, query.extent);
@@ -120,12 +125,14 @@ impl Source for Tiles {
             return Err(Error::file(&self.path, format_args!("the view needs more than {MAX_TILES} tiles")));
         }
 
-        let mut features = Vec::new();
+        let mut features = FeatureBuffer::default();
         for id in columns.flat_map(|x| rows.clone().map(move |y| TileId { z, x, y })) {
             let Some(bytes) = self.archive.tile(id)? else { continue };
             self.decode(id, &bytes, query, &mut features)
                 .ok_or_else(|| Error::file(&self.path, format_args!("the tile {id} is damaged")))?;
+            features.replay(visit)?;
+            features.clear();
         }
-        Ok(features.into())
+        Ok(())
     }
 }

@@ -27,7 +27,7 @@ type RequiredTexts<'a> = Vec<(Slot, Vec<&'a str>)>;
 /// What an expression can see of one feature.
 #[derive(Clone, Copy)]
 pub struct Row<'a> {
-    pub values: &'a [Value<'static>],
+    pub values: &'a [Value<'a>],
     /// For each slot, where its value is in `values`.
     pub positions: &'a [u32],
     pub geometry: GeometryKind,
@@ -41,7 +41,7 @@ impl<'a> Row<'a> {
         Row { values: &[], positions: &[], geometry: GeometryKind::Empty, variables: &NO_VARIABLES };
 
     #[inline]
-    pub fn get(&self, slot: Slot) -> &'a Value<'static> {
+    pub fn get(&self, slot: Slot) -> &'a Value<'a> {
         let position = self.positions.get(slot.0 as usize);
         position.and_then(|&position| self.values.get(position as usize)).unwrap_or(&Value::Null)
     }
