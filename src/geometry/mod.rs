@@ -77,6 +77,13 @@ impl Geometry {
         self.parts.clear();
     }
 
+    /// Like `clone`, but into the memory that this geometry has.
+    #[inline]
+    pub fn copy_from(&mut self, other: &Self) {
+        self.points.clone_from(&other.points);
+        self.parts.clone_from(&other.parts);
+    }
+
     pub fn reserve(&mut self, points: usize) {
         self.points.reserve(points);
     }

@@ -5,7 +5,7 @@ use fearless_simd::{dispatch, u32x4};
 
 use super::blend::{LEVEL, Solid, opacity_to_cover};
 use super::coverage::GammaCache;
-use super::{Brush, Coverage, FillRule, Image, Mask, Outline, Pixel, Surface, comp_op};
+use super::{Brush, Coverage, FillRule, Image, Mask, Outline, Pixel, SmallPolygon, Surface, comp_op};
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::CompOp;
 
@@ -82,6 +82,12 @@ impl Canvas {
     pub fn fill(&mut self, coverage: Coverage, brush: Brush<'_>, op: CompOp, trace: impl FnOnce(&mut Outline)) {
         trace(self.outline.start(self.top.image.width(), self.top.image.height()));
         self.paint_outline(coverage, brush, op);
+    }
+
+    /// The same as [`Self::fill`] with a solid brush, source-over and the even-odd rule, but quicker.
+    #[inline]
+    pub fn fill_small(&mut self, polygon: SmallPolygon<'_>, coverage: Coverage, color: Pixel) {
+        polygon.paint(&mut self.top, color, self.gamma_cache.table(coverage));
     }
 
     fn paint_outline(&mut self, coverage: Coverage, brush: Brush<'_>, op: CompOp) {

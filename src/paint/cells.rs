@@ -7,6 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f32x4, f32x16};
 
 use super::FillRule;
+use crate::geometry::{Parts, Point};
 
 /// In pixels.
 pub(super) const BLOCK_SIDE: usize = 4;
@@ -182,16 +183,14 @@ impl Accumulator<'_> {
 
     /// Adds the edge's area to each block that it crosses, for all sixteen pixels at once.
     #[inline(always)]
-    fn add_edge<S: Simd>(&mut self, simd: S, [x0, y0, x1, y1]: Edge) {
+    fn add_edge<S: Simd>(&mut self, simd: S, edge @ [x0, y0, x1, y1]: Edge) {
         if (y1 - y0).abs() < MIN_HEIGHT {
             return;
         }
 
         let (top, bottom) = (min(y0, y1), max(y0, y1));
         let (left, right) = (min(x0, x1), max(x0, x1));
-        let slope = (x1 - x0) / (y1 - y0);
-        let abs_slope = max(slope.abs(), MIN_SLOPE);
-        let direction = 1.0_f32.copysign(y1 - y0);
+        let line = EdgeLine::new(edge);
 
         let (first_band, last_band) = (block_index(top), block_index(bottom));
         self.first_band = self.first_band.min(first_band);
@@ -201,36 +200,21 @@ impl Accumulator<'_> {
         let (mut first_column, mut last_column) = (block_index(left), block_index(right));
         let is_long = last_column - first_column > 1 && last_band > first_band;
 
-        // The vectors below measure from the edge's first end.
-        let [zero, one, min_y, max_y] = [0.0, 1.0, top - y0, bottom - y0].map(|value| f32x16::splat(simd, value));
-
         for band in first_band..last_band + 1 {
             let band_y = (band as i32 * BLOCK_SIDE as i32) as f32;
             if is_long {
-                let x_at = |y: f32| min(max(x0 + (y - y0) * slope, left), right);
+                let x_at = |y: f32| min(max(x0 + (y - y0) * line.slope, left), right);
                 let upper_x = x_at(max(top, band_y));
                 let lower_x = x_at(min(bottom, band_y + BLOCK_SIDE as f32));
                 first_column = block_index(min(upper_x, lower_x));
                 last_column = block_index(max(upper_x, lower_x));
             }
 
-            // The piece of the edge within each pixel's row.
-            let rows = f32x16::from_slice(simd, &ROWS) + (band_y - y0);
-            let upper = rows.max(min_y).min(max_y);
-            let lower = (rows + 1.0).max(min_y).min(max_y);
-            let from_middle = f32x16::from_slice(simd, &COLUMNS) - (upper + lower) * (slope * 0.5);
-            let half_width = (lower - upper) * (abs_slope * 0.5);
-            let row_heights = (lower - upper).split().0.split().0 * direction;
+            let pieces = line.pieces(simd, band_y);
+            let row_heights = pieces.heights.split().0.split().0 * line.direction;
 
             for column in first_column..last_column + 1 {
-                // The part of a pixel that is right of a point is the distance to the pixel's right side, clamped
-                // to 0..1. The area is the integral of that along the piece, from its near end to its far end.
-                let distance = from_middle + ((column as i32 * BLOCK_SIDE as i32 + 1) as f32 - x0);
-                let (far, near) = (distance + half_width, distance - half_width);
-                let (far_clamped, near_clamped) = (far.max(zero).min(one), near.max(zero).min(one));
-                let within_pixel = (far_clamped - near_clamped) * (far_clamped + near_clamped) * 0.5;
-                let left_of_pixel = far.max(one) - near.max(one);
-                let area = (within_pixel + left_of_pixel) * (direction / abs_slope);
+                let area = pieces.areas(simd, &line, column);
 
                 let block = self.block(band * self.stride + column);
                 (f32x16::from_slice(simd, &block.area) + area).store_slice(&mut block.area);
@@ -240,6 +224,101 @@ impl Accumulator<'_> {
             }
         }
     }
+}
+
+/// An edge that is not horizontal, with what the formula for areas needs of it.
+struct EdgeLine {
+    x0: f32,
+    y0: f32,
+    /// Its top and bottom, measured from `y0`.
+    min_y: f32,
+    max_y: f32,
+    slope: f32,
+    abs_slope: f32,
+    /// 1 if it runs down, and -1 if it runs up.
+    direction: f32,
+}
+
+/// For each pixel of a block, the piece of an edge that is within the pixel's row.
+struct Pieces<S: Simd> {
+    /// From the piece's middle to the pixel, but for the block's own position.
+    from_middle: f32x16<S>,
+    half_width: f32x16<S>,
+    heights: f32x16<S>,
+}
+
+impl EdgeLine {
+    #[inline(always)]
+    fn new([x0, y0, x1, y1]: Edge) -> Self {
+        let slope = (x1 - x0) / (y1 - y0);
+        Self {
+            x0,
+            y0,
+            min_y: min(y0, y1) - y0,
+            max_y: max(y0, y1) - y0,
+            slope,
+            abs_slope: max(slope.abs(), MIN_SLOPE),
+            direction: 1.0_f32.copysign(y1 - y0),
+        }
+    }
+
+    /// In the band whose top is at `band_y`.
+    #[inline(always)]
+    fn pieces<S: Simd>(&self, simd: S, band_y: f32) -> Pieces<S> {
+        let min_y = f32x16::splat(simd, self.min_y);
+        let max_y = f32x16::splat(simd, self.max_y);
+
+        let rows = f32x16::from_slice(simd, &ROWS) + (band_y - self.y0);
+        let upper = rows.max(min_y).min(max_y);
+        let lower = (rows + 1.0).max(min_y).min(max_y);
+        Pieces {
+            from_middle: f32x16::from_slice(simd, &COLUMNS) - (upper + lower) * (self.slope * 0.5),
+            half_width: (lower - upper) * (self.abs_slope * 0.5),
+            heights: lower - upper,
+        }
+    }
+}
+
+impl<S: Simd> Pieces<S> {
+    /// The signed area to the right of the edge, in each pixel of the block in this column.
+    #[inline(always)]
+    fn areas(&self, simd: S, line: &EdgeLine, column: usize) -> f32x16<S> {
+        let zero = f32x16::splat(simd, 0.0);
+        let one = f32x16::splat(simd, 1.0);
+
+        // The part of a pixel that is right of a point is the distance to the pixel's right side, clamped to 0..1.
+        // The area is the integral of that along the piece, from its near end to its far end.
+        let distance = self.from_middle + ((column as i32 * BLOCK_SIDE as i32 + 1) as f32 - line.x0);
+        let (far, near) = (distance + self.half_width, distance - self.half_width);
+        let (far_clamped, near_clamped) = (far.max(zero).min(one), near.max(zero).min(one));
+        let within_pixel = (far_clamped - near_clamped) * (far_clamped + near_clamped) * 0.5;
+        let left_of_pixel = far.max(one) - near.max(one);
+        (within_pixel + left_of_pixel) * (line.direction / line.abs_slope)
+    }
+}
+
+/// The covers of rings that lie within one block. `to_edge` measures a pair of points from the block's corner.
+#[inline(always)]
+pub(super) fn block_covers<S: Simd>(
+    simd: S,
+    rule: FillRule,
+    rings: Parts<'_>,
+    to_edge: impl Fn(&[Point]) -> Edge,
+) -> [ColumnCovers; BLOCK_SIDE] {
+    let mut sum = f32x16::splat(simd, 0.0);
+    for (_, ring) in rings.iter() {
+        for pair in ring.windows(2) {
+            let edge @ [_, y0, _, y1] = to_edge(pair);
+            if (y1 - y0).abs() >= MIN_HEIGHT {
+                let line = EdgeLine::new(edge);
+                sum += line.pieces(simd, 0.0).areas(simd, &line, 0);
+            }
+        }
+    }
+
+    let mut areas = [[0.0; BLOCK_SIDE]; BLOCK_SIDE];
+    sum.store_slice(areas.as_flattened_mut());
+    to_covers(rule, areas)
 }
 
 /// One instruction, where `f32::min` needs several to handle NaN.
@@ -280,7 +359,7 @@ fn skip_to(strip: &mut Strip, x: u32, cover: ColumnCovers, strips: &mut Vec<Stri
 
 /// Applies the fill rule to signed areas.
 #[inline(always)]
-fn to_covers<const N: usize>(rule: FillRule, areas: [[f32; BLOCK_SIDE]; N]) -> [ColumnCovers; N] {
+pub(super) fn to_covers<const N: usize>(rule: FillRule, areas: [[f32; BLOCK_SIDE]; N]) -> [ColumnCovers; N] {
     let mut covers = [[0; BLOCK_SIDE]; N];
     let pairs = covers.as_flattened_mut().iter_mut().zip(areas.as_flattened());
     match rule {

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
 use crate::map::{Map, View};
-use crate::paint::{Canvas, Image, Pen, Sprites, Surface, Symbol};
+use crate::paint::{Canvas, Image, Pen, SmallPolygon, Sprites, Surface, Symbol};
 use crate::source::{Projector, Shape};
 use crate::style::SymbolId;
 use crate::style::expr::Row;
@@ -121,14 +121,14 @@ impl<'a> Painter<'a> {
         clip_as: ClipAs,
     ) {
         let reach = pen.map_or(0.0, Pen::reach);
-        let is_reshaped =
-            [&common.simplify, &common.smooth, &common.offset].iter().any(|amount| amount.get(row) != 0.0);
-        if is_reshaped || !common.transform.is_empty() || reach > VISIBLE_MARGIN * self.scale_factor {
+        if common.reshapes(row) || reach > VISIBLE_MARGIN * self.scale_factor {
             return self.build_path(common, shape, shape.parts(), row, clip_as);
         }
 
-        // The smallest kink shows when it grows a miter.
-        let tolerance = if pen.is_some_and(Pen::has_visible_miters) { 0.0 } else { THINNING_TOLERANCE };
+        // The smallest kink shows when it grows a miter, and thinning would leave little of a small polygon.
+        let is_small_polygon = pen.is_none() && self.projector.looks_smaller_than(shape, SmallPolygon::MAX_SIDE);
+        let tolerance =
+            if is_small_polygon || pen.is_some_and(Pen::has_visible_miters) { 0.0 } else { THINNING_TOLERANCE };
         self.scratch.path.clear();
         self.projector.visible(shape, tolerance, &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);

@@ -16,19 +16,24 @@ pub struct Projector {
     window: Rect,
     /// A point of the map, and its pixel.
     anchor: (Point, Point),
+    /// About how large a pixel is, in the source's coordinates.
+    pixel: Point,
     scratch: Vec<Point>,
 }
 
 impl Projector {
     /// `visible` is the part of the map, in its CRS, outside of which nothing can have an effect.
     pub fn new(transform: Transform, to_pixels: Affine, visible: Rect) -> Self {
-        Self {
-            window: transform.inverse().cover(visible),
-            transform,
-            to_pixels,
-            anchor: (Point::ZERO, to_pixels.origin),
-            scratch: Vec::new(),
-        }
+        let window = transform.inverse().cover(visible);
+        let pixels = to_pixels.apply_rect(visible);
+        // Where the transform breaks down, the window tells nothing of a pixel's size.
+        let is_bounded = window.width() < Rect::EVERYTHING.width();
+        let pixel = if is_bounded {
+            Point::new(window.width() / pixels.width(), window.height() / pixels.height())
+        } else {
+            Point::ZERO
+        };
+        Self { window, transform, to_pixels, anchor: (Point::ZERO, to_pixels.origin), pixel, scratch: Vec::new() }
     }
 
     /// Measures from the view's corner, as Mapnik does: the last digit can decide whether a label fits.
@@ -43,6 +48,39 @@ impl Projector {
 
     pub fn point(&self, point: Point) -> Option<Point> {
         self.transform.point(point).map(|point| self.to_pixels.apply(point))
+    }
+
+    /// A quick guess at whether the shape is at most this many pixels wide and high.
+    #[inline]
+    pub fn looks_smaller_than(&self, shape: &Shape, pixels: f64) -> bool {
+        (shape.bounds.width() <= self.pixel.x * pixels) & (shape.bounds.height() <= self.pixel.y * pixels)
+    }
+
+    /// Replaces `out` with the shape in pixels, and returns its box. `None` if a point has no place on the map.
+    #[inline]
+    pub fn copy(&self, shape: &Shape, out: &mut Geometry) -> Option<Rect> {
+        if self.transform.is_rectilinear() {
+            out.copy_from(shape.geometry());
+            self.transform.apply(out.points_mut());
+        } else {
+            out.copy_from(&shape.projected(&self.transform));
+        }
+
+        let mut bounds = Rect::EMPTY;
+        let mut is_finite = true;
+        for point in out.points_mut() {
+            *point = self.to_pixel(*point);
+            is_finite &= Rect::EVERYTHING.contains(*point);
+            bounds = bounds.with(*point);
+        }
+        is_finite.then_some(bounds)
+    }
+
+    /// From the map's CRS.
+    #[inline]
+    fn to_pixel(&self, point: Point) -> Point {
+        let (corner, origin) = self.anchor;
+        Point::new((point.x - corner.x) * self.to_pixels.x.x, (point.y - corner.y) * self.to_pixels.y.y) + origin
     }
 
     /// Appends every point of `parts`, which are some of `shape`'s, but those that have no place on the map.
@@ -118,14 +156,14 @@ impl Projector {
 
     /// Converts the scratch points to pixels, thins them to `tolerance`, and appends them as one part.
     fn emit(&mut self, role: Role, tolerance: f64, out: &mut Geometry) {
-        let scale = Point::new(self.to_pixels.x.x, self.to_pixels.y.y);
-        let (corner, origin) = self.anchor;
-
+        let mut points = std::mem::take(&mut self.scratch);
         let mut finite = true;
-        for point in &mut self.scratch {
-            *point = Point::new((point.x - corner.x) * scale.x, (point.y - corner.y) * scale.y) + origin;
+        for point in &mut points {
+            *point = self.to_pixel(*point);
             finite &= Rect::EVERYTHING.contains(*point);
         }
+        self.scratch = points;
+
         if !finite {
             self.scratch.retain(|&point| Rect::EVERYTHING.contains(point));
         }

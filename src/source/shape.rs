@@ -62,6 +62,11 @@ impl Shape {
         *self.projected.get_mut().unwrap_or_else(PoisonError::into_inner) = None;
     }
 
+    pub(super) fn geometry(&self) -> &Geometry {
+        &self.geometry
+    }
+
+    #[inline]
     pub fn parts(&self) -> Parts<'_> {
         self.geometry.parts()
     }

@@ -18,6 +18,7 @@ pub use raster::{Colorizer, RasterPaint, Scaling, StopMode};
 pub use simple::{Building, DebugMode, DebugSymbolizer, Dot};
 pub use text::*;
 
+use super::expr::Row;
 use super::reader::Attributes;
 use super::{CompOp, Property, Transform};
 use crate::error::Result;
@@ -87,6 +88,13 @@ pub struct Common {
 }
 
 impl Common {
+    /// Whether the geometry is changed by more than clipping.
+    #[inline]
+    pub fn reshapes(&self, row: &Row<'_>) -> bool {
+        let has_amount = |amount: &Property<f64>| amount.get(row) != 0.0;
+        !self.transform.is_empty() || has_amount(&self.simplify) || has_amount(&self.smooth) || has_amount(&self.offset)
+    }
+
     fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         Ok(Self {
             comp_op: element.get("comp-op")?,
