@@ -53,7 +53,7 @@ impl<'a> Drawn<'a> {
         match &self.content {
             Content::Image(surface) => self.encode_image(surface, index),
             Content::Vector(features) => {
-                let tile = features.tile(index);
+                let tile = features.tile(index)?;
                 Ok(if tile.is_empty() { Bytes::new() } else { gzip::pack(&tile).into() })
             }
         }

@@ -106,7 +106,7 @@ fn check_georeferencing(map: &Map) -> Result<()> {
 
     // The warning names the file, and says what to do.
     let warning = map.warnings.iter().find(|warning| warning.kind() == Kind::NoGeoreferencing);
-    Err(layer.blame(warning.cloned().unwrap_or_else(|| Error::new("its raster has no georeferencing"))))
+    Err(layer.add_context(warning.cloned().unwrap_or_else(|| Error::new("its raster has no georeferencing"))))
 }
 
 /// Every layer and column that the settings name must exist.

@@ -42,11 +42,12 @@ pub struct Render {
 fn print_profile(map: &Map) {
     let totals = map.all_layers().into_iter().filter_map(|layer| Some((&layer.model.name, layer.stats.totals()?)));
     let mut totals: Vec<_> = totals.collect();
-    totals.sort_by_key(|(_, (query, _, drawing))| std::cmp::Reverse(*query + *drawing));
+    totals.sort_by_key(|(_, layer)| std::cmp::Reverse(layer.query_time + layer.drawing_time));
 
     output::print(format_args!("{:>9} {:>9} {:>9}  layer", "query ms", "features", "draw ms"));
-    for (name, (query, features, drawing)) in totals {
-        let [query, drawing] = [query, drawing].map(|took| took.as_secs_f64() * 1000.0);
+    for (name, layer) in totals {
+        let features = layer.features;
+        let [query, drawing] = [layer.query_time, layer.drawing_time].map(|took| took.as_secs_f64() * 1000.0);
         output::print(format_args!("{query:>9.1} {features:>9} {drawing:>9.1}  {name}"));
     }
 }

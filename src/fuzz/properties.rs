@@ -186,7 +186,8 @@ fn a_vector_tile_covers_what_its_polygon_does() {
         let view = View::new(Crs::web_mercator(), Rect::new(0.0, -4096.0, 4096.0, 0.0), 256, 256);
         let bytes = vector::MetatileFeatures::fetch(&map, &view, 256, &Default::default(), &Default::default())
             .unwrap()
-            .tile(0);
+            .tile(0)
+            .unwrap();
         let tile = <mvt::Tile as prost::Message>::decode(&bytes[..]).unwrap();
         let decoded = tile.layers.first().map(|layer| layer.features[0].decode().unwrap()).unwrap_or_default();
         let is_far_from_outline =

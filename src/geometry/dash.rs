@@ -5,7 +5,7 @@ use super::{Geometry, Point, Rect, Role, clip};
 /// A pattern that repeats more often than this, in pixels, is drawn solid: it would take millions of dashes.
 const SHORTEST_PERIOD: f64 = 0.05;
 /// The most dashes that a feature may have inside the window.
-const MAX_DASHES: f64 = 250_000.0;
+pub const MAX_DASHES: f64 = 250_000.0;
 
 /// Appends the dashes that fall inside `window`. `pattern` alternates dash and gap, and starts `phase` into itself.
 /// The line outside the window costs no more than its length, however many dashes it would hold.

@@ -75,7 +75,7 @@ impl Layer {
 
     fn extent_by(&self, crs: &Crs, find: impl Fn(&dyn Source) -> Result<Rect>) -> Result<Rect> {
         let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
-        let extent = find(source.as_ref()).map_err(|error| self.blame(error))?;
+        let extent = find(source.as_ref()).map_err(|error| self.add_context(error))?;
         Ok(self.model.crs.to(crs).bounds(extent))
     }
 
@@ -93,17 +93,17 @@ impl Layer {
 
     pub fn columns(&self) -> Result<Vec<Column>> {
         let Some(source) = &self.source else { return Ok(Vec::new()) };
-        source.schema().map(|schema| schema.columns.clone()).map_err(|error| self.blame(error))
+        source.schema().map(|schema| schema.columns.clone()).map_err(|error| self.add_context(error))
     }
 
     /// The layer, and all below it that are switched on.
-    pub fn family(&self) -> Vec<&Self> {
+    pub fn with_enabled_descendants(&self) -> Vec<&Self> {
         let children = self.children.iter().filter(|child| child.model.enabled);
-        std::iter::once(self).chain(children.flat_map(Self::family)).collect()
+        std::iter::once(self).chain(children.flat_map(Self::with_enabled_descendants)).collect()
     }
 
     /// Puts the layer's name before the error's message.
-    pub fn blame(&self, error: crate::Error) -> crate::Error {
+    pub fn add_context(&self, error: crate::Error) -> crate::Error {
         error.context(format_args!("layer \"{}\"", self.model.name))
     }
 
@@ -111,7 +111,7 @@ impl Layer {
     pub fn query_area(&self, map: &Map, view: &View, buffer: f64) -> Result<Option<QueryArea>> {
         let Some(source) = &self.source else { return Ok(None) };
         let transform = self.model.crs.to(&view.crs);
-        transform.check().map_err(|error| self.blame(error))?;
+        transform.check().map_err(|error| self.add_context(error))?;
 
         let maximum = map.maximum_extent(&view.crs).unwrap_or(Rect::EVERYTHING);
         let known = source.known_extent().unwrap_or(Rect::EVERYTHING);

@@ -8,24 +8,32 @@ pub struct LayerStats {
     query_nanos: AtomicU64,
     drawing_nanos: AtomicU64,
     features: AtomicU64,
-    uses: AtomicU64,
+    queries: AtomicU64,
+}
+
+pub struct LayerTotals {
+    pub query_time: Duration,
+    pub drawing_time: Duration,
+    pub features: u64,
 }
 
 impl LayerStats {
     pub fn add_query(&self, took: Duration, features: usize) {
         self.query_nanos.fetch_add(took.as_nanos() as u64, Relaxed);
         self.features.fetch_add(features as u64, Relaxed);
-        self.uses.fetch_add(1, Relaxed);
+        self.queries.fetch_add(1, Relaxed);
     }
 
     pub fn add_drawing(&self, took: Duration) {
         self.drawing_nanos.fetch_add(took.as_nanos() as u64, Relaxed);
     }
 
-    /// The time of its queries, the number of features, and the time of drawing. `None` if it was never asked.
-    pub fn totals(&self) -> Option<(Duration, u64, Duration)> {
-        let [query, drawing] =
-            [&self.query_nanos, &self.drawing_nanos].map(|it| Duration::from_nanos(it.load(Relaxed)));
-        (self.uses.load(Relaxed) > 0).then(|| (query, self.features.load(Relaxed), drawing))
+    /// `None` if the layer was never queried.
+    pub fn totals(&self) -> Option<LayerTotals> {
+        (self.queries.load(Relaxed) > 0).then(|| LayerTotals {
+            query_time: Duration::from_nanos(self.query_nanos.load(Relaxed)),
+            drawing_time: Duration::from_nanos(self.drawing_nanos.load(Relaxed)),
+            features: self.features.load(Relaxed),
+        })
     }
 }

@@ -60,19 +60,16 @@ impl Map {
 
         // Fonts and data are found on threads of their own, while this one reads the rules and symbols.
         std::thread::scope(|scope| {
-            let mut started = None;
-            let sheet = Stylesheet::read(path, text, |outline| {
+            let read = Stylesheet::read(path, text, |outline| {
                 let datasources = Datasources::of(outline);
                 let sources = threads::beside(scope, move || datasources.open(&options.database, cancelled));
 
                 let font_directory = outline.font_directory.clone();
                 let fonts = threads::beside(scope, move || search_fonts(&options.fonts, font_directory.as_deref()));
-                started = Some((fonts, sources));
+                (fonts, sources)
             });
-            let map = sheet.and_then(|sheet| {
-                let (fonts, sources) = started.ok_or_else(|| Error::file(path, "it has no map"))?;
-                Self::open(sheet, fonts, sources)
-            });
+
+            let map = read.and_then(|(sheet, (fonts, sources))| Self::open(sheet, fonts, sources));
             map.inspect_err(|_| cancelled.store(true, Relaxed))
         })
     }
@@ -178,10 +175,10 @@ impl Loader<'_> {
 
     fn layer(&mut self, mut model: style::Layer) -> Result<Layer> {
         let mut children = std::mem::take(&mut model.children);
-        let blame = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
-        model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(blame(error), model.span))?;
+        let in_layer = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
+        model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(in_layer(error), model.span))?;
 
-        let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(blame)?;
+        let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(in_layer)?;
         let (source, schema) = found.map(|found| self.register(found)).unzip();
         match schema {
             Some(Err(error)) if error.is_transient() => {
@@ -190,8 +187,8 @@ impl Loader<'_> {
                     self.warnings.push(warning);
                 }
             }
-            Some(Err(error)) if model.enabled => return Err(self.sheet.files.mark(blame(error), model.span)),
-            Some(Err(error)) => self.warnings.push(self.sheet.files.mark(blame(error), model.span)),
+            Some(Err(error)) if model.enabled => return Err(self.sheet.files.mark(in_layer(error), model.span)),
+            Some(Err(error)) => self.warnings.push(self.sheet.files.mark(in_layer(error), model.span)),
             Some(Ok(schema)) => {
                 self.check_columns(&model, &schema)?;
                 self.check_crs(&model, &schema);

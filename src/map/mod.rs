@@ -65,7 +65,7 @@ impl Map {
 
     /// All layers that are switched on.
     pub fn shown_layers(&self) -> Vec<&Layer> {
-        self.layers.iter().filter(|layer| layer.model.enabled).flat_map(Layer::family).collect()
+        self.layers.iter().filter(|layer| layer.model.enabled).flat_map(Layer::with_enabled_descendants).collect()
     }
 
     /// The layers that a view draws, each with those nested in it.

@@ -204,7 +204,7 @@ mod tests {
         });
         let rules: String = filters.map(|filter| format!("<Rule><Filter>{filter}</Filter></Rule>")).collect();
         let xml = format!("<Map><Style name='s'>{rules}</Style><Layer><StyleName>s</StyleName></Layer></Map>");
-        let sheet = Stylesheet::read("s.xml".as_ref(), Some(&xml), |_| ()).unwrap();
+        let (sheet, ()) = Stylesheet::read("s.xml".as_ref(), Some(&xml), |_| ()).unwrap();
         let (plan, style) = (Plan::new(&sheet.layers[0], &sheet, ScaleDenominator(1.0)), &sheet.styles[0]);
         assert!(matches!(plan.styles[0].filtered, Index::ByColumn { .. }));
         for (a, b) in (0..6).flat_map(|a| (0..5).map(move |b| (a, b))) {

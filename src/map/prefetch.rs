@@ -60,7 +60,8 @@ impl Prefetch {
                 }
             }
 
-            let started = source.start_features(&area.query(view, &columns)).map_err(|error| layer.blame(error))?;
+            let started =
+                source.start_features(&area.query(view, &columns)).map_err(|error| layer.add_context(error))?;
             if started.is_some() {
                 let reader = FeatureReader::new(columns.into(), passes, started);
                 prefetch.queries.push(SharedQuery { layers, reader: Some(reader) });

@@ -67,7 +67,7 @@ impl FeatureReader {
         let first_arrived = first_arrived.unwrap_or_else(Instant::now);
         layer.stats.add_query(first_arrived - started, count);
         layer.stats.add_drawing(first_arrived.elapsed());
-        read.map_err(|error| layer.blame(error))
+        read.map_err(|error| layer.add_context(error))
     }
 
     fn read_untimed(&mut self, layer: &Layer, area: &QueryArea, view: &View, visit: &mut Visitor<'_>) -> Result<()> {

@@ -18,7 +18,7 @@ pub struct Canvas {
     outline: Outline,
     gamma_cache: GammaCache,
     /// A shape had too many edges to be drawn, so the picture must not be used.
-    overflowed: bool,
+    too_many_edges: bool,
 }
 
 impl Canvas {
@@ -26,7 +26,7 @@ impl Canvas {
     pub fn begin(&mut self, image: Image) {
         self.top = Surface::new(image);
         self.below.clear();
-        self.overflowed = false;
+        self.too_many_edges = false;
     }
 
     /// The picture, or `None` if a shape had too many edges.
@@ -37,7 +37,12 @@ impl Canvas {
     /// Like [`Self::finish`], but keeps the record of where the picture was painted.
     pub fn finish_surface(&mut self) -> Option<Surface> {
         let surface = std::mem::take(&mut self.top);
-        (!self.overflowed).then_some(surface)
+        (!self.too_many_edges).then_some(surface)
+    }
+
+    /// Whether a shape had too many edges to be drawn. If so, there will be no picture.
+    pub fn has_too_many_edges(&self) -> bool {
+        self.too_many_edges
     }
 
     pub fn bounds(&self) -> Rect {
@@ -93,7 +98,7 @@ impl Canvas {
     fn paint_outline(&mut self, coverage: Coverage, brush: Brush<'_>, op: CompOp) {
         let gamma = self.gamma_cache.table(coverage);
         self.outline.rasterize(coverage.rule, gamma);
-        self.overflowed |= self.outline.has_too_many_edges();
+        self.too_many_edges |= self.outline.has_too_many_edges();
 
         let full_cover = gamma.map_or(255, |gamma| gamma[255]);
         brush.paint(&mut self.top, &self.outline, op, full_cover);

@@ -3,7 +3,7 @@
 
 use super::painter::Scratch;
 use super::pass::Pass;
-use super::probe::{Found, Probe};
+use super::probe::{IdentifiedFeature, Probe};
 use crate::error::Result;
 use crate::geometry::Point;
 use crate::map::{Map, View};
@@ -15,7 +15,7 @@ const TOLERANCE: f64 = 3.0;
 const MAX_RADIUS: f64 = 30.0;
 
 /// The features of the numbered `layers` at a pixel: the top layer's first, and in each layer the nearest first.
-pub fn identify(map: &Map, view: &View, (x, y): (u32, u32), layers: &[usize]) -> Result<Vec<Found>> {
+pub fn identify(map: &Map, view: &View, (x, y): (u32, u32), layers: &[usize]) -> Result<Vec<IdentifiedFeature>> {
     view.check()?;
 
     let radius = (TOLERANCE * view.scale_factor).round().clamp(1.0, MAX_RADIUS);

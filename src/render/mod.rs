@@ -23,7 +23,7 @@ mod text;
 pub use caption::message;
 pub use identify::identify;
 pub use legend::Legend;
-pub use probe::Found;
+pub use probe::IdentifiedFeature;
 pub use raster::elevation;
 
 use crate::error::Result;

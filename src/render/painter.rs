@@ -89,6 +89,7 @@ impl Scratch {
     pub fn check_limits(&self) -> Result<()> {
         match self.exceeded {
             Some(limit) => Err(limit.into()),
+            None if self.canvas.has_too_many_edges() => Err(Limit::Edges.into()),
             None => Ok(()),
         }
     }

@@ -95,7 +95,7 @@ impl<'a> Pass<'a> {
         }
 
         self.composited(&layer.model.compositing, |pass| {
-            let drawn = check_regexes(|| pass.draw_styles(layer, plan)).map_err(|error| layer.blame(error))?;
+            let drawn = check_regexes(|| pass.draw_styles(layer, plan)).map_err(|error| layer.add_context(error))?;
             drawn?;
             for child in layer.children.iter().filter(|child| child.model.enabled) {
                 pass.draw_layer(child)?;
@@ -114,7 +114,7 @@ impl<'a> Pass<'a> {
             Some(source) if source.as_raster().is_some() => self.draw_raster_layer(layer, source, plan, &area)?,
             _ => self.draw_feature_layer(layer, plan, &area)?,
         }
-        self.scratch.check_limits().map_err(|error| layer.blame(error))
+        self.scratch.check_limits().map_err(|error| layer.add_context(error))
     }
 
     fn draw_feature_layer(&mut self, layer: &Layer, plan: &Plan, area: &QueryArea) -> Result<()> {
@@ -199,7 +199,7 @@ impl<'a> Pass<'a> {
                 self.composited(&self.style(style).compositing, |pass| pass.draw_raster(source, style, area))
             }),
         };
-        drawn.map_err(|error| layer.blame(error))?;
+        drawn.map_err(|error| layer.add_context(error))?;
 
         // A raster is read while it is drawn, so all its time counts as drawing.
         layer.stats.add_query(Duration::ZERO, 1);
@@ -259,7 +259,8 @@ impl<'a> Pass<'a> {
 
     fn start_remote_queries(&self, layers: &[&Layer]) -> Result<Prefetch> {
         let mut remote = Vec::new();
-        for layer in layers.iter().flat_map(|layer| layer.family()).filter(|layer| layer.is_remote()) {
+        for layer in layers.iter().flat_map(|layer| layer.with_enabled_descendants()).filter(|layer| layer.is_remote())
+        {
             // A probed layer needs more columns than its plan has, and is fetched when its turn comes.
             let is_probed = self.probe.as_ref().is_some_and(|probe| probe.queries(layer));
             if is_probed || !layer.model.scales.contains(self.scale) {

@@ -9,7 +9,7 @@ use crate::source::Feature;
 use crate::style::value::Value;
 
 /// A feature that is drawn at or near the pixel.
-pub struct Found {
+pub struct IdentifiedFeature {
     /// The layer's number.
     pub layer: usize,
     pub id: Option<i64>,
@@ -22,7 +22,7 @@ pub struct Found {
     distance_squared: i64,
 }
 
-impl Found {
+impl IdentifiedFeature {
     /// In the CRS of the view.
     pub fn geometry(&self) -> Geometry {
         let mut geometry = Geometry::default();
@@ -44,7 +44,7 @@ pub struct Probe {
     fetched_columns: Vec<String>,
     /// The canvas reaches this many pixels from its centre pixel.
     radius: i64,
-    found: Vec<Found>,
+    found: Vec<IdentifiedFeature>,
 }
 
 struct QueriedLayer {
@@ -88,7 +88,7 @@ impl Probe {
 
         let properties = raster.values_at(&area.query(view, &[]), position)?;
         if !properties.is_empty() {
-            self.found.push(Found {
+            self.found.push(IdentifiedFeature {
                 layer: layer.number,
                 id: None,
                 properties,
@@ -121,7 +121,7 @@ impl Probe {
         own_geometry.extend(feature.shape.parts());
 
         // Several styles may draw the same feature.
-        let is_same = |found: &Found| {
+        let is_same = |found: &IdentifiedFeature| {
             (found.layer, found.id) == (layer.number, feature.id)
                 && found.properties == properties
                 && found.own_geometry == own_geometry
@@ -131,7 +131,7 @@ impl Probe {
         }
 
         let transform = transform.clone();
-        self.found.push(Found {
+        self.found.push(IdentifiedFeature {
             layer: layer.number,
             id: feature.id,
             properties,
@@ -149,7 +149,7 @@ impl Probe {
     }
 
     /// The top layer's features come first, and within a layer the nearest.
-    pub fn into_found(mut self) -> Vec<Found> {
+    pub fn into_found(mut self) -> Vec<IdentifiedFeature> {
         self.found.reverse();
         for layer in self.found.chunk_by_mut(|a, b| a.layer == b.layer) {
             layer.sort_by_key(|found| found.distance_squared);

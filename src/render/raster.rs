@@ -91,6 +91,6 @@ pub fn elevation(map: &Map, layer: &Layer, view: &View, encoding: Encoding) -> R
             *pixel = encoding.pixel(height);
         }
     })
-    .map_err(|error| layer.blame(error))?;
+    .map_err(|error| layer.add_context(error))?;
     Ok(image)
 }

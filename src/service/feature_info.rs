@@ -9,7 +9,7 @@ use crate::crs::Crs;
 use crate::geometry::{Geometry, GeometryKind, Parts, Point, Role, rings};
 use crate::http::{HttpError, Reply, reply};
 use crate::map::View;
-use crate::render::{Found, identify};
+use crate::render::{IdentifiedFeature, identify};
 use crate::style::value::Value;
 
 pub struct InfoFormat {
@@ -44,7 +44,7 @@ pub enum Geometries {
 pub struct Hit {
     map: String,
     layer: String,
-    found: Found,
+    found: IdentifiedFeature,
 }
 
 pub fn media_types() -> Vec<&'static str> {
@@ -163,7 +163,7 @@ fn gml(hits: &[Hit], crs: &Crs) -> Vec<u8> {
     xml.finish()
 }
 
-fn gml_feature(xml: &mut Xml, found: &Found, crs: &Crs) {
+fn gml_feature(xml: &mut Xml, found: &IdentifiedFeature, crs: &Crs) {
     let bounds = found.geometry().parts().bounds();
     if !bounds.is_empty() {
         let [west, south, east, north] = bounds.to_array();

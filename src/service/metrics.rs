@@ -45,9 +45,9 @@ fn seconds_by_layer(catalog: &Catalog) -> BTreeMap<String, f64> {
     let mut seconds = BTreeMap::new();
     for published in &catalog.maps {
         for layer in published.content.layers() {
-            let Some((query, _, drawing)) = layer.stats.totals() else { continue };
+            let Some(totals) = layer.stats.totals() else { continue };
 
-            for (step, duration) in [("query", query), ("draw", drawing)] {
+            for (step, duration) in [("query", totals.query_time), ("draw", totals.drawing_time)] {
                 let labels = labels(&[("map", &published.name), ("layer", &layer.model.name), ("step", step)]);
                 *seconds.entry(labels).or_default() += duration.as_secs_f64();
             }

@@ -47,7 +47,8 @@ impl Stylesheet {
     /// Reads the file at `path`; or `text`, if given, as though it were that file.
     ///
     /// `before_rules` gets the stylesheet with its layers but no rules yet, so that it can start on the datasources.
-    pub fn read(path: &Path, text: Option<&str>, before_rules: impl FnOnce(&Self)) -> Result<Self> {
+    /// Its result is returned with the stylesheet.
+    pub fn read<T>(path: &Path, text: Option<&str>, before_rules: impl FnOnce(&Self) -> T) -> Result<(Self, T)> {
         let (mut root, files) = xml::read(path, text)?;
         let mut reader = Reader::new(&files, path.parent().unwrap_or(Path::new("")));
         if root.name != "Map" {
@@ -56,7 +57,7 @@ impl Stylesheet {
         super::legacy::modernize(&mut root, &mut reader);
         let outline = reader.element(&root, read_map)?;
         let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..outline };
-        before_rules(&sheet);
+        let outline_result = before_rules(&sheet);
         // Each element is dropped when it has been read, which leaves its memory to the next style.
         let elements = root.children.into_iter().filter_map(|node| match node {
             Node::Element(child) if child.name == "Style" => Some(child),
@@ -66,7 +67,7 @@ impl Stylesheet {
             style.read_rules(&element, &mut reader)?;
         }
         let Reader { columns, symbols, face_lists, warnings, .. } = reader;
-        Ok(Self { columns, symbols, face_lists, warnings, ..sheet })
+        Ok((Self { columns, symbols, face_lists, warnings, ..sheet }, outline_result))
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {

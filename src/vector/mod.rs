@@ -7,7 +7,7 @@ mod layer;
 use std::collections::BTreeMap;
 
 use crate::crs::Crs;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::{Affine, Geometry, Point, Rect};
 use crate::map::{Layer, LayerRequest, Map, Prefetch, View, VisibleColumns};
 use crate::source::{Column, Projector, Shape};
@@ -153,9 +153,8 @@ impl MetatileFeatures {
     }
 
     /// The tile with this number, counted row by row. It has no bytes if it has no features.
-    pub fn tile(&self, index: usize) -> Vec<u8> {
-        // Encoding cannot fail: the coordinates are integers, and the layers' names distinct.
-        self.encode_tile(index).unwrap_or_default()
+    pub fn tile(&self, index: usize) -> Result<Vec<u8>> {
+        self.encode_tile(index).map_err(|cause| Error::new(format!("a vector tile cannot be encoded: {cause}")))
     }
 
     fn encode_tile(&self, index: usize) -> std::result::Result<Vec<u8>, mvt::Error> {

@@ -266,7 +266,7 @@ impl Writer<'_> {
     /// Writes all of a layer but its children.
     fn open_layer(&mut self, published: &StyledMap, layer: &Layer, name: &str) {
         let namesakes = published.map().shown_layers().into_iter().filter(|other| other.model.name == layer.model.name);
-        let members: Vec<&Layer> = namesakes.flat_map(Layer::family).collect();
+        let members: Vec<&Layer> = namesakes.flat_map(Layer::with_enabled_descendants).collect();
         let queryable = u8::from(members.iter().any(|member| published.is_queryable(member)));
 
         self.xml.open_with("Layer", &[("queryable", &queryable), ("opaque", &0)]);

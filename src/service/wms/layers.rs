@@ -25,7 +25,7 @@ impl LayerGroup {
         let Some(numbers) = &self.layers else { return map.shown_layers() };
 
         let all = map.all_layers();
-        numbers.iter().flat_map(|&number| all[number].family()).collect()
+        numbers.iter().flat_map(|&number| all[number].with_enabled_descendants()).collect()
     }
 }
 
