@@ -1,19 +1,23 @@
 //! Drawing a metatile and cutting it into tiles.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
 use bytes::Bytes;
 
 use super::TileSet;
 use crate::encode::{Format, encode};
 use crate::error::Result;
-use crate::file::gzip;
+use crate::error::log_limit::LogLimit;
 use crate::grid::Metatile;
 use crate::map::View;
 use crate::paint::{Pixel, Surface};
 use crate::render::{elevation, render_surface};
 use crate::threads::Cancellation;
-use crate::vector;
+use crate::vector::{self, Thinning};
+
+/// Keeps the log to one line a minute for each map and level whose vector tiles are thinned.
+static THINNED_LEVELS: LogLimit = LogLimit::new();
 
 /// A metatile whose tiles are ready to be encoded, in any order and on any thread.
 pub struct Drawn<'a> {
@@ -54,8 +58,21 @@ impl<'a> Drawn<'a> {
             Content::Image(surface) => self.encode_image(surface, index),
             Content::Vector(features) => {
                 let tile = features.tile(index)?;
-                Ok(if tile.is_empty() { Bytes::new() } else { gzip::pack(&tile).into() })
+                if let Some(thinning) = tile.thinning {
+                    self.log_thinning(index, thinning);
+                }
+                Ok(tile.body.into())
             }
+        }
+    }
+
+    fn log_thinning(&self, index: usize, Thinning { kept, total }: Thinning) {
+        let map = &self.set.published.name;
+        let tile = self.metatile.tile(index);
+
+        if THINNED_LEVELS.admits(&format!("{map} {}", tile.z), Instant::now()) {
+            let percent = 100.0 * kept as f64 / total.max(1) as f64;
+            tracing::warn!(map, %tile, "thinned a vector tile to fit vector.max_size: kept {kept} of {total} features ({percent:.1}%)");
         }
     }
 

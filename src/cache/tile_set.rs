@@ -14,6 +14,7 @@ use crate::grid::{Grid, Metatile, TileId};
 use crate::map::View;
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
+use crate::vector;
 
 /// The longest side of a metatile. With large tiles, a metatile has fewer of them than is configured.
 const MAX_METATILE_PIXELS: u32 = 8192;
@@ -62,6 +63,9 @@ impl TileSet {
         if self.has_hidden_columns() {
             key = xxh3_128(format!("{key} {}", serde_json::json!(self.published.settings.columns)).as_bytes());
         }
+        if let Some(max_size) = self.custom_max_size() {
+            key = xxh3_128(format!("{key} max_size {max_size}").as_bytes());
+        }
         Self { key, memory_key: key ^ xxh3_128(self.published.name.as_bytes()), ..self }
     }
 
@@ -91,10 +95,16 @@ impl TileSet {
         self.format == Format::Pbf && !self.published.settings.columns.is_empty()
     }
 
+    /// The size limit of vector tiles if it is not the default, with 0 for none.
+    fn custom_max_size(&self) -> Option<usize> {
+        let max_size = self.published.settings.vector.max_size.unwrap_or(0);
+        (self.format == Format::Pbf && max_size != vector::DEFAULT_MAX_SIZE).then_some(max_size)
+    }
+
     /// The key that bundles, progress files and jobs of format 1 have for these tiles. `None` if what was drawn under
     /// it may show rows or columns that these tiles must not. It may read files, and wait for a database.
     pub fn format_1_key(&self) -> Option<u128> {
-        if self.has_hidden_columns() {
+        if self.has_hidden_columns() || self.custom_max_size().is_some() {
             return None;
         }
         self.published.format_1_version(self.grid).map(|version| self.key_from(version))

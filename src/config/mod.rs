@@ -5,6 +5,7 @@ mod file;
 mod renderd;
 mod units;
 mod variables;
+mod vector;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -197,6 +198,7 @@ pub struct MapSettings {
     /// The raster layer whose values elevation tiles have.
     pub elevation: Option<String>,
     pub tiles: TileSettings,
+    #[serde(with = "vector::Settings")]
     pub vector: crate::vector::Options,
     pub database: Database,
     pub variables: BTreeMap<String, Variable>,

@@ -187,7 +187,9 @@ fn a_vector_tile_covers_what_its_polygon_does() {
         let bytes = vector::MetatileFeatures::fetch(&map, &view, 256, &Default::default(), &Default::default())
             .unwrap()
             .tile(0)
-            .unwrap();
+            .unwrap()
+            .body;
+        let bytes = crate::file::gzip::unpack(&bytes).unwrap();
         let tile = <mvt::Tile as prost::Message>::decode(&bytes[..]).unwrap();
         let decoded = tile.layers.first().map(|layer| layer.features[0].decode().unwrap()).unwrap_or_default();
         let is_far_from_outline =

@@ -4,8 +4,10 @@ use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{IntOverlayOptions, Overlay};
 use i_overlay::i_float::int::point::IntPoint;
 
+use super::CLIP_MARGIN;
 use super::encode::{self, Path};
-use crate::geometry::{Geometry, Point, Rect, Role, clip};
+use crate::crs::Crs;
+use crate::geometry::{Affine, Geometry, Point, Rect, Role, clip};
 use crate::source::{Projector, Shape};
 
 pub(super) struct TileClipper {
@@ -20,17 +22,33 @@ pub(super) struct TileClipper {
 }
 
 impl TileClipper {
-    pub fn new(projector: Projector, window: Rect) -> Self {
+    /// `corner` is the tile's, in the metatile's units. `window` is measured from it.
+    pub fn new(corner: Point, window: Rect) -> Self {
+        let identity = Crs::web_mercator().to(&Crs::web_mercator());
+        let projector = Projector::new(identity, Affine::translate(-corner), window.moved(corner).padded(CLIP_MARGIN));
         let overlay = Overlay::new_custom(0, IntOverlayOptions { ogc: true, ..Default::default() }, Default::default());
         Self { projector, window, nearby: Geometry::default(), clipped: Geometry::default(), overlay }
     }
 
-    /// The shape's points, lines and polygons in the tile, each apart: an MVT feature has only one kind of geometry.
-    pub fn clip(&mut self, shape: &Shape) -> Result<[Option<mvt::GeomData>; 3], mvt::Error> {
-        self.nearby.clear();
+    /// Like [`Self::clip`], for a shape in the metatile's units.
+    pub fn clip_shape(&mut self, shape: &Shape, tolerance: f64) -> Result<[Option<mvt::GeomData>; 3], mvt::Error> {
+        let mut nearby = std::mem::take(&mut self.nearby);
+        nearby.clear();
+        self.projector.visible(shape, 0.0, &mut nearby);
+
+        let clipped = self.clip(&nearby, tolerance);
+        self.nearby = nearby;
+        clipped
+    }
+
+    /// The points, lines and polygons in the tile, each apart: an MVT feature has only one kind of geometry.
+    /// A `tolerance` above 0 simplifies them.
+    pub fn clip(&mut self, geometry: &Geometry, tolerance: f64) -> Result<[Option<mvt::GeomData>; 3], mvt::Error> {
         self.clipped.clear();
-        self.projector.visible(shape, 0.0, &mut self.nearby);
-        clip::clip(self.nearby.parts(), &self.window, &mut self.clipped);
+        clip::clip(geometry.parts(), &self.window, &mut self.clipped);
+        if tolerance > 0.0 && self.clipped.parts().iter().all(|(role, _)| role != Role::Point) {
+            self.clipped.thin(tolerance);
+        }
 
         let mut points = Vec::new();
         let mut lines = Vec::new();
@@ -76,7 +94,7 @@ fn open_ring(closed: &[IntPoint<i32>]) -> Option<Path> {
     (closed.len() > 3).then(|| closed[1..].to_vec())
 }
 
-fn round(point: Point) -> IntPoint<i32> {
+pub(super) fn round(point: Point) -> IntPoint<i32> {
     /// Makes every coordinate positive, so that a cast, which is cheaper than rounding, rounds down.
     const BIAS: i32 = 1 << 20;
 

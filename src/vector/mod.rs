@@ -1,19 +1,36 @@
 //! A map and a view become Mapbox Vector Tiles. The data is fetched and projected once for a whole metatile.
+//!
+//! `collect` streams the features into each tile's `sample`, whose size is bounded. When a tile is asked for, `tile`
+//! clips and encodes its sample, and `thin` chooses among the features if the result is over the size limit.
 
+mod block;
+mod collect;
 mod encode;
 mod geometry;
 mod layer;
+mod rank;
+mod record;
+mod sample;
+mod thin;
+mod tile;
+mod tiny;
 
 use std::collections::BTreeMap;
 
-use crate::crs::Crs;
-use crate::error::{Error, Result};
-use crate::geometry::{Affine, Geometry, Point, Rect};
+use crate::error::Result;
+use crate::geometry::Affine;
 use crate::map::{Layer, LayerRequest, Map, Prefetch, View, VisibleColumns};
-use crate::source::{Column, Projector, Shape};
-use crate::style::value::Value;
-use geometry::TileClipper;
+use crate::source::budget::Reservation;
+use crate::source::{Column, Projector};
+use block::Block;
+use collect::{Collector, LayerInput};
+use sample::TileSample;
+use tile::TileEncoder;
 
+/// Tippecanoe's limit on a gzipped tile.
+pub const DEFAULT_MAX_SIZE: usize = 500_000;
+/// The cost that a tile may hold for each byte of its limit. Few tiles pack so well that more would fit.
+const CAPACITY_PER_BYTE: u64 = 16;
 /// How many units a side of a tile has.
 const EXTENT: u32 = 4096;
 /// Points within this many units of the line through their neighbours are left out: an eighth of a pixel.
@@ -22,8 +39,7 @@ const TOLERANCE: f64 = 2.0;
 const CLIP_MARGIN: f64 = 2.0;
 
 /// Which of a map's data goes into its vector tiles.
-#[derive(Clone, Debug, PartialEq, Hash, serde::Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Options {
     pub enabled: bool,
     /// How far features reach beyond a tile, in its pixels.
@@ -32,11 +48,13 @@ pub struct Options {
     pub layers: Option<Vec<String>>,
     /// By layer. A layer that is not listed has all its visible columns.
     pub attributes: BTreeMap<String, Vec<String>>,
+    /// A tile that would have more bytes in gzip is thinned. `None` for no limit.
+    pub max_size: Option<usize>,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { enabled: true, buffer: 8, layers: None, attributes: BTreeMap::new() }
+        Self { enabled: true, buffer: 8, layers: None, attributes: BTreeMap::new(), max_size: Some(DEFAULT_MAX_SIZE) }
     }
 }
 
@@ -56,27 +74,33 @@ impl Options {
     }
 }
 
-/// The data of a block of tiles, in tile units from its top left corner.
+/// What the tiles of a metatile hold, ready to be encoded in any order.
 pub struct MetatileFeatures {
-    layers: Vec<ProjectedLayer>,
-    /// The size of the block, in tiles.
-    columns: u32,
-    rows: u32,
-    /// In tile units.
-    buffer: f64,
+    block: Block,
+    layers: Vec<LayerHeader>,
+    tiles: Vec<TileSample>,
+    max_size: Option<usize>,
+    _reservation: Reservation,
 }
 
-struct ProjectedLayer {
+struct LayerHeader {
     name: String,
     /// The names of each feature's values.
     keys: Vec<String>,
-    shows_ids: bool,
-    /// Each feature's id and values.
-    features: Vec<(Option<i64>, Vec<Value<'static>>)>,
-    /// Each feature's shape in tile units.
-    shapes: Vec<Shape>,
-    /// For each tile, the indices of the features that may show in it.
-    by_tile: Vec<Vec<u32>>,
+}
+
+pub struct Tile {
+    /// In gzip. A tile with no features has no bytes at all.
+    pub body: Vec<u8>,
+    /// Set if the tile was over the size limit.
+    pub thinning: Option<Thinning>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Thinning {
+    /// Numbers of features.
+    pub kept: usize,
+    pub total: usize,
 }
 
 impl MetatileFeatures {
@@ -99,99 +123,52 @@ impl MetatileFeatures {
             needed.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns, passes: 1 }).collect();
         let mut prefetch = Prefetch::start(view, &requests)?;
 
-        let mut metatile =
-            Self { layers: Vec::new(), columns, rows, buffer: buffer_pixels * side / f64::from(tile_size) };
+        let block = Block { columns, rows, buffer: buffer_pixels * side / f64::from(tile_size) };
+        let window = view.padded(buffer_pixels + CLIP_MARGIN);
+        let mut collector = Collector::new(block, capacity(options.max_size));
+        let mut layers = Vec::new();
+
         for request in requests {
             view.cancellation.check()?;
-            let window = view.padded(buffer_pixels + CLIP_MARGIN);
-            let mut projector = Projector::new(request.area.transform.clone(), to_units, window);
             let mut reader = prefetch.take(request);
             // A query that layers share may bring more columns.
             let position = |name| reader.columns.iter().position(|column| column == name);
-            let positions: Vec<usize> = request.columns.iter().filter_map(position).collect();
-
-            let mut features = Vec::new();
-            let mut shapes = Vec::new();
-            reader.read(request.layer, request.area, view, &mut |feature| {
-                let mut geometry = Geometry::default();
-                projector.visible(feature.shape, TOLERANCE, &mut geometry);
-                shapes.push(Shape::new(geometry));
-                let values = positions.iter().map(|&position| feature.values[position].borrowed().into_owned());
-                features.push((feature.id, values.collect()));
-                Ok(())
-            })?;
-            prefetch.give_back(request.layer, reader);
-
-            let by_tile = metatile.index_by_tile(&shapes);
-            metatile.layers.push(ProjectedLayer {
-                name: request.layer.model.name.clone(),
-                keys: request.columns.to_vec(),
+            let mut input = LayerInput {
+                number: layers.len(),
+                projector: Projector::new(request.area.transform.clone(), to_units, window),
+                positions: request.columns.iter().filter_map(position).collect(),
                 shows_ids: visible.shows_ids(request.layer)?,
-                features,
-                shapes,
-                by_tile,
-            });
+            };
+
+            reader.read(request.layer, request.area, view, &mut |feature| collector.add(&mut input, feature))?;
+            prefetch.give_back(request.layer, reader);
+            layers.push(LayerHeader { name: request.layer.model.name.clone(), keys: request.columns.to_vec() });
         }
-        Ok(metatile)
+
+        let (tiles, reservation) = collector.finish();
+        Ok(Self { block, layers, tiles, max_size: options.max_size, _reservation: reservation })
     }
 
-    fn index_by_tile(&self, shapes: &[Shape]) -> Vec<Vec<u32>> {
-        let side = f64::from(EXTENT);
-        let tiles_between =
-            |from: f64, to: f64, count: u32| (from / side) as u32..((to / side + 1.0) as u32).min(count);
+    /// The tile with this number, counted row by row.
+    pub fn tile(&self, index: usize) -> Result<Tile> {
+        let sample = &self.tiles[index];
+        let max_size = self.max_size.unwrap_or(usize::MAX);
+        let allowance = sample.allowance(capacity(self.max_size));
+        let mut encoder = TileEncoder::new(sample, &self.layers, self.block, index);
 
-        let mut by_tile = vec![Vec::new(); (self.columns * self.rows) as usize];
-        for (shape, index) in shapes.iter().zip(0..) {
-            let Rect { min, max } = shape.bounds.padded(self.buffer);
-            for y in tiles_between(min.y, max.y, self.rows) {
-                for x in tiles_between(min.x, max.x, self.columns) {
-                    by_tile[(y * self.columns + x) as usize].push(index);
-                }
-            }
-        }
-        by_tile
-    }
-
-    /// The tile with this number, counted row by row. It has no bytes if it has no features.
-    pub fn tile(&self, index: usize) -> Result<Vec<u8>> {
-        self.encode_tile(index).map_err(|cause| Error::new(format!("a vector tile cannot be encoded: {cause}")))
-    }
-
-    fn encode_tile(&self, index: usize) -> std::result::Result<Vec<u8>, mvt::Error> {
-        let mut clipper = self.clipper(index);
-        let mut tile = mvt::Tile::new(EXTENT);
-        let mut outputs: Vec<mvt::Layer> = Vec::new();
-
-        for input in self.layers.iter().filter(|layer| !layer.by_tile[index].is_empty()) {
-            // Layers of one name become one, as a tile's layers must differ in name.
-            let position = outputs.iter().position(|output| output.name() == Some(&input.name)).unwrap_or_else(|| {
-                outputs.push(tile.create_layer(&input.name));
-                outputs.len() - 1
-            });
-
-            for &number in &input.by_tile[index] {
-                let (id, values) = &input.features[number as usize];
-                let id = id.filter(|_| input.shows_ids);
-                for geometry in clipper.clip(&input.shapes[number as usize])?.into_iter().flatten() {
-                    layer::add_feature(&mut outputs[position], id, &input.keys, values, geometry);
-                }
+        if allowance.is_none() {
+            let whole = encoder.encode(|_, _| true)?;
+            if whole.body.len() <= max_size {
+                return Ok(Tile { body: whole.body, thinning: None });
             }
         }
 
-        for output in outputs.into_iter().filter(|output| output.num_features() > 0) {
-            tile.add_layer(output)?;
-        }
-        tile.to_bytes()
+        let thinned = thin::fit(encoder, max_size, allowance.unwrap_or(u64::MAX))?;
+        Ok(Tile { body: thinned.body, thinning: Some(Thinning { kept: thinned.features, total: sample.offered() }) })
     }
+}
 
-    fn clipper(&self, index: usize) -> TileClipper {
-        let column = index as u32 % self.columns;
-        let row = index as u32 / self.columns;
-        let corner = Point::new(column.into(), row.into()) * f64::from(EXTENT);
-        let window = Rect::new(0.0, 0.0, EXTENT.into(), EXTENT.into()).padded(self.buffer);
-
-        let identity = Crs::web_mercator().to(&Crs::web_mercator());
-        let projector = Projector::new(identity, Affine::translate(-corner), window.moved(corner).padded(CLIP_MARGIN));
-        TileClipper::new(projector, window)
-    }
+/// The cost that a tile with this size limit may hold.
+fn capacity(max_size: Option<usize>) -> u64 {
+    max_size.map_or(u64::MAX, |bytes| (bytes as u64).saturating_mul(CAPACITY_PER_BYTE))
 }
