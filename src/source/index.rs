@@ -2,6 +2,7 @@
 
 use static_aabb2d_index::{StaticAABB2DIndex, StaticAABB2DIndexBuilder};
 
+use super::hits::Hits;
 use crate::geometry::Rect;
 
 /// A packed R-tree over features that are known by their position.
@@ -22,10 +23,60 @@ impl Index {
         bounds.map_or(Rect::EMPTY, |all| Rect::new(all.min_x, all.min_y, all.max_x, all.max_y))
     }
 
-    /// In ascending order, which is the drawing order.
-    pub fn search(&self, Rect { min, max }: Rect) -> Vec<usize> {
-        let mut found = self.0.as_ref().map(|tree| tree.query(min.x, min.y, max.x, max.y)).unwrap_or_default();
-        found.sort_unstable();
-        found
+    /// They are read in ascending order, which is the drawing order.
+    pub fn search(&self, extent: Rect) -> Hits {
+        let Some(tree) = self.0.as_ref().filter(|tree| tree.count() > 0) else { return Hits::below(0) };
+        let mut hits = Hits::below(tree.count());
+        if extent.covers(&self.bounds()) {
+            hits.insert_range(0..tree.count());
+        } else {
+            search_node(tree, tree.level_bounds().len() - 1, 0, &extent, &mut hits);
+        }
+        hits
+    }
+}
+
+/// Level 0 has the features, and `node` counts from the start of its level.
+///
+/// The tree is packed, so the features below a node follow each other, and can be taken without a look at their boxes.
+fn search_node(tree: &StaticAABB2DIndex<f64>, level: usize, node: usize, extent: &Rect, hits: &mut Hits) {
+    let level_start = level.checked_sub(1).map_or(0, |below| tree.level_bounds()[below]);
+    let Some(found) = tree.all_boxes()[level_start..tree.level_bounds()[level]].get(node) else { return };
+    let bounds = Rect::new(found.min_x, found.min_y, found.max_x, found.max_y);
+    if !extent.intersects(&bounds) {
+        return;
+    }
+
+    if level == 0 || extent.covers(&bounds) {
+        let span = tree.node_size().pow(level as u32);
+        tree.item_indices()[node * span..].iter().take(span).for_each(|&position| hits.insert(position));
+    } else {
+        for child in node * tree.node_size()..(node + 1) * tree.node_size() {
+            search_node(tree, level - 1, child, extent, hits);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Point;
+
+    #[test]
+    fn a_search_finds_what_a_test_of_every_box_finds() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut random_box = |size: f64| {
+            let centre = Point::new(random.f64(), random.f64()) * 100.0;
+            Rect::centred(centre, random.f64() * size, random.f64() * size)
+        };
+
+        for count in [0, 1, 16, 17, 256, 5000] {
+            let boxes: Vec<Rect> = (0..count).map(|_| random_box(3.0)).collect();
+            let index = Index::new(&boxes);
+            for extent in (0..100).map(|size| random_box(f64::from(size) * 4.0)) {
+                let expected = (0..count).filter(|&position| boxes[position].intersects(&extent));
+                assert!(index.search(extent).into_iter().eq(expected), "{count} boxes, {extent:?}");
+            }
+        }
     }
 }

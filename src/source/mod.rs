@@ -8,6 +8,7 @@ mod feature;
 mod gdal;
 mod geobuf;
 mod geojson;
+mod hits;
 mod index;
 mod memory;
 mod parameters;
