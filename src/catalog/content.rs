@@ -7,7 +7,6 @@ use crate::archive::{self, Archive};
 use crate::config::MapSettings;
 use crate::error::{Error, Kind, Result};
 use crate::grid::Grid;
-use crate::label::Fonts;
 use crate::map::{Layer, Map, Options, VisibleColumns};
 
 pub enum Content {
@@ -33,7 +32,7 @@ impl Content {
     pub(super) fn open(
         name: &str,
         settings: &MapSettings,
-        fonts: &Fonts,
+        options: &Options,
         known_grids: &[Grid],
     ) -> Result<(Self, Vec<Grid>)> {
         let in_section = |error: Error| error.context(format_args!("[maps.{name}]"));
@@ -45,7 +44,7 @@ impl Content {
             return Ok((Self::Archive(archive), vec![grid]));
         }
 
-        let options = Options { fonts: fonts.clone(), database: settings.database.parameters() };
+        let options = Options { database: settings.database.parameters(), ..options.clone() };
         let map = Map::load(&settings.style, &options)?;
         let grids = choose_grids(settings, known_grids).map_err(in_section)?;
         check_georeferencing(&map)?;

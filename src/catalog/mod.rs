@@ -19,6 +19,7 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::label::Fonts;
+use crate::map::Options;
 use fonts::MissingFonts;
 
 #[derive(Clone)]
@@ -39,12 +40,12 @@ impl Catalog {
 
     /// Opens the entries as [`Self::load`] does, but without hashing their files, which only a cache needs.
     pub fn check(config: &Config) -> Result<Vec<(&str, Content)>> {
-        let fonts = Fonts::from_folders(&config.font_dirs)?;
+        let options = map_options(config)?;
         let grids = config.all_grids()?;
 
         let mut entries = Vec::new();
         for (name, settings) in &config.maps {
-            let (content, _) = Content::open(name, settings, &fonts, &grids)?;
+            let (content, _) = Content::open(name, settings, &options, &grids)?;
             entries.push((name.as_str(), content));
         }
         entries.sort_by_key(|(name, _)| config.position_of(name));
@@ -54,7 +55,7 @@ impl Catalog {
     /// Loads only what differs from `old`. An entry that cannot be loaded stays as it was there.
     pub(super) fn reload(config: Config, old: Option<&Self>) -> Result<Self> {
         let started = SystemTime::now();
-        let fonts = Fonts::from_folders(&config.font_dirs)?;
+        let options = map_options(&config)?;
         let grids = config.all_grids()?;
         let reusable = old.filter(|old| old.has_fonts_and_grids(&config, &grids));
 
@@ -73,7 +74,7 @@ impl Catalog {
                 continue;
             }
 
-            let loaded = Published::load(name, settings, &fonts, &grids).and_then(|entry| {
+            let loaded = Published::load(name, settings, &options, &grids).and_then(|entry| {
                 if let Some(style) = entry.style() {
                     let old_map = old_entry.and_then(|entry| entry.style()).map(|style| &style.map);
                     let missing = MissingFonts::new(&style.map, old_map, missing_fonts.get(name), started)?;
@@ -119,4 +120,10 @@ impl Catalog {
     pub fn styled(&self) -> Vec<StyledMap> {
         self.maps.iter().filter_map(StyledMap::of).collect()
     }
+}
+
+/// What all maps of a configuration are loaded with.
+fn map_options(config: &Config) -> Result<Options> {
+    let fonts = Fonts::from_folders(&config.font_dirs)?;
+    Ok(Options { fonts, cache_folder: config.cache.folder(), ..Options::default() })
 }

@@ -15,8 +15,7 @@ use crate::error::{Error, Result};
 use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::grid::Grid;
-use crate::label::Fonts;
-use crate::map::{Layer, Map};
+use crate::map::{Layer, Map, Options};
 use crate::style::expr::Variables;
 
 const DEFAULT_METATILE: u32 = 8;
@@ -82,10 +81,10 @@ impl Deref for StyledMap {
 
 impl Published {
     /// If a file changes while it is read, its hash may not match what was loaded, so everything is read again.
-    pub(super) fn load(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
+    pub(super) fn load(name: &str, settings: &MapSettings, options: &Options, grids: &[Grid]) -> Result<Self> {
         for _ in 0..MAX_LOAD_ATTEMPTS {
             let started = SystemTime::now();
-            let published = Self::read(name, settings, fonts, grids)?;
+            let published = Self::read(name, settings, options, grids)?;
 
             let files = &published.fingerprint;
             if !files.changed_between(started, SystemTime::now()) && !files.has_changed() {
@@ -95,8 +94,8 @@ impl Published {
         Err(Error::unavailable(format!("the files of the map \"{name}\" keep changing while they are read")))
     }
 
-    fn read(name: &str, settings: &MapSettings, fonts: &Fonts, grids: &[Grid]) -> Result<Self> {
-        let (content, grids) = Content::open(name, settings, fonts, grids)?;
+    fn read(name: &str, settings: &MapSettings, options: &Options, grids: &[Grid]) -> Result<Self> {
+        let (content, grids) = Content::open(name, settings, options, grids)?;
         let fingerprint = match &content {
             Content::Style(style) => Fingerprint::of(&style.map.files),
             Content::Archive(_) => {

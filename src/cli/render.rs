@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::GlobalOptions;
 use super::arguments;
+use crate::config::Cache;
 use crate::encode::{Format, encode};
 use crate::error::{Error, Result, output};
 use crate::geometry::Rect;
@@ -60,7 +61,8 @@ fn size(text: &str) -> Result<(u32, u32), String> {
 impl Render {
     pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
         let format = self.output_format()?;
-        let options = Options { fonts: Fonts::from_folders(&global.font_dir)?, ..Options::default() };
+        let cache_folder = global.cache.clone().and_then(|store| Cache { store, ..Cache::default() }.folder());
+        let options = Options { fonts: Fonts::from_folders(&global.font_dir)?, cache_folder, ..Options::default() };
         let map = Map::load(&self.style, &options)?;
         super::show_warnings(&map.warnings);
 

@@ -99,6 +99,10 @@ impl Cache {
     pub fn is_folder(&self) -> bool {
         !self.store.contains("://") && self.store != "none"
     }
+
+    pub fn folder(&self) -> Option<PathBuf> {
+        self.is_folder().then(|| PathBuf::from(&self.store))
+    }
 }
 
 impl Default for Cache {

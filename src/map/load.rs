@@ -25,6 +25,8 @@ pub struct Options {
     pub fonts: Fonts,
     /// Parameters for every PostGIS layer, in place of its own.
     pub database: BTreeMap<String, String>,
+    /// Where the indexes of large shapefiles are kept. By default, in the user's cache folder.
+    pub cache_folder: Option<PathBuf>,
 }
 
 /// How many of a layer's columns an error lists.
@@ -62,7 +64,7 @@ impl Map {
         std::thread::scope(|scope| {
             let read = Stylesheet::read(path, text, |outline| {
                 let datasources = Datasources::of(outline);
-                let sources = threads::beside(scope, move || datasources.open(&options.database, cancelled));
+                let sources = threads::beside(scope, move || datasources.open(options, cancelled));
 
                 let font_directory = outline.font_directory.clone();
                 let fonts = threads::beside(scope, move || search_fonts(&options.fonts, font_directory.as_deref()));

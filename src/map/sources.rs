@@ -1,12 +1,12 @@
 //! Opening the datasources of a stylesheet. This mostly waits for a database or a disk, and so goes on while the
 //! sheet's rules and symbols are read.
 
-use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use foldhash::HashMap;
 
+use super::Options;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::source::{self, Opened, Parameters, Schema};
@@ -42,7 +42,7 @@ impl Datasources {
     }
 
     /// Opens them in order. Stops after the first that fails, or once `cancelled` is set.
-    pub fn open(&self, database: &BTreeMap<String, String>, cancelled: &AtomicBool) -> Vec<Result<OpenedSource>> {
+    pub fn open(&self, options: &Options, cancelled: &AtomicBool) -> Vec<Result<OpenedSource>> {
         // Layers with the same parameters share a source.
         let mut shared = HashMap::<_, Opened>::default();
         let mut all = Vec::new();
@@ -58,9 +58,9 @@ impl Datasources {
             let mut warnings = Vec::new();
             let open = || {
                 let parameters = Parameters::new(datasource, &self.files, &self.folder, &mut warnings);
-                source::open(&mut parameters.with_database(database), |source, parameters| {
-                    crate::terrain::derive(source, crs, parameters)
-                })
+                let mut parameters =
+                    parameters.with_database(&options.database).with_cache_folder(options.cache_folder.as_deref());
+                source::open(&mut parameters, |source, parameters| crate::terrain::derive(source, crs, parameters))
             };
             match shared.get(&key).cloned().map_or_else(open, Ok) {
                 Ok(opened) => {

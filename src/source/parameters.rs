@@ -23,6 +23,7 @@ pub struct Parameters<'a> {
     files: Vec<PathBuf>,
     /// Values that count before the stylesheet's.
     overrides: Option<&'a BTreeMap<String, String>>,
+    cache_folder: Option<&'a Path>,
 }
 
 /// A source's text, and the file that it is from unless it is inline.
@@ -52,6 +53,7 @@ impl<'a> Parameters<'a> {
             known_names: ALWAYS_ACCEPTED.to_vec(),
             files: Vec::new(),
             overrides: None,
+            cache_folder: None,
         }
     }
 
@@ -60,6 +62,15 @@ impl<'a> Parameters<'a> {
         let is_postgis =
             self.datasource.get("type").is_some_and(|kind| ["postgis", "pgraster"].contains(&&*kind.value));
         Self { overrides: is_postgis.then_some(settings), ..self }
+    }
+
+    pub fn with_cache_folder(self, cache_folder: Option<&'a Path>) -> Self {
+        Self { cache_folder, ..self }
+    }
+
+    /// Where a source may keep what it has built from its data, if a folder was named for that.
+    pub fn cache_folder(&self) -> Option<&'a Path> {
+        self.cache_folder
     }
 
     /// An empty parameter counts as absent.

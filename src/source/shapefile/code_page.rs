@@ -78,6 +78,7 @@ pub fn from_language(byte: u8) -> CodePage {
 }
 
 /// The text, if the bytes are UTF-8. A character that the column's width cut in two is left out.
+#[inline]
 fn unicode(bytes: &[u8]) -> Option<&str> {
     match std::str::from_utf8(bytes) {
         Ok(text) => Some(text),
@@ -88,20 +89,60 @@ fn unicode(bytes: &[u8]) -> Option<&str> {
     }
 }
 
-impl CodePage {
-    pub fn decode(self, bytes: &[u8]) -> String {
-        let encoding = match self {
-            Self::Dos(table) => return table.decode_string_lossy(bytes),
-            Self::Standard(encoding) => encoding,
-            Self::Unicode | Self::Western => match unicode(bytes) {
-                Some(text) => return text.to_owned(),
-                None => WINDOWS_1252,
-            },
+/// Memory that the values of one column are read into, row after row.
+#[derive(Clone, Default)]
+pub struct TextBuffer {
+    bytes: Vec<u8>,
+    decoded: String,
+}
+
+impl TextBuffer {
+    /// The bytes are copied first. In a mapped file they could change after they were found to be UTF-8, and a `str`
+    /// that is not UTF-8 is undefined behaviour.
+    #[inline]
+    pub fn decode(&mut self, bytes: &[u8], code_page: CodePage) -> &str {
+        self.bytes.clear();
+        self.bytes.extend_from_slice(bytes);
+
+        let unchanged = match code_page {
+            CodePage::Unicode | CodePage::Western => unicode(&self.bytes),
+            CodePage::Standard(encoding) if !encoding.is_ascii_compatible() => None,
+            CodePage::Standard(_) | CodePage::Dos(_) => str::from_utf8(&self.bytes).ok().filter(|text| text.is_ascii()),
         };
-        encoding.decode_without_bom_handling(bytes).0.into_owned()
+        unchanged.unwrap_or_else(|| code_page.transcode(&self.bytes, &mut self.decoded))
+    }
+}
+
+impl CodePage {
+    /// Decodes text that is not UTF-8, in place of what `out` holds.
+    fn transcode<'a>(self, bytes: &[u8], out: &'a mut String) -> &'a str {
+        out.clear();
+        let encoding = match self {
+            Self::Dos(table) => {
+                out.extend(bytes.iter().map(|&byte| dos_character(table, byte)));
+                return out;
+            }
+            Self::Standard(encoding) => encoding,
+            Self::Unicode | Self::Western => WINDOWS_1252,
+        };
+
+        let mut decoder = encoding.new_decoder_without_bom_handling();
+        out.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        // With that much room, it reads all the bytes.
+        let _ = decoder.decode_to_string(bytes, out, true);
+        out
     }
 
     pub fn is_guess_for(self, bytes: &[u8]) -> bool {
         matches!(self, Self::Unicode) && unicode(bytes.trim_ascii()).is_none()
+    }
+}
+
+/// A table has the characters above ASCII.
+fn dos_character(table: &TableType, byte: u8) -> char {
+    let Some(index) = byte.checked_sub(0x80).map(usize::from) else { return byte.into() };
+    match table {
+        TableType::Complete(characters) => characters[index],
+        TableType::Incomplete(characters) => characters[index].unwrap_or(char::REPLACEMENT_CHARACTER),
     }
 }

@@ -1,6 +1,8 @@
 //! The .dbf file, which holds a row of attributes for each shape.
 
-use super::code_page::{self, CodePage};
+use std::borrow::Cow;
+
+use super::code_page::{self, CodePage, TextBuffer};
 use crate::source::{Column, ColumnKind};
 use crate::style::value::Value;
 
@@ -36,8 +38,20 @@ struct Field {
 }
 
 /// The bytes before the first NUL, without the spaces around them.
-fn without_padding(bytes: &[u8]) -> &[u8] {
-    bytes.split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii()
+#[inline]
+fn without_padding(mut bytes: &[u8]) -> &[u8] {
+    // Most of a cell is often spaces, which are quicker dropped eight at a time.
+    while let Some((rest, last)) = bytes.split_last_chunk::<8>() {
+        let differences = u64::from_le_bytes(*last) ^ u64::from_le_bytes([b' '; 8]);
+        if differences != 0 {
+            bytes = &bytes[..bytes.len() - differences.leading_zeros() as usize / 8];
+            break;
+        }
+        bytes = rest;
+    }
+
+    let length = bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len());
+    bytes[..length].trim_ascii()
 }
 
 impl Table {
@@ -67,7 +81,7 @@ impl Table {
         // A row's first byte says whether it is deleted.
         let mut offset = 1;
         for descriptor in descriptors.iter().take_while(|descriptor| descriptor[0] != b'\r') {
-            let name = code_page.decode(without_padding(&descriptor[..KIND_AT]));
+            let name = TextBuffer::default().decode(without_padding(&descriptor[..KIND_AT]), code_page).to_owned();
             let length = usize::from(descriptor[LENGTH_AT]);
             fields.push(Field { name, kind: descriptor[KIND_AT], offset, length, decimals: descriptor[DECIMALS_AT] });
             offset += length;
@@ -88,28 +102,31 @@ impl Table {
         self.fields.iter().map(|field| Column { name: field.name.clone(), kind: kind(field) }).collect()
     }
 
+    #[inline]
     pub fn is_deleted(&self, dbf: &[u8], row: usize) -> bool {
         dbf.get(self.first_row + row * self.row_length) == Some(&b'*')
     }
 
+    #[inline]
     fn cell<'a>(&self, dbf: &'a [u8], row: usize, field: &Field) -> &'a [u8] {
         let start = self.first_row + row * self.row_length + field.offset;
         dbf.get(start..start + field.length).unwrap_or(&[])
     }
 
-    pub fn value(&self, dbf: &[u8], row: usize, field: usize) -> Value<'static> {
+    #[inline]
+    pub fn value<'a>(&self, dbf: &[u8], row: usize, field: usize, buffer: &'a mut TextBuffer) -> Value<'a> {
         let field = &self.fields[field];
         let raw = self.cell(dbf, row, field);
         let cell = without_padding(raw);
         match field.kind {
             b'N' | b'F' | b'O' => {
-                let text = std::str::from_utf8(cell).unwrap_or("");
-                let whole = text.parse().ok().filter(|_| field.decimals == 0).map(Value::Int);
+                let text = buffer.decode(cell, CodePage::Unicode);
+                let whole = if field.decimals == 0 { text.parse().ok().map(Value::Int) } else { None };
                 whole.or_else(|| text.parse().ok().map(Value::Float)).unwrap_or(Value::Null)
             }
             b'I' => raw.first_chunk().map_or(Value::Null, |&word| Value::Int(i32::from_le_bytes(word).into())),
             b'L' => Value::Bool(matches!(cell.first(), Some(b'T' | b't' | b'Y' | b'y' | b'1'))),
-            _ => Value::text(self.code_page.decode(cell)),
+            _ => Value::Text(Cow::Borrowed(buffer.decode(cell, self.code_page))),
         }
     }
 
@@ -119,5 +136,20 @@ impl Table {
         let mut texts = cells.filter(|(_, field)| field.kind == b'C');
         let (row, field) = texts.find(|&(row, field)| self.code_page.is_guess_for(self.cell(dbf, row, field)))?;
         Some(format!("\"{}\" in row {} is not UTF-8; such text is read as Windows-1252", field.name, row + 1))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cell_of_any_width_ends_at_its_first_nul_and_has_no_spaces_around_it() {
+        for (cell, text) in [("", ""), (" a b", "a b"), ("school\0junk", "school"), ("a long name \0 ", "a long name")]
+        {
+            for width in 0..40 {
+                assert_eq!(without_padding(format!("{cell:width$}").as_bytes()), text.as_bytes());
+            }
+        }
     }
 }

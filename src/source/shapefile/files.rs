@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::file::mapped::Mapped;
 use crate::file::text_file;
 use crate::source::Parameters;
+use crate::source::budget::Reservation;
 use crate::source::gdal::zip::Archive;
 
 pub struct Part {
@@ -15,25 +16,39 @@ pub struct Part {
 
 enum Content {
     Mapped(Mapped),
-    Unpacked(Vec<u8>),
+    Unpacked { bytes: Vec<u8>, _reservation: Reservation },
 }
 
 impl Part {
-    fn map(path: PathBuf) -> Result<Self> {
+    pub fn map(path: PathBuf) -> Result<Self> {
         Ok(Self { content: Content::Mapped(Mapped::open(&path)?), path })
     }
 
     pub fn bytes(&self) -> &[u8] {
         match &self.content {
             Content::Mapped(file) => file.as_ref(),
-            Content::Unpacked(bytes) => bytes,
+            Content::Unpacked { bytes, .. } => bytes,
         }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether it is a file of its own, and not from an archive.
+    pub fn is_mapped(&self) -> bool {
+        matches!(self.content, Content::Mapped(_))
+    }
+
+    /// Whether its path still leads to these bytes.
+    pub fn is_current(&self) -> bool {
+        matches!(&self.content, Content::Mapped(file) if file.is_current())
     }
 
     pub fn check(&self) -> Result<()> {
         match &self.content {
             Content::Mapped(file) => file.check(),
-            Content::Unpacked(_) => Ok(()),
+            Content::Unpacked { .. } => Ok(()),
         }
     }
 
@@ -79,7 +94,9 @@ impl Set {
             let path = path.join(member);
             let bytes =
                 archive.read(member, crate::source::MAX_IN_MEMORY).map_err(|cause| Error::file(&path, cause))?;
-            Ok(Part { path, content: Content::Unpacked(bytes) })
+            let mut reservation = Reservation::default();
+            reservation.ensure(bytes.len(), &format!("unpacking {}", path.display()))?;
+            Ok(Part { path, content: Content::Unpacked { bytes, _reservation: reservation } })
         };
         Self::gather(unpack(main)?, |extension| {
             let wanted = main.with_extension(extension);
