@@ -9,11 +9,25 @@ use xxhash_rust::xxh3::Xxh3Default;
 use crate::error::{Error, Result};
 use crate::file::sqlite_file;
 
-/// Of a larger file, only samples, the size and the time of change are hashed.
-const MAX_FULLY_HASHED: u64 = 1 << 30;
-const SAMPLES: u64 = 256;
-/// This is also the size of a sample, so cache keys depend on it.
+/// Of a larger file, only samples, the size and the modification time are hashed. Cache keys depend on these numbers.
+const MAX_FULLY_HASHED: u64 = 32 << 20;
+const SAMPLES: u64 = 64;
+const SAMPLE_SIZE: usize = 1 << 14;
+
+const FORMAT_1_MAX_FULLY_HASHED: u64 = 1 << 30;
+const FORMAT_1_SAMPLES: u64 = 256;
+/// This is also the size of a sample in format 1.
 const BUFFER_SIZE: usize = 1 << 16;
+
+/// Nix and OSTree give all files the time 0 or 1, which then tells nothing of an edit.
+const MAX_PLACEHOLDER_TIME: i64 = 1;
+
+/// Which release's way of hashing large files to follow.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum KeyFormat {
+    Format1,
+    Current,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 struct FileState {
@@ -70,27 +84,53 @@ impl Fingerprint {
         states.any(|state| (start..=end).contains(&state.changed))
     }
 
+    /// Whether the hash may depend on the [`KeyFormat`].
+    pub fn has_large_file(&self) -> bool {
+        self.0.iter().any(|(_, state)| state.is_some_and(|state| state.size > MAX_FULLY_HASHED))
+    }
+
     /// Hashes the files' contents, in order. Their names do not count.
-    pub fn hash_into(&self, hasher: &mut Xxh3Default) -> Result<()> {
+    pub fn hash_into(&self, hasher: &mut Xxh3Default, format: KeyFormat) -> Result<()> {
         let mut buffer = vec![0; BUFFER_SIZE];
         for (path, state) in &self.0 {
             let Some(state) = state.filter(|state| state.is_file) else { continue };
-            hash_file(path, state.size, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
+            hash_file(path, state.size, format, hasher, &mut buffer).map_err(|cause| Error::file(path, cause))?;
         }
         Ok(())
     }
 }
 
-fn hash_file(path: &Path, size: u64, hasher: &mut Xxh3Default, buffer: &mut [u8]) -> std::io::Result<()> {
+fn hash_file(
+    path: &Path,
+    size: u64,
+    format: KeyFormat,
+    hasher: &mut Xxh3Default,
+    buffer: &mut [u8],
+) -> std::io::Result<()> {
     hasher.update(&size.to_le_bytes());
     if size == 0 {
         return Ok(());
     }
 
     let file = sqlite_file::open_keeping_locks(path)?;
-    if size > MAX_FULLY_HASHED {
-        hasher.update(&file.metadata()?.mtime().to_le_bytes());
-        for start in (0..SAMPLES).map(|sample| size / SAMPLES * sample) {
+    let metadata = file.metadata()?;
+
+    if format == KeyFormat::Current && size > MAX_FULLY_HASHED && metadata.mtime() > MAX_PLACEHOLDER_TIME {
+        // The nanoseconds tell apart two edits within a second. The ctime would tell more, but no two copies share it.
+        hasher.update([metadata.mtime(), metadata.mtime_nsec()].map(i64::to_le_bytes).as_flattened());
+
+        // The samples include both ends, where formats keep their counters and directories.
+        let last_start = size - SAMPLE_SIZE as u64;
+        for start in (0..SAMPLES).map(|sample| last_start * sample / (SAMPLES - 1)) {
+            file.read_exact_at(&mut buffer[..SAMPLE_SIZE], start)?;
+            hasher.update(&buffer[..SAMPLE_SIZE]);
+        }
+        return Ok(());
+    }
+
+    if size > FORMAT_1_MAX_FULLY_HASHED {
+        hasher.update(&metadata.mtime().to_le_bytes());
+        for start in (0..FORMAT_1_SAMPLES).map(|sample| size / FORMAT_1_SAMPLES * sample) {
             file.read_exact_at(buffer, start)?;
             hasher.update(buffer);
         }
@@ -123,9 +163,43 @@ mod tests {
         std::fs::write(&paths[2], "").unwrap();
 
         let mut hasher = Xxh3Default::new();
-        Fingerprint::of(&paths).hash_into(&mut hasher).unwrap();
+        Fingerprint::of(&paths).hash_into(&mut hasher, KeyFormat::Current).unwrap();
         let expected = [&100_000_u64.to_le_bytes(), &content[..], &0_u64.to_le_bytes()].concat();
         assert_eq!(hasher.digest128(), xxhash_rust::xxh3::xxh3_128(&expected));
+    }
+
+    /// The hash of a file just over the limit, which is zeros but for a 1 at `marked`.
+    fn hash_of_large_file(marked: u64, modified: Duration, format: KeyFormat) -> u128 {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        file.as_file().set_len(MAX_FULLY_HASHED + 1).unwrap();
+        file.as_file().write_all_at(&[1], marked).unwrap();
+        file.as_file().set_modified(SystemTime::UNIX_EPOCH + modified).unwrap();
+
+        let mut hasher = Xxh3Default::new();
+        Fingerprint::of([&file.path().to_owned()]).hash_into(&mut hasher, format).unwrap();
+        hasher.digest128()
+    }
+
+    #[test]
+    fn a_large_file_counts_by_its_samples_and_its_exact_time() {
+        let time = Duration::from_secs(1_700_000_000);
+        let hash = |marked, modified| hash_of_large_file(marked, modified, KeyFormat::Current);
+        let between_samples = hash(100_000, time);
+
+        assert_eq!(hash(100_001, time), between_samples);
+        assert_ne!(hash(100_000, time + Duration::from_millis(1)), between_samples);
+        assert_ne!(hash(0, time), between_samples);
+        assert_ne!(hash(MAX_FULLY_HASHED, time), between_samples);
+    }
+
+    #[test]
+    fn a_large_file_is_hashed_whole_for_format_1_or_if_its_time_is_a_placeholder() {
+        let mut content = vec![0; MAX_FULLY_HASHED as usize + 1];
+        content[100_000] = 1;
+        let expected = xxhash_rust::xxh3::xxh3_128(&[&content.len().to_le_bytes(), &content[..]].concat());
+
+        assert_eq!(hash_of_large_file(100_000, Duration::from_secs(1_700_000_000), KeyFormat::Format1), expected);
+        assert_eq!(hash_of_large_file(100_000, Duration::from_secs(1), KeyFormat::Current), expected);
     }
 
     #[test]

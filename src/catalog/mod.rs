@@ -21,6 +21,7 @@ use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::Options;
 use fonts::MissingFonts;
+use version::Hashing;
 
 #[derive(Clone)]
 pub struct Catalog {
@@ -36,6 +37,18 @@ impl Catalog {
     pub fn load(config: Config) -> Result<Self> {
         let mut catalog = Self::reload(config, None)?;
         if catalog.errors.is_empty() { Ok(catalog) } else { Err(catalog.errors.swap_remove(0)) }
+    }
+
+    /// For counting tiles. The files are not hashed, so the entries' keys must not be used.
+    pub fn load_unhashed(config: Config) -> Result<Self> {
+        let options = map_options(&config)?;
+        let grids = config.all_grids()?;
+
+        let mut maps = Vec::new();
+        for (name, settings) in &config.maps {
+            maps.push(Arc::new(Published::read(name, settings, &options, &grids, Hashing::SettingsOnly)?));
+        }
+        Ok(Self { config, maps, errors: Vec::new(), missing_fonts: BTreeMap::new() })
     }
 
     /// Opens the entries as [`Self::load`] does, but without hashing their files, which only a cache needs.

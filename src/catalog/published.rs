@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use super::content::{Content, Style};
 use super::fingerprint::Fingerprint;
-use super::version;
+use super::version::{self, Hashing};
 use crate::archive::{self, Archive};
 use crate::config::MapSettings;
 use crate::crs::{Crs, GLOBE};
@@ -84,7 +84,7 @@ impl Published {
     pub(super) fn load(name: &str, settings: &MapSettings, options: &Options, grids: &[Grid]) -> Result<Self> {
         for _ in 0..MAX_LOAD_ATTEMPTS {
             let started = SystemTime::now();
-            let published = Self::read(name, settings, options, grids)?;
+            let published = Self::read(name, settings, options, grids, Hashing::Files)?;
 
             let files = &published.fingerprint;
             if !files.changed_between(started, SystemTime::now()) && !files.has_changed() {
@@ -94,7 +94,13 @@ impl Published {
         Err(Error::unavailable(format!("the files of the map \"{name}\" keep changing while they are read")))
     }
 
-    fn read(name: &str, settings: &MapSettings, options: &Options, grids: &[Grid]) -> Result<Self> {
+    pub(super) fn read(
+        name: &str,
+        settings: &MapSettings,
+        options: &Options,
+        grids: &[Grid],
+        hashing: Hashing,
+    ) -> Result<Self> {
         let (content, grids) = Content::open(name, settings, options, grids)?;
         let fingerprint = match &content {
             Content::Style(style) => Fingerprint::of(&style.map.files),
@@ -107,7 +113,7 @@ impl Published {
 
         let style_buffer = content.style().and_then(|style| style.map.sheet.buffer_size);
         let buffer = settings.tiles.buffer.map(|buffer| buffer.0).or(style_buffer).unwrap_or(DEFAULT_BUFFER);
-        let (version, grid_versions) = version::hash(&content, settings, &fingerprint, buffer, &grids)?;
+        let (version, grid_versions) = version::hash(&content, settings, &fingerprint, buffer, &grids, hashing)?;
         let defaults = settings.variables.iter().map(|(name, variable)| (name.clone(), variable.default.clone()));
 
         Ok(Self {

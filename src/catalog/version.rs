@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::fingerprint::Fingerprint;
+use super::fingerprint::{Fingerprint, KeyFormat};
 use super::{Content, Published};
 use crate::config::MapSettings;
 use crate::error::Result;
@@ -21,6 +21,14 @@ pub struct GridVersions {
     pub reach: u32,
 }
 
+/// What a map's hash covers.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Hashing {
+    Files,
+    /// For work that stores no tile.
+    SettingsOnly,
+}
+
 /// The hash for the map, and the same with each grid. It does not cover what is in a database.
 pub(super) fn hash(
     content: &Content,
@@ -28,25 +36,28 @@ pub(super) fn hash(
     fingerprint: &Fingerprint,
     buffer: u32,
     grids: &[Grid],
+    hashing: Hashing,
 ) -> Result<(u128, GridVersions)> {
     let layers = content.layers();
     let connections: Vec<String> = layers.iter().filter_map(|layer| layer.source.as_ref()?.access_identity()).collect();
 
     let mut hasher = Xxh3Default::new();
     match content.style() {
+        _ if hashing == Hashing::SettingsOnly => hash_settings(&mut hasher, settings, buffer, connections.into()),
         Some(style) if !connections.is_empty() => {
             hash_files_without_passwords(&mut hasher, &style.map)?;
             hash_settings(&mut hasher, settings, buffer, connections.into());
         }
         _ => {
-            fingerprint.hash_into(&mut hasher)?;
+            fingerprint.hash_into(&mut hasher, KeyFormat::Current)?;
             hash_settings(&mut hasher, settings, buffer, serde_json::Value::Null);
         }
     }
 
-    // Format 1 differs only for maps that read from a database.
+    // Format 1 differs only for maps that read from a database or a large file.
     let current = with_each_grid(&hasher, grids);
-    let format_1 = if is_remote(content) { OnceLock::new() } else { OnceLock::from(Some(current.clone())) };
+    let differs = is_remote(content) || fingerprint.has_large_file();
+    let format_1 = if differs { OnceLock::new() } else { OnceLock::from(Some(current.clone())) };
 
     let layer_buffers = layers.iter().filter_map(|layer| layer.model.buffer_size).map(|pixels| pixels.ceil() as u32);
     let reach = layer_buffers.fold(buffer, u32::max);
@@ -55,7 +66,8 @@ pub(super) fn hash(
 
 impl Published {
     /// The hash with a grid in format 1, which left out the database's role. `None` if the role may matter, as what is
-    /// stored under that hash may then show another role's rows. It may wait for the database.
+    /// stored under that hash may then show another role's rows. It may wait for the database, and the first call may
+    /// read up to a gigabyte of each file: ask only when something of format 1 has been found.
     pub fn format_1_version(&self, grid: usize) -> Option<u128> {
         let mut sources = self.content.layers().into_iter().filter_map(|layer| layer.source.as_ref());
         if sources.any(|source| source.may_differ_by_user()) {
@@ -64,7 +76,7 @@ impl Published {
 
         let versions = self.grid_versions.format_1.get_or_init(|| {
             let mut hasher = Xxh3Default::new();
-            self.fingerprint.hash_into(&mut hasher).ok()?;
+            self.fingerprint.hash_into(&mut hasher, KeyFormat::Format1).ok()?;
             let database = is_remote(&self.content).then(|| self.settings.database.identity());
             hash_settings(&mut hasher, &self.settings, self.buffer, database.into());
             Some(with_each_grid(&hasher, &self.grids))
@@ -93,7 +105,7 @@ fn hash_files_without_passwords(hasher: &mut Xxh3Default, map: &Map) -> Result<(
         hasher.update(masked.as_bytes());
     }
 
-    Fingerprint::of(map.files_read_while_drawing()).hash_into(hasher)
+    Fingerprint::of(map.files_read_while_drawing()).hash_into(hasher, KeyFormat::Current)
 }
 
 /// Stored tiles are found by this text, so it must stay as it is.

@@ -62,8 +62,9 @@ pub struct Seed {
 
 impl Seed {
     pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
+        let load = if self.dry_run { Catalog::load_unhashed } else { Catalog::load };
         // The end of the process frees the maps far sooner than dropping them would.
-        let catalog = ManuallyDrop::new(Catalog::load(self.configure(global)?)?);
+        let catalog = ManuallyDrop::new(load(self.configure(global)?)?);
         let config = &catalog.config;
         let published = &catalog.maps[0];
         super::show_warnings(&published.require_style()?.map.warnings);

@@ -60,8 +60,10 @@ impl Journal {
         let has_header = file.read_exact_at(&mut found, 0).is_ok();
 
         let is_of_format_1 = || {
-            set.format_1_key()
-                .is_some_and(|key| found == *format!("kachel-seed 1 {:032x}\n", job.identity(key)).as_bytes())
+            found.starts_with(b"kachel-seed 1 ")
+                && set
+                    .format_1_key()
+                    .is_some_and(|key| found == *format!("kachel-seed 1 {:032x}\n", job.identity(key)).as_bytes())
         };
         let is_resumed = mode == Mode::Resume && has_header && (found.starts_with(name.as_bytes()) || is_of_format_1());
         if !is_resumed {

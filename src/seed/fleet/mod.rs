@@ -95,7 +95,12 @@ impl<'a> Coordinator<'a> {
     /// Posts the job, or takes it up where an interrupted run left it.
     fn start(redis: &'a Redis, set: &TileSet, job: &'a Job, spec: &JobSpec, output: &Output) -> Result<Self> {
         let mut coordinator = Self::new(redis, job, spec, set.key);
-        if let Some(key) = set.format_1_key().filter(|&key| key != set.key) {
+
+        // The key of format 1 may take seconds to work out, and only a job that is there already can have it.
+        if !coordinator.queue.exists()?
+            && !JobQueue::all(redis)?.is_empty()
+            && let Some(key) = set.format_1_key().filter(|&key| key != set.key)
+        {
             let of_format_1 = Self::new(redis, job, spec, key);
             if of_format_1.queue.exists()? {
                 coordinator = of_format_1;
