@@ -8,6 +8,14 @@ use super::{Geometry, GeometryKind, Parts, Point, Rect, Role, rings};
 /// Mapnik scales the bitmap for grid placement down to the area of a square with this side.
 const MAX_BITMAP_SIDE: f64 = 8192.0;
 
+/// How the rows of a grid of labels line up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GridRows {
+    Aligned,
+    /// Every second row is shifted by half a cell.
+    Alternating,
+}
+
 /// The centre of mass: of the area if there is one, else of the lines, else of the points.
 pub fn centroid(parts: Parts<'_>) -> Option<Point> {
     let origin = *parts.points().first()?;
@@ -68,7 +76,8 @@ pub fn middle(element: Parts<'_>) -> Option<Point> {
 
 /// Mapnik's `interior`: a point far from the outline, drawn towards the centroid.
 pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
-    let (bounds, centre) = (polygon.bounds(), centroid(polygon)?);
+    let bounds = polygon.bounds();
+    let centre = centroid(polygon)?;
     let size = bounds.width().max(bounds.height());
     let score = |point: Point, signed_distance: f64| {
         if signed_distance > 0.0 { signed_distance * (1.0 - (point - centre).length() / size) } else { signed_distance }
@@ -80,6 +89,7 @@ pub fn interior(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
 pub fn polylabel(polygon: Parts<'_>, scale_factor: f64) -> Option<Point> {
     let bounds = polygon.bounds();
     let precision = bounds.width().max(bounds.height()) / 100.0 * scale_factor;
+
     // Unlike `interior`, this starts from a centroid that takes no notice of holes.
     let mut outline = Geometry::default();
     outline.add(Role::Outer, polygon.iter().next()?.1.iter().copied());
@@ -125,6 +135,7 @@ fn search(polygon: Parts<'_>, guess: Point, precision: f64, score: impl Fn(Point
     if !bounds.has_area() {
         return bounds.min;
     }
+
     let square = |centre: Point, half_side: f64| {
         let distance = signed_distance(polygon, centre);
         Cell {
@@ -134,52 +145,59 @@ fn search(polygon: Parts<'_>, guess: Point, precision: f64, score: impl Fn(Point
             half_side,
         }
     };
+
     // The lower bound keeps a sliver from being covered with millions of squares.
     let side = bounds.width().min(bounds.height()).max(bounds.width().max(bounds.height()) / 1000.0);
     let (columns, rows) = ((bounds.width() / side).ceil() as u32, (bounds.height() / side).ceil() as u32);
     let cells = (0..columns).flat_map(|x| (0..rows).map(move |y| Point::new(f64::from(x) + 0.5, f64::from(y) + 0.5)));
     let mut queue: BinaryHeap<Cell> = cells.map(|cell| square(bounds.min + cell * side, side / 2.0)).collect();
-    let mut best = (square(guess, 0.0).score, guess);
+
+    let mut best_score = square(guess, 0.0).score;
+    let mut best_point = guess;
     while let Some(next) = queue.pop() {
-        if next.score > best.0 {
-            best = (next.score, next.centre);
+        if next.score > best_score {
+            best_score = next.score;
+            best_point = next.centre;
         }
-        if next.upper_bound - best.0 > precision {
+        if next.upper_bound - best_score > precision {
             let quarters = Rect::centred(next.centre, next.half_side, next.half_side).corners();
             queue.extend(quarters.map(|centre| square(centre, next.half_side / 2.0)));
         }
     }
-    best.1
+    best_point
 }
 
 /// The points of a grid that are inside both `polygon` and `window`, in a spiral out from the interior point.
-/// With `alternating`, every second row is shifted by half a cell.
-pub fn grid(polygon: Parts<'_>, cell: Point, alternating: bool, window: Rect, scale_factor: f64) -> Vec<Point> {
+pub fn grid(polygon: Parts<'_>, cell: Point, rows: GridRows, window: Rect, scale_factor: f64) -> Vec<Point> {
     let area = polygon.bounds().intersection(window);
     let usable = cell.x >= 1.0 && cell.y >= 1.0 && !area.is_empty();
     let Some(origin) = interior(polygon, scale_factor).filter(|_| usable) else { return Vec::new() };
+
     // Mapnik quirk: the grid is laid on a bitmap of the polygon, whose size is rounded down.
     let size = polygon.bounds().max - polygon.bounds().min;
     let reduction = (MAX_BITMAP_SIDE / (size.x * size.y).sqrt()).min(1.0);
     let stretched = |cell: f64, side: f64| cell * side * reduction / (side * reduction + 1e-9).floor().max(1.0);
     let cell = Point::new(stretched(cell.x, size.x).max(cell.x), stretched(cell.y, size.y).max(cell.y));
+
     let touches = |point: Point| {
         let pixel = Rect::centred(point, 1.0 / reduction, 1.0 / reduction);
         rings::contain(polygon, point) || pixel.corners().iter().any(|&corner| rings::contain(polygon, corner))
     };
     let steps = |from: f64, to: f64, size: f64| (from / size).floor() as i64 - 1..=(to / size).ceil() as i64;
+
     let mut found = Vec::new();
     for row in steps(origin.y - area.max.y, origin.y - area.min.y, cell.y) {
         for column in steps(area.min.x - origin.x, area.max.x - origin.x, cell.x) {
-            let shift = if alternating && row % 2 != 0 { 0.5 } else { 0.0 };
+            let shift = if rows == GridRows::Alternating && row % 2 != 0 { 0.5 } else { 0.0 };
             let point = origin + Point::new((column as f64 + shift) * cell.x, -(row as f64) * cell.y);
             if area.contains(point) && touches(point) {
                 found.push((spiral_rank(column, row), point));
             }
         }
     }
-    found.sort_by_key(|entry| entry.0);
-    found.into_iter().map(|entry| entry.1).collect()
+
+    found.sort_by_key(|&(rank, _)| rank);
+    found.into_iter().map(|(_, point)| point).collect()
 }
 
 /// Each ring of the spiral starts on its right side and runs towards lower rows first.

@@ -7,23 +7,33 @@ const SHORTEST_PERIOD: f64 = 0.05;
 /// The most dashes that a feature may have inside the window.
 pub const MAX_DASHES: f64 = 250_000.0;
 
+/// Whether a line's dashes kept within `MAX_DASHES`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DashCount {
+    WithinLimit,
+    /// The line was appended solid instead.
+    TooMany,
+}
+
 /// Appends the dashes that fall inside `window`. `pattern` alternates dash and gap, and starts `phase` into itself.
 /// The line outside the window costs no more than its length, however many dashes it would hold.
-/// Returns false, and appends the line whole, if they are too many.
-pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) -> bool {
+pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) -> DashCount {
     let period: f64 = pattern.iter().sum();
     if !(SHORTEST_PERIOD..f64::MAX).contains(&period) || !phase.is_finite() {
         clip::line(line, window, out);
-        return true;
+        return DashCount::WithinLimit;
     }
+
+    // The Manhattan length is a cheap upper bound, so most lines need no exact measurement.
     let is_too_long =
         |length: f64| (out.points().len() / 2) as f64 + length / period * (pattern.len() / 2) as f64 > MAX_DASHES;
     let manhattan_length: f64 =
         line.windows(2).map(|pair| (pair[1].x - pair[0].x).abs() + (pair[1].y - pair[0].y).abs()).sum();
     if (manhattan_length.is_nan() || is_too_long(manhattan_length)) && is_too_long(length_inside(line, window)) {
         clip::line(line, window, out);
-        return false;
+        return DashCount::TooMany;
     }
+
     let mut travelled = phase;
     // The current entry of the pattern and how much of it is left; unknown after a stretch outside the window.
     let mut state: Option<(usize, f64)> = None;
@@ -31,37 +41,47 @@ pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mu
         let length = (pair[1] - pair[0]).length();
         let before = travelled;
         travelled += length;
+
         let Some((from, to)) = clip::segment(pair[0], pair[1], window).filter(|_| length > 0.0) else { continue };
         let start = pair[0].lerp(pair[1], from);
         let direction = (pair[1] - pair[0]) * (1.0 / length);
         let visible = ((to - from) * length).min(window.width() + window.height());
+
         let (mut entry, mut remaining) = state.unwrap_or_else(|| {
-            let found = locate(pattern, (before + from * length).rem_euclid(period));
-            if found.0.is_multiple_of(2) {
+            let (entry, remaining) = locate(pattern, (before + from * length).rem_euclid(period));
+            if is_dash(entry) {
                 out.push(start);
             }
-            found
+            (entry, remaining)
         });
+
         let mut done = 0.0;
         while visible - done > remaining {
             done += remaining;
             out.push(start + direction * done);
-            if entry.is_multiple_of(2) {
+            if is_dash(entry) {
                 out.finish(Role::Line);
             }
             entry = (entry + 1) % pattern.len();
             remaining = pattern[entry];
         }
-        if entry.is_multiple_of(2) {
+        if is_dash(entry) {
             out.push(start + direction * visible);
         }
+
         state = (to >= 1.0).then_some((entry, remaining - (visible - done)));
         if state.is_none() {
             out.finish(Role::Line);
         }
     }
+
     out.finish(Role::Line);
-    true
+    DashCount::WithinLimit
+}
+
+/// Whether this entry of a pattern is a dash rather than a gap.
+fn is_dash(entry: usize) -> bool {
+    entry.is_multiple_of(2)
 }
 
 fn length_inside(line: &[Point], window: &Rect) -> f64 {

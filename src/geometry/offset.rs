@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::Point;
+use super::{Point, Role};
 
 /// Corners on the outside are rounded with this many segments to a half turn.
 const HALF_TURN_SEGMENTS: f64 = 16.0;
@@ -13,21 +13,26 @@ pub const LOOP_REACH: f64 = 5.0;
 const MAX_LOOP_SEGMENTS: usize = 5000;
 /// The tangent of half the sharpest turn that is still mitred.
 const MAX_MITER_SLOPE: f64 = 10.0;
+/// Two segments whose cross product is no larger than this count as parallel.
+const MIN_DETERMINANT: f64 = 1e-6;
 
 /// The line `distance` to the side of `line`: towards positive y when the line runs along the x axis.
-pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
+pub fn offset(line: &[Point], role: Role, distance: f64) -> Vec<Point> {
     let mut points = line.to_vec();
     points.dedup();
     let count = points.len();
     if count < 2 || distance == 0.0 {
         return points;
     }
+
+    let is_closed = role.is_ring() && count > 2;
     let direction = |from: usize| {
         let step = points[from + 1] - points[from];
         step * (1.0 / step.length())
     };
+
     let mut parallel = Vec::with_capacity(count * 2);
-    if closed && count > 2 {
+    if is_closed {
         parallel.push(ring_start([points[count - 2], points[0], points[1]], distance));
     } else {
         parallel.push(points[0] + direction(0).normal() * distance);
@@ -35,7 +40,8 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
     for around in points.windows(3) {
         corner([around[0], around[1], around[2]], distance, &mut parallel);
     }
-    if closed && count > 2 {
+
+    if is_closed {
         corner([points[count - 2], points[0], points[1]], distance, &mut parallel);
         // The ring closes on where it now starts, which a cut loop may have moved.
         let mut ring = without_loops(&parallel, points[0], distance);
@@ -43,6 +49,7 @@ pub fn offset(line: &[Point], closed: bool, distance: f64) -> Vec<Point> {
         ring[end] = ring[0];
         return ring;
     }
+
     parallel.push(points[count - 1] + direction(count - 2).normal() * distance);
     // A lead-in lets a curl at the very start be cut off like any other loop.
     without_loops(&parallel, parallel[0] - direction(0) * (2.0 * distance.abs()), distance)
@@ -60,6 +67,7 @@ fn ring_start([before, at, after]: [Point; 3], distance: f64) -> Point {
     points[points.len() - 1]
 }
 
+/// Appends the points of the parallel at a corner: an arc on the outside, or one point on the inside.
 fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) {
     let (incoming, outgoing) = (at - before, after - at);
     let turn = incoming.cross(outgoing).atan2(incoming.dot(outgoing));
@@ -70,19 +78,21 @@ fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) 
         out.extend((0..=steps as u32).map(|step| at + side.rotated(Point::towards(turn * f64::from(step) / steps))));
         return;
     }
+
     // On the inside the two parallels meet, unless that is beyond the corner's own triangle.
     let slope = (turn / 2.0).tan();
     let back = forward * (-distance * slope);
     let chord = after - before;
     let overshoots =
         chord.cross(at + side + back - before) * chord.cross(at - before) < 0.0 || slope.abs() >= MAX_MITER_SLOPE;
-    let whole = side + back;
+
+    let miter = side + back;
     out.push(match overshoots {
-        false => at + whole,
+        false => at + miter,
         true if incoming.dot(incoming) + chord.dot(chord) > distance * distance => {
-            at + whole * (distance.abs() / back.x.abs().max(back.y.abs())).min(1.0)
+            at + miter * (distance.abs() / back.x.abs().max(back.y.abs())).min(1.0)
         }
-        true => at + whole * (distance * distance / whole.dot(whole)).min(1.0),
+        true => at + miter * (distance * distance / miter.dot(miter)).min(1.0),
     });
 }
 
@@ -90,20 +100,33 @@ fn corner([before, at, after]: [Point; 3], distance: f64, out: &mut Vec<Point>) 
 fn without_loops(parallel: &[Point], lead_in: Point, distance: f64) -> Vec<Point> {
     let reach = (distance * LOOP_REACH).powi(2);
     let mut kept = Vec::with_capacity(parallel.len());
-    let (mut from, mut index) = (lead_in, 0);
+    let mut from = lead_in;
+    let mut index = 0;
+
     while let Some(&to) = parallel.get(index) {
         let ahead = parallel[index + 1..].windows(2).take_while(|pair| (pair[0] - to).dot(pair[0] - to) <= reach);
-        let (mut share, mut next) = (1.0, index + 1);
+        // The fraction of this segment before its first crossing, and the point that follows the crossing.
+        let mut fraction = 1.0;
+        let mut next = index + 1;
 
         for (skipped, pair) in ahead.enumerate().take(MAX_LOOP_SEGMENTS) {
-            let (segment, other, gap) = (to - from, pair[1] - pair[0], pair[0] - from);
+            let segment = to - from;
+            let other = pair[1] - pair[0];
+            let gap = pair[0] - from;
             let determinant = segment.cross(other);
-            let (on_segment, on_other) = (gap.cross(other) / determinant, gap.cross(segment) / determinant);
-            if determinant.abs() > 1e-6 && (0.0..=share).contains(&on_segment) && (0.0..=1.0).contains(&on_other) {
-                (share, next) = (on_segment, index + skipped + 2);
+            let on_segment = gap.cross(other) / determinant;
+            let on_other = gap.cross(segment) / determinant;
+
+            if determinant.abs() > MIN_DETERMINANT
+                && (0.0..=fraction).contains(&on_segment)
+                && (0.0..=1.0).contains(&on_other)
+            {
+                fraction = on_segment;
+                next = index + skipped + 2;
             }
         }
-        from = from.lerp(to, share);
+
+        from = from.lerp(to, fraction);
         kept.push(from);
         index = next;
     }
@@ -130,10 +153,10 @@ mod tests {
     #[test]
     fn a_square_shrinks_with_sharp_corners_and_grows_with_round_ones() {
         let square = points(&[(0.0, 0.0), (10.0, 0.0), (10.0, 10.0), (0.0, 10.0), (0.0, 0.0)]);
-        let inner = offset(&square, true, 1.0);
+        let inner = offset(&square, Role::Outer, 1.0);
         assert_eq!(inner.len(), 5);
         assert!((Rect::around(&inner).area() - 64.0).abs() < 1e-9);
-        let area = super::super::rings::area(&offset(&square, true, -1.0));
+        let area = super::super::rings::area(&offset(&square, Role::Outer, -1.0));
         assert!((area - (140.0 + PI)).abs() < 0.03, "{area}");
     }
 
@@ -141,7 +164,7 @@ mod tests {
     fn a_ring_closes_on_its_start_after_a_loop_there_is_cut() {
         let ring = points(&[(0.0, 0.0), (1.0, -1.0), (50.0, 0.0), (50.0, 50.0), (0.0, 50.0), (0.0, 0.0)]);
         for distance in [-8.0, -3.0, 3.0, 8.0] {
-            let parallel = offset(&ring, true, distance);
+            let parallel = offset(&ring, Role::Outer, distance);
             assert_eq!(parallel.first(), parallel.last());
         }
     }

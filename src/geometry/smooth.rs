@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_2;
 
-use super::Point;
+use super::{Point, Role};
 
 /// A smoothed segment has at most two to the power of this many pieces.
 const MAX_HALVINGS: u32 = 8;
@@ -32,30 +32,33 @@ pub fn flatten([start, first, second, end]: [Point; 4], tolerance: f64, mut emit
 }
 
 /// A curve through all points of `line`. At each, it runs parallel to the chord between the two neighbours.
-pub fn smooth(line: &[Point], closed: bool, algorithm: Algorithm, amount: f64) -> Vec<Point> {
+pub fn smooth(line: &[Point], role: Role, algorithm: Algorithm, amount: f64) -> Vec<Point> {
     let mut points = line.to_vec();
     points.dedup();
     let count = points.len();
     if count < 3 {
         return points;
     }
+
+    let is_closed = role.is_ring();
     // The control points before and after each point.
     let handles = |index: usize| {
         let at = points[index];
         let before = if index > 0 {
             points[index - 1]
-        } else if closed {
+        } else if is_closed {
             points[count - 2]
         } else {
             at
         };
         let after = if index + 1 < count {
             points[index + 1]
-        } else if closed {
+        } else if is_closed {
             points[1]
         } else {
             at
         };
+
         let (incoming, outgoing) = (at - before, after - at);
         let share = incoming.length() / (incoming.length() + outgoing.length());
         let turn = incoming.cross(outgoing).atan2(incoming.dot(outgoing)).abs();
@@ -66,13 +69,17 @@ pub fn smooth(line: &[Point], closed: bool, algorithm: Algorithm, amount: f64) -
         let tangent = (after - before) * (amount * strength / 2.0);
         (at - tangent * share, at + tangent * (1.0 - share))
     };
+
+    let has_quadratic_ends = !is_closed && algorithm == Algorithm::Basic;
     let mut curve = vec![points[0]];
     for index in 1..count {
-        let (start, first, second, end) = (points[index - 1], handles(index - 1).1, handles(index).0, points[index]);
-        let loose_end = !closed && algorithm == Algorithm::Basic;
+        let (start, end) = (points[index - 1], points[index]);
+        let (_, first) = handles(index - 1);
+        let (second, _) = handles(index);
+
         match index {
-            1 if loose_end => subdivide([start, second, end], MAX_HALVINGS, &mut curve),
-            _ if loose_end && index == count - 1 => subdivide([start, first, end], MAX_HALVINGS, &mut curve),
+            1 if has_quadratic_ends => subdivide([start, second, end], MAX_HALVINGS, &mut curve),
+            _ if has_quadratic_ends && index == count - 1 => subdivide([start, first, end], MAX_HALVINGS, &mut curve),
             _ => subdivide([start, first, second, end], MAX_HALVINGS, &mut curve),
         }
         curve.push(end);
@@ -88,6 +95,7 @@ fn subdivide<const N: usize>(controls: [Point; N], halvings: u32, out: &mut Vec<
         (0..N - level).for_each(|index| tail[index] = tail[index].lerp(tail[index + 1], 0.5));
         *point = tail[0];
     }
+
     let chord = controls[N - 1] - controls[0];
     let bulge: f64 = controls[1..N - 1].iter().map(|&control| chord.cross(control - controls[0]).abs()).sum();
     if halvings > 0 && bulge > 0.5 * chord.length() {

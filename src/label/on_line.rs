@@ -8,7 +8,7 @@ use super::layout::Part;
 use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Point, Rect, Role};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{HorizontalAlignment, Placement, Upright};
 
@@ -319,7 +319,7 @@ fn parallel_of(element: &[Measured], distance: f64) -> Measured {
     let onwards =
         element.get(1).and_then(|second| second.points().first()).filter(|&start| Some(start) != first.last());
 
-    let mut parallel = offset(&[first, onwards.map_or(&[], std::slice::from_ref)].concat(), false, distance);
+    let mut parallel = offset(&[first, onwards.map_or(&[], std::slice::from_ref)].concat(), Role::Line, distance);
     if onwards.is_some() {
         parallel.pop();
     }

@@ -3,7 +3,7 @@
 use super::limit::Limit;
 use super::painter::{ClipAs, Painter, Scratch, THINNING_TOLERANCE};
 use super::polygon::coverage;
-use crate::geometry::dash::dash;
+use crate::geometry::dash::{DashCount, dash};
 use crate::geometry::offset::LOOP_REACH;
 use crate::paint::{Brush, FillRule, Pen, Pixel};
 use crate::source::Shape;
@@ -42,7 +42,10 @@ impl Painter<'_> {
         let window = canvas.bounds().padded(pen.reach().min(MAX_DASH_MARGIN) + 1.0);
 
         spare.clear();
-        let is_within_limit = path.parts().iter().all(|(_, points)| dash(points, &pattern, phase, &window, spare));
+        let is_within_limit = path
+            .parts()
+            .iter()
+            .all(|(_, points)| dash(points, &pattern, phase, &window, spare) == DashCount::WithinLimit);
         std::mem::swap(path, spare);
         if !pen.has_visible_miters() {
             path.thin(THINNING_TOLERANCE);

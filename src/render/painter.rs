@@ -189,12 +189,12 @@ impl<'a> Painter<'a> {
         let smoothing = common.smooth.get(row).max(0.0);
         if smoothing != 0.0 {
             let algorithm = common.smooth_algorithm.get(row);
-            map_lines(path, spare, |points, role| smooth::smooth(points, role.is_ring(), algorithm, smoothing));
+            map_lines(path, spare, |points, role| smooth::smooth(points, role, algorithm, smoothing));
         }
 
         let distance = common.offset.get(row) * self.scale_factor;
         if distance != 0.0 {
-            map_lines(path, spare, |points, role| offset::offset(points, role.is_ring(), distance));
+            map_lines(path, spare, |points, role| offset::offset(points, role, distance));
         }
 
         // Extreme settings can leave coordinates that are too large to draw.

@@ -4,6 +4,7 @@ use super::glyphs::GlyphPaint;
 use super::limit::Limit;
 use super::painter::{ClipAs, Painter, Scratch};
 use super::point::Icon;
+use crate::geometry::anchor::GridRows;
 use crate::geometry::measure::Measured;
 use crate::geometry::{GeometryKind, Parts, Point, anchor};
 use crate::label::{
@@ -149,7 +150,9 @@ impl<'a> Painter<'a> {
                 let cell = Point::new(placement.cell_width.get(row), placement.cell_height.get(row));
                 let window = self.collisions.extent().padded(GRID_MARGIN * scale_factor);
                 let polygon = self.scratch.path.parts();
-                anchor::grid(polygon, cell, kind == LabelPlacement::AlternatingGrid, window, scale_factor)
+                let rows =
+                    if kind == LabelPlacement::AlternatingGrid { GridRows::Alternating } else { GridRows::Aligned };
+                anchor::grid(polygon, cell, rows, window, scale_factor)
             }
             (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => Vec::new(),
             (LabelPlacement::Vertex, _) => self.vertices(shape, element),
