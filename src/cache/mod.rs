@@ -29,7 +29,7 @@ use crate::catalog::Catalog;
 use crate::config::Config;
 use crate::error::{Error, Result, contain_panic};
 use crate::grid::{Metatile, TileId};
-use crate::threads::Cancellation;
+use crate::threads::{Cancellation, Threads};
 use circuit_breaker::CircuitBreaker;
 use expiry::{Change, Place, Validity};
 use memory::{Memory, Provenance};
@@ -259,6 +259,11 @@ impl TileCache {
 
         queued.inspect_err(|_| self.metrics.count_refusal())?;
         receiver.await.map_err(|_| render_dropped())?
+    }
+
+    /// The threads that one large image may use within [`Self::run`].
+    pub fn threads_for_image(&self) -> Threads {
+        self.queues.threads_for_image()
     }
 
     /// How many renders wait: for clients, and to refresh.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use crate::error::{Error, Result};
-use crate::threads;
+use crate::threads::{self, Busy, Threads};
 
 /// Abandoned jobs do not count against a queue's limit, until it holds this many times as many jobs.
 const HARD_LIMIT_FACTOR: usize = 4;
@@ -20,6 +20,13 @@ pub(super) enum Priority {
 struct Job {
     is_wanted: Box<dyn Fn() -> bool + Send>,
     work: Box<dyn FnOnce() + Send>,
+}
+
+/// What a queue's threads do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Purpose {
+    Render,
+    Store,
 }
 
 #[derive(Default)]
@@ -52,8 +59,13 @@ impl Queues {
             return Ok(queue.clone());
         }
 
-        let queue = Arc::new(Queue::start("render", self.threads, self.limit)?);
+        let queue = Arc::new(Queue::start(Purpose::Render, self.threads, self.limit)?);
         Ok(lanes.entry(lane.to_owned()).or_insert(queue).clone())
+    }
+
+    /// The threads that one large image may use: no more than a lane has, or than there are cores.
+    pub fn threads_for_image(&self) -> Threads {
+        Threads::up_to(self.threads.min(threads::cores()))
     }
 
     /// How many jobs wait in all lanes, by priority.
@@ -69,10 +81,11 @@ impl Shared {
     }
 
     /// The loop of a worker thread.
-    fn work(&self) {
+    fn work(&self, purpose: Purpose) {
         lower_thread_priority();
         loop {
             if let Some(job) = self.wait_for_job() {
+                let _busy = (purpose == Purpose::Render).then(Busy::start);
                 (job.work)();
             }
         }
@@ -98,16 +111,21 @@ fn lower_thread_priority() {
 impl Queue {
     /// A queue for writes to the store.
     pub fn standalone(threads: usize, limit: usize) -> Result<Self> {
-        Self::start("store", threads, limit)
+        Self::start(Purpose::Store, threads, limit)
     }
 
     /// `limit` jobs of each priority may wait.
-    fn start(name: &str, threads: usize, limit: usize) -> Result<Self> {
+    fn start(purpose: Purpose, threads: usize, limit: usize) -> Result<Self> {
+        let name = match purpose {
+            Purpose::Render => "render",
+            Purpose::Store => "store",
+        };
+
         let shared = Arc::new(Shared::default());
         for _ in 0..threads {
             let shared = shared.clone();
             let builder = threads::with_deep_stack().name(name.to_owned());
-            builder.spawn(move || shared.work()).map_err(threads::not_started)?;
+            builder.spawn(move || shared.work(purpose)).map_err(threads::not_started)?;
         }
         Ok(Self { shared, limit })
     }

@@ -1,12 +1,14 @@
 //! How many threads are worth starting, and how they are started.
 
 mod cancellation;
+mod parallel;
 mod pool;
 
 use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
-use std::thread::{Builder, Scope};
+use std::thread::{self, Builder};
 
 pub use cancellation::Cancellation;
+pub use parallel::{Busy, Scope, Task, Threads};
 pub use pool::Pool;
 
 use crate::error::{Error, Result};
@@ -27,7 +29,7 @@ pub fn with_deep_stack() -> Builder {
 
 /// Starts `work` on a thread with a deep stack, and returns a function that waits for its result.
 pub fn beside<'scope, T: Send + 'scope>(
-    scope: &'scope Scope<'scope, '_>,
+    scope: &'scope thread::Scope<'scope, '_>,
     work: impl FnOnce() -> T + Send + 'scope,
 ) -> impl FnOnce() -> Result<T> + 'scope {
     let thread = with_deep_stack().spawn_scoped(scope, work);
