@@ -5,7 +5,7 @@
 use super::huffman::{BitWriter, Code, MAX_CODE_LENGTH, build_codes};
 
 /// Deflate with a window of 32 KiB, in the order of writing.
-const ZLIB_HEADER: u16 = u16::from_le_bytes([0x78, 0x01]);
+pub const ZLIB_HEADER: u16 = u16::from_le_bytes([0x78, 0x01]);
 const LAST_BLOCK_WITH_DYNAMIC_CODES: Code = Code::new(0b101, 3);
 
 const MAX_DISTANCE: usize = 32_768;
@@ -14,21 +14,21 @@ const MAX_MATCH: usize = 258;
 
 /// One alphabet has the literal bytes, the end of the block, and the lengths of matches.
 const LITERALS: usize = 256;
-const END_OF_BLOCK: usize = 256;
-const FIRST_LENGTH_SYMBOL: usize = 257;
-const MAX_MATCH_SYMBOL: usize = 285;
+pub const END_OF_BLOCK: usize = 256;
+pub const FIRST_LENGTH_SYMBOL: usize = 257;
+pub const MAX_MATCH_SYMBOL: usize = 285;
 const LITERAL_LENGTH_SYMBOLS: usize = 286;
-const DISTANCE_SYMBOLS: usize = 30;
+pub const DISTANCE_SYMBOLS: usize = 30;
 
 /// How many bits after its highest the symbol of a length or of a distance tells. The rest are extra bits.
-const LENGTH_PRECISION: u32 = 2;
-const DISTANCE_PRECISION: u32 = 1;
+pub const LENGTH_PRECISION: u32 = 2;
+pub const DISTANCE_PRECISION: u32 = 1;
 
 /// The symbols in which a block's header gives the lengths of its codes, besides those lengths themselves.
-const REPEAT_PREVIOUS: usize = 16;
-const REPEAT_ZERO: usize = 17;
-const REPEAT_ZERO_LONG: usize = 18;
-const HEADER_SYMBOL_ORDER: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
+pub const REPEAT_PREVIOUS: usize = 16;
+pub const REPEAT_ZERO: usize = 17;
+pub const REPEAT_ZERO_LONG: usize = 18;
+pub const HEADER_SYMBOL_ORDER: [usize; 19] = [16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15];
 const MAX_HEADER_CODE_LENGTH: usize = 7;
 
 /// The sizes of the tables that tokens index. With powers of two, a mask does the work of a bounds check.
@@ -168,7 +168,7 @@ fn symbol_and_extra(number: u32, precision: u32) -> (u32, u32) {
     ((extra_length << precision) + (number >> extra_length), number & ((1 << extra_length) - 1))
 }
 
-fn extra_length(symbol: u32, precision: u32) -> u32 {
+pub fn extra_length(symbol: u32, precision: u32) -> u32 {
     (symbol >> precision).saturating_sub(1)
 }
 

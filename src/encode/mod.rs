@@ -6,16 +6,23 @@ mod histogram;
 mod huffman;
 mod palette;
 mod png;
+mod splice;
 
 pub use format::{Format, Transparency};
 
 use crate::error::{Error, Result, bail};
 use crate::paint::{Pixel, Window};
+use crate::threads::Threads;
 
 pub fn encode(window: Window<'_>, format: &Format) -> Result<Vec<u8>> {
+    encode_on(Threads::ONE, window, format)
+}
+
+/// Like [`encode`], but a large PNG in full colour is packed on several threads.
+pub fn encode_on(threads: Threads, window: Window<'_>, format: &Format) -> Result<Vec<u8>> {
     match *format {
         Format::Png8 { colors, level, transparency } => png::indexed(window, colors.into(), level, transparency),
-        Format::Png32 { level, transparency } => png::full_color(window, level, transparency),
+        Format::Png32 { level, transparency } => png::full_color(window, level, transparency, threads),
         Format::Jpeg { quality } => jpeg(window, quality),
         Format::Webp { quality, lossless, method, transparency } => {
             let mut config = webp::WebPConfig::new().map_err(webp_error)?;

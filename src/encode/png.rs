@@ -8,9 +8,11 @@ use super::Transparency;
 use super::deflate::RunDeflater;
 use super::histogram::Histogram;
 use super::palette::{self, Palette};
+use super::splice::{self, Piece};
 use crate::error::{Error, Result};
 use crate::paint::Window;
 use crate::style::Color;
+use crate::threads::Threads;
 
 /// libdeflate's levels, unless the format names one.
 const INDEXED_LEVEL: u8 = 5;
@@ -18,6 +20,10 @@ const FULL_COLOR_LEVEL: u8 = 3;
 const MAX_LEVEL: u8 = 12;
 /// With runs that are shorter on average, libdeflate packs tighter than [`RunDeflater`].
 const MIN_MEAN_RUN: usize = 5;
+
+/// Each piece of an image that is packed apart costs some bytes, as its first rows cannot refer to those above.
+const MIN_PIECE_PIXELS: usize = 500_000;
+const PIECES_PER_THREAD: usize = 2;
 
 const SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n";
 /// The byte before each row.
@@ -143,26 +149,51 @@ fn pack_bits<const N: usize>(rows: &mut Vec<u8>, width: usize) {
     *rows = packed;
 }
 
-pub fn full_color(window: Window<'_>, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
-    SCRATCH.with_borrow_mut(|Scratch { rows, compressors, .. }| {
-        rows.clear();
-        for row in window.rows() {
-            let is_opaque = || row.iter().fold(255, |alphas, pixel| alphas & pixel.alpha()) == 255;
+pub fn full_color(
+    window: Window<'_>,
+    level: Option<u8>,
+    transparency: Transparency,
+    threads: Threads,
+) -> Result<Vec<u8>> {
+    let level = level.unwrap_or(FULL_COLOR_LEVEL);
+    let color_type = if transparency == Transparency::None { ColorType::Rgb } else { ColorType::Rgba };
+    let png = Writer::new(window, 8, color_type);
 
-            rows.push(NO_FILTER);
-            if transparency == Transparency::None {
-                row.iter().for_each(|pixel| rows.extend_from_slice(&pixel.to_color().to_array()[..3]));
-            } else if cfg!(target_endian = "little") && is_opaque() {
-                rows.extend_from_slice(bytemuck::cast_slice(row));
-            } else {
-                row.iter().for_each(|&pixel| rows.extend_from_slice(&transparency.apply(pixel).to_array()));
-            }
+    let available = threads.available();
+    let pixel_count = window.width as usize * window.height as usize;
+    let piece_count = (pixel_count / MIN_PIECE_PIXELS).min(available * PIECES_PER_THREAD);
+    if available == 1 || piece_count < 2 {
+        return SCRATCH.with_borrow_mut(|Scratch { rows, compressors, .. }| {
+            write_colors(window, transparency, rows);
+            Ok(png.finish(compressors.compress(rows, level)?))
+        });
+    }
+
+    let pack = |band| {
+        SCRATCH.with_borrow_mut(|Scratch { rows, compressors, .. }| {
+            write_colors(band, transparency, rows);
+            Piece::new(compressors.compress(rows, level)?, rows.len())
+        })
+    };
+    let pieces = threads.map(window.bands(piece_count).collect(), pack)?;
+    Ok(png.finish(&splice::join(&pieces)))
+}
+
+/// Replaces `rows` with the image's rows, at three or four bytes a pixel.
+fn write_colors(window: Window<'_>, transparency: Transparency, rows: &mut Vec<u8>) {
+    rows.clear();
+    for row in window.rows() {
+        let is_opaque = || row.iter().fold(255, |alphas, pixel| alphas & pixel.alpha()) == 255;
+
+        rows.push(NO_FILTER);
+        if transparency == Transparency::None {
+            row.iter().for_each(|pixel| rows.extend_from_slice(&pixel.to_color().to_array()[..3]));
+        } else if cfg!(target_endian = "little") && is_opaque() {
+            rows.extend_from_slice(bytemuck::cast_slice(row));
+        } else {
+            row.iter().for_each(|&pixel| rows.extend_from_slice(&transparency.apply(pixel).to_array()));
         }
-
-        let color_type = if transparency == Transparency::None { ColorType::Rgb } else { ColorType::Rgba };
-        let compressed = compressors.compress(rows, level.unwrap_or(FULL_COLOR_LEVEL))?;
-        Ok(Writer::new(window, 8, color_type).finish(compressed))
-    })
+    }
 }
 
 /// Writes the chunks of a file.

@@ -54,6 +54,11 @@ impl Image {
         Self { width, height, pixels }
     }
 
+    /// A copy of whole rows of another image.
+    pub fn from_rows(width: u32, pixels: &[Pixel]) -> Self {
+        Self { width, height: (pixels.len() / width as usize) as u32, pixels: pixels.to_vec() }
+    }
+
     pub fn width(&self) -> u32 {
         self.width
     }
@@ -138,7 +143,9 @@ impl Drop for Image {
     fn drop(&mut self) {
         if RECYCLED_SIZES.contains(&self.pixels.capacity()) {
             // This fails only while the thread ends, and then the memory is freed as usual.
-            let _ = SPARE_BUFFER.try_with(|spare| spare.set(std::mem::take(&mut self.pixels)));
+            let _ = SPARE_BUFFER.try_with(|spare| {
+                spare.set(std::cmp::max_by_key(spare.take(), std::mem::take(&mut self.pixels), Vec::capacity));
+            });
         }
     }
 }
@@ -146,6 +153,16 @@ impl Drop for Image {
 impl<'a> Window<'a> {
     pub fn rows(self) -> impl Iterator<Item = &'a [Pixel]> + Clone {
         self.pixels.chunks(self.stride.max(1)).take(self.height as usize).map(move |row| &row[..self.width as usize])
+    }
+
+    /// Cuts the window into about `count` bands of rows, from the top.
+    pub fn bands(self, count: usize) -> impl Iterator<Item = Self> {
+        let band_height = self.height.div_ceil(count as u32);
+        (0..self.height).step_by(band_height as usize).map(move |top| Self {
+            height: band_height.min(self.height - top),
+            pixels: &self.pixels[top as usize * self.stride..],
+            ..self
+        })
     }
 
     /// The colour of all pixels, if they are the same.
