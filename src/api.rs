@@ -7,6 +7,7 @@ use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::style::expr::Variables;
 use crate::style::value::Value;
+use crate::threads::{self, Busy, Threads};
 use crate::{encode, map, paint, render};
 
 /// A stylesheet with its data, fonts and symbols opened. One map can draw on many threads at once.
@@ -43,7 +44,9 @@ impl Map {
     /// # Errors
     /// If the view is impossible or a layer cannot be read. There is never a partial picture.
     pub fn render(&self, view: &View) -> Result<Picture> {
-        render::render(&self.0, &view.resolve(&self.0)?).map(Picture)
+        let _busy = Busy::start();
+        let image = render::render(&self.0, &view.resolve(&self.0)?)?;
+        Ok(Picture { image, threads: view.threads })
     }
 }
 
@@ -55,12 +58,14 @@ pub struct View {
     bbox: Option<[f64; 4]>,
     scale_factor: f64,
     variables: Variables,
+    threads: Threads,
 }
 
 impl View {
     /// The extent of all layers, on this many pixels.
     pub fn new(width: u32, height: u32) -> Self {
-        Self { width, height, bbox: None, scale_factor: 1.0, variables: Variables::new() }
+        let threads = Threads::up_to(threads::cores());
+        Self { width, height, bbox: None, scale_factor: 1.0, variables: Variables::new(), threads }
     }
 
     /// Draws `[min x, min y, max x, max y]`, in the map's own CRS. The box grows to the shape of the image.
@@ -82,6 +87,13 @@ impl View {
         self
     }
 
+    /// A large image is drawn and encoded on further threads, while fewer than this many draw in the whole process.
+    /// The default is one for each core. With 1, all work stays on the calling thread.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Threads::up_to(threads), ..self }
+    }
+
     pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
         let extent = match self.bbox {
             Some(bbox) => Rect::from(bbox).ordered(),
@@ -90,7 +102,12 @@ impl View {
         let extent = extent.grown_to_ratio(f64::from(self.width) / f64::from(self.height));
 
         let view = map::View::new(map.sheet.crs.clone(), extent, self.width, self.height);
-        Ok(map::View { scale_factor: self.scale_factor, variables: self.variables.clone().into(), ..view })
+        Ok(map::View {
+            scale_factor: self.scale_factor,
+            variables: self.variables.clone().into(),
+            threads: self.threads,
+            ..view
+        })
     }
 }
 
@@ -109,22 +126,25 @@ fn extent_of_data(map: &map::Map) -> Result<Rect> {
 
 /// A drawn map.
 #[derive(Clone, Debug)]
-pub struct Picture(paint::Image);
+pub struct Picture {
+    image: paint::Image,
+    threads: Threads,
+}
 
 impl Picture {
     /// In pixels.
     pub fn width(&self) -> u32 {
-        self.0.width()
+        self.image.width()
     }
 
     /// In pixels.
     pub fn height(&self) -> u32 {
-        self.0.height()
+        self.image.height()
     }
 
     /// Four bytes a pixel, row by row from the top, not premultiplied.
     pub fn to_rgba(&self) -> Vec<u8> {
-        self.0.pixels().iter().flat_map(|pixel| pixel.to_color().to_array()).collect()
+        self.image.pixels().iter().flat_map(|pixel| pixel.to_color().to_array()).collect()
     }
 
     /// The content of an image file. `format` is a name as in Mapnik: `png8`, `png32`, `jpeg85` or `webp`, with
@@ -133,6 +153,7 @@ impl Picture {
     /// # Errors
     /// If there is no such format.
     pub fn encode(&self, format: &str) -> Result<Vec<u8>> {
-        encode::encode(self.0.whole(), &format.parse()?)
+        let _busy = Busy::start();
+        encode::encode_on(self.threads, self.image.whole(), &format.parse()?)
     }
 }

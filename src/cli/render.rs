@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use super::GlobalOptions;
 use super::arguments;
 use crate::config::Cache;
-use crate::encode::{Format, encode};
+use crate::encode::{Format, encode_on};
 use crate::error::{Error, Result, output};
 use crate::geometry::Rect;
 use crate::label::Fonts;
 use crate::map::{Map, Options};
 use crate::render::render;
+use crate::threads::Busy;
 
 /// Draw one image
 #[derive(clap::Args)]
@@ -35,6 +36,9 @@ pub struct Render {
     /// png8, png32, jpeg85 or webp, with any :options [default: by the file's extension]
     #[arg(long, value_name = "F", value_parser = arguments::format)]
     format: Option<Format>,
+    /// How many threads draw a large image [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1024))]
+    threads: Option<u32>,
     /// Print each layer's query time, number of features and drawing time, the slowest first
     #[arg(long)]
     profile: bool,
@@ -67,12 +71,14 @@ impl Render {
         super::show_warnings(&map.warnings);
 
         let view = self.view(global).resolve(&map)?;
+        let _busy = Busy::start();
         let image = render(&map, &view).map_err(|error| error.context(self.style.display()))?;
         if self.profile {
             print_profile(&map);
         }
 
-        std::fs::write(&self.out, encode(image.whole(), &format)?).map_err(|cause| Error::file(&self.out, cause))
+        let bytes = encode_on(view.threads, image.whole(), &format)?;
+        std::fs::write(&self.out, bytes).map_err(|cause| Error::file(&self.out, cause))
     }
 
     fn output_format(&self) -> Result<Format> {
@@ -88,6 +94,9 @@ impl Render {
         let mut view = crate::View::new(width, height).scale_factor(self.scale_factor);
         if let Some(bbox) = self.bbox {
             view = view.bbox(bbox.to_array());
+        }
+        if let Some(threads) = self.threads {
+            view = view.threads(threads as usize);
         }
         for (name, value) in &global.variables {
             view = view.variable(name, value);

@@ -25,6 +25,7 @@ pub struct Layer {
 }
 
 /// The part of a layer's data that a view needs.
+#[derive(Clone)]
 pub struct QueryArea {
     /// From the layer's CRS to the view's.
     pub transform: Transform,

@@ -8,7 +8,7 @@ use crate::geometry::{Affine, Point, Rect};
 use crate::paint::MAX_SIDE;
 use crate::style::Color;
 use crate::style::expr::Variables;
-use crate::threads::Cancellation;
+use crate::threads::{Cancellation, Threads};
 
 #[derive(Clone, Debug)]
 pub struct View {
@@ -29,6 +29,8 @@ pub struct View {
     pub background: Option<Color>,
     pub variables: Arc<Variables>,
     pub cancellation: Cancellation,
+    /// The threads that a large image may be drawn on.
+    pub threads: Threads,
 }
 
 impl View {
@@ -45,6 +47,7 @@ impl View {
             background: None,
             variables: Arc::default(),
             cancellation: Cancellation::default(),
+            threads: Threads::ONE,
         }
     }
 

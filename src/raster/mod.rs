@@ -9,6 +9,8 @@ mod relief;
 mod separable;
 mod snap;
 
+use std::ops::Range;
+
 pub use color::ColorMapper;
 pub use kernel::Kernel;
 pub use separable::upsample;
@@ -35,6 +37,12 @@ pub struct RowSpan<'a> {
     pub meaning: CellKind,
 }
 
+/// A rectangle of pixels that is read and resampled at once.
+pub struct Block {
+    columns: Range<usize>,
+    rows: Range<usize>,
+}
+
 /// A raster source, and how it maps onto an image.
 pub struct Warp<'a> {
     pub source: &'a dyn RasterSource,
@@ -56,21 +64,24 @@ pub struct Warp<'a> {
 
 impl Warp<'_> {
     pub fn run(&self, emit: &mut dyn FnMut(RowSpan<'_>)) -> Result<()> {
-        let (width, height) = self.size;
-        let blocks =
-            |length: usize| (0..length).step_by(BLOCK_SIDE).map(move |start| start..length.min(start + BLOCK_SIDE));
+        self.blocks().try_for_each(|block| self.run_block(block, emit))
+    }
 
-        for rows in blocks(height) {
-            for columns in blocks(width) {
-                self.query.cancellation.check()?;
-                if self.to_source.is_rectilinear() {
-                    separable::resample_block(self, columns, rows.clone(), emit)?;
-                } else {
-                    mesh::resample_block(self, columns, rows.clone(), emit)?;
-                }
-            }
+    /// The blocks that make up the image. They may be resampled in any order.
+    pub fn blocks(&self) -> impl Iterator<Item = Block> + use<> {
+        let (width, height) = self.size;
+        let cut =
+            |length: usize| (0..length).step_by(BLOCK_SIDE).map(move |start| start..length.min(start + BLOCK_SIDE));
+        cut(height).flat_map(move |rows| cut(width).map(move |columns| Block { columns, rows: rows.clone() }))
+    }
+
+    pub fn run_block(&self, Block { columns, rows }: Block, emit: &mut dyn FnMut(RowSpan<'_>)) -> Result<()> {
+        self.query.cancellation.check()?;
+        if self.to_source.is_rectilinear() {
+            separable::resample_block(self, columns, rows, emit)
+        } else {
+            mesh::resample_block(self, columns, rows, emit)
         }
-        Ok(())
     }
 
     /// Where these pixels are sampled, in the source's CRS.

@@ -36,10 +36,10 @@ impl Painter<'_> {
         };
         self.build_path(common, shape, shape.parts(), row, clip_as);
 
-        let Scratch { canvas, path, spare, .. } = &mut *self.scratch;
+        let Scratch { path, spare, .. } = &mut *self.scratch;
         let pattern: smallvec::SmallVec<[f64; 8]> = dashes.iter().map(|length| length * scale).collect();
         let phase = stroke.dash_offset.get(row) * scale;
-        let window = canvas.bounds().padded(pen.reach().min(MAX_DASH_MARGIN) + 1.0);
+        let window = self.frame.padded(pen.reach().min(MAX_DASH_MARGIN) + 1.0);
 
         spare.clear();
         let is_within_limit = path

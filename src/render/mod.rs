@@ -1,5 +1,6 @@
 //! A map and a view become an image. Each symbolizer has a file, and all draw through the [`Painter`].
 
+mod bands;
 mod building;
 mod caption;
 mod debug;

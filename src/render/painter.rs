@@ -52,6 +52,8 @@ pub struct Painter<'a> {
     pub scratch: &'a mut Scratch,
     /// What `clip="true"` cuts to, in pixels.
     pub clip: Rect,
+    /// The whole image, in pixels. The canvas may be only a band of it.
+    pub frame: Rect,
 }
 
 /// What `clip="true"` makes of a polygon, and how many pixels outside the image it cuts.
@@ -67,17 +69,24 @@ impl Scratch {
     /// Lets `draw` paint on `image` with this thread's scratch.
     pub fn draw_on(image: Image, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<Surface> {
         thread_local! {
-            static SCRATCH: RefCell<Scratch> = RefCell::default();
+            /// A thread needs a second one while it draws a band of its own image.
+            static IDLE: RefCell<Vec<Scratch>> = RefCell::default();
         }
-        SCRATCH.with_borrow_mut(|scratch| {
-            scratch.canvas.begin(image);
-            scratch.exceeded = None;
 
-            draw(scratch)?;
+        let mut scratch = IDLE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        let drawn = scratch.draw(image, draw);
+        IDLE.with_borrow_mut(|idle| idle.push(scratch));
+        drawn
+    }
 
-            scratch.check_limits()?;
-            scratch.canvas.finish_surface().ok_or_else(|| Limit::Edges.into())
-        })
+    fn draw(&mut self, image: Image, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<Surface> {
+        self.canvas.begin(image);
+        self.exceeded = None;
+
+        draw(self)?;
+
+        self.check_limits()?;
+        self.canvas.finish_surface().ok_or_else(|| Limit::Edges.into())
     }
 
     /// Makes the render fail.
@@ -104,7 +113,8 @@ impl<'a> Painter<'a> {
         collisions: &'a mut Collisions,
         scratch: &'a mut Scratch,
     ) -> Self {
-        Self { map, view, scale_factor: view.scale_factor, projector, collisions, scratch, clip }
+        let frame = scratch.canvas.bounds();
+        Self { map, view, scale_factor: view.scale_factor, projector, collisions, scratch, clip, frame }
     }
 
     pub fn symbol(&self, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {

@@ -2,17 +2,18 @@
 
 use std::time::{Duration, Instant};
 
+use super::bands::Backlog;
 use super::painter::{Painter, Scratch, VISIBLE_MARGIN};
 use super::probe::Probe;
 use super::raster::RasterView;
 use crate::crs::ScaleDenominator;
 use crate::error::Result;
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::label::Collisions;
 use crate::map::{Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
 use crate::paint::filter;
 use crate::source::budget::Reservation;
-use crate::source::{FeatureBuffer, Projector, Source, Visitor};
+use crate::source::{Feature, FeatureBuffer, Projector, Source, Visitor};
 use crate::style::expr::{Row, Slot, check_regexes};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::value::Value;
@@ -21,32 +22,47 @@ use crate::style::{Compositing, Filter, Style};
 const FEATURES_PER_CANCELLATION_CHECK: usize = 16;
 
 pub struct Pass<'a> {
-    map: &'a Map,
-    view: &'a View,
+    pub(super) map: &'a Map,
+    pub(super) view: &'a View,
     scale: ScaleDenominator,
     /// Where the view's top left corner is on the canvas, apart from `filter_margin`.
-    view_origin: Point,
+    pub(super) view_origin: Point,
     /// How many pixels the canvas is larger than the view on each side, for an image filter to read.
-    filter_margin: f64,
+    pub(super) filter_margin: f64,
     /// How far outside the view features are fetched, in pixels before the scale factor, unless a layer sets its own.
     buffer: f64,
     collisions: Collisions,
     prefetch: Prefetch,
-    scratch: &'a mut Scratch,
+    pub(super) backlog: Backlog<'a>,
+    pub(super) scratch: &'a mut Scratch,
     /// With a probe, the pass makes no picture, and reports each feature that it draws to the probe.
-    probe: Option<&'a mut Probe>,
+    pub(super) probe: Option<&'a mut Probe>,
 }
 
 /// What all styles of a layer draw with.
-struct LayerContext<'a> {
-    plan: &'a Plan,
-    area: &'a QueryArea,
+pub(super) struct LayerContext<'a, 'c> {
+    pub layer: &'a Layer,
+    pub plan: &'a Plan,
+    pub area: &'c QueryArea,
     /// For each column that expressions name, its index in a feature's values.
-    positions: &'a [u32],
+    pub positions: &'c [u32],
+}
+
+/// What all features of a style draw with.
+pub(super) struct StyleContext<'c> {
+    area: &'c QueryArea,
+    positions: &'c [u32],
+    style: &'c Style,
+    plan: &'c StylePlan,
+    projector: Projector,
+    /// See [`Painter`].
+    clip: Rect,
+    frame: Rect,
+    feature_count: usize,
 }
 
 /// Makes one pass over some features.
-type ReadFeatures<'r> = dyn FnMut(&mut Visitor<'_>) -> Result<()> + 'r;
+pub(super) type ReadFeatures<'r> = dyn FnMut(&mut Visitor<'_>) -> Result<()> + 'r;
 
 /// How many times a layer's features are read.
 fn passes(layer: &Layer, plan: &Plan) -> usize {
@@ -71,6 +87,7 @@ impl<'a> Pass<'a> {
             buffer,
             collisions: Collisions::new(view.frame().moved(view_origin), buffer * view.scale_factor),
             prefetch: Prefetch::default(),
+            backlog: Backlog::default(),
             scratch,
             probe,
         }
@@ -80,7 +97,7 @@ impl<'a> Pass<'a> {
         let layers = self.map.chosen_layers(self.view);
         self.prefetch = self.start_remote_queries(&layers)?;
 
-        let drawn = layers.into_iter().try_for_each(|layer| self.draw_layer(layer));
+        let drawn = layers.into_iter().try_for_each(|layer| self.draw_layer(layer)).and_then(|()| self.end_run());
 
         // A font file that changed during the render is reported before any other error.
         self.map.font_files.check()?;
@@ -88,7 +105,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Draws the layer, and then those nested in it.
-    fn draw_layer(&mut self, layer: &Layer) -> Result<()> {
+    fn draw_layer(&mut self, layer: &'a Layer) -> Result<()> {
         let plan = layer.plan(&self.map.sheet, self.scale);
         if !layer.model.scales.contains(self.scale) || (plan.styles.is_empty() && layer.children.is_empty()) {
             return Ok(());
@@ -104,7 +121,7 @@ impl<'a> Pass<'a> {
         })
     }
 
-    fn draw_styles(&mut self, layer: &Layer, plan: &Plan) -> Result<()> {
+    fn draw_styles(&mut self, layer: &'a Layer, plan: &'a Plan) -> Result<()> {
         let Some(area) = self.query_area(layer, plan)? else { return self.composite_empty_styles(plan) };
         if layer.model.clear_label_cache {
             self.collisions.clear();
@@ -117,7 +134,7 @@ impl<'a> Pass<'a> {
         self.scratch.check_limits().map_err(|error| layer.add_context(error))
     }
 
-    fn draw_feature_layer(&mut self, layer: &Layer, plan: &Plan, area: &QueryArea) -> Result<()> {
+    fn draw_feature_layer(&mut self, layer: &'a Layer, plan: &'a Plan, area: &QueryArea) -> Result<()> {
         let view = self.view;
         let columns = match &mut self.probe {
             Some(probe) => probe.begin_layer(layer, plan)?,
@@ -125,7 +142,7 @@ impl<'a> Pass<'a> {
         };
         let mut reader = self.prefetch.take(LayerRequest { layer, area, columns, passes: passes(layer, plan) });
         let positions = plan.positions(&reader.columns);
-        let context = LayerContext { plan, area, positions: &positions };
+        let context = LayerContext { layer, plan, area, positions: &positions };
 
         let mut read = |visit: &mut Visitor<'_>| reader.read(layer, area, view, visit);
         match layer.model.group_by {
@@ -137,15 +154,13 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn draw_each_style(&mut self, context: &LayerContext<'_>, read: &mut ReadFeatures<'_>) -> Result<()> {
-        for style in &context.plan.styles {
-            self.composited(&self.style(style).compositing, |pass| pass.draw_style(context, style, read))?;
-        }
-        Ok(())
+    fn draw_each_style(&mut self, context: &LayerContext<'a, '_>, read: &mut ReadFeatures<'_>) -> Result<()> {
+        context.plan.styles.iter().try_for_each(|style| self.draw_style_or_bands(context, style, read))
     }
 
     /// Draws all styles for each run of features that have the same value in `column`.
-    fn draw_groups(&mut self, context: &LayerContext<'_>, column: Slot, read: &mut ReadFeatures<'_>) -> Result<()> {
+    fn draw_groups(&mut self, context: &LayerContext<'a, '_>, column: Slot, read: &mut ReadFeatures<'_>) -> Result<()> {
+        self.end_run()?;
         let view = self.view;
         let mut group = FeatureBuffer::default();
         let mut group_value = Value::Null;
@@ -166,32 +181,60 @@ impl<'a> Pass<'a> {
         self.draw_each_style(context, &mut |visit| group.replay(visit))
     }
 
-    fn draw_style(&mut self, context: &LayerContext<'_>, plan: &StylePlan, read: &mut ReadFeatures<'_>) -> Result<()> {
+    pub(super) fn draw_style(
+        &mut self,
+        context: &LayerContext<'_, '_>,
+        plan: &StylePlan,
+        read: &mut ReadFeatures<'_>,
+    ) -> Result<()> {
+        self.end_run()?;
+        let mut style = self.begin_style(context, plan);
+        read(&mut |feature| self.draw_feature(&mut style, feature).map(drop))
+    }
+
+    pub(super) fn begin_style<'c>(&self, context: &LayerContext<'_, 'c>, plan: &'c StylePlan) -> StyleContext<'c>
+    where
+        'a: 'c,
+    {
         let LayerContext { area, positions, .. } = *context;
+        let origin = self.canvas_origin();
+        let clip = self.view.to_pixels().moved(origin).apply_rect(area.clip).padded(self.filter_margin);
+        let frame = match self.probe {
+            Some(_) => self.scratch.canvas.bounds(),
+            None => self.view.frame().moved(origin).padded(self.filter_margin),
+        };
+
+        let projector = self.projector(area);
+        StyleContext { area, positions, style: self.style(plan), plan, projector, clip, frame, feature_count: 0 }
+    }
+
+    /// Returns whether any rule applied to the feature.
+    #[inline]
+    pub(super) fn draw_feature(&mut self, context: &mut StyleContext<'_>, feature: Feature<'_>) -> Result<bool> {
         let view = self.view;
-        let style = self.style(plan);
-        let mut projector = self.projector(area);
-        let clip = view.to_pixels().moved(self.canvas_origin()).apply_rect(area.clip).padded(self.filter_margin);
-        let mut painter = Painter::new(self.map, view, clip, &mut projector, &mut self.collisions, self.scratch);
+        if context.feature_count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
+            view.cancellation.check()?;
+        }
+        context.feature_count += 1;
 
-        let mut count = 0_usize;
-        read(&mut |feature| {
-            if count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
-                view.cancellation.check()?;
-            }
-            count += 1;
+        let painter =
+            Painter::new(self.map, view, context.clip, &mut context.projector, &mut self.collisions, self.scratch);
+        let mut painter = Painter { frame: context.frame, ..painter };
+        let row = feature.row(context.positions, &view.variables);
+        let mut has_rule = false;
+        context.plan.each_rule(context.style, &row, |rule| {
+            has_rule = true;
+            painter.draw_rule(rule, feature.shape, &row);
+        });
 
-            let row = feature.row(positions, &view.variables);
-            plan.each_rule(style, &row, |rule| painter.draw_rule(rule, feature.shape, &row));
-
-            if let Some(probe) = &mut self.probe {
-                probe.record_feature(&mut painter.scratch.canvas, feature, &area.transform);
-            }
-            Ok(())
-        })
+        if let Some(probe) = &mut self.probe {
+            probe.record_feature(&mut self.scratch.canvas, feature, &context.area.transform);
+        }
+        Ok(has_rule)
     }
 
     fn draw_raster_layer(&mut self, layer: &Layer, source: &dyn Source, plan: &Plan, area: &QueryArea) -> Result<()> {
+        self.end_run()?;
         let started = Instant::now();
         let drawn = match &mut self.probe {
             Some(probe) => probe.record_raster(layer, area, self.view, self.view_origin),
@@ -228,11 +271,16 @@ impl<'a> Pass<'a> {
     }
 
     /// Calls `draw`, and applies a layer's or style's opacity, operator and image filters to what it drew.
-    fn composited(&mut self, compositing: &Compositing, draw: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        if self.probe.is_some() {
+    pub(super) fn composited(
+        &mut self,
+        compositing: &Compositing,
+        draw: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        if self.probe.is_some() || (!compositing.is_isolated() && compositing.direct_filters.is_empty()) {
             return draw(self);
         }
 
+        self.draw_backlog()?;
         if compositing.is_isolated() {
             let inflates = compositing.inflate && self.filter_margin == 0.0;
             let margin = if inflates { filter::reach(&compositing.filters, self.view.scale_factor) } else { 0 };
@@ -240,11 +288,13 @@ impl<'a> Pass<'a> {
             self.scratch.canvas.push_group(margin);
             self.filter_margin += f64::from(margin);
             draw(self)?;
+            self.draw_backlog()?;
             self.filter_margin -= f64::from(margin);
             self.apply_filters(&compositing.filters)?;
             self.scratch.canvas.pop_group(compositing.comp_op.unwrap_or_default(), compositing.opacity);
         } else {
             draw(self)?;
+            self.draw_backlog()?;
         }
         self.apply_filters(&compositing.direct_filters)
     }
@@ -308,7 +358,7 @@ impl<'a> Pass<'a> {
         self.view_origin + Point::new(self.filter_margin, self.filter_margin)
     }
 
-    fn style(&self, plan: &StylePlan) -> &'a Style {
+    pub(super) fn style(&self, plan: &StylePlan) -> &'a Style {
         &self.map.sheet.styles[plan.style]
     }
 }

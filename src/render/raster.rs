@@ -1,5 +1,8 @@
 //! `RasterSymbolizer`, and images of heights.
 
+use std::sync::Mutex;
+
+use super::bands::threads_for;
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point};
 use crate::map::{Layer, Map, QueryArea, View};
@@ -10,6 +13,7 @@ use crate::source::raster::{Purpose, RasterSource, ReadOptions};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{RasterPaint, Scaling};
 use crate::terrain::rgb::Encoding;
+use crate::threads::{Threads, lock};
 
 /// The side of a cell of the reprojection mesh, in pixels.
 const DEFAULT_MESH_SIZE: usize = 16;
@@ -63,10 +67,26 @@ impl<'a> RasterView<'a> {
         let warp = self.warp(raster, canvas.bounds().max, Kernel::new(scaling, detail), reading);
         let warp = Warp { mesh_size: paint.mesh_size.get(row) as usize, snap: self.snap(raster), ..warp };
 
-        let mut color_mapper = ColorMapper::new(paint.colorizer.as_ref());
         let opacity = paint.opacity.get(row);
         let op = paint.comp_op.get(row);
-        warp.run(&mut |span| canvas.draw_span((span.x, span.y), color_mapper.pixels(&span), opacity, op))
+
+        // A database is not asked for several blocks at once.
+        let threads = if self.source.is_remote() { Threads::ONE } else { threads_for(self.view) };
+        let canvas = Mutex::new(canvas);
+        // A mapper's table takes long to fill, so each is used for many blocks.
+        let idle_mappers = Mutex::new(Vec::new());
+
+        let draw_block = |block| {
+            let reused = lock(&idle_mappers).pop();
+            let mut mapper = reused.unwrap_or_else(|| ColorMapper::new(paint.colorizer.as_ref()));
+            warp.run_block(block, &mut |span| {
+                let pixels = mapper.pixels(&span);
+                lock(&canvas).draw_span((span.x, span.y), pixels, opacity, op);
+            })?;
+            lock(&idle_mappers).push(mapper);
+            Ok(())
+        };
+        threads.map(warp.blocks().collect(), draw_block).map(drop)
     }
 }
 

@@ -44,6 +44,11 @@ impl<T: Literal> Property<T> {
         }
     }
 
+    /// `None` if it is an expression.
+    pub fn constant(&self) -> Option<&T> {
+        self.computed.is_none().then_some(&self.value)
+    }
+
     #[inline]
     pub fn get(&self, row: &Row<'_>) -> T {
         match &self.computed {

@@ -34,5 +34,6 @@ mod sources;
 mod stored_formats;
 mod symbolizers;
 mod text;
+mod threads;
 mod vector_tiles;
 mod wms_clients;

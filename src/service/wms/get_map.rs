@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::query::{MapQuery, Output};
 use super::{Version, layers};
 use crate::cache::TileSet;
-use crate::encode::encode;
+use crate::encode::encode_on;
 use crate::grid::TileId;
 use crate::http::{HttpError, Reply, Request, reply};
 use crate::map::View;
@@ -29,7 +29,7 @@ enum TileMatch {
 }
 
 pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
-    let query = MapQuery::read(request, parameters, version)?;
+    let mut query = MapQuery::read(request, parameters, version)?;
     let output = Output::read(parameters, parameters.required("FORMAT")?)?;
 
     let tile_match = if parameters.flag("TILED")? == Some(true) { TileMatch::Nearest } else { TileMatch::Exact };
@@ -37,6 +37,7 @@ pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Ver
         return tile::answer(request, &set, id).await;
     }
 
+    query.view.threads = request.tiles.threads_for_image();
     let query = Arc::new(query);
     let mut batches = layers::batches_by_lane(&query.groups);
     let top = batches.pop().unwrap_or_default();
@@ -50,7 +51,7 @@ pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Ver
 
     let draw_and_encode = move |cancellation| {
         let image = draw_groups(&query, top.groups, output, below, &cancellation)?;
-        encode(image.whole(), &output.format)
+        encode_on(query.view.threads, image.whole(), &output.format)
     };
     let body = request.tiles.run(&top.lane, draw_and_encode).await?;
     Ok(reply::document(output.format.media_type(), body))
