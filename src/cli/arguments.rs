@@ -3,10 +3,12 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
+use crate::config::Size;
 use crate::crs::GLOBE;
 use crate::encode::Format;
 use crate::geometry::Rect;
 use crate::grid::{Grid, MAX_ZOOM, Selection};
+use crate::source::budget;
 
 /// How far outside the globe an area may reach through rounding, in degrees.
 const GLOBE_TOLERANCE: f64 = 1e-6;
@@ -17,6 +19,11 @@ pub fn bbox(text: &str) -> Result<Rect, String> {
 
 pub fn format(text: &str) -> Result<Format, String> {
     text.parse().map_err(|error: crate::Error| error.to_string())
+}
+
+pub fn memory_budget(text: &str) -> Result<Size, String> {
+    let size = Size::parse(text).filter(|size| size.0 >= budget::MIN_LIMIT);
+    size.ok_or_else(|| "expected a size of at least 1MB, such as 2GB".to_owned())
 }
 
 fn degrees(text: &str) -> Result<Rect, String> {

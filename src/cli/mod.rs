@@ -14,8 +14,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::config::{Config, Variable};
+use crate::config::{Config, Size, Variable};
 use crate::error::{Error, Result, output};
+use crate::source::budget;
 use crate::style::value::Value;
 
 /// A map tile server that draws Mapnik XML stylesheets.
@@ -45,6 +46,9 @@ struct GlobalOptions {
     /// Where tiles are stored: a folder, redis://…, s3://… or none [default: cache]
     #[arg(long, global = true, value_name = "DIR|URL")]
     cache: Option<String>,
+    /// The most memory for what grows with the data, such as GeoJSON and labels [default: half of all]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = arguments::memory_budget)]
+    memory_budget: Option<Size>,
     /// How the log is written
     #[arg(long, global = true, value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
     log: String,
@@ -73,6 +77,9 @@ enum Command {
 pub fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     global.start_logging();
+    if let Some(Size(bytes)) = global.memory_budget {
+        budget::initialize(Some(bytes));
+    }
 
     let outcome = match command {
         Command::Serve(serve) => serve.run(&global),
@@ -121,6 +128,8 @@ impl GlobalOptions {
         if let Some(store) = &self.cache {
             config.cache.store = store.clone();
         }
+        config.server.memory_budget = self.memory_budget.or(config.server.memory_budget);
+        budget::initialize(config.server.memory_budget.map(|size| size.0));
 
         for map in config.maps.values_mut() {
             for (name, text) in &self.variables {

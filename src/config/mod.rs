@@ -22,6 +22,7 @@ use crate::encode::Format;
 use crate::error::{Error, Result, bail};
 use crate::geometry::Rect;
 use crate::grid::{DEFAULT_TILE_SIZE, Grid, MAX_ZOOM, Origin};
+use crate::source::budget;
 use crate::threads;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -57,6 +58,8 @@ pub struct Server {
     /// How many renders may wait for each thread.
     pub queue: Within<1, 100_000>,
     pub render_timeout: Seconds,
+    /// For all memory that grows with the data. By default, half of what the process may use.
+    pub memory_budget: Option<Size>,
     pub max_connections: Within<1, 1_000_000>,
     pub idle_timeout: Seconds,
     /// The bearer token that a request needs to change anything.
@@ -72,6 +75,7 @@ impl Default for Server {
             threads: None,
             queue: Within(32),
             render_timeout: Seconds::new(60),
+            memory_budget: None,
             max_connections: Within(10_000),
             idle_timeout: Seconds::new(30),
             token: None,
@@ -288,6 +292,9 @@ impl Config {
             && !(url.starts_with("http://") || url.starts_with("https://"))
         {
             bail!("public_url must start with http:// or https://");
+        }
+        if self.server.memory_budget.is_some_and(|size| size.0 < budget::MIN_LIMIT) {
+            bail!("memory_budget must be at least 1MB");
         }
         if let Some(Parsed(crs)) = self.wms.crs.iter().find(|crs| crs.0.epsg().is_none()) {
             bail!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.name());

@@ -44,6 +44,13 @@ impl<const MIN: u32, const MAX: u32> Within<MIN, MAX> {
     }
 }
 
+impl Size {
+    pub fn parse(text: &str) -> Option<Self> {
+        let bytes = parse_quantity(text, SIZE_UNITS).filter(|bytes| (0.0..MAX_QUANTITY).contains(bytes))?;
+        Some(Self(bytes as u64))
+    }
+}
+
 impl Lifetimes {
     pub fn at(&self, zoom: u8) -> Option<Duration> {
         self.0.range(..=zoom).next_back().map(|(_, time)| time.0)

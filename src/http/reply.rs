@@ -76,8 +76,9 @@ impl From<Error> for HttpError {
             tracing::error!("a request has failed: {}", error.message());
         }
 
-        let status =
-            if error.is_transient() { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::INTERNAL_SERVER_ERROR };
+        // The memory budget may have room again once other requests have ended.
+        let may_work_later = error.is_transient() || error.kind() == Kind::OverBudget;
+        let status = if may_work_later { StatusCode::SERVICE_UNAVAILABLE } else { StatusCode::INTERNAL_SERVER_ERROR };
         match Audience::current() {
             Audience::Operator => Self::new(status, error.message()),
             Audience::Visitor => Self::new(status, summary(&error)),
@@ -89,7 +90,7 @@ impl From<Error> for HttpError {
 fn summary(error: &Error) -> &'static str {
     match error.kind() {
         Kind::Invalid | Kind::NoGeoreferencing => "the map cannot be drawn or read; the server's log says why",
-        Kind::OverBudget => "the request needs more memory than the server's budget has left",
+        Kind::OverBudget => "the request needs more memory than the server's memory budget has left",
         Kind::Busy => "the server is busy; try again shortly",
         Kind::Timeout => "the request ran into a timeout",
         Kind::Unavailable => "the map's data is unavailable for the moment; try again shortly",

@@ -6,6 +6,7 @@ use std::fmt::Display;
 use crate::cache::{Histogram, Served};
 use crate::catalog::Catalog;
 use crate::http::{Reply, Request, reply};
+use crate::source::budget;
 
 const MEDIA_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -27,6 +28,8 @@ pub fn page(request: &Request<'_>) -> Reply {
     page.family("gauge", "queue_length", "Renders that wait.", priorities.into_iter().zip(tiles.waiting()));
 
     page.gauge("memory_cache_bytes", "What the tiles in memory take.", tiles.memory_bytes());
+    page.gauge("memory_budget_bytes", "The memory budget.", budget::limit() as u64);
+    page.gauge("memory_budget_used_bytes", "What is held of the memory budget.", budget::used() as u64);
     page.gauge("store_up", "0 while the store does not answer.", tiles.store.is_up().into());
     page.counter("store_errors_total", "Reads and writes of the store that failed.", tiles.store.errors());
     page.gauge("broken_edits", "Edits that are not in effect for an error.", request.catalog.errors.len() as u64);
