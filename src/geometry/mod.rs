@@ -187,6 +187,11 @@ impl<'a> Parts<'a> {
         sized.reduce(|best, next| if next.0 > best.0 { next } else { best }).map(|best| best.1)
     }
 
+    /// The bytes that the points and parts take.
+    pub fn size(self) -> usize {
+        size_of_val(self.points()) + size_of_val(self.parts)
+    }
+
     pub fn bounds(self) -> Rect {
         Rect::around(self.points())
     }

@@ -5,11 +5,15 @@ use std::sync::Arc;
 use prost::Message;
 
 use super::memory::Builder;
+use super::parameters::file_size;
 use super::{Parameters, Source};
 use crate::error::{Error, Result};
 use crate::file::text_file;
 use crate::geometry::{Geometry, Point, Role};
 use crate::style::value::Value;
+
+/// An estimate of how much larger than the file its decoded messages are.
+const DECODED_BYTES_PER_BYTE: usize = 12;
 
 // The values of `Packed::kind`. Any other is a collection.
 const POINT: u32 = 0;
@@ -88,9 +92,10 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let damaged = |cause: &dyn std::fmt::Display| {
         Error::file(&path, format_args!("this is not Geobuf, or it is damaged: {cause}"))
     };
+    let _decoded = parameters.reserve_for_reading(file_size(&path).saturating_mul(DECODED_BYTES_PER_BYTE))?;
     let data =
         Data::decode(&text_file::read_bytes(&path, super::MAX_IN_MEMORY)?[..]).map_err(|cause| damaged(&cause))?;
-    let mut builder = Builder::open_ended();
+    let mut builder = Builder::open_ended(parameters);
     let columns: Vec<usize> = data.keys.iter().map(|key| builder.column(key)).collect();
     let (dimensions, unit) =
         (data.dimensions.unwrap_or(2).max(2) as usize, 10_f64.powf(data.precision.unwrap_or(6).into()));
@@ -103,7 +108,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         let value =
             |&[key, value]: &[u32; 2]| Some((*columns.get(key as usize)?, feature.values.get(value as usize)?.value()));
         let values = built.and(feature.properties.as_chunks().0.iter().map(value).collect::<Option<Vec<_>>>());
-        builder.add(feature.id, geometry, values.ok_or_else(|| damaged(&format_args!("feature {number}")))?);
+        builder.add(feature.id, geometry, values.ok_or_else(|| damaged(&format_args!("feature {number}")))?)?;
     }
     builder.finish(parameters)
 }

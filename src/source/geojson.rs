@@ -159,7 +159,7 @@ pub fn geometry(text: &str) -> Option<Geometry> {
 }
 
 /// Adds a feature whose properties are JSON. Arrays and objects become their JSON text.
-pub fn add(builder: &mut Builder, id: Option<i64>, geometry: Geometry, properties: Properties) {
+pub fn add(builder: &mut Builder, id: Option<i64>, geometry: Geometry, properties: Properties) -> Result<()> {
     let value = |json: serde_json::Value| match json {
         serde_json::Value::Null => Value::Null,
         serde_json::Value::Bool(truth) => Value::Bool(truth),
@@ -170,7 +170,18 @@ pub fn add(builder: &mut Builder, id: Option<i64>, geometry: Geometry, propertie
         nested => Value::text(nested.to_string()),
     };
     let values: Vec<_> = properties.into_iter().map(|(name, json)| (builder.column(&name), value(json))).collect();
-    builder.add(id, geometry, values);
+    builder.add(id, geometry, values)
+}
+
+/// An estimate of the bytes that GeoJSON takes once it is parsed: its strings, and some for each object, member and array.
+pub fn parsed_size(text: &str) -> usize {
+    let size_of_token = |byte| match byte {
+        b'{' => 128,
+        b':' => 64,
+        b'[' => 32,
+        _ => 1,
+    };
+    text.bytes().map(size_of_token).sum()
 }
 
 /// An error of the JSON reader, and the byte of `text` that it is about.
@@ -191,7 +202,11 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     if content.text.starts_with('\x1e') {
         content.text = content.text.replace('\x1e', " ");
     }
-    let mut builder = Builder::open_ended();
+    // A collection is parsed whole, and features on lines of their own one at a time.
+    let is_collection = content.text.contains("\"features\"");
+    let _parsed = parameters.reserve_for_reading(if is_collection { parsed_size(&content.text) } else { 0 })?;
+
+    let mut builder = Builder::open_ended(parameters);
     let mut objects = serde_json::Deserializer::from_str(&content.text).into_iter::<Object>().peekable();
     if objects.peek().is_none() {
         return Err(content.mark(parameters, Error::new("the GeoJSON is empty"), 0..0));
@@ -203,7 +218,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         })?;
         builder.crs = object.crs.take().and_then(|name| Crs::parse(&name).ok()).or(builder.crs);
         for feature in object.features.take().unwrap_or_else(|| vec![object]) {
-            add(&mut builder, feature.id, feature.geometry, feature.properties);
+            add(&mut builder, feature.id, feature.geometry, feature.properties)?;
         }
     }
     builder.finish(parameters)

@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::budget::{self, Reservation};
 use super::index::Index;
 use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::crs::Crs;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Rect};
 use crate::style::value::Value;
+
+/// What a row takes in the spatial index, and while that is built.
+const INDEX_BYTES_PER_ROW: usize = 80;
 
 struct Row {
     id: i64,
@@ -22,9 +26,9 @@ struct Memory {
     rows: Vec<Row>,
     index: Index,
     schema: Schema,
+    _reservation: Reservation,
 }
 
-#[derive(Default)]
 pub struct Builder {
     rows: Vec<Row>,
     count: i64,
@@ -33,17 +37,54 @@ pub struct Builder {
     by_name: HashMap<String, usize>,
     pub crs: Option<Crs>,
     /// Whether a style may name a column that no feature has.
-    pub open_ended: bool,
+    open_ended: bool,
+    /// What is being done, for an error.
+    task: String,
+    /// The bytes that the rows and columns take, and the most that they may.
+    size: usize,
+    max_size: usize,
+    reservation: Reservation,
+}
+
+/// Warns that a table is scanned for each view.
+pub fn warn_of_scanning(parameters: &mut Parameters<'_>) {
+    let message = format!(
+        "{} has no spatial index and is too large for the memory budget, so every view reads all of it",
+        parameters.data_name()
+    );
+    parameters.warn(Error::new(message).help("copy it to a file with an index: ogr2ogr indexed.gpkg FILE"));
 }
 
 impl Builder {
-    pub fn open_ended() -> Self {
-        Self { open_ended: true, ..Self::default() }
+    pub fn new(parameters: &Parameters<'_>) -> Self {
+        Self {
+            rows: Vec::new(),
+            count: 0,
+            columns: Vec::new(),
+            by_name: HashMap::default(),
+            crs: None,
+            open_ended: false,
+            task: format!("holding the features of {}", parameters.data_name()),
+            size: 0,
+            max_size: usize::MAX,
+            reservation: Reservation::default(),
+        }
+    }
+
+    pub fn open_ended(parameters: &Parameters<'_>) -> Self {
+        Self { open_ended: true, ..Self::new(parameters) }
+    }
+
+    /// Gives up at half of the budget. This is for a table that can be scanned instead, and so need not crowd out
+    /// requests and reloads.
+    pub fn leaving_room(self) -> Self {
+        Self { max_size: budget::limit() / 2, ..self }
     }
 
     /// The index of a column, which is added if it is new.
     pub fn column(&mut self, name: &str) -> usize {
         self.by_name.get(name).copied().unwrap_or_else(|| {
+            self.size += 2 * (size_of::<(String, usize)>() + name.len());
             self.columns.push((name.to_owned(), None));
             *self.by_name.entry(name.to_owned()).or_insert(self.columns.len() - 1)
         })
@@ -55,7 +96,7 @@ impl Builder {
         id: Option<i64>,
         geometry: Geometry,
         values: impl IntoIterator<Item = (usize, Value<'static>)>,
-    ) {
+    ) -> Result<()> {
         self.count += 1;
         let values: Box<[_]> = values.into_iter().filter(|(_, value)| *value != Value::Null).collect();
         for (column, value) in &values {
@@ -66,8 +107,23 @@ impl Builder {
         }
         let shape = Shape::new(geometry);
         if Rect::EVERYTHING.covers(&shape.bounds) {
-            self.rows.push(Row { id: id.unwrap_or(self.count), shape, values });
+            let row = Row { id: id.unwrap_or(self.count), shape, values };
+            self.size += row.size();
+            self.rows.push(row);
         }
+
+        if self.size > self.max_size {
+            return Err(budget::exceeded(&self.task));
+        }
+        self.reservation.ensure(self.size, &self.task)
+    }
+
+    /// Adds a borrowed feature, whose values are those of `columns`.
+    pub fn add_copy(&mut self, feature: Feature<'_>, columns: &[usize]) -> Result<()> {
+        let mut geometry = Geometry::default();
+        geometry.extend(feature.shape.parts());
+        let values = feature.values.iter().map(|value| value.borrowed().into_owned());
+        self.add(feature.id, geometry, columns.iter().copied().zip(values))
     }
 
     pub fn finish(mut self, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
@@ -83,6 +139,7 @@ impl Builder {
             rows: self.rows,
             index,
             schema: Schema { extent, columns, open_ended: self.open_ended, crs: self.crs, is_georeferenced: true },
+            _reservation: self.reservation,
         }))
     }
 }
@@ -111,6 +168,13 @@ impl Source for Memory {
 }
 
 impl Row {
+    /// In bytes. The geometry counts twice, as a shape may keep a reprojected copy.
+    fn size(&self) -> usize {
+        let values: usize = self.values.iter().map(|(_, value)| value.text_length()).sum();
+        let geometry = self.shape.parts().size();
+        size_of::<Self>() + INDEX_BYTES_PER_ROW + 2 * geometry + size_of_val(&*self.values) + values
+    }
+
     fn value(&self, column: Option<usize>) -> Value<'_> {
         let found = self.values.iter().find(|(own, _)| Some(*own) == column);
         found.map_or(Value::Null, |(_, value)| value.borrowed())

@@ -9,6 +9,7 @@ mod gdal;
 mod geobuf;
 mod geojson;
 mod hits;
+mod id_set;
 mod index;
 mod memory;
 mod parameters;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
 
-use crate::error::{Error, Result};
+use super::budget::Reservation;
+use crate::error::{Error, Result, hide_secrets};
 use crate::file::text_file;
 use crate::style::xml::Files;
 use crate::style::{Datasource, Literal};
@@ -30,6 +31,7 @@ pub struct Parameters<'a> {
 pub struct Content {
     pub text: String,
     path: Option<PathBuf>,
+    _reservation: Reservation,
 }
 
 impl Content {
@@ -41,6 +43,12 @@ impl Content {
             (None, None) => error,
         }
     }
+}
+
+/// 0 for a file that cannot be read or is too large to be, as reading it gives the better error.
+pub fn file_size(path: &Path) -> usize {
+    let size = std::fs::metadata(path).map_or(0, |metadata| metadata.len());
+    if size > super::MAX_IN_MEMORY { 0 } else { size as usize }
 }
 
 impl<'a> Parameters<'a> {
@@ -125,17 +133,30 @@ impl<'a> Parameters<'a> {
     pub fn content(&mut self) -> Result<Content> {
         if let Some(inline) = self.text("inline") {
             self.accept(&["file"]);
-            return Ok(Content { text: inline.to_owned(), path: None });
+            return Ok(Content { text: inline.to_owned(), path: None, _reservation: Reservation::default() });
         }
         let (path, encoding) = (self.file()?, self.encoding()?);
+        let reservation = self.reserve_for_reading(file_size(&path))?;
         let (text, guessed) = text_file::decode(text_file::read_bytes(&path, super::MAX_IN_MEMORY)?, encoding);
-        let content = Content { text, path: Some(path) };
+        let content = Content { text, path: Some(path), _reservation: reservation };
         if let Some(at) = content.text.find(|character: char| !character.is_ascii()).filter(|_| guessed) {
             let warning = Error::new("the file is not UTF-8, and is read as Windows-1252")
                 .help("name its encoding in an \"encoding\" parameter");
             self.warn(content.mark(self, warning, at..at + 1));
         }
         Ok(content)
+    }
+
+    /// The file as the stylesheet names it, for a message.
+    pub fn data_name(&self) -> String {
+        self.datasource.get("file").map_or("the inline data".to_owned(), |file| hide_secrets(&file.value).to_string())
+    }
+
+    /// Counts memory that is only needed while the data is read against the budget.
+    pub fn reserve_for_reading(&self, bytes: usize) -> Result<Reservation> {
+        let mut reservation = Reservation::default();
+        reservation.ensure(bytes, &format!("reading {}", self.data_name()))?;
+        Ok(reservation)
     }
 
     /// Notes that the map changes when this file does.

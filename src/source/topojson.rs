@@ -31,6 +31,8 @@ struct Arcs(Vec<Vec<Point>>);
 
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let content = parameters.content()?;
+    // Its objects stay a tree of JSON values, which is about twice as large as packed GeoJSON.
+    let _parsed = parameters.reserve_for_reading(2 * geojson::parsed_size(&content.text))?;
     let topology: Topology = serde_json::from_str(&content.text).map_err(|cause| {
         let (error, range) = geojson::explain(&cause, &content.text, "TopoJSON");
         content.mark(parameters, error, range)
@@ -48,7 +50,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let to_map = topology.transform.as_ref().map_or(Affine::IDENTITY, |Quantization { scale, translate }| {
         Affine::new([scale[0], 0.0, 0.0, scale[1], translate[0], translate[1]])
     });
-    let mut builder = Builder::open_ended();
+    let mut builder = Builder::open_ended(parameters);
     for (name, object) in &topology.objects {
         for (member, index) in
             object["geometries"].as_array().map_or(std::slice::from_ref(object), Vec::as_slice).iter().zip(1..)
@@ -68,7 +70,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
                 member["id"].as_i64(),
                 geometry,
                 member["properties"].as_object().cloned().unwrap_or_default(),
-            );
+            )?;
         }
     }
     builder.finish(parameters)

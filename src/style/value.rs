@@ -80,6 +80,11 @@ impl<'a> Value<'a> {
     }
 
     #[inline]
+    /// In bytes, and 0 for anything but text.
+    pub fn text_length(&self) -> usize {
+        if let Self::Text(text) = self { text.len() } else { 0 }
+    }
+
     pub fn is_true(&self) -> bool {
         match self {
             Self::Null => false,

@@ -38,7 +38,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let content = parameters.content()?;
     let strict = parameters.get("strict")?.unwrap_or(false);
     let table = Table::find(&content, parameters)?;
-    let mut builder = Builder::open_ended();
+    let mut builder = Builder::open_ended(parameters);
     let is_attribute = |index: &usize| !matches!(table.geometry_columns, GeometryColumns::Wkt(column) | GeometryColumns::GeoJson(column) if column == *index);
     // As in Mapnik, a column with no name is called by its position.
     let name = |index: usize| match table.headers[index].as_str() {
@@ -57,7 +57,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         match table.geometry(&record) {
             Ok(geometry) => {
                 let value = |index: usize| infer(record.fields.get(index).map_or("", String::as_str));
-                builder.add(None, geometry, columns.iter().map(|&(index, column)| (column, value(index))));
+                builder.add(None, geometry, columns.iter().map(|&(index, column)| (column, value(index))))?;
             }
             Err(cause) if strict || record.unclosed => return Err(problem(cause)),
             Err(cause) => {

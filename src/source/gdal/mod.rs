@@ -8,6 +8,8 @@ mod files;
 mod layer;
 mod ogr;
 mod raster;
+mod rows;
+mod search;
 pub mod zip;
 
 use std::ffi::{CStr, c_char};

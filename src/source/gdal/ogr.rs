@@ -1,31 +1,41 @@
 //! The `ogr` source: any vector format that GDAL reads.
 //!
-//! A layer with a spatial index is searched through that index. Any other is read into memory.
+//! A layer with a spatial index is searched through that index. Any other is read into memory, or scanned for each
+//! view if it is too large for that.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ::gdal::Dataset;
-use ::gdal::vector::{Layer, LayerAccess, LayerCaps};
+use ::gdal::vector::{LayerAccess, LayerCaps};
 
 use super::dataset::{self, DatasetKind};
-use super::{GdalResult, layer};
-use crate::error::{Error, Result};
-use crate::source::memory::Builder;
-use crate::source::{Feature, FeatureBuffer, Parameters, Query, Schema, Shape, Source, Visitor};
+use super::layer;
+use super::rows::RowReader;
+use super::search::{Ordering, SearchedLayer};
+use crate::error::{Error, Kind, Result};
+use crate::source::memory::{self, Builder};
+use crate::source::{Parameters, Schema, Source};
 use crate::threads::Pool;
 
-struct IndexedLayer {
-    name: PathBuf,
-    datasets: Pool<Dataset>,
-    layer_index: usize,
-    schema: Schema,
-}
+/// The drivers that read a file piece by piece. Others may hold all of it, outside the memory budget.
+const STREAMING_DRIVERS: &[&str] = &[
+    "CSV",
+    "ESRI Shapefile",
+    "FlatGeobuf",
+    "GeoJSON",
+    "GeoJSONSeq",
+    "GML",
+    "GPKG",
+    "MapInfo File",
+    "OpenFileGDB",
+    "SQLite",
+];
 
 /// How a layer's features will be found.
 enum Access {
-    Indexed { layer_index: usize, schema: Schema },
-    InMemory,
+    Searched { layer_index: usize, ordering: Ordering, schema: Schema },
+    InMemory(Builder),
 }
 
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
@@ -35,10 +45,11 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     };
     let datasets = dataset_pool(name.clone(), parameters);
 
-    let mut builder = Builder::default();
-    match datasets.with(|dataset| load(dataset, &name, parameters, &mut builder))? {
-        Access::Indexed { layer_index, schema } => Ok(Arc::new(IndexedLayer { name, datasets, layer_index, schema })),
-        Access::InMemory => builder.finish(parameters),
+    match datasets.with(|dataset| load(dataset, &name, parameters))? {
+        Access::Searched { layer_index, ordering, schema } => {
+            Ok(Arc::new(SearchedLayer { name, datasets, layer_index, ordering, schema }))
+        }
+        Access::InMemory(builder) => builder.finish(parameters),
     }
 }
 
@@ -66,37 +77,41 @@ fn has_extension(name: &Path, wanted: &str) -> bool {
     name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
-/// Finds the layer, and reads it into `builder` unless it has a spatial index.
-fn load(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>, builder: &mut Builder) -> Result<Access> {
+/// Finds the layer, and reads it into memory unless it has a spatial index or is too large.
+fn load(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Result<Access> {
     dataset::depend_on_files(dataset, name, DatasetKind::Vector, parameters);
     let to_error = |cause: String| dataset::error(name, &cause);
 
     if let Some(sql) = parameters.text("layer_by_sql") {
         let rows =
             layer::execute_sql(dataset, sql).map_err(|cause| parameters.mark("layer_by_sql", to_error(cause)))?;
-        let mut rows = rows.ok_or_else(|| parameters.error("layer_by_sql", "the query gives no features"))?;
-        read_all(&mut rows, builder).map_err(to_error)?;
-        return Ok(Access::InMemory);
+        let rows = rows.ok_or_else(|| parameters.error("layer_by_sql", "the query gives no features"))?;
+        return read_all(name, &rows, Builder::new(parameters)).map(Access::InMemory);
     }
 
     let layer_index = choose_layer(dataset, parameters)?;
-    let mut layer = layer_at(dataset, layer_index).map_err(to_error)?;
-    if dataset.driver().short_name() == "OSM" {
+    let layer = layer::at(dataset, layer_index).map_err(to_error)?;
+    let driver = dataset.driver().short_name();
+    if driver == "OSM" {
         // Without this, the features of the other layers pile up until GDAL gives up.
         layer::execute_sql(dataset, &format!("SET interest_layers = {}", layer.name())).map_err(to_error)?;
     }
-    if !layer.has_capability(LayerCaps::OLCFastSpatialFilter) {
-        read_all(&mut layer, builder).map_err(to_error)?;
-        return Ok(Access::InMemory);
-    }
+
+    let ordering = if layer.has_capability(LayerCaps::OLCFastSpatialFilter) {
+        Ordering::of_indexed(&driver, &layer)
+    } else if STREAMING_DRIVERS.contains(&driver.as_str()) && parameters.row_limit()? == usize::MAX {
+        match read_all(name, &layer, Builder::new(parameters).leaving_room()) {
+            Err(error) if error.kind() == Kind::OverBudget => memory::warn_of_scanning(parameters),
+            read => return read.map(Access::InMemory),
+        }
+        Ordering::AsRead
+    } else {
+        return read_all(name, &layer, Builder::new(parameters)).map(Access::InMemory);
+    };
 
     let extent = parameters.get("extent")?.unwrap_or_else(|| layer::extent(&layer));
     let schema = Schema { crs: layer::crs(&layer), ..Schema::new(extent, layer::columns(&layer)) };
-    Ok(Access::Indexed { layer_index, schema })
-}
-
-fn layer_at(dataset: &Dataset, index: usize) -> GdalResult<Layer<'_>> {
-    dataset.layer(index).map_err(|_| format!("it has no layer {index}"))
+    Ok(Access::Searched { layer_index, ordering, schema })
 }
 
 fn choose_layer(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<usize> {
@@ -115,44 +130,11 @@ fn choose_layer(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<us
     }
 }
 
-fn read_all(layer: &mut impl LayerAccess, builder: &mut Builder) -> GdalResult<()> {
+fn read_all(name: &Path, layer: &impl LayerAccess, mut builder: Builder) -> Result<Builder> {
     builder.crs = layer::crs(layer);
     let columns: Vec<usize> = layer::columns(layer).iter().map(|column| builder.column(&column.name)).collect();
     let fields: Vec<Option<usize>> = (0..columns.len()).map(Some).collect();
 
-    layer::read_features(layer, &fields, |id, geometry, values| {
-        builder.add(id, geometry, columns.iter().copied().zip(values));
-    })
-}
-
-impl IndexedLayer {
-    fn search(&self, dataset: &Dataset, query: &Query<'_>) -> GdalResult<(Vec<Option<i64>>, FeatureBuffer)> {
-        let mut layer = layer_at(dataset, self.layer_index)?;
-        let [west, south, east, north] = query.extent.to_array();
-        layer.set_spatial_filter_rect(west, south, east, north);
-
-        let mut ids = Vec::new();
-        let mut features = FeatureBuffer::default();
-        layer::read_features(&mut layer, &self.schema.positions(query.columns), |id, geometry, values| {
-            ids.push(id);
-            features.push(Feature { id, shape: &Shape::new(geometry), values: &values });
-        })?;
-        Ok((ids, features))
-    }
-}
-
-impl Source for IndexedLayer {
-    fn schema(&self) -> Result<&Schema> {
-        Ok(&self.schema)
-    }
-
-    fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
-        let to_error = |cause: String| dataset::error(&self.name, &cause);
-        let (ids, features) = self.datasets.with(|dataset| self.search(dataset, query).map_err(to_error))?;
-
-        // An index gives the features in its own order, which would differ from one tile to the next.
-        let mut order: Vec<usize> = (0..ids.len()).collect();
-        order.sort_by_key(|&index| ids[index]);
-        features.replay_some(order, visit)
-    }
+    RowReader::new(name, layer, &fields).visit_all(&mut |feature| builder.add_copy(feature, &columns))?;
+    Ok(builder)
 }

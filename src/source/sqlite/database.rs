@@ -125,13 +125,13 @@ impl SpatialIndex {
         Ok(edges.map_or(Rect::EMPTY, |edges| Rect::new(edges[0], edges[1], edges[2], edges[3])))
     }
 
-    /// The condition that the row with this `key` meets `extent`.
-    pub fn filter(&self, key: &str, Rect { min, max }: Rect) -> String {
+    /// The query for the keys of the rows that meet `extent`, in no particular order.
+    pub fn search(&self, Rect { min, max }: Rect) -> String {
         let [id, west, east, south, north] = &self.columns;
         let meets = format!(
             "{east} >= {:e} AND {west} <= {:e} AND {north} >= {:e} AND {south} <= {:e}",
             min.x, max.x, min.y, max.y
         );
-        format!("{key} IN (SELECT {id} FROM {} WHERE {meets})", self.table)
+        format!("SELECT {id} FROM {} WHERE {meets}", self.table)
     }
 }

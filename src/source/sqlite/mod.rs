@@ -1,24 +1,29 @@
 //! SQLite, SpatiaLite and GeoPackage files. A table with a spatial index is searched through it; any other is read
-//! into memory, where Mapnik would write an index beside the file.
+//! into memory, where Mapnik would write an index beside the file, or scanned for each view if it is too large.
 
 mod database;
 
 use std::sync::Arc;
 
-use rusqlite::Connection;
 use rusqlite::types::ValueRef;
+use rusqlite::{Connection, Rows};
 
-use super::memory::Builder;
+use super::feature::recycle;
+use super::id_set::IdSet;
+use super::memory::{self, Builder};
 use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
-use crate::error::{Error, Result};
-use crate::geometry::{Geometry, Point, Rect, wkb};
+use crate::error::{Error, Kind, Result};
+use crate::geometry::{Point, Rect, wkb};
 use crate::source::sql::{self, quoted};
 use crate::style::value::Value;
-use crate::threads::Pool;
+use crate::threads::{Cancellation, Pool};
 use database::{Database, SpatialIndex};
 
 /// The SQL that stands in for the key of rows that have none.
 const NO_KEY: &str = "NULL";
+const NO_LIMITS: &str = "LIMIT -1 OFFSET 0";
+/// The geometry and the key come before the values in a row.
+const FIRST_VALUE: usize = 2;
 
 struct Sqlite {
     database: Database,
@@ -28,10 +33,38 @@ struct Sqlite {
     geometry: String,
     /// As SQL. `NULL` if the rows have no key.
     key: String,
+    /// Whether `table` is a plain table and `key` its rowid, so that a range of keys is quick to fetch.
+    is_keyed_by_rowid: bool,
     index: Option<SpatialIndex>,
     /// `LIMIT` and `OFFSET`.
     limits: String,
     schema: Schema,
+}
+
+/// What is asked of the table.
+#[derive(Clone, Copy)]
+struct Selection<'a> {
+    extent: Rect,
+    pixel: Point,
+    columns: &'a [String],
+    cancellation: Option<&'a Cancellation>,
+}
+
+impl<'a> Selection<'a> {
+    fn all_rows(columns: &'a [String]) -> Self {
+        Self { extent: Rect::EVERYTHING, pixel: Point::ZERO, columns, cancellation: None }
+    }
+
+    fn check_cancellation(&self) -> Result<()> {
+        self.cancellation.map_or(Ok(()), Cancellation::check)
+    }
+}
+
+/// The memory that one row after another is decoded into.
+#[derive(Default)]
+struct RowBuffers {
+    shape: Shape,
+    values: Vec<Value<'static>>,
 }
 
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
@@ -67,6 +100,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         table,
         geometry: String::new(),
         key: NO_KEY.to_owned(),
+        is_keyed_by_rowid: false,
         index: None,
         limits: format!("LIMIT {limit} OFFSET {offset}"),
         schema: Schema::new(Rect::EMPTY, Vec::new()),
@@ -75,17 +109,34 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     if source.index.is_some() || given.contains("!pixel_") {
         return Ok(Arc::new(source));
     }
-    let mut builder = Builder::default();
-    let names: Vec<String> = source.schema.columns.iter().map(|column| column.name.clone()).collect();
-    let columns: Vec<usize> = names.iter().map(|name| builder.column(name)).collect();
-    source.select(Rect::EVERYTHING, Point::ZERO, &names, |id, geometry, values| {
-        builder.add(id, geometry, columns.iter().copied().zip(values));
-        Ok(())
-    })?;
-    builder.finish(parameters)
+
+    match source.read_all(Builder::new(parameters).leaving_room()) {
+        Err(error) if error.kind() == Kind::OverBudget => memory::warn_of_scanning(parameters),
+        read => return read?.finish(parameters),
+    }
+    if parameters.text("extent").is_none() {
+        source.schema.extent = source.scan_extent()?;
+    }
+    Ok(Arc::new(source))
 }
 
 impl Sqlite {
+    fn read_all(&self, mut builder: Builder) -> Result<Builder> {
+        let names: Vec<String> = self.schema.columns.iter().map(|column| column.name.clone()).collect();
+        let columns: Vec<usize> = names.iter().map(|name| builder.column(name)).collect();
+        self.select(Selection::all_rows(&names), &mut |feature| builder.add_copy(feature, &columns))?;
+        Ok(builder)
+    }
+
+    fn scan_extent(&self) -> Result<Rect> {
+        let mut extent = Rect::EMPTY;
+        self.select(Selection::all_rows(&[]), &mut |feature| {
+            extent = extent.union(feature.shape.bounds);
+            Ok(())
+        })?;
+        Ok(extent)
+    }
+
     /// Finds the geometry, the key, the columns, the index and the extent.
     fn inspect(&mut self, parameters: &mut Parameters<'_>, is_subquery: bool) -> Result<()> {
         let database = &self.database;
@@ -111,6 +162,8 @@ impl Sqlite {
         let key = parameters.text("key_field").or(own_key.as_deref()).and_then(find).or(find("rowid")).map(quoted);
         let has_rowid = !is_subquery && connection.prepare(&format!("SELECT rowid FROM {}", self.table)).is_ok();
         self.key = key.unwrap_or(if has_rowid { "rowid" } else { NO_KEY }.to_owned());
+        let is_rowid = self.key == "rowid" || own_key.is_some_and(|own| quoted(&own) == self.key);
+        self.is_keyed_by_rowid = has_rowid && is_rowid && self.table == quoted(main);
         let named = parameters.text("index_table");
         if parameters.get("use_spatial_index")?.unwrap_or(true)
             && (self.key != NO_KEY || self.table.contains("!intersects!"))
@@ -134,49 +187,104 @@ impl Sqlite {
         table.replace("!pixel_width!", &format!("{:e}", pixel.x)).replace("!pixel_height!", &format!("{:e}", pixel.y))
     }
 
-    fn select(
-        &self,
-        extent: Rect,
-        pixel: Point,
-        columns: &[String],
-        mut found: impl FnMut(Option<i64>, Geometry, Vec<Value<'static>>) -> Result<()>,
-    ) -> Result<()> {
-        let key = if self.key == NO_KEY { "rowid" } else { &self.key };
-        let filter = self.index.as_ref().map_or("1".to_owned(), |index| index.filter(key, extent));
-        let outer = if self.table.contains("!intersects!") { "1" } else { &filter };
-        let names: String = columns.iter().map(|name| format!(", {}", quoted(name))).collect();
-        let (geometry, table) = (quoted(&self.geometry), self.table_for(&filter, pixel));
-        let sql = format!("SELECT {geometry}, {}{names} FROM {table} WHERE {outer} {}", self.key, self.limits);
-        let fail = |cause: rusqlite::Error| self.database.error(&cause);
-        self.connections.with(|connection| {
-            let mut statement = connection.prepare(&sql).map_err(fail)?;
-            let mut rows = statement.query([]).map_err(fail)?;
-            while let Some(row) = rows.next().map_err(fail)? {
-                let (ValueRef::Blob(blob), id) = (row.get_ref(0).map_err(fail)?, row.get(1).ok()) else { continue };
-                let damaged = || {
-                    self.database
-                        .error(&format_args!("the geometry of row {} is damaged, or is a curve", id.unwrap_or(0)))
-                };
-                let geometry = wkb::read(blob).ok_or_else(damaged)?;
-                if geometry.parts().bounds().intersects(&extent) {
-                    found(
-                        id,
-                        geometry,
-                        (0..columns.len()).map(|index| row.get_ref(index + 2).map_or(Value::Null, value)).collect(),
-                    )?;
-                }
+    fn select(&self, selection: Selection<'_>, visit: &mut Visitor<'_>) -> Result<()> {
+        self.connections.with(|connection| match &self.index {
+            Some(index) if self.is_keyed_by_rowid && self.limits == NO_LIMITS => {
+                self.select_by_keys(connection, index, selection, visit)
             }
-            Ok(())
+            _ => self.select_at_once(connection, selection, visit),
         })
+    }
+
+    /// Searches the index, and then fetches the rows in the order of their keys.
+    ///
+    /// For `IN (SELECT …)`, SQLite would sort the keys in a temporary file once they outgrow its page cache.
+    fn select_by_keys(
+        &self,
+        connection: &Connection,
+        index: &SpatialIndex,
+        selection: Selection<'_>,
+        visit: &mut Visitor<'_>,
+    ) -> Result<()> {
+        let fail = |cause: rusqlite::Error| self.database.error(&cause);
+        // All statements then see the same data, and the file is locked only once.
+        let _transaction =
+            connection.is_autocommit().then(|| connection.unchecked_transaction()).transpose().map_err(fail)?;
+
+        let mut keys = IdSet::default();
+        let mut search = connection.prepare(&index.search(selection.extent)).map_err(fail)?;
+        for key in search.query_map([], |row| row.get(0)).map_err(fail)? {
+            selection.check_cancellation()?;
+            keys.insert(key.map_err(fail)?)?;
+        }
+
+        let Self { table, key, .. } = self;
+        let columns = self.select_list(selection.columns);
+        let sql = format!("SELECT {columns} FROM {table} WHERE {key} BETWEEN ?1 AND ?2 ORDER BY {key}");
+        let mut fetch = connection.prepare(&sql).map_err(fail)?;
+        let mut buffers = RowBuffers::default();
+        for run in keys.runs() {
+            self.visit_rows(fetch.query(run.into_inner()).map_err(fail)?, selection, &mut buffers, visit)?;
+        }
+        Ok(())
+    }
+
+    /// Runs one statement, so that a subquery's own order and the limits hold.
+    fn select_at_once(&self, connection: &Connection, selection: Selection<'_>, visit: &mut Visitor<'_>) -> Result<()> {
+        let key = if self.key == NO_KEY { "rowid" } else { &self.key };
+        let filter = match &self.index {
+            Some(index) => format!("{key} IN ({})", index.search(selection.extent)),
+            None => "1".to_owned(),
+        };
+        let outer = if self.table.contains("!intersects!") { "1" } else { &filter };
+        let table = self.table_for(&filter, selection.pixel);
+        let sql = format!("SELECT {} FROM {table} WHERE {outer} {}", self.select_list(selection.columns), self.limits);
+
+        let fail = |cause: rusqlite::Error| self.database.error(&cause);
+        let mut statement = connection.prepare(&sql).map_err(fail)?;
+        self.visit_rows(statement.query([]).map_err(fail)?, selection, &mut RowBuffers::default(), visit)
+    }
+
+    fn select_list(&self, columns: &[String]) -> String {
+        let names: String = columns.iter().map(|name| format!(", {}", quoted(name))).collect();
+        format!("{}, {}{names}", quoted(&self.geometry), self.key)
+    }
+
+    fn visit_rows(
+        &self,
+        mut rows: Rows<'_>,
+        selection: Selection<'_>,
+        buffers: &mut RowBuffers,
+        visit: &mut Visitor<'_>,
+    ) -> Result<()> {
+        while let Some(row) = rows.next().map_err(|cause| self.database.error(&cause))? {
+            let Ok(ValueRef::Blob(blob)) = row.get_ref(0) else { continue };
+            let id = row.get_ref(1).ok().and_then(|key| key.as_i64().ok());
+            if buffers.shape.refill(|geometry| wkb::read_into(blob, geometry)).is_none() {
+                let cause = format!("the geometry of row {} is damaged, or is a curve", id.unwrap_or(0));
+                return Err(self.database.error(&cause));
+            }
+            if !buffers.shape.bounds.intersects(&selection.extent) {
+                selection.check_cancellation()?;
+                continue;
+            }
+
+            let mut values = recycle(std::mem::take(&mut buffers.values));
+            let cells = (0..selection.columns.len()).map(|index| row.get_ref(FIRST_VALUE + index));
+            values.extend(cells.map(|cell| cell.map_or(Value::Null, value)));
+            visit(Feature { id, shape: &buffers.shape, values: &values })?;
+            buffers.values = recycle(values);
+        }
+        Ok(())
     }
 }
 
-fn value(cell: ValueRef<'_>) -> Value<'static> {
+fn value(cell: ValueRef<'_>) -> Value<'_> {
     match cell {
         ValueRef::Null | ValueRef::Blob(_) => Value::Null,
         ValueRef::Integer(number) => Value::Int(number),
         ValueRef::Real(number) => Value::Float(number),
-        ValueRef::Text(text) => Value::text(String::from_utf8_lossy(text)),
+        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text)),
     }
 }
 
@@ -186,8 +294,7 @@ impl Source for Sqlite {
     }
 
     fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
-        self.select(query.extent, query.pixel, query.columns, |id, geometry, values| {
-            visit(Feature { id, shape: &Shape::new(geometry), values: &values })
-        })
+        let Query { extent, pixel, columns, cancellation, .. } = *query;
+        self.select(Selection { extent, pixel, columns, cancellation: Some(cancellation) }, visit)
     }
 }

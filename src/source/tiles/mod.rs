@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use prost::Message;
 
-use super::{Column, ColumnKind, Feature, FeatureBuffer, Parameters, Query, Schema, Shape, Source, Visitor};
+use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::archive::{self, Archive};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -79,31 +79,29 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 }
 
 impl Tiles {
-    /// Adds the tile's features to `features`. `None` if the tile is damaged.
-    fn decode(&self, id: TileId, bytes: &[u8], query: &Query<'_>, features: &mut FeatureBuffer) -> Option<()> {
-        let tile = mvt::Tile::decode(&gzip::unpack(bytes)?[..]).ok()?;
+    fn visit_tile(&self, id: TileId, bytes: &[u8], query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
+        let damaged = || Error::file(&self.path, format_args!("the tile {id} is damaged"));
+        let tile = gzip::unpack(bytes).and_then(|bytes| mvt::Tile::decode(&bytes[..]).ok()).ok_or_else(damaged)?;
+        let mut values = Vec::new();
+
         for layer in tile.layers.iter().filter(|layer| layer.name == self.layer) {
             let side = f64::from(layer.extent.unwrap_or(DEFAULT_EXTENT));
-            let to_map = Affine::to_pixels(self.grid.tile_extent(id), side, side).inverse()?;
+            let to_map = Affine::to_pixels(self.grid.tile_extent(id), side, side).inverse().ok_or_else(damaged)?;
             let keys: Vec<_> = query.columns.iter().map(|name| layer.keys.iter().position(|key| key == name)).collect();
 
             for feature in &layer.features {
-                let mut geometry = feature.decode()?;
+                let mut geometry = feature.decode().ok_or_else(damaged)?;
                 geometry.points_mut().iter_mut().for_each(|point| *point = to_map.apply(*point));
                 if !geometry.parts().bounds().intersects(&query.extent) {
                     continue;
                 }
 
-                let values: Vec<_> =
-                    keys.iter().map(|key| key.map_or(Value::Null, |key| layer.value(feature, key))).collect();
-                features.push(Feature {
-                    id: feature.id.map(|id| id as i64),
-                    shape: &Shape::new(geometry),
-                    values: &values,
-                });
+                values.clear();
+                values.extend(keys.iter().map(|key| key.map_or(Value::Null, |key| layer.value(feature, key))));
+                visit(Feature { id: feature.id.map(|id| id as i64), shape: &Shape::new(geometry), values: &values })?;
             }
         }
-        Some(())
+        Ok(())
     }
 }
 
@@ -125,13 +123,9 @@ impl Source for Tiles {
             return Err(Error::file(&self.path, format_args!("the view needs more than {MAX_TILES} tiles")));
         }
 
-        let mut features = FeatureBuffer::default();
         for id in columns.flat_map(|x| rows.clone().map(move |y| TileId { z, x, y })) {
             let Some(bytes) = self.archive.tile(id)? else { continue };
-            self.decode(id, &bytes, query, &mut features)
-                .ok_or_else(|| Error::file(&self.path, format_args!("the tile {id} is damaged")))?;
-            features.replay(visit)?;
-            features.clear();
+            self.visit_tile(id, &bytes, query, visit)?;
         }
         Ok(())
     }
