@@ -3,13 +3,17 @@
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
+use crate::error::Result;
 use crate::geometry::Rect;
+use crate::source::budget::{self, Reservation};
 use crate::style::expr::Row;
 use crate::style::symbolizer::Placement;
 
 /// The side of a grid cell in pixels.
 const CELL_SIZE: f64 = 32.0;
 const MAX_CELLS_A_SIDE: usize = 256;
+/// This many bytes do not count against the memory budget, so that a few labels always have room.
+const FREE_BYTES: usize = 64 << 10;
 
 pub struct Collisions {
     /// The image.
@@ -21,6 +25,11 @@ pub struct Collisions {
     /// Row by row, the indices of the obstacles that touch each cell.
     cells: Vec<Vec<u32>>,
     obstacles: Vec<Obstacle>,
+    /// The bytes that the obstacles take.
+    size: usize,
+    reservation: Reservation,
+    /// Once set, nothing more has room, and the render must fail.
+    is_over_budget: bool,
 }
 
 struct Obstacle {
@@ -75,7 +84,17 @@ impl Collisions {
         let count = |length: f64| ((length / CELL_SIZE).ceil() as usize).clamp(1, MAX_CELLS_A_SIDE);
         let columns = count(extent.width());
         let rows = count(extent.height());
-        Self { frame, extent, columns, rows, cells: vec![Vec::new(); columns * rows], obstacles: Vec::new() }
+        Self {
+            frame,
+            extent,
+            columns,
+            rows,
+            cells: vec![Vec::new(); columns * rows],
+            obstacles: Vec::new(),
+            size: 0,
+            reservation: Reservation::default(),
+            is_over_budget: false,
+        }
     }
 
     pub fn extent(&self) -> Rect {
@@ -85,6 +104,12 @@ impl Collisions {
     pub fn clear(&mut self) {
         self.cells.iter_mut().for_each(Vec::clear);
         self.obstacles.clear();
+        self.size = 0;
+    }
+
+    /// Fails if the memory budget had no room for an obstacle, which leaves the picture wrong.
+    pub fn check_budget(&self) -> Result<()> {
+        if self.is_over_budget { Err(budget::exceeded("its labels and markers")) } else { Ok(()) }
     }
 
     pub fn boxes(&self) -> impl Iterator<Item = Rect> {
@@ -103,17 +128,28 @@ impl Collisions {
     }
 
     pub fn insert(&mut self, area: Rect, text: Option<&Rc<str>>) {
-        if area.intersects(&self.extent) {
-            for cells in self.cells_under(area) {
-                self.cells[cells].iter_mut().for_each(|cell| cell.push(self.obstacles.len() as u32));
-            }
-            self.obstacles.push(Obstacle { area, text: text.cloned() });
+        if self.is_over_budget || !area.intersects(&self.extent) {
+            return;
         }
+
+        for cells in self.cells_under(area) {
+            let cells = &mut self.cells[cells];
+            self.size += cells.len() * size_of::<u32>();
+            cells.iter_mut().for_each(|cell| cell.push(self.obstacles.len() as u32));
+        }
+
+        // The boxes of one label come in a row, and share its text.
+        let previous_text = self.obstacles.last().and_then(|previous| previous.text.as_ref());
+        let new_text = text.filter(|text| previous_text.is_none_or(|previous| !Rc::ptr_eq(previous, text)));
+        self.size += size_of::<Obstacle>() + new_text.map_or(0, |text| text.len());
+        self.obstacles.push(Obstacle { area, text: text.cloned() });
+
+        self.is_over_budget = !self.reservation.try_ensure(self.size.saturating_sub(FREE_BYTES));
     }
 
     /// Whether something with this `text`, which may be empty, can be put at `area`.
     pub fn has_room(&self, area: Rect, text: &str, clearance: &Clearance) -> bool {
-        if clearance.padding.is_some_and(|padding| !self.frame.covers(&area.padded(padding))) {
+        if self.is_over_budget || clearance.padding.is_some_and(|padding| !self.frame.covers(&area.padded(padding))) {
             return false;
         }
 

@@ -131,6 +131,7 @@ impl<'a> Pass<'a> {
             Some(source) if source.as_raster().is_some() => self.draw_raster_layer(layer, source, plan, &area)?,
             _ => self.draw_feature_layer(layer, plan, &area)?,
         }
+        self.collisions.check_budget().map_err(|error| layer.add_context(error))?;
         self.scratch.check_limits().map_err(|error| layer.add_context(error))
     }
 
@@ -228,7 +229,7 @@ impl<'a> Pass<'a> {
         });
 
         if let Some(probe) = &mut self.probe {
-            probe.record_feature(&mut self.scratch.canvas, feature, &context.area.transform);
+            probe.record_feature(&mut self.scratch.canvas, feature, &context.area.transform)?;
         }
         Ok(has_rule)
     }

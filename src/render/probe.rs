@@ -1,11 +1,17 @@
 //! Records which features leave a mark on a tiny canvas around one pixel.
 
+use std::hash::Hash;
+
+use foldhash::HashSet;
+use xxhash_rust::xxh3::Xxh3;
+
 use crate::crs::Transform;
 use crate::error::Result;
 use crate::geometry::{Geometry, GeometryKind, Point};
 use crate::map::{Layer, Plan, QueryArea, View};
 use crate::paint::{Canvas, Pixel};
 use crate::source::Feature;
+use crate::source::budget::Reservation;
 use crate::style::value::Value;
 
 /// A feature that is drawn at or near the pixel.
@@ -23,6 +29,12 @@ pub struct IdentifiedFeature {
 }
 
 impl IdentifiedFeature {
+    /// The bytes that it takes.
+    fn size(&self) -> usize {
+        let texts: usize = self.properties.iter().map(|(name, value)| name.len() + value.text_length()).sum();
+        size_of::<Self>() + self.own_geometry.parts().size() + size_of_val(&*self.properties) + texts
+    }
+
     /// In the CRS of the view.
     pub fn geometry(&self) -> Geometry {
         let mut geometry = Geometry::default();
@@ -45,6 +57,11 @@ pub struct Probe {
     /// The canvas reaches this many pixels from its centre pixel.
     radius: i64,
     found: Vec<IdentifiedFeature>,
+    /// Of the features in `found`, as several styles may draw the same one.
+    fingerprints: HashSet<u128>,
+    /// The bytes that `found` takes.
+    size: usize,
+    reservation: Reservation,
 }
 
 struct QueriedLayer {
@@ -55,7 +72,16 @@ struct QueriedLayer {
 
 impl Probe {
     pub fn new(queried_layers: Vec<usize>, radius: i64) -> Self {
-        Self { queried_layers, current: None, fetched_columns: Vec::new(), radius, found: Vec::new() }
+        Self {
+            queried_layers,
+            current: None,
+            fetched_columns: Vec::new(),
+            radius,
+            found: Vec::new(),
+            fingerprints: HashSet::default(),
+            size: 0,
+            reservation: Reservation::default(),
+        }
     }
 
     pub fn queries(&self, layer: &Layer) -> bool {
@@ -101,17 +127,21 @@ impl Probe {
     }
 
     /// Records the feature that was just drawn if it left a mark, and clears the canvas for the next.
-    pub fn record_feature(&mut self, canvas: &mut Canvas, feature: Feature<'_>, transform: &Transform) {
+    pub fn record_feature(&mut self, canvas: &mut Canvas, feature: Feature<'_>, transform: &Transform) -> Result<()> {
         let pixels = canvas.image_mut().pixels_mut();
         let nearest_mark = self.nearest_mark(pixels);
         pixels.fill(Pixel::CLEAR);
 
-        let Some(distance_squared) = nearest_mark else { return };
-        let Some(layer) = &self.current else { return };
+        let Some(distance_squared) = nearest_mark else { return Ok(()) };
+        let Some(layer) = &self.current else { return Ok(()) };
         // Lines and points may be near the pixel, but a polygon must cover it.
         if distance_squared > 0 && feature.shape.kind == GeometryKind::Polygon {
-            return;
+            return Ok(());
         }
+        if !self.fingerprints.insert(fingerprint(layer.number, feature)) {
+            return Ok(());
+        }
+
         let property = |name: &String| {
             let entry = self.fetched_columns.iter().zip(feature.values).find(|(column, _)| *column == name);
             (name.clone(), entry.map(|(_, value)| value.borrowed().into_owned()).unwrap_or_default())
@@ -120,25 +150,18 @@ impl Probe {
         let mut own_geometry = Geometry::default();
         own_geometry.extend(feature.shape.parts());
 
-        // Several styles may draw the same feature.
-        let is_same = |found: &IdentifiedFeature| {
-            (found.layer, found.id) == (layer.number, feature.id)
-                && found.properties == properties
-                && found.own_geometry == own_geometry
-        };
-        if self.found.iter().any(is_same) {
-            return;
-        }
-
         let transform = transform.clone();
-        self.found.push(IdentifiedFeature {
+        let found = IdentifiedFeature {
             layer: layer.number,
             id: feature.id,
             properties,
             own_geometry,
             transform,
             distance_squared,
-        });
+        };
+        self.size += found.size() + size_of::<u128>();
+        self.found.push(found);
+        self.reservation.ensure(self.size, "the features at this pixel")
     }
 
     /// The squared distance from the centre to the nearest painted pixel.
@@ -156,4 +179,24 @@ impl Probe {
         }
         self.found
     }
+}
+
+/// A hash of all of a feature, as its id may be missing or shared. It is wide enough never to be equal by chance.
+fn fingerprint(layer: usize, feature: Feature<'_>) -> u128 {
+    let mut hasher = Xxh3::new();
+    (layer, feature.id).hash(&mut hasher);
+
+    for value in feature.values {
+        std::mem::discriminant(value).hash(&mut hasher);
+        match value {
+            Value::Text(text) => text.hash(&mut hasher),
+            Value::Int(number) => number.hash(&mut hasher),
+            other => other.to_f64().to_bits().hash(&mut hasher),
+        }
+    }
+    for (role, points) in feature.shape.parts().iter() {
+        (std::mem::discriminant(&role), points.len()).hash(&mut hasher);
+        points.iter().for_each(|point| [point.x.to_bits(), point.y.to_bits()].hash(&mut hasher));
+    }
+    hasher.digest128()
 }

@@ -17,6 +17,7 @@ mod harness;
 mod language;
 mod levels;
 mod limits;
+mod memory_budget;
 mod ogc;
 mod postgis;
 mod postgis_connections;
