@@ -34,9 +34,13 @@ def natural_earth(folder: Path) -> None:
             if file.suffix in {".shp", ".shx", ".dbf", ".prj"}:
                 shutil.copy(file, folder)
 
-    # Mapnik is at its best with its own spatial index.
+    index_for_mapnik(*folder.glob("*.shp"))
+
+
+def index_for_mapnik(*shapefiles: Path) -> None:
+    """Mapnik is at its best with its own spatial index."""
     mapnik = next(VENV.glob("lib/python3*/site-packages/mapnik"))
-    run("env", f"LD_LIBRARY_PATH={mapnik / 'lib'}", mapnik / "bin/shapeindex", *folder.glob("*.shp"))
+    run("env", f"LD_LIBRARY_PATH={mapnik / 'lib'}", mapnik / "bin/shapeindex", *shapefiles)
 
 
 def elevation(folder: Path) -> None:

@@ -44,6 +44,11 @@ def mapnik() -> None:
         (VENV / "ready").touch()
 
 
+def numpy() -> None:
+    mapnik()
+    run(*PIP, "install", "--only-binary", ":all:", "numpy>=2,<3")
+
+
 def wheel(requirement: str, folder: Path) -> Path:
     mapnik()
     run(*PIP, "download", "--no-deps", "--only-binary", ":all:", "--dest", folder, requirement)

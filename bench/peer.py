@@ -28,9 +28,9 @@ def load(style: str) -> mapnik.Map:
     return mapnik_map
 
 
-def draw(mapnik_map: mapnik.Map, metatile: str, out: Path | None) -> None:
+def draw(mapnik_map: mapnik.Map, metatile: str, max_side: int, out: Path | None) -> None:
     z, x, y = map(int, metatile.split("/"))
-    side = min(METATILE, 2**z)
+    side = min(max_side, 2**z)
     tile_span = 2 * HALF_WORLD / 2**z
     west = x * tile_span - HALF_WORLD
     north = HALF_WORLD - y * tile_span
@@ -51,7 +51,7 @@ def draw(mapnik_map: mapnik.Map, metatile: str, out: Path | None) -> None:
                 tile.to_string("png8")
 
 
-def work(style: str, out: Path | None) -> dict[str, Any]:
+def work(style: str, max_side: int, out: Path | None) -> dict[str, Any]:
     """Works as renderd does: a metatile at a time. Returns the fields of `engines.Worker`."""
     before = time.monotonic()
     mapnik_map = load(style)
@@ -62,7 +62,7 @@ def work(style: str, out: Path | None) -> dict[str, Any]:
     seconds_by_metatile = {}
     while metatile := jobs.get():
         before = time.monotonic()
-        draw(mapnik_map, metatile, out)
+        draw(mapnik_map, metatile, max_side, out)
         seconds_by_metatile[metatile] = time.monotonic() - before
 
     return {
@@ -78,6 +78,7 @@ if __name__ == "__main__":
     parser.add_argument("style")
     parser.add_argument("metatiles", nargs="*")
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--metatile", type=int, default=METATILE, help="tiles along its side")
     parser.add_argument("--out", type=Path, help="without it, tiles are encoded and dropped")
     arguments = parser.parse_intermixed_args()
 
@@ -86,7 +87,9 @@ if __name__ == "__main__":
     all_loaded = fork.Barrier(arguments.workers, timeout=120)
 
     with ProcessPoolExecutor(arguments.workers, fork) as pool:
-        workers = [pool.submit(work, arguments.style, arguments.out) for _ in range(arguments.workers)]
+        workers = [
+            pool.submit(work, arguments.style, arguments.metatile, arguments.out) for _ in range(arguments.workers)
+        ]
         for job in arguments.metatiles + [None] * arguments.workers:
             jobs.put(job)
         print(json.dumps([worker.result() for worker in workers]))

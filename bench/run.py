@@ -16,6 +16,7 @@ import cache_hits
 import cache_misses
 import chart
 import growth
+import large
 import seeding
 import vector
 from report import Row, table
@@ -25,6 +26,9 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
     "world": seeding.world,
     "relief": seeding.relief,
     "osm": seeding.osm,
+    "large": large.shapefile,
+    "large-db": large.database,
+    "start": large.second_start,
     "load": seeding.load,
     "nginx": cache_hits.measure,
     "vector": vector.measure,
@@ -33,6 +37,9 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
     "outside": growth.outside,
     "inside": growth.inside,
     "labels": growth.labels,
+    "rows-shape": large.shapefile_growth,
+    "rows-gpkg": large.geopackage_growth,
+    "rows-db": large.database_growth,
 }
 
 

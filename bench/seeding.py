@@ -15,10 +15,9 @@ def kilobytes_by_tile(folder: Path) -> dict[Path, float]:
     return {tile.relative_to(folder): tile.stat().st_size / 1000 for tile in folder.rglob("*.png")}
 
 
-def against_mapnik(settings: Settings, workload: str, target: float) -> list[Row]:
-    style = datasets.style(workload)
-    metatiles = settings.metatiles(workload)
-
+def against_mapnik(
+    settings: Settings, workload: str, style: Path, metatiles: list[str], target: float, memory_target: float = 1
+) -> list[Row]:
     our_rounds = []
     their_rounds = []
     for _ in range(settings.rounds):
@@ -43,22 +42,34 @@ def against_mapnik(settings: Settings, workload: str, target: float) -> list[Row
 
     return [
         Row(f"Seeding {workload}", our_rate, their_rate, "tiles/s", "Mapnik", target),
-        Row(f"Peak memory, {workload}", our_memory, their_memory, "MB", "Mapnik's two workers", 1, is_cost=True),
+        Row(
+            f"Peak memory, {workload}",
+            our_memory,
+            their_memory,
+            "MB",
+            "Mapnik's two workers",
+            memory_target,
+            is_cost=True,
+        ),
         Row(f"Mean tile, {workload}", our_size, their_size, "kB", "Mapnik", 1.05, is_cost=True),
     ]
 
 
+def seed_workload(settings: Settings, workload: str, target: float) -> list[Row]:
+    return against_mapnik(settings, workload, datasets.style(workload), settings.metatiles(workload), target)
+
+
 def world(settings: Settings) -> list[Row]:
-    return against_mapnik(settings, "world", 6)
+    return seed_workload(settings, "world", 6)
 
 
 def relief(settings: Settings) -> list[Row]:
-    return against_mapnik(settings, "relief", 6)
+    return seed_workload(settings, "relief", 6)
 
 
 def osm(settings: Settings) -> list[Row]:
     with postgis.cluster():
-        return against_mapnik(settings, "osm", 3)
+        return seed_workload(settings, "osm", 3)
 
 
 def load(settings: Settings) -> list[Row]:

@@ -63,6 +63,11 @@ class Server:
         fields = Path(f"/proc/{self.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return int(fields[11]) + int(fields[12])
 
+    def anonymous_megabytes(self) -> float:
+        """The resident memory that is not a mapped file."""
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.split("RssAnon:")[1].split()[0]) / 1024
+
     def wait_until_idle(self) -> None:
         before = None
         while (now := self.cpu_ticks()) != before:
@@ -79,12 +84,12 @@ def read_port(process: subprocess.Popen[str]) -> int:
 
 
 @contextmanager
-def kachel(settings: Settings, config: str) -> Iterator[Server]:
-    """Starts with an empty cache."""
+def kachel(settings: Settings, config: str, *, cache: Path | None = None) -> Iterator[Server]:
+    """Starts with an empty cache, unless one is given."""
     folder = empty_folder("server")
     (folder / "config.toml").write_text(config)
 
-    options = "--listen", "127.0.0.1:0", "--cache", folder / "cache", "--font-dir", DEJAVU
+    options = "--listen", "127.0.0.1:0", "--cache", cache or folder / "cache", "--font-dir", DEJAVU
     with running(settings.kachel, "serve", folder / "config.toml", *options, stdout=subprocess.PIPE) as process:
         yield Server(read_port(process), process.pid)
 
