@@ -20,8 +20,20 @@ pub trait PendingExtent: Send + Sync {
 
 /// A query for features that a source has started. Dropping it cancels the query.
 pub trait PendingFeatures: Send {
+    /// Waits until there are features or the query has ended. Gives the time that the source worked for that.
+    fn wait_for_start(&mut self, cancellation: &Cancellation) -> Result<Duration>;
+
     /// Hands `visit` the features as they arrive.
-    fn read(self: Box<Self>, cancellation: &Cancellation, visit: &mut Visitor<'_>) -> Result<()>;
+    ///
+    /// The query keeps its connection meanwhile, so `visit` must not wait for another query.
+    fn read(self: Box<Self>, cancellation: &Cancellation, visit: &mut Visitor<'_>) -> Result<QueryTimes>;
+}
+
+pub struct QueryTimes {
+    /// How long the source worked on the query, without the time for which the reader held it back.
+    pub working: Duration,
+    /// How long the reader waited for features.
+    pub waited: Duration,
 }
 
 /// A result that is on its way. Dropping the last clone cancels the work.

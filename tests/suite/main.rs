@@ -22,6 +22,7 @@ mod ogc;
 mod postgis;
 mod postgis_connections;
 mod postgis_queries;
+mod postgis_streaming;
 mod rasters;
 mod reloading;
 mod request_variables;

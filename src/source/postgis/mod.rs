@@ -2,6 +2,7 @@
 
 mod client;
 mod extent;
+mod features;
 mod geography;
 mod pgraster;
 mod raster_tile;
@@ -11,23 +12,15 @@ mod tokens;
 
 use std::sync::Arc;
 
-use super::{
-    Feature, FeatureBuffer, Parameters, Pending, PendingExtent, PendingFeatures, Query, Schema, Shape, Source, Visitor,
-};
+use super::{Parameters, PendingExtent, PendingFeatures, Query, Schema, Source, Visitor};
 use crate::error::{Error, Result};
-use crate::geometry::{Rect, wkb};
-use crate::source::postgis::client::Rows;
+use crate::geometry::Rect;
+use crate::source::postgis::client::RowStream;
 use crate::source::sql::quoted;
-use crate::style::value::Value;
 use extent::Extent;
 pub use pgraster::open as open_raster;
 use table::{SpatialKind, Table};
 use tokens::Tokens;
-
-/// The columns of a query for features: the geometry, the key, and then the attributes.
-const GEOMETRY_COLUMN: usize = 0;
-const KEY_COLUMN: usize = 1;
-const FIRST_ATTRIBUTE_COLUMN: usize = 2;
 
 struct Postgis {
     table: Arc<Table>,
@@ -110,7 +103,8 @@ impl Source for Postgis {
     }
 
     fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
-        Box::new(self.send_query(query)?).read(query.cancellation, visit)
+        Box::new(self.send_query(query)?).read(query.cancellation, visit)?;
+        Ok(())
     }
 
     fn start_features(&self, query: &Query<'_>) -> Result<Option<Box<dyn PendingFeatures>>> {
@@ -118,15 +112,9 @@ impl Source for Postgis {
     }
 }
 
-impl PendingFeatures for Pending<Arc<FeatureBuffer>> {
-    fn read(self: Box<Self>, cancellation: &crate::threads::Cancellation, visit: &mut Visitor<'_>) -> Result<()> {
-        let (features, _) = self.wait(cancellation)?;
-        features.replay(visit)
-    }
-}
-
 impl Postgis {
-    fn send_query(&self, query: &Query<'_>) -> Result<Pending<Arc<FeatureBuffer>>> {
+    /// Selects the geometry, the key, and then the attributes.
+    fn send_query(&self, query: &Query<'_>) -> Result<RowStream> {
         let layout = self.table.layout()?;
         let tokens = Tokens::of(query, layout.srid);
 
@@ -141,27 +129,6 @@ impl Postgis {
         }
 
         let statement = self.table.select(&selected.join(", "), None, &tokens)?;
-        Ok(self.table.database.submit(statement, read_features))
+        Ok(RowStream::start(&self.table.database, statement))
     }
-}
-
-fn read_features(rows: &Rows) -> Result<Arc<FeatureBuffer>> {
-    let fields = rows.fields();
-    let mut features = FeatureBuffer::default();
-    for row in 0..rows.count() {
-        let Some(bytes) = rows.get(row, GEOMETRY_COLUMN) else { continue };
-        let geometry = wkb::read(bytes).ok_or_else(|| {
-            Error::new("a geometry is a curve or a surface, which cannot be drawn")
-                .help("select ST_CurveToLine(geometry) in the table parameter")
-        })?;
-        if geometry.points().is_empty() {
-            continue;
-        }
-
-        let value = |column: usize| fields[column].kind.read(rows.get(row, column));
-        let id = if let Value::Int(id) = value(KEY_COLUMN) { Some(id) } else { None };
-        let values: Vec<_> = (FIRST_ATTRIBUTE_COLUMN..fields.len()).map(value).collect();
-        features.push(Feature { id, shape: &Shape::new(geometry), values: &values });
-    }
-    Ok(features.into())
 }

@@ -100,7 +100,7 @@ impl Pgraster {
         let Query { extent, pixel, .. } = *query;
         let options = *options;
         let read = move |rows: &Rows| join_tiles(rows, extent, pixel, &options).map(Arc::new);
-        let (mosaic, _) = self.table.database.submit(statement, read).wait(query.cancellation)?;
+        let mosaic = self.table.database.query_until(query.cancellation, statement, read)?;
         Ok(Arc::unwrap_or_clone(mosaic))
     }
 

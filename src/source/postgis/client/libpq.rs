@@ -11,7 +11,7 @@ use std::ptr::{NonNull, null};
 use pq_sys::{self as pq, ConnStatusType, ExecStatusType, PGcancel, PGconn, PGresult};
 
 use super::cancel::CancelAttempts;
-use super::{Settings, Statement, Type};
+use super::{Recipient, Settings, Statement, Type};
 use crate::error::{Error, Result};
 use crate::source::pending::POLL_INTERVAL;
 use crate::style::value::Value;
@@ -49,7 +49,7 @@ pub(super) struct CancelRequest(NonNull<PGcancel>);
 // SAFETY: FFI. libpq makes a `PGcancel` a copy, so that another thread can use it whatever becomes of its connection.
 unsafe impl Send for CancelRequest {}
 
-/// The whole answer to a statement, with its values in binary.
+/// The answer to a statement, or one row of it, with its values in binary.
 pub struct Rows(NonNull<PGresult>);
 
 #[derive(Clone, Debug)]
@@ -158,12 +158,12 @@ impl Connection {
         Error::unavailable(format!("PostgreSQL cannot be reached: {cause}"))
     }
 
-    /// The statement is cancelled once `is_wanted` returns false.
-    pub fn execute(&mut self, statement: &Statement, is_wanted: &dyn Fn() -> bool) -> Result<Rows> {
+    /// Gives the rows that `recipient` has not taken one by one.
+    pub fn execute(&mut self, statement: &Statement, recipient: &mut dyn Recipient) -> Result<Rows> {
         self.send(statement)?;
 
         let mut cancel_attempts = CancelAttempts::default();
-        let rows = self.receive(is_wanted, &mut cancel_attempts);
+        let rows = self.receive(recipient, &mut cancel_attempts);
         // A cancel request that is still on its way would hit the next statement.
         self.abandoned |= !cancel_attempts.finish();
 
@@ -220,11 +220,11 @@ impl Connection {
     }
 
     /// Reads to the end of the pipeline. Gives its first result that is an error, or else its last.
-    fn receive(&mut self, is_wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
+    fn receive(&mut self, recipient: &mut dyn Recipient, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
         let mut outcome: Option<Rows> = None;
         let mut was_null = false;
         loop {
-            self.wait_for_result(is_wanted, cancel_attempts)?;
+            self.wait_for_result(recipient, cancel_attempts)?;
 
             // SAFETY: FFI. The result is ours to free.
             let result = NonNull::new(unsafe { pq::PQgetResult(self.raw.as_ptr()) }).map(Rows);
@@ -235,6 +235,10 @@ impl Connection {
             was_null = result.is_none();
 
             match result {
+                // The mode is set between two statements' results. libpq refuses it where no query follows.
+                // SAFETY: FFI, with our own connection.
+                None if recipient.takes_single_rows() => _ = unsafe { pq::PQsetSingleRowMode(self.raw.as_ptr()) },
+                Some(row) if row.status() == ExecStatusType::PGRES_SINGLE_TUPLE => recipient.take_row(&row),
                 Some(rows) if rows.status() == ExecStatusType::PGRES_PIPELINE_SYNC => {
                     return outcome.ok_or_else(|| self.failure());
                 }
@@ -244,7 +248,7 @@ impl Connection {
         }
     }
 
-    fn wait_for_result(&mut self, is_wanted: &dyn Fn() -> bool, cancel_attempts: &mut CancelAttempts) -> Result<()> {
+    fn wait_for_result(&mut self, recipient: &dyn Recipient, cancel_attempts: &mut CancelAttempts) -> Result<()> {
         let raw = self.raw.as_ptr();
         // SAFETY: FFI, with our own connection.
         while unsafe { pq::PQisBusy(raw) } != 0 {
@@ -257,7 +261,7 @@ impl Connection {
             if !is_alive || cancel_attempts.is_overdue() {
                 return Err(self.failure());
             }
-            if !is_wanted() {
+            if !recipient.is_wanted() {
                 // SAFETY: FFI, with our own connection.
                 cancel_attempts.request(|| NonNull::new(unsafe { pq::PQgetCancel(raw) }).map(CancelRequest));
             }
@@ -344,7 +348,8 @@ impl Rows {
 
     /// The decoded values of one row.
     pub fn values(&self, row: usize) -> Vec<Value<'static>> {
-        self.fields().iter().enumerate().map(|(column, field)| field.kind.read(self.get(row, column))).collect()
+        let value = |(column, field): (usize, &Field)| field.kind.read(self.get(row, column)).into_owned();
+        self.fields().iter().enumerate().map(value).collect()
     }
 
     /// `None` for null, and outside the result.

@@ -1,25 +1,34 @@
 //! The PostgreSQL client: a bounded pool of connections, each with a thread, so that rows arrive while a map is drawn.
 
 mod cancel;
+mod chunk;
 mod identity;
+mod job;
 mod libpq;
+mod read_ahead;
 mod roles;
+mod stream;
 mod value;
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
+pub use chunk::Chunk;
 pub use libpq::{Field, Rows};
+pub use stream::RowStream;
 pub use value::{SpatialTypes, Type, literal};
 
 use crate::source::Pending;
+use crate::source::pending::POLL_INTERVAL;
 
-use crate::error::{Error, Result, contain_panic};
+use crate::error::{Error, Result};
 use crate::threads::Cancellation;
 use crate::threads::lock;
 use identity::Identity;
+use job::{Job, Recipient, Urgency, WholeResult};
 use libpq::Connection;
+use read_ahead::ReadAhead;
 use roles::RoleFeatures;
 
 /// After a failed attempt to connect, queries fail at once for this long.
@@ -49,6 +58,7 @@ impl Settings {
     }
 }
 
+#[derive(Clone)]
 pub enum Statement {
     Run(String),
     /// Is stopped after a second, and then gives no rows.
@@ -74,15 +84,21 @@ struct State {
     queue: VecDeque<Job>,
     threads: usize,
     idle_threads: usize,
+    /// How many threads are cancelling their query to take one that is awaited.
+    promised_threads: usize,
     /// When and why the latest attempt to connect failed. `None` if it succeeded.
     connect_failure: Option<(Instant, Error)>,
 }
 
-struct Job {
-    statement: Statement,
-    is_wanted: Box<dyn Fn() -> bool + Send>,
-    /// Takes the rows, and how long the database took.
-    deliver: Box<dyn FnOnce(Result<Rows>, Duration) + Send>,
+impl State {
+    /// The first job that is awaited, or else the first that there is room for.
+    fn take_job(&mut self) -> Option<Job> {
+        self.queue.retain(|job| job.recipient.is_wanted());
+
+        let first = |urgency| self.queue.iter().position(|job| job.recipient.urgency() == urgency);
+        let position = first(Urgency::Awaited).or_else(|| first(Urgency::Ahead))?;
+        self.queue.remove(position)
+    }
 }
 
 impl Database {
@@ -136,11 +152,7 @@ impl Database {
         read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
     ) -> Pending<T> {
         let pending = Pending::empty();
-        let watched = pending.promise();
-        let promise = pending.promise();
-        let deliver = move |rows: Result<Rows>, elapsed| promise.fulfil(elapsed, || contain_panic(|| read(&rows?)));
-
-        self.enqueue(Job { statement, is_wanted: Box::new(move || watched.is_wanted()), deliver: Box::new(deliver) });
+        self.enqueue(Job { statement, recipient: Box::new(WholeResult { promise: pending.promise(), read }) });
         pending
     }
 
@@ -155,11 +167,34 @@ impl Database {
         }
 
         if state.threads == 0 {
-            (job.deliver)(Err(Error::unavailable("a thread cannot be started")), Duration::ZERO);
+            drop(state);
+            job.recipient.finish(Err(Error::unavailable("a thread cannot be started")), Duration::ZERO);
             return;
         }
         state.queue.push_back(job);
         self.job_queued.notify_one();
+    }
+
+    /// Has an idle thread look at the queue again, as a job may have become more urgent.
+    fn wake(&self) {
+        let state = lock(&self.state);
+        if state.idle_threads > 0 && !state.queue.is_empty() {
+            self.job_queued.notify_one();
+        }
+    }
+
+    /// Whether an awaited job lacks a connection. If so, the caller must free its own and call [`Self::keep_promise`].
+    fn promise_connection(&self) -> bool {
+        let mut state = lock(&self.state);
+        let is_awaited = |job: &&Job| job.recipient.is_wanted() && job.recipient.urgency() == Urgency::Awaited;
+        let is_lacking = state.queue.iter().filter(is_awaited).count() > state.idle_threads + state.promised_threads;
+
+        state.promised_threads += usize::from(is_lacking);
+        is_lacking
+    }
+
+    fn keep_promise(&self) {
+        lock(&self.state).promised_threads -= 1;
     }
 
     /// Submits a statement and waits for its result.
@@ -168,8 +203,18 @@ impl Database {
         statement: Statement,
         read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let cancellation = Cancellation::new(Some(QUERY_TIMEOUT), || true);
-        let (result, _) = self.submit(statement, read).wait(&cancellation)?;
+        self.query_until(&Cancellation::new(Some(QUERY_TIMEOUT), || true), statement, read)
+    }
+
+    /// Like [`Self::query`], but waits until the work is cancelled.
+    pub fn query_until<T: Clone + Send + 'static>(
+        self: &Arc<Self>,
+        cancellation: &Cancellation,
+        statement: Statement,
+        read: impl FnOnce(&Rows) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let pending = self.submit(statement, read);
+        let (result, _) = ReadAhead::of_this_thread().waiting(|| pending.wait(cancellation))?;
         Ok(result)
     }
 
@@ -197,44 +242,53 @@ impl Database {
         let mut connection = None;
         lock(&self.state).idle_threads += 1;
 
-        while let Some(job) = self.next_job() {
+        while let Some(mut job) = self.next_job() {
             let started = Instant::now();
-            let rows = (job.is_wanted)().then(|| self.run(&mut connection, &job));
+            let rows = job.recipient.begin().then(|| self.run(&mut connection, &mut job));
 
             // The thread counts as idle before it delivers, so that a caller's next query opens no second connection.
             lock(&self.state).idle_threads += 1;
             if let Some(rows) = rows {
-                (job.deliver)(rows, started.elapsed());
+                job.recipient.finish(rows, started.elapsed());
             }
         }
     }
 
     /// `None` after the idle timeout. The thread is then no longer counted, and must end.
     fn next_job(&self) -> Option<Job> {
-        let state = lock(&self.state);
-        let waited = self.job_queued.wait_timeout_while(state, self.idle_timeout, |state| state.queue.is_empty());
-        let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
+        let idle_since = Instant::now();
+        let mut state = lock(&self.state);
+        loop {
+            if let Some(job) = state.take_job() {
+                state.idle_threads -= 1;
+                return Some(job);
+            }
 
-        state.idle_threads -= 1;
-        let job = state.queue.pop_front();
-        if job.is_none() {
-            state.threads -= 1;
+            let time_left = self.idle_timeout.saturating_sub(idle_since.elapsed());
+            if state.queue.is_empty() && time_left.is_zero() {
+                state.idle_threads -= 1;
+                state.threads -= 1;
+                return None;
+            }
+
+            // Nothing signals that there is room for a deferred job.
+            let timeout = if state.queue.is_empty() { time_left } else { POLL_INTERVAL };
+            (state, _) = self.job_queued.wait_timeout(state, timeout).unwrap_or_else(PoisonError::into_inner);
         }
-        job
     }
 
     /// Uses the connection in `kept` or opens one, and leaves it there if it is still usable.
-    fn run(&self, kept: &mut Option<Connection>, job: &Job) -> Result<Rows> {
+    fn run(&self, kept: &mut Option<Connection>, job: &mut Job) -> Result<Rows> {
         let was_open = kept.is_some();
         let mut connection = match kept.take() {
             Some(connection) => connection,
             None => self.connect()?,
         };
 
-        let rows = connection.execute(&job.statement, &job.is_wanted);
+        let rows = connection.execute(&job.statement, job.recipient.as_mut());
         if connection.is_usable() {
             *kept = Some(connection);
-        } else if was_open && rows.is_err() && (job.is_wanted)() {
+        } else if was_open && rows.is_err() && job.recipient.is_wanted() && job.recipient.begin() {
             // The server may have restarted since the connection was last used.
             return self.run(kept, job);
         }

@@ -1,6 +1,6 @@
 //! Values on their way to and from PostgreSQL.
 
-use std::fmt::Write;
+use std::io::{Cursor, Write};
 
 use crate::style::value::Value;
 
@@ -23,6 +23,8 @@ const NUMERIC: u32 = 1700;
 /// The sign word of a `numeric`. Its other values mean NaN and the infinities.
 const NUMERIC_POSITIVE: i16 = 0;
 const NUMERIC_NEGATIVE: i16 = 0x4000;
+/// A `numeric` is cut off after this many words of four digits, which is far more than a float can tell apart.
+const MAX_NUMERIC_WORDS: usize = 24;
 
 /// PostGIS's types, whose OIDs differ from one database to the next. One that is not installed has the OID 0.
 #[derive(Clone, Copy)]
@@ -61,8 +63,9 @@ impl Type {
     }
 
     /// Decodes PostgreSQL's binary format. `None`, and what cannot be decoded, give null.
-    pub fn read(self, bytes: Option<&[u8]>) -> Value<'static> {
-        let value = |bytes: &[u8]| {
+    #[inline]
+    pub fn read<'a>(self, bytes: Option<&'a [u8]>) -> Value<'a> {
+        let value = |bytes: &'a [u8]| {
             Some(match self.0 {
                 BOOLEAN => Value::Bool(*bytes.first()? != 0),
                 INT2 => Value::Int(i16::from_be_bytes(*bytes.first_chunk()?).into()),
@@ -71,12 +74,19 @@ impl Type {
                 FLOAT4 => Value::Float(f32::from_be_bytes(*bytes.first_chunk()?).into()),
                 FLOAT8 => Value::Float(f64::from_be_bytes(*bytes.first_chunk()?)),
                 NUMERIC => Value::Float(numeric(bytes)?),
-                CHAR => Value::text(String::from_utf8_lossy(bytes).trim_matches(' ')),
-                _ => Value::text(String::from_utf8_lossy(bytes)),
+                CHAR => Value::Text(String::from_utf8_lossy(trim_spaces(bytes))),
+                _ => Value::Text(String::from_utf8_lossy(bytes)),
             })
         };
         bytes.and_then(value).unwrap_or_default()
     }
+}
+
+fn trim_spaces(mut bytes: &[u8]) -> &[u8] {
+    while let [b' ', rest @ ..] | [rest @ .., b' '] = bytes {
+        bytes = rest;
+    }
+    bytes
 }
 
 /// Four 16-bit words of header, then digits to the base 10,000. `None` for what is not a finite number.
@@ -87,17 +97,21 @@ fn numeric(bytes: &[u8]) -> Option<f64> {
     let sign = words.next()?;
     let _display_scale = words.next();
 
-    let mut text = match sign {
-        NUMERIC_POSITIVE => "0.".to_owned(),
-        NUMERIC_NEGATIVE => "-0.".to_owned(),
+    let sign = match sign {
+        NUMERIC_POSITIVE => "",
+        NUMERIC_NEGATIVE => "-",
         _ => return None,
     };
-    for digit in words {
+    let exponent = (i32::from(weight) + 1) * 4;
+
+    let mut text = Cursor::new([0; MAX_NUMERIC_WORDS * 4 + "-0.0e-131072".len()]);
+    write!(text, "{sign}0.").ok()?;
+    for digit in words.take(MAX_NUMERIC_WORDS) {
         write!(text, "{digit:04}").ok()?;
     }
+    write!(text, "0e{exponent}").ok()?;
 
-    let exponent = (i32::from(weight) + 1) * 4;
-    format!("{text}0e{exponent}").parse().ok()
+    str::from_utf8(&text.get_ref()[..text.position() as usize]).ok()?.parse().ok()
 }
 
 /// Text as a string constant. Only letters and digits stand for themselves, so the text stays harmless even where
