@@ -29,10 +29,11 @@ impl Color {
         Self { alpha: (f64::from(self.alpha) * opacity.clamp(0.0, 1.0)) as u8, ..self }
     }
 
-    /// `share` of the way to `other`.
+    /// Interpolates linearly: a `share` of 0 gives this colour, and 1 gives `other`.
     pub fn mixed(self, other: Self, share: f64) -> Self {
-        let (from, to) = (self.to_array().map(f64::from), other.to_array().map(f64::from));
-        [0, 1, 2, 3].map(|at| (from[at] + (to[at] - from[at]) * share + 0.5) as u8).into()
+        let from = self.to_array().map(f64::from);
+        let to = other.to_array().map(f64::from);
+        [0, 1, 2, 3].map(|channel| (from[channel] + (to[channel] - from[channel]) * share + 0.5) as u8).into()
     }
 
     pub fn to_array(self) -> [u8; 4] {

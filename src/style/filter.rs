@@ -4,7 +4,7 @@ use super::{Color, Literal};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Filter {
-    /// The radii across and down.
+    /// The horizontal and vertical radius.
     StackBlur(u32, u32),
     Blur,
     Emboss,
@@ -15,9 +15,9 @@ pub enum Filter {
     YGradient,
     Gray,
     Invert,
-    /// For hue, saturation, lightness and alpha, what 0 and 1 become.
+    /// The ranges to which hue, saturation, lightness and alpha are mapped from 0..1.
     ScaleHsla([[f64; 2]; 4]),
-    /// Colours by opacity, in ascending order.
+    /// Gradient stops, each an alpha from 0 to 1 and its colour, in ascending order.
     ColorizeAlpha(Vec<(f64, Color)>),
     ColorToAlpha(Color),
     Protanope,
@@ -31,17 +31,19 @@ impl Literal for Vec<Filter> {
         color-blind-protanope, -deuteranope and -tritanope";
 
     fn parse(text: &str) -> Option<Self> {
-        let spaced = text.replace(" (", "(");
-        split(&spaced, |c| c == ',' || c.is_whitespace()).filter(|&item| item != "none").map(Filter::parse).collect()
+        // Otherwise the space in `blur (…)` would end the filter before its arguments.
+        let text = text.replace(" (", "(");
+        let items = split(&text, |character| character == ',' || character.is_whitespace());
+        items.filter(|&item| item != "none").map(Filter::parse).collect()
     }
 }
 
 /// Splits at the separators that are outside brackets, and skips empty items.
-fn split(text: &str, parts: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
+fn split(text: &str, is_separator: impl Fn(char) -> bool) -> impl Iterator<Item = &str> {
     let mut depth = 0;
     let items = text.split(move |character| {
         depth += i32::from(character == '(') - i32::from(character == ')');
-        depth == 0 && parts(character)
+        depth == 0 && is_separator(character)
     });
     items.map(str::trim).filter(|item| !item.is_empty())
 }
@@ -53,11 +55,10 @@ impl Filter {
             None => (text, ""),
         };
         let arguments: Vec<&str> = split(inside, |character| character == ',').collect();
+
         Some(match (name, &arguments[..]) {
             ("agg-stack-blur", []) => Self::StackBlur(1, 1),
-            ("agg-stack-blur", [across @ down] | [across, down]) => {
-                Self::StackBlur(u32::parse(across)?, u32::parse(down)?)
-            }
+            ("agg-stack-blur", [x @ y] | [x, y]) => Self::StackBlur(u32::parse(x)?, u32::parse(y)?),
             ("blur", []) => Self::Blur,
             ("emboss", []) => Self::Emboss,
             ("sharpen", []) => Self::Sharpen,
@@ -71,7 +72,7 @@ impl Filter {
             ("color-blind-deuteranope", []) => Self::Deuteranope,
             ("color-blind-tritanope", []) => Self::Tritanope,
             ("color-to-alpha", [color]) => Self::ColorToAlpha(Color::parse(color)?),
-            ("colorize-alpha", [_, ..]) => Self::ColorizeAlpha(stops(&arguments)?),
+            ("colorize-alpha", [_, ..]) => Self::ColorizeAlpha(parse_stops(&arguments)?),
             ("scale-hsla", numbers) => {
                 let numbers: Vec<f64> = numbers.iter().map(|number| f64::parse(number)).collect::<Option<_>>()?;
                 Self::ScaleHsla(bytemuck::cast(<[f64; 8]>::try_from(numbers).ok()?))
@@ -81,8 +82,8 @@ impl Filter {
     }
 }
 
-/// A stop with no offset, or an offset of 0, takes its place in an even spread.
-fn stops(arguments: &[&str]) -> Option<Vec<(f64, Color)>> {
+/// Reads stops such as `red 20%`. A stop with no offset, or an offset of 0, is placed as if all were evenly spaced.
+fn parse_stops(arguments: &[&str]) -> Option<Vec<(f64, Color)>> {
     let intervals = (arguments.len() - 1).max(1) as f64;
     let mut stops = Vec::new();
     for (index, text) in arguments.iter().enumerate() {

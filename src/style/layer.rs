@@ -3,7 +3,6 @@
 use foldhash::HashMap;
 
 use super::expr::Slot;
-
 use super::reader::Attributes;
 use super::xml::{Span, Text};
 use super::{Compositing, ScaleRange, Style};
@@ -58,8 +57,9 @@ impl Layer {
         templates: &Templates,
     ) -> Result<Self> {
         let crs = element.crs()?;
-        // Features are always fetched once for all of a layer's styles.
+        // Checked but unused: features are always fetched once for all of a layer's styles.
         element.fixed::<bool>("cache-features")?;
+
         let mut layer = Self {
             name: element.text("name").map_or("Unnamed", |name| &name.value).to_owned(),
             title: element.text("title").map(|text| text.value.to_string()),
@@ -73,8 +73,7 @@ impl Layer {
                 max: element.fixed("maximum-scale-denominator")?.map_or(ScaleDenominator::INFINITE, ScaleDenominator),
             },
             clear_label_cache: element.fixed("clear-label-cache")?.unwrap_or(false),
-            group_by: (element.text("group-by").filter(|text| !text.value.is_empty()))
-                .map(|text| (element.reader.slot(&text.value), text.span)),
+            group_by: read_group_by(element),
             buffer_size: element.fixed("buffer-size")?,
             maximum_extent: element.fixed("maximum-extent")?,
             compositing: Compositing::read(element)?,
@@ -83,6 +82,7 @@ impl Layer {
             children: Vec::new(),
             span: element.element.span,
         };
+
         for child in element.children(&["StyleName", "Datasource", "Layer"]) {
             element.reader.element(child, |element| {
                 match child.name.as_str() {
@@ -97,6 +97,12 @@ impl Layer {
     }
 }
 
+fn read_group_by(element: &mut Attributes<'_, '_>) -> Option<(Slot, Span)> {
+    let column = element.text("group-by").filter(|text| !text.value.is_empty())?;
+    Some((element.reader.slot(&column.value), column.span))
+}
+
+/// The index of the style that a `StyleName` element names. Warns if there is none.
 fn find_style(element: &mut Attributes<'_, '_>, styles: &[Style]) -> Option<usize> {
     let name = element.content();
     let found = styles.iter().position(|style| style.name == name.value);
@@ -105,6 +111,16 @@ fn find_style(element: &mut Attributes<'_, '_>, styles: &[Style]) -> Option<usiz
         element.reader.warn(warning.suggest(&name.value, styles.iter().map(|style| style.name.as_str())), name.span);
     }
     found
+}
+
+impl Parameter {
+    fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
+        // Accepted but unused: every value is kept as text.
+        element.text("type");
+
+        let name = element.required("name")?;
+        Ok(Self { name: name.value.to_string(), name_span: name.span, text: element.content() })
+    }
 }
 
 impl Datasource {
@@ -116,6 +132,7 @@ impl Datasource {
             })?,
             None => Self::default(),
         };
+
         source.span = element.element.span;
         for parameter in Self::read_parameters(element)? {
             source.set(parameter);
@@ -124,18 +141,15 @@ impl Datasource {
     }
 
     pub(super) fn read_parameters(element: &mut Attributes<'_, '_>) -> Result<Vec<Parameter>> {
-        let read = |parameter: &mut Attributes<'_, '_>| {
-            parameter.text("type");
-            let name = parameter.required("name")?;
-            Ok(Parameter { name: name.value.to_string(), name_span: name.span, text: parameter.content() })
-        };
-        element.children(&["Parameter"]).into_iter().map(|child| element.reader.element(child, read)).collect()
+        let children = element.children(&["Parameter"]);
+        children.into_iter().map(|child| element.reader.element(child, Parameter::read)).collect()
     }
 
     pub fn get(&self, name: &str) -> Option<&Text> {
         self.parameters.iter().find(|parameter| parameter.name == name).map(|parameter| &parameter.text)
     }
 
+    /// Adds a parameter, replacing any of the same name.
     pub fn set(&mut self, parameter: Parameter) {
         self.parameters.retain(|earlier| earlier.name != parameter.name);
         self.parameters.push(parameter);

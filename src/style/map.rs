@@ -26,7 +26,7 @@ pub struct Stylesheet {
     pub parameters: Vec<(String, String)>,
     pub styles: Vec<Style>,
     pub layers: Vec<Layer>,
-    /// The names of the slots.
+    /// The column names, indexed by slot.
     pub columns: Vec<String>,
     pub symbols: Vec<SymbolFile>,
     pub face_lists: Vec<FaceList>,
@@ -54,11 +54,13 @@ impl Stylesheet {
         if root.name != "Map" {
             return Err(reader.error(format!("a Mapnik style starts with <Map>, not <{}>", root.name), root.span));
         }
+
         super::legacy::modernize(&mut root, &mut reader);
-        let outline = reader.element(&root, read_map)?;
-        let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..outline };
-        let outline_result = before_rules(&sheet);
-        // Each element is dropped when it has been read, which leaves its memory to the next style.
+        let without_rules = reader.element(&root, read_map)?;
+        let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..without_rules };
+        let early_result = before_rules(&sheet);
+
+        // Each element is dropped as soon as it is read, so that the next style's rules can reuse its memory.
         let elements = root.children.into_iter().filter_map(|node| match node {
             Node::Element(child) if child.name == "Style" => Some(child),
             _ => None,
@@ -66,15 +68,17 @@ impl Stylesheet {
         for (style, element) in sheet.styles.iter_mut().zip(elements) {
             style.read_rules(&element, &mut reader)?;
         }
+
         let Reader { columns, symbols, face_lists, warnings, .. } = reader;
-        Ok((Self { columns, symbols, face_lists, warnings, ..sheet }, outline_result))
+        Ok((Self { columns, symbols, face_lists, warnings, ..sheet }, early_result))
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {
-        self.parameters.iter().find(|parameter| parameter.0 == name).map(|parameter| parameter.1.as_str())
+        self.parameters.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 }
 
+/// Reads the map and its children, except for the styles' rules.
 fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     if map.fixed("paths-from-xml")? == Some(false) {
         map.reader.folder = PathBuf::new();
@@ -89,9 +93,12 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
     let comp_op = map.fixed("background-image-comp-op")?.unwrap_or_default();
     let opacity = map.fixed("background-image-opacity")?.unwrap_or(1.0);
 
-    // On a map, `base` names a folder and not a FileSource.
-    let base = map.text("base").map(|base| (base.value.to_string(), String::new()));
-    map.reader.file_sources.extend(base);
+    // On a map, `base` names a folder, which was applied above. An empty FileSource of that name keeps the
+    // background image from warning of an unknown one.
+    if let Some(base) = map.text("base") {
+        map.reader.file_sources.insert(base.value.to_string(), String::new());
+    }
+
     let mut sheet = Stylesheet {
         crs: map.crs()?.unwrap_or_else(Crs::wgs84),
         background: map.fixed("background-color")?,
@@ -109,9 +116,15 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
         files: Files::default(),
         warnings: Vec::new(),
     };
+
     let mut children = map.children(&["Parameters", "FileSource", "FontSet", "Datasource", "Style", "Layer"]);
-    // Whatever can be referred to is read before whatever can refer to it.
-    children.sort_by_key(|child| ["Style", "Layer"].iter().position(|&name| name == child.name));
+    // Styles refer to font sets and file sources, and layers to styles and datasources, in any order in the file.
+    children.sort_by_key(|child| match child.name.as_str() {
+        "Style" => 1,
+        "Layer" => 2,
+        _ => 0,
+    });
+
     let mut templates = Templates::default();
     for child in children {
         read_child(map.reader, child, &mut sheet, &mut templates)?;
@@ -128,21 +141,18 @@ fn read_child(
     reader.element(child, |element| {
         match child.name.as_str() {
             "Parameters" => {
-                let parameters = Datasource::read_parameters(element)?;
-                sheet
-                    .parameters
-                    .extend(parameters.into_iter().map(|parameter| (parameter.name, parameter.text.value.into())));
+                for parameter in Datasource::read_parameters(element)? {
+                    sheet.parameters.push((parameter.name, parameter.text.value.into()));
+                }
             }
             "FileSource" => {
-                let entry = (element.required("name")?.value.to_string(), element.content().value.into());
-                element.reader.file_sources.extend([entry]);
+                let name = element.required("name")?.value.to_string();
+                let folder = element.content().value.into();
+                element.reader.file_sources.insert(name, folder);
             }
             "FontSet" => {
-                let set_name = Some(element.required("name")?.clone());
-                let fonts = element.children(&["Font"]).into_iter();
-                let faces = fonts.map(|font| element.reader.element(font, |font| font.required("face-name").cloned()));
-                let faces = faces.collect::<Result<_>>()?;
-                element.reader.face_lists.push(FaceList { set_name, faces });
+                let font_set = read_font_set(element)?;
+                element.reader.face_lists.push(font_set);
             }
             "Datasource" => {
                 let name = element.text("name").map_or("Unnamed", |name| &name.value).to_owned();
@@ -163,6 +173,17 @@ fn read_child(
     })
 }
 
+fn read_font_set(element: &mut Attributes<'_, '_>) -> Result<FaceList> {
+    let name = element.required("name")?.clone();
+
+    let mut faces = Vec::new();
+    for font in element.children(&["Font"]) {
+        faces.push(element.reader.element(font, |font| font.required("face-name").cloned())?);
+    }
+    Ok(FaceList { set_name: Some(name), faces })
+}
+
+/// Warns if the style's `minimum-version` is newer than [`MAPNIK_VERSION`].
 fn check_version(reader: &mut Reader<'_>, version: &Text) {
     let wanted: Vec<u32> = version.value.split('.').map(|part| part.trim().parse().unwrap_or(0)).collect();
     if wanted[..] > MAPNIK_VERSION[..] {

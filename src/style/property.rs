@@ -12,16 +12,18 @@ use crate::style::value::Value;
 pub trait Literal: Clone {
     /// What the type looks like, for error messages.
     const EXPECTED: &'static str;
-    /// The words that it can be, if it is one of a few.
+    /// The valid keywords, if the type is an enum.
     const WORDS: &'static [&'static str] = &[];
 
     fn parse(text: &str) -> Option<Self>;
 
+    /// Converts the result of an expression.
     fn from_value(value: Value<'_>) -> Option<Self> {
         Self::parse(&value.into_text())
     }
 }
 
+/// A symbolizer's property: a constant, or an expression over the feature.
 #[derive(Clone, Debug)]
 pub struct Property<T> {
     /// The constant; or the default, for a feature whose expression gives nothing usable.
@@ -33,6 +35,7 @@ pub struct Property<T> {
 struct Computed {
     name: &'static str,
     expression: Expr,
+    /// An unusable value is logged only once, not for each feature.
     warned: AtomicBool,
 }
 
@@ -44,7 +47,7 @@ impl<T: Literal> Property<T> {
         }
     }
 
-    /// `None` if it is an expression.
+    /// The value, unless the property is an expression.
     pub fn constant(&self) -> Option<&T> {
         self.computed.is_none().then_some(&self.value)
     }
@@ -62,7 +65,10 @@ impl Computed {
     fn evaluate<T: Literal>(&self, row: &Row<'_>) -> Option<T> {
         let value = self.expression.evaluate(row);
         let converted = T::from_value(value.borrowed());
-        if converted.is_none() && value.is_true() && !self.warned.swap(true, Ordering::Relaxed) {
+
+        // Null and empty values are common in data, and not worth a warning.
+        let is_invalid = converted.is_none() && value.is_true();
+        if is_invalid && !self.warned.swap(true, Ordering::Relaxed) {
             let text = value.into_text();
             tracing::warn!(
                 "a feature gives {} the value {text:?}, which is not {}; using the default",
@@ -127,7 +133,8 @@ impl Literal for Arc<str> {
 
     /// Text that names a column or a variable, or is quoted, is left to be read as an expression.
     fn parse(text: &str) -> Option<Self> {
-        (text.len() < 2 || !text.starts_with(['[', '@', '\''])).then(|| text.into())
+        let is_expression = text.len() >= 2 && text.starts_with(['[', '@', '\'']);
+        (!is_expression).then(|| text.into())
     }
 
     fn from_value(value: Value<'_>) -> Option<Self> {
@@ -155,7 +162,7 @@ impl Literal for Rect {
     }
 }
 
-/// A property whose absence means something else than any value does.
+/// For a property that has no default: `None` means that it was not given.
 impl<T: Literal> Literal for Option<T> {
     const EXPECTED: &'static str = T::EXPECTED;
     const WORDS: &'static [&'static str] = T::WORDS;
@@ -193,9 +200,10 @@ macro_rules! keywords {
 }
 pub(crate) use keywords;
 
-/// Mapnik has at times written `_` for `-` in its keywords.
+/// Whether `given` is the keyword `word`. Some versions of Mapnik write `_` for `-`, so both are accepted.
 pub fn same_word(given: &str, word: &str) -> bool {
-    given.len() == word.len() && given.bytes().zip(word.bytes()).all(|(a, b)| a == b || (a, b) == (b'_', b'-'))
+    let same_byte = |(given, expected): (u8, u8)| given == expected || (given == b'_' && expected == b'-');
+    given.len() == word.len() && given.bytes().zip(word.bytes()).all(same_byte)
 }
 
 keywords!(impl simplify::Algorithm {

@@ -1,4 +1,4 @@
-//! Taking typed values out of XML elements, and reporting whatever is left over.
+//! Reads typed values from XML elements, and warns of the attributes and children that nothing read.
 
 use std::ffi::OsString;
 use std::ops::Range;
@@ -15,9 +15,14 @@ use crate::error::{Error, Result};
 use crate::file::text_file;
 use crate::style::value::Value;
 
-/// Warnings past this many are only counted: each one costs a pass over its file.
+/// Further warnings are dropped, because locating each one costs a pass over its file.
 const MAX_WARNINGS: usize = 200;
 
+/// The elements that describe a label.
+const LABEL_ELEMENTS: [&str; 6] =
+    ["TextSymbolizer", "ShieldSymbolizer", "GroupSymbolizer", "Placement", "Layout", "Format"];
+
+/// An index into the stylesheet's `symbols`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct SymbolId(pub usize);
 
@@ -30,6 +35,7 @@ pub struct SymbolFile {
 }
 
 impl SymbolFile {
+    /// Whether the path is the same for every feature.
     pub fn is_fixed(&self) -> bool {
         self.parts.iter().all(|part| matches!(part, Expr::Constant(_)))
     }
@@ -39,7 +45,7 @@ impl SymbolFile {
         self.parts.iter().map(|part| part.evaluate(row).into_text()).collect()
     }
 
-    /// The folder that the path starts with.
+    /// The folder named by the part of the path before its first column.
     pub fn first_folder(&self) -> PathBuf {
         let start = self.parts[0].evaluate(&Row::EMPTY).into_text();
         self.locate(start.rsplit_once('/').map_or(".", |(folder, _)| folder))
@@ -50,6 +56,7 @@ impl SymbolFile {
     }
 }
 
+/// An index into the stylesheet's `face_lists`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct FaceListId(pub usize);
 
@@ -60,13 +67,22 @@ pub struct FaceList {
     pub faces: Vec<Text>,
 }
 
-/// What reading one stylesheet has gathered so far.
+/// Symbolizers that agree in all of this share one [`SymbolFile`].
+#[derive(PartialEq, Eq, Hash)]
+struct SymbolKey {
+    folder: OsString,
+    path: compact_str::CompactString,
+    group_column: Option<u32>,
+}
+
+/// The state of reading one stylesheet: the columns, symbols, fonts and warnings found so far.
 pub struct Reader<'a> {
     pub files: &'a Files,
     pub folder: PathBuf,
+    /// The folder of each `FileSource`, by name.
     pub file_sources: HashMap<String, String>,
     pub columns: Vec<String>,
-    /// The columns named since this was last taken.
+    /// The columns that the current rule reads, and where it first names each.
     pub used: Vec<(Slot, Span)>,
     /// Inside a `GroupSymbolizer`, the number that `%` stands for in column names.
     pub group_column: Option<u32>,
@@ -74,7 +90,7 @@ pub struct Reader<'a> {
     pub face_lists: Vec<FaceList>,
     pub warnings: Vec<Error>,
     slots: HashMap<String, Slot>,
-    symbol_ids: HashMap<(OsString, compact_str::CompactString, Option<u32>), SymbolId>,
+    symbol_ids: HashMap<SymbolKey, SymbolId>,
     warned: Vec<Span>,
 }
 
@@ -100,6 +116,7 @@ impl<'a> Reader<'a> {
         self.files.mark(Error::new(message), span)
     }
 
+    /// Records a warning, at most one for each place.
     pub fn warn(&mut self, warning: Error, span: Span) {
         if self.warnings.len() == MAX_WARNINGS {
             self.warnings.push(Error::new(format!("there are more warnings than these {MAX_WARNINGS}")));
@@ -114,20 +131,44 @@ impl<'a> Reader<'a> {
         if let Some(&slot) = self.slots.get(name) {
             return slot;
         }
+
+        let slot = Slot(self.columns.len() as u32);
         self.columns.push(name.to_owned());
-        *self.slots.entry(name.to_owned()).or_insert(Slot(self.columns.len() as u32 - 1))
+        self.slots.insert(name.to_owned(), slot);
+        slot
     }
 
+    /// The expression that reads the column `name`, which stands at `range` of `text`.
     fn column(&mut self, name: &str, text: &Text, range: Range<usize>) -> Expr {
         let slot = match self.group_column {
             Some(number) if name == "%" => return Expr::Constant(Value::Int(number.into())),
             Some(number) => self.slot(&name.replace('%', &number.to_string())),
             None => self.slot(name),
         };
-        if self.used.iter().all(|used| used.0 != slot) {
+
+        if self.used.iter().all(|&(used, _)| used != slot) {
             self.used.push((slot, self.files.within(text, range)));
         }
         Expr::Column(slot)
+    }
+
+    /// Splits a path such as `icons/[kind].svg` into text and columns. The first and last part are always text.
+    fn path_parts(&mut self, path: &Text) -> Result<Vec<Expr>> {
+        let mut parts = Vec::new();
+        let mut rest = path.value.as_str();
+        while let Some((before, from_column)) = rest.split_once('[') {
+            let Some((column, after)) = from_column.split_once(']') else {
+                return Err(self.error("this path has a \"[\" without its \"]\"", path.span));
+            };
+
+            let start = path.value.len() - from_column.len();
+            parts.push(Expr::Constant(Value::text(before)));
+            parts.push(self.column(column, path, start..start + column.len()));
+            rest = after;
+        }
+
+        parts.push(Expr::Constant(Value::text(rest)));
+        Ok(parts)
     }
 
     fn compile<T>(&mut self, text: &Text, parse: fn(&str, Names<'_>) -> Result<T, SyntaxError>) -> Result<T> {
@@ -159,6 +200,7 @@ impl<'a> Reader<'a> {
         let mut attributes = Attributes { reader: self, element, known_names: SmallVec::new(), children_read: false };
         let value = read(&mut attributes)?;
         let Attributes { known_names, children_read, .. } = attributes;
+
         for name in element.attributes.iter().map(|attribute| &attribute.name) {
             if !known_names.contains(&name.value.as_str()) && !name.value.starts_with("xml") {
                 let warning =
@@ -166,8 +208,11 @@ impl<'a> Reader<'a> {
                 self.warn(warning.suggest(&name.value, known_names.iter().copied()), name.span);
             }
         }
+
         if !children_read {
-            element.children.iter().for_each(|child| self.stray(child, element, &[]));
+            for child in &element.children {
+                self.stray(child, element, &[]);
+            }
         }
         Ok(value)
     }
@@ -197,6 +242,7 @@ pub struct Attributes<'e, 'a> {
 }
 
 impl<'e> Attributes<'e, '_> {
+    /// The attribute's text. Asking for an attribute marks it as known, so that it gets no warning.
     pub fn text(&mut self, name: &'static str) -> Option<&'e Text> {
         self.known_names.push(name);
         self.element.attribute(name)
@@ -212,30 +258,35 @@ impl<'e> Attributes<'e, '_> {
         self.text(name).map(|text| self.reader.literal(name, text)).transpose()
     }
 
-    /// A property that is `otherwise` when it is not given.
+    /// A constant or an expression, or `default` if the attribute is missing.
     pub fn or<T: Literal>(&mut self, name: &'static str, default: impl Into<Property<T>>) -> Result<Property<T>> {
         let default = default.into();
         let Some(text) = self.text(name) else { return Ok(default) };
         if let Some(value) = T::parse(&text.value) {
             return Ok(value.into());
         }
-        let computed = text.value.contains(['[', '@']);
+
+        // Text that names no column or variable is more likely a mistyped constant than a broken expression.
+        let looks_like_expression = text.value.contains(['[', '@']);
         let constant = match self.reader.expression(text) {
             Ok(Expr::Constant(Value::Text(word))) => T::parse(&word),
             Ok(Expr::Constant(value)) => T::from_value(value),
             Ok(expression) => return Ok(Property::computed(name, expression, default.get(&Row::EMPTY))),
-            Err(error) if computed => return Err(error),
+            Err(error) if looks_like_expression => return Err(error),
             Err(_) => None,
         };
-        // Mapnik quirk: a label goes on without a keyword that it does not know, where other symbolizers fail.
-        let is_label = ["TextSymbolizer", "ShieldSymbolizer", "GroupSymbolizer", "Placement", "Layout", "Format"]
-            .contains(&self.element.name.as_str());
-        if constant.is_none() && is_label && !T::WORDS.is_empty() {
-            let warning = self.reader.invalid_value::<T>(name, text).context("the default is used");
-            self.reader.warn(warning, text.span);
+        if let Some(value) = constant {
+            return Ok(value.into());
+        }
+
+        // Mapnik quirk: a label ignores an unknown keyword, where other symbolizers fail.
+        let error = self.reader.invalid_value::<T>(name, text);
+        let is_keyword = !T::WORDS.is_empty();
+        if is_keyword && LABEL_ELEMENTS.contains(&self.element.name.as_str()) {
+            self.reader.warn(error.context("the default is used"), text.span);
             return Ok(default);
         }
-        constant.map(Property::from).ok_or_else(|| self.reader.invalid_value::<T>(name, text))
+        Err(error)
     }
 
     /// A property with its type's default.
@@ -250,11 +301,11 @@ impl<'e> Attributes<'e, '_> {
     }
 
     pub fn transform(&mut self, name: &'static str) -> Result<Transform> {
-        let parsed = self.text(name).map(|text| self.reader.compile(text, Transform::parse));
-        parsed.unwrap_or(Ok(Transform::default())).map_err(|error| error.context(format_args!("a broken {name}")))
+        let Some(text) = self.text(name) else { return Ok(Transform::default()) };
+        self.reader.compile(text, Transform::parse).map_err(|error| error.context(format_args!("a broken {name}")))
     }
 
-    /// Accepts a property that changes nothing in Mapnik either, and says so.
+    /// Accepts properties that have no effect in Mapnik either, with a warning for each one that is given.
     pub fn without_effect(&mut self, names: &[&'static str]) {
         for name in names {
             if let Some(text) = self.text(name) {
@@ -266,42 +317,44 @@ impl<'e> Attributes<'e, '_> {
 
     /// The file named by the attribute `name`, below the `FileSource` that `base` names.
     pub fn symbol(&mut self, name: &'static str) -> Result<Option<SymbolId>> {
+        let folder = self.symbol_folder();
+        let Some(text) = self.text(name).filter(|text| !text.value.is_empty()) else { return Ok(None) };
+        let parts = self.reader.path_parts(text)?;
+
+        let Reader { symbols, symbol_ids, group_column, .. } = &mut *self.reader;
+        let key = SymbolKey { folder: folder.clone().into(), path: text.value.clone(), group_column: *group_column };
+        let id = symbol_ids.entry(key).or_insert_with(|| {
+            symbols.push(SymbolFile { folder, parts, span: text.span });
+            SymbolId(symbols.len() - 1)
+        });
+        Ok(Some(*id))
+    }
+
+    fn symbol_folder(&mut self) -> PathBuf {
         let mut folder = self.reader.folder.clone();
         if let Some(base) = self.text("base") {
             match self.reader.file_sources.get(base.value.as_str()) {
-                Some(below) => folder.push(below),
+                Some(subfolder) => folder.push(subfolder),
                 None => self.reader.warn(Error::new(format!("there is no FileSource \"{}\"", base.value)), base.span),
             }
         }
-        let Some(text) = self.text(name).filter(|text| !text.value.is_empty()) else { return Ok(None) };
-        let (mut parts, mut rest) = (Vec::new(), text.value.as_str());
-        while let Some((before, after)) = rest.split_once('[') {
-            let unclosed = || self.reader.error("this path has a \"[\" without its \"]\"", text.span);
-            let (column, after) = after.split_once(']').ok_or_else(unclosed)?;
-            let end = text.value.len() - after.len() - 1;
-            parts.extend([
-                Expr::Constant(Value::text(before)),
-                self.reader.column(column, text, end - column.len()..end),
-            ]);
-            rest = after;
-        }
-        parts.push(Expr::Constant(Value::text(rest)));
-        let Reader { symbols, symbol_ids, group_column, .. } = &mut *self.reader;
-        Ok(Some(*symbol_ids.entry((folder.clone().into(), text.value.clone(), *group_column)).or_insert_with(|| {
-            symbols.push(SymbolFile { folder, parts, span: text.span });
-            SymbolId(symbols.len() - 1)
-        })))
+        folder
     }
 
     pub fn required_symbol(&mut self) -> Result<SymbolId> {
-        let missing = |element: &Element| format!("<{}> needs a \"file\"", element.name);
-        self.symbol("file")?.ok_or_else(|| self.reader.error(missing(self.element), self.element.span))
+        let symbol = self.symbol("file")?;
+        symbol.ok_or_else(|| self.reader.error(format!("<{}> needs a \"file\"", self.element.name), self.element.span))
     }
 
     /// All children, for the caller to read or report.
     pub fn nodes(&mut self) -> &'e [Node] {
         self.children_read = true;
         &self.element.children
+    }
+
+    /// Suppresses the warnings about this element's children, because the caller reads them separately.
+    pub fn mark_children_read(&mut self) {
+        self.children_read = true;
     }
 
     /// The child elements with one of the `known` names. Any other child is warned of.

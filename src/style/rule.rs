@@ -9,7 +9,10 @@ use super::symbolizer::Symbolizer;
 use super::xml::{Element, Span};
 use super::{CompOp, Filter};
 use crate::crs::ScaleDenominator;
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+/// Mapnik widens a scale range by this much at each end, against rounding errors.
+const SCALE_TOLERANCE: f64 = 1e-6;
 
 keywords! {
     /// Whether a feature is drawn by every rule that matches it, or by the first.
@@ -26,9 +29,9 @@ pub struct ScaleRange {
 impl ScaleRange {
     pub const ALL: Self = Self { min: ScaleDenominator::ZERO, max: ScaleDenominator::INFINITE };
 
-    /// The bounds as Mapnik applies them: a millionth wider.
+    /// The bounds as Mapnik applies them, widened by the tolerance.
     pub fn edges(self) -> [ScaleDenominator; 2] {
-        [self.min.0 - 1e-6, self.max.0 + 1e-6].map(ScaleDenominator)
+        [self.min.0 - SCALE_TOLERANCE, self.max.0 + SCALE_TOLERANCE].map(ScaleDenominator)
     }
 
     pub fn contains(self, scale: ScaleDenominator) -> bool {
@@ -52,7 +55,7 @@ pub struct Compositing {
     pub opacity: f64,
     /// Applied to the drawing before it is blended.
     pub filters: Vec<Filter>,
-    /// Whether the drawing reaches beyond the image as far as the filters look.
+    /// Whether a margin is drawn around the image, so that filters such as a blur are right at its edges.
     pub inflate: bool,
     /// Applied to the result.
     pub direct_filters: Vec<Filter>,
@@ -107,7 +110,7 @@ pub struct Rule {
 }
 
 impl Style {
-    /// All but its rules.
+    /// Reads everything but the rules, which [`Self::read_rules`] adds later.
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         Ok(Self {
             rules: Vec::with_capacity(element.children(&["Rule"]).len()),
@@ -126,8 +129,8 @@ impl Style {
 }
 
 static RULE_CHILDREN: LazyLock<Vec<&str>> = LazyLock::new(|| {
-    let own = ["Filter", "ElseFilter", "AlsoFilter", "MinScaleDenominator", "MaxScaleDenominator"];
-    own.into_iter().chain(Symbolizer::names()).collect()
+    let settings = ["Filter", "ElseFilter", "AlsoFilter", "MinScaleDenominator", "MaxScaleDenominator"];
+    settings.into_iter().chain(Symbolizer::names()).collect()
 });
 
 impl Rule {
@@ -141,9 +144,11 @@ impl Rule {
             symbolizers: Vec::new(),
             columns: Vec::new(),
         };
+
         for child in element.children(&RULE_CHILDREN) {
             element.reader.element(child, |element| rule.read_child(element))?;
         }
+
         rule.symbolizers.shrink_to_fit();
         rule.columns = element.reader.used.clone();
         Ok(rule)
@@ -151,26 +156,33 @@ impl Rule {
 
     fn read_child(&mut self, child: &mut Attributes<'_, '_>) -> Result<()> {
         match child.element.name.as_str() {
-            "Filter" => {
-                let text = child.content();
-                let filter = child.reader.expression(&text)?;
-                // Mapnik heeds a rule's first filter, and none beside an ElseFilter or AlsoFilter.
-                if matches!(self.condition, Condition::Always) {
-                    (self.condition, self.filter_text) = (Condition::Filter(filter), text.value.into());
-                } else {
-                    let warning = crate::error::Error::new("the rule already has a filter; this one is ignored");
-                    child.reader.warn(warning, child.element.span);
-                }
-            }
+            "Filter" => self.read_filter(child)?,
             "ElseFilter" => self.condition = Condition::Else,
             "AlsoFilter" => self.condition = Condition::Also,
-            name @ ("MinScaleDenominator" | "MaxScaleDenominator") => {
-                let text = child.content();
-                let bound = if name.starts_with("Min") { &mut self.scales.min } else { &mut self.scales.max };
-                *bound = ScaleDenominator(child.reader.literal(name, &text)?);
-            }
+            "MinScaleDenominator" => self.scales.min = read_scale(child)?,
+            "MaxScaleDenominator" => self.scales.max = read_scale(child)?,
             _ => self.symbolizers.push(Symbolizer::read(child)?),
         }
         Ok(())
     }
+
+    fn read_filter(&mut self, element: &mut Attributes<'_, '_>) -> Result<()> {
+        let text = element.content();
+        let filter = element.reader.expression(&text)?;
+
+        // Mapnik uses only a rule's first filter, and none if the rule has an ElseFilter or AlsoFilter.
+        if matches!(self.condition, Condition::Always) {
+            self.condition = Condition::Filter(filter);
+            self.filter_text = text.value.into();
+        } else {
+            let warning = Error::new("the rule already has a filter; this one is ignored");
+            element.reader.warn(warning, element.element.span);
+        }
+        Ok(())
+    }
+}
+
+fn read_scale(element: &mut Attributes<'_, '_>) -> Result<ScaleDenominator> {
+    let text = element.content();
+    element.reader.literal(&element.element.name, &text).map(ScaleDenominator)
 }

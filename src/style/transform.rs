@@ -4,6 +4,10 @@ use super::expr::{self, Expr, Names, Row, SyntaxError};
 use crate::geometry::{Affine, Point};
 use crate::style::value::Value;
 
+/// The tangent of a skew angle is infinite at 90 degrees.
+const MAX_SKEW_DEGREES: f64 = 89.0;
+
+/// The steps with their arguments, in the order written. They apply from last to first.
 #[derive(Clone, Debug, Default)]
 pub struct Transform(Vec<(Step, Vec<Expr>)>);
 
@@ -28,6 +32,29 @@ impl Step {
             "skewx" => Some((Self::SkewX, &[1])),
             "skewy" => Some((Self::SkewY, &[1])),
             _ => None,
+        }
+    }
+
+    fn to_affine(self, arguments: &[Expr], row: &Row<'_>, scale_factor: f64) -> Affine {
+        let optional = |index: usize| arguments.get(index).map(|argument| argument.evaluate(row).to_f64());
+        let number = |index: usize| optional(index).unwrap_or(0.0);
+        let point = |index: usize| Point::new(number(index), number(index + 1));
+        let shear = || (number(0) % 90.0).clamp(-MAX_SKEW_DEGREES, MAX_SKEW_DEGREES).to_radians().tan();
+
+        match self {
+            Self::Matrix => Affine { x: point(0), y: point(2), origin: point(4) * scale_factor },
+            Self::Translate => Affine::translate(point(0) * scale_factor),
+            Self::Scale => {
+                let x = number(0);
+                Affine::scale(x, optional(1).unwrap_or(x))
+            }
+            Self::Rotate => {
+                let centre = point(1);
+                let rotation = Affine::rotate(number(0).to_radians());
+                Affine::translate(-centre).then(rotation).moved(centre)
+            }
+            Self::SkewX => Affine::new([1.0, 0.0, shear(), 1.0, 0.0, 0.0]),
+            Self::SkewY => Affine::new([1.0, shear(), 0.0, 1.0, 0.0, 0.0]),
         }
     }
 }
@@ -82,22 +109,13 @@ impl Transform {
         self.0.is_empty()
     }
 
-    /// Translations, being in pixels, grow with `scale_factor`.
+    /// The combined matrix for a feature. Translations are in pixels, so they are multiplied by `scale_factor`.
     pub fn get(&self, row: &Row<'_>, scale_factor: f64) -> Affine {
-        self.0.iter().rev().fold(Affine::IDENTITY, |so_far, (step, arguments)| {
-            let given = |index: usize| arguments.get(index).map(|argument| argument.evaluate(row).to_f64());
-            let number = |index: usize| given(index).unwrap_or(0.0);
-            let pair = |index: usize| Point::new(number(index), number(index + 1));
-            let slant = || (number(0) % 90.0).clamp(-89.0, 89.0).to_radians().tan();
-            so_far.then(match step {
-                Step::Matrix => Affine { x: pair(0), y: pair(2), origin: pair(4) * scale_factor },
-                Step::Translate => Affine::translate(pair(0) * scale_factor),
-                Step::Scale => Affine::scale(number(0), given(1).unwrap_or(number(0))),
-                Step::Rotate => Affine::translate(-pair(1)).then(Affine::rotate(number(0).to_radians())).moved(pair(1)),
-                Step::SkewX => Affine::new([1.0, 0.0, slant(), 1.0, 0.0, 0.0]),
-                Step::SkewY => Affine::new([1.0, slant(), 0.0, 1.0, 0.0, 0.0]),
-            })
-        })
+        let mut combined = Affine::IDENTITY;
+        for (step, arguments) in self.0.iter().rev() {
+            combined = combined.then(step.to_affine(arguments, row, scale_factor));
+        }
+        combined
     }
 }
 

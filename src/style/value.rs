@@ -28,7 +28,7 @@ impl<'a> Value<'a> {
         Self::Text(Cow::Owned(text.into()))
     }
 
-    /// Reads untyped text as the number or boolean that it spells, if any. `007` stays text.
+    /// Reads untyped text as a number or boolean, if it is one. A number with leading zeros, such as `007`, stays text.
     pub fn infer(text: &str) -> Self {
         let digits = text.trim_start_matches(['-', '+']).as_bytes();
         let numeric = match digits {
@@ -48,6 +48,7 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// A copy that borrows the text, and so allocates nothing.
     #[inline]
     pub fn borrowed(&self) -> Value<'_> {
         match self {
@@ -121,6 +122,7 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// The value as a float. Booleans count as numbers; text and null do not.
     pub fn number(&self) -> Option<f64> {
         match self {
             Self::Float(value) => Some(*value),
@@ -148,9 +150,11 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Mapnik quirks: null yields to the other operand, and text survives any operator but `+`.
+    /// Mapnik quirks: with a null operand the result is the other operand. `+` joins text, and any other operator
+    /// between text and a number returns the text.
     pub fn calculate(self, operator: Arithmetic, other: Self) -> Self {
         use Arithmetic::{Add, Divide, Multiply, Remainder, Subtract};
+
         if let (Some(left), Some(right)) = (self.integer(), other.integer()) {
             let result = match operator {
                 Add => Some(left.wrapping_add(right)),
@@ -161,6 +165,7 @@ impl<'a> Value<'a> {
             };
             return result.map_or(Self::Null, Self::Int);
         }
+
         if let (Some(left), Some(right)) = (self.number(), other.number()) {
             return match operator {
                 Add => Self::Float(left + right),
@@ -171,6 +176,7 @@ impl<'a> Value<'a> {
                 Remainder => Self::Float(left % right),
             };
         }
+
         match (self, other) {
             (Self::Null, value) | (value, Self::Null) => value,
             (left, right) if operator == Add => Self::text(left.into_text().into_owned() + &right.into_text()),
@@ -187,17 +193,26 @@ impl<'a> Value<'a> {
     }
 }
 
-/// C's `%g`, which is how Mapnik writes a fraction into a label.
+/// C's `%g`, which is how Mapnik writes a float into a label.
 fn format_general(value: f64) -> String {
-    let trim = |text: &str| {
-        if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.') } else { text }.to_owned()
+    const SIGNIFICANT_DIGITS: i32 = 6;
+    const MIN_PLAIN_EXPONENT: i32 = -4;
+
+    let scientific = format!("{value:.*e}", (SIGNIFICANT_DIGITS - 1) as usize);
+    let Some((mantissa, exponent)) = scientific.split_once('e') else {
+        // Infinity or NaN.
+        return scientific.to_lowercase();
     };
-    let scientific = format!("{value:.5e}");
-    let Some((mantissa, exponent)) = scientific.split_once('e') else { return scientific.to_lowercase() };
     let exponent: i32 = exponent.parse().unwrap_or(0);
-    if (-4..6).contains(&exponent) {
-        trim(&format!("{value:.*}", (5 - exponent) as usize))
+
+    if (MIN_PLAIN_EXPONENT..SIGNIFICANT_DIGITS).contains(&exponent) {
+        let decimals = (SIGNIFICANT_DIGITS - 1 - exponent) as usize;
+        trim_trailing_zeros(&format!("{value:.decimals$}")).to_owned()
     } else {
-        format!("{}e{exponent:+03}", trim(mantissa))
+        format!("{}e{exponent:+03}", trim_trailing_zeros(mantissa))
     }
+}
+
+fn trim_trailing_zeros(number: &str) -> &str {
+    if number.contains('.') { number.trim_end_matches('0').trim_end_matches('.') } else { number }
 }

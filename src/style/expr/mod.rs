@@ -87,12 +87,17 @@ impl Expr {
             Self::GeometryType => Value::Int(row.geometry as i64),
             Self::Negate(operand) => operand.evaluate(row).negate(),
             Self::Not(_) | Self::All(_) | Self::Any(_) | Self::Compare(..) => Value::Bool(self.holds(row)),
-            Self::Calculate(first, rest) => rest
-                .iter()
-                .fold(first.evaluate(row), |left, (operator, right)| left.calculate(*operator, right.evaluate(row))),
+            Self::Calculate(first, rest) => {
+                let mut result = first.evaluate(row);
+                for (operator, operand) in rest {
+                    result = result.calculate(*operator, operand.evaluate(row));
+                }
+                result
+            }
             Self::Unary(function, operand) => function(operand.evaluate(row)),
             Self::Binary(function, operands) => {
-                Value::Float(function(operands[0].evaluate(row).to_f64(), operands[1].evaluate(row).to_f64()))
+                let [left, right] = &**operands;
+                Value::Float(function(left.evaluate(row).to_f64(), right.evaluate(row).to_f64()))
             }
             Self::Match(subject, regex) => Value::Bool(regex.is_match(&subject.evaluate(row).into_text())),
             Self::Replace(subject, arguments) => {
@@ -102,13 +107,14 @@ impl Expr {
         }
     }
 
-    /// The truth of the expression, as a filter.
+    /// Evaluates the expression as a filter.
     pub fn holds(&self, row: &Row<'_>) -> bool {
         match self {
             Self::Not(operand) => !operand.holds(row),
             Self::All(terms) => terms.iter().all(|term| term.holds(row)),
             Self::Any(terms) => terms.iter().any(|term| term.holds(row)),
             Self::Compare(comparison, operands) => match &**operands {
+                // The most common filter, compared in place.
                 [Self::Column(slot), Self::Constant(value)] => comparison.holds(row.get(*slot), value),
                 [left, right] => comparison.holds(&left.evaluate(row), &right.evaluate(row)),
             },
@@ -138,7 +144,7 @@ impl Expr {
         check_regexes(|| self.evaluate(&Row::EMPTY).into_owned()).map_or(self, Self::Constant)
     }
 
-    /// Columns that must hold one of some texts for the filter to be true.
+    /// The columns that the filter restricts to a list of texts, with those texts. Rules are indexed by them.
     pub fn required_texts(&self) -> RequiredTexts<'_> {
         match self {
             Self::Compare(Comparison::Equal, operands) => match &**operands {

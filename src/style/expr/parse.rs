@@ -38,28 +38,40 @@ enum Infix {
     Calculate(Arithmetic),
 }
 
-/// Each operator with its precedence. An operator comes before any other that is a prefix of it.
-const INFIXES: [(&str, u8, Infix); 20] = [
-    ("==", 0, Infix::Compare(Comparison::Equal)),
-    ("=", 0, Infix::Compare(Comparison::Equal)),
-    ("eq", 0, Infix::Compare(Comparison::Equal)),
-    ("is", 0, Infix::Compare(Comparison::Equal)),
-    ("!=", 0, Infix::Compare(Comparison::NotEqual)),
-    ("<>", 0, Infix::Compare(Comparison::NotEqual)),
-    ("neq", 0, Infix::Compare(Comparison::NotEqual)),
-    ("<=", 1, Infix::Compare(Comparison::LessOrEqual)),
-    ("le", 1, Infix::Compare(Comparison::LessOrEqual)),
-    ("<", 1, Infix::Compare(Comparison::Less)),
-    ("lt", 1, Infix::Compare(Comparison::Less)),
-    (">=", 1, Infix::Compare(Comparison::GreaterOrEqual)),
-    ("ge", 1, Infix::Compare(Comparison::GreaterOrEqual)),
-    (">", 1, Infix::Compare(Comparison::Greater)),
-    ("gt", 1, Infix::Compare(Comparison::Greater)),
-    ("+", 2, Infix::Calculate(Arithmetic::Add)),
-    ("-", 2, Infix::Calculate(Arithmetic::Subtract)),
-    ("*", 3, Infix::Calculate(Arithmetic::Multiply)),
-    ("/", 3, Infix::Calculate(Arithmetic::Divide)),
-    ("%", 3, Infix::Calculate(Arithmetic::Remainder)),
+impl Infix {
+    /// An operator with a higher precedence binds tighter.
+    fn precedence(self) -> u8 {
+        match self {
+            Self::Compare(Comparison::Equal | Comparison::NotEqual) => 0,
+            Self::Compare(_) => 1,
+            Self::Calculate(Arithmetic::Add | Arithmetic::Subtract) => 2,
+            Self::Calculate(_) => 3,
+        }
+    }
+}
+
+/// The first match wins, so `<=` must come before `<`.
+const INFIXES: [(&str, Infix); 20] = [
+    ("==", Infix::Compare(Comparison::Equal)),
+    ("=", Infix::Compare(Comparison::Equal)),
+    ("eq", Infix::Compare(Comparison::Equal)),
+    ("is", Infix::Compare(Comparison::Equal)),
+    ("!=", Infix::Compare(Comparison::NotEqual)),
+    ("<>", Infix::Compare(Comparison::NotEqual)),
+    ("neq", Infix::Compare(Comparison::NotEqual)),
+    ("<=", Infix::Compare(Comparison::LessOrEqual)),
+    ("le", Infix::Compare(Comparison::LessOrEqual)),
+    ("<", Infix::Compare(Comparison::Less)),
+    ("lt", Infix::Compare(Comparison::Less)),
+    (">=", Infix::Compare(Comparison::GreaterOrEqual)),
+    ("ge", Infix::Compare(Comparison::GreaterOrEqual)),
+    (">", Infix::Compare(Comparison::Greater)),
+    ("gt", Infix::Compare(Comparison::Greater)),
+    ("+", Infix::Calculate(Arithmetic::Add)),
+    ("-", Infix::Calculate(Arithmetic::Subtract)),
+    ("*", Infix::Calculate(Arithmetic::Multiply)),
+    ("/", Infix::Calculate(Arithmetic::Divide)),
+    ("%", Infix::Calculate(Arithmetic::Remainder)),
 ];
 
 /// Turns a column's name, which stood at the given bytes of the text, into the expression that reads it.
@@ -79,7 +91,7 @@ pub fn parse(text: &str, names: Names<'_>) -> Parsed {
     if parser.rest().is_empty() { Ok(expression) } else { parser.fail("expected an operator or the end") }
 }
 
-/// Reads the arguments that start at byte `at`, up to and with their closing bracket. Returns where they end.
+/// Reads the arguments that start at byte `at`, including their closing bracket. Also returns where they end.
 pub fn parse_list(text: &str, at: usize, names: Names<'_>) -> Parsed<(Vec<Expr>, usize)> {
     let mut parser = Parser { text, at, depth: 0, names };
     Ok((parser.arguments()?, parser.at))
@@ -87,6 +99,7 @@ pub fn parse_list(text: &str, at: usize, names: Names<'_>) -> Parsed<(Vec<Expr>,
 
 struct Parser<'a, 'n> {
     text: &'a str,
+    /// The byte offset of the next character.
     at: usize,
     depth: usize,
     names: Names<'n>,
@@ -108,6 +121,7 @@ impl<'a> Parser<'a, '_> {
         rest
     }
 
+    /// An error that points at the next word.
     fn fail<T>(&mut self, message: &str) -> Parsed<T> {
         let length = self.rest().split(char::is_whitespace).next().map_or(0, str::len);
         Err(SyntaxError { message: message.to_owned(), range: self.at..self.at + length })
@@ -115,12 +129,16 @@ impl<'a> Parser<'a, '_> {
 
     /// Whether `token` comes next. A keyword does not match the start of a longer word.
     fn is_next(&mut self, token: &str) -> bool {
-        self.rest().strip_prefix(token).is_some_and(|after| !(token.ends_with(is_word) && after.starts_with(is_word)))
+        let Some(after) = self.rest().strip_prefix(token) else { return false };
+        !(token.ends_with(is_word) && after.starts_with(is_word))
     }
 
+    /// Consumes `token` if it comes next.
     fn eat(&mut self, token: &str) -> bool {
         let found = self.is_next(token);
-        self.at += if found { token.len() } else { 0 };
+        if found {
+            self.at += token.len();
+        }
         found
     }
 
@@ -131,7 +149,7 @@ impl<'a> Parser<'a, '_> {
     /// Consumes the first of `choices` that comes next, and returns its value.
     fn operator<T: Copy>(&mut self, choices: &[(&str, T)]) -> Option<T> {
         let first = *self.rest().as_bytes().first()?;
-        choices.iter().find(|(token, _)| token.as_bytes()[0] == first && self.eat(token)).map(|choice| choice.1)
+        choices.iter().find(|(token, _)| token.as_bytes()[0] == first && self.eat(token)).map(|&(_, value)| value)
     }
 
     /// Counts one more level of the tree. Levels are given back when the enclosing `logic` ends.
@@ -184,13 +202,11 @@ impl<'a> Parser<'a, '_> {
     /// Precedence climbing: operands, and the operators between them that have at least `min_precedence`.
     fn operations(&mut self, min_precedence: u8) -> Parsed {
         let mut left = self.scoped(Self::signed)?;
-        while let Some(&first) = self.rest().as_bytes().first()
-            && let Some(&(token, precedence, operator)) =
-                INFIXES.iter().find(|infix| infix.0.as_bytes()[0] == first && self.is_next(infix.0))
-            && precedence >= min_precedence
+        while let Some((token, operator)) = self.peek_infix()
+            && operator.precedence() >= min_precedence
         {
             self.at += token.len();
-            let right = self.scoped(|parser| parser.operations(precedence + 1))?;
+            let right = self.scoped(|parser| parser.operations(operator.precedence() + 1))?;
             left = match (operator, left) {
                 // A calculation goes from left to right, so it can be continued whatever the operator.
                 (Infix::Calculate(operator), Expr::Calculate(first, mut rest)) => {
@@ -205,6 +221,12 @@ impl<'a> Parser<'a, '_> {
             };
         }
         Ok(left)
+    }
+
+    /// The infix operator that comes next, which is not consumed.
+    fn peek_infix(&mut self) -> Option<(&'static str, Infix)> {
+        let first = *self.rest().as_bytes().first()?;
+        INFIXES.iter().find(|(token, _)| token.as_bytes()[0] == first && self.is_next(token)).copied()
     }
 
     /// An operand with any signs before it and any method calls after it.
@@ -256,14 +278,7 @@ impl<'a> Parser<'a, '_> {
                 let inner = self.logic()?;
                 self.expect(")").map(|()| inner)
             }
-            Some('[') => {
-                let Some(end) = rest.find(']') else { return self.fail("this column name has no closing \"]\"") };
-                self.at += end + 1;
-                Ok(match &rest[1..end] {
-                    "mapnik::geometry_type" => Expr::GeometryType,
-                    name => (self.names)(name, self.at - end..self.at - 1),
-                })
-            }
+            Some('[') => self.column(),
             Some('\'' | '"') => self.string().map(|text| Expr::Constant(Value::text(text))),
             Some('@') => {
                 self.at += 1;
@@ -273,6 +288,18 @@ impl<'a> Parser<'a, '_> {
             Some(first) if first.is_alphabetic() || first == '#' => self.word(),
             _ => self.fail("expected a value, such as [column], 'text' or a number"),
         }
+    }
+
+    /// A name in square brackets.
+    fn column(&mut self) -> Parsed {
+        let Some(closing) = self.rest().find(']') else { return self.fail("this column name has no closing \"]\"") };
+        let range = self.at + 1..self.at + closing;
+        self.at = range.end + 1;
+
+        Ok(match &self.text[range.clone()] {
+            "mapnik::geometry_type" => Expr::GeometryType,
+            name => (self.names)(name, range),
+        })
     }
 
     /// Consumes and returns the characters for which `belongs` holds.
@@ -286,12 +313,15 @@ impl<'a> Parser<'a, '_> {
     fn number(&mut self) -> Parsed {
         let start = self.at;
         self.take_while(|c| c.is_ascii_digit() || c == '.');
-        if let [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] =
-            self.text.as_bytes()[self.at..]
-        {
+
+        let rest = &self.text.as_bytes()[self.at..];
+        let has_exponent = matches!(rest, [b'e' | b'E', b'0'..=b'9', ..] | [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..]);
+        if has_exponent {
+            // Skip the `e`, and the sign or first digit.
             self.at += 2;
             self.take_while(|c| c.is_ascii_digit());
         }
+
         let text = &self.text[start..self.at];
         let value = text.parse().map(Value::Int).or_else(|_| text.parse().map(Value::Float));
         value.map(Expr::Constant).map_err(|_| SyntaxError { message: "not a number".to_owned(), range: start..self.at })
@@ -304,25 +334,16 @@ impl<'a> Parser<'a, '_> {
         if self.text[self.at..].trim_start().starts_with('(') {
             return self.call(word, start);
         }
-        let value = match word.to_ascii_lowercase().as_str() {
-            _ if self.text[self.at..].starts_with('-') && !word.eq_ignore_ascii_case("pi") => None,
-            "true" => Some(Value::Bool(true)),
-            "false" => Some(Value::Bool(false)),
-            "null" => Some(Value::Null),
-            "point" => Some(Value::Int(1)),
-            "linestring" => Some(Value::Int(2)),
-            "polygon" => Some(Value::Int(3)),
-            "collection" => Some(Value::Int(4)),
-            "pi" => Some(Value::Float(PI)),
-            "deg_to_rad" => Some(Value::Float(PI / 180.0)),
-            "rad_to_deg" => Some(Value::Float(180.0 / PI)),
-            _ => None,
-        };
-        Ok(Expr::Constant(value.unwrap_or_else(|| {
-            // Mapnik reads any other word as text.
-            self.take_while(|c| !c.is_whitespace() && c != ')');
-            Value::text(&self.text[start..self.at])
-        })))
+
+        // A hyphen continues a word, as in `point-of-interest`. Only after `pi` is it a minus sign.
+        let is_hyphenated = self.text[self.at..].starts_with('-') && !word.eq_ignore_ascii_case("pi");
+        if !is_hyphenated && let Some(value) = named_constant(word) {
+            return Ok(Expr::Constant(value));
+        }
+
+        // Mapnik reads any other word as text.
+        self.take_while(|c| !c.is_whitespace() && c != ')');
+        Ok(Expr::Constant(Value::text(&self.text[start..self.at])))
     }
 
     /// A function call, or a colour such as `rgb(1, 2, 3)`. `name` starts at byte `start`.
@@ -349,6 +370,7 @@ impl<'a> Parser<'a, '_> {
         }
     }
 
+    /// Expressions up to and including the closing bracket. The commas between them are optional.
     fn arguments(&mut self) -> Parsed<Vec<Expr>> {
         let mut arguments = vec![self.logic()?];
         while !self.eat(")") {
@@ -380,6 +402,23 @@ impl<'a> Parser<'a, '_> {
         }
         self.fail("this text has no closing quote")
     }
+}
+
+fn named_constant(word: &str) -> Option<Value<'static>> {
+    Some(match word.to_ascii_lowercase().as_str() {
+        "true" => Value::Bool(true),
+        "false" => Value::Bool(false),
+        "null" => Value::Null,
+        // The values of `[mapnik::geometry_type]`.
+        "point" => Value::Int(1),
+        "linestring" => Value::Int(2),
+        "polygon" => Value::Int(3),
+        "collection" => Value::Int(4),
+        "pi" => Value::Float(PI),
+        "deg_to_rad" => Value::Float(PI / 180.0),
+        "rad_to_deg" => Value::Float(180.0 / PI),
+        _ => return None,
+    })
 }
 
 fn unary_function(name: &str) -> Option<fn(Value<'_>) -> Value<'static>> {
@@ -414,7 +453,11 @@ fn binary_function(name: &str) -> Option<fn(f64, f64) -> f64> {
 
 /// The character that the text after a backslash stands for, and its length. Others, such as `\d`, stay as written.
 fn unescape(text: &str) -> Option<(char, usize)> {
-    let hex = |digits: usize| Some((char::from_u32(u32::from_str_radix(text.get(1..=digits)?, 16).ok()?)?, digits + 1));
+    let hex = |digits: usize| {
+        let code_point = u32::from_str_radix(text.get(1..=digits)?, 16).ok()?;
+        Some((char::from_u32(code_point)?, digits + 1))
+    };
+
     let simple = match text.chars().next()? {
         'x' => return hex(2),
         'u' => return hex(4),

@@ -3,7 +3,8 @@
 use super::{Common, Placement, Symbolizer};
 use crate::error::Result;
 use crate::style::expr::Expr;
-use crate::style::reader::Attributes;
+use crate::style::reader::{Attributes, Reader};
+use crate::style::xml::{Element, Text};
 
 const MAX_COLUMNS: u32 = 100;
 
@@ -40,28 +41,26 @@ impl Group {
         let first: u32 = element.fixed("start-column")?.unwrap_or(1);
         let count: u32 = element.fixed("num-columns")?.unwrap_or(0);
         if count > MAX_COLUMNS {
-            return Err(element
-                .reader
-                .error(format!("num-columns may be at most {MAX_COLUMNS}"), element.element.span));
+            let message = format!("num-columns may be at most {MAX_COLUMNS}");
+            return Err(element.reader.error(message, element.element.span));
         }
+
         let repeat_key = element.text("repeat-key");
-        let (rules, layouts): (Vec<_>, Vec<_>) = element
-            .children(&["GroupRule", "SimpleLayout", "PairLayout"])
-            .into_iter()
-            .partition(|child| child.name == "GroupRule");
+        let children = element.children(&["GroupRule", "SimpleLayout", "PairLayout"]);
+        let (rules, layouts): (Vec<_>, Vec<_>) = children.into_iter().partition(|child| child.name == "GroupRule");
+
         let mut arrangement = Arrangement::Row { margin: 0.0 };
         for child in layouts {
             arrangement = element.reader.element(child, Arrangement::read)?;
         }
+
         let mut members = Vec::new();
         for number in first..first.saturating_add(count) {
             element.reader.group_column = Some(number);
-            let repeat_key = repeat_key.map(|text| element.reader.expression(text)).transpose()?;
-            let read =
-                rules.iter().map(|rule| element.reader.element(rule, |rule| GroupRule::read(rule, repeat_key.clone())));
-            members.push(read.collect::<Result<_>>()?);
+            members.push(read_rules(element.reader, &rules, repeat_key)?);
         }
         element.reader.group_column = None;
+
         Ok(Self {
             common: Common::read(element)?,
             placement: Placement::default().overridden(element)?,
@@ -71,6 +70,12 @@ impl Group {
     }
 }
 
+/// Reads the rules for the reader's current group column. `repeat_key` is for the rules that have none of their own.
+fn read_rules(reader: &mut Reader<'_>, rules: &[&Element], repeat_key: Option<&Text>) -> Result<Vec<GroupRule>> {
+    let repeat_key = repeat_key.map(|text| reader.expression(text)).transpose()?;
+    rules.iter().map(|rule| reader.element(rule, |rule| GroupRule::read(rule, repeat_key.clone()))).collect()
+}
+
 impl Arrangement {
     fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         let margin = element.fixed("item-margin")?;
@@ -78,7 +83,7 @@ impl Arrangement {
             "SimpleLayout" => Self::Row { margin: margin.unwrap_or(0.0) },
             _ => Self::Pairs {
                 margin: margin.unwrap_or(1.0),
-                max_difference: element.fixed("max-difference")?.filter(|&most| most >= 0.0),
+                max_difference: element.fixed("max-difference")?.filter(|&difference| difference >= 0.0),
             },
         })
     }
@@ -87,9 +92,8 @@ impl Arrangement {
 impl GroupRule {
     fn read(element: &mut Attributes<'_, '_>, repeat_key: Option<Expr>) -> Result<Self> {
         let mut rule = Self { filter: None, repeat_key, symbolizers: Vec::new() };
-        for child in
-            element.children(&["Filter", "RepeatKey", "MarkersSymbolizer", "TextSymbolizer", "ShieldSymbolizer"])
-        {
+        let known = ["Filter", "RepeatKey", "MarkersSymbolizer", "TextSymbolizer", "ShieldSymbolizer"];
+        for child in element.children(&known) {
             element.reader.element(child, |element| {
                 match child.name.as_str() {
                     "Filter" => rule.filter = Some(element.content_expression()?),

@@ -30,10 +30,15 @@ impl Literal for Dashes {
 
     fn parse(text: &str) -> Option<Self> {
         let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !matches!(*word, "" | "none"));
-        let mut lengths: Vec<f64> = words.map(|word| f64::parse(word).filter(|&n| n >= 0.0)).collect::<Option<_>>()?;
+        let parse_length = |word| f64::parse(word).filter(|&length| length >= 0.0);
+        let mut lengths: Vec<f64> = words.map(parse_length).collect::<Option<_>>()?;
+
+        // As in SVG, a list of odd length is repeated, so that every dash has a gap.
         if !lengths.len().is_multiple_of(2) {
             lengths.extend_from_within(..);
         }
+
+        // A dash and gap that are both empty would not advance along the line.
         let lengths: Vec<f64> = lengths.chunks(2).filter(|pair| pair != &[0.0, 0.0]).flatten().copied().collect();
         Some(Self((!lengths.is_empty()).then(|| lengths.into())))
     }
@@ -74,7 +79,7 @@ pub struct Line {
 
 impl Line {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        // Mapnik's fast rasterizer trades looks for speed. Kachel has one, which is exact.
+        // Checked but unused: Mapnik's fast rasterizer trades quality for speed, and Kachel has only an exact one.
         element.get::<Rasterizer>("rasterizer")?;
         Ok(Self {
             common: Common::with_offset(element)?,

@@ -26,6 +26,7 @@ use crate::geometry::{simplify, smooth};
 
 type Read = fn(&mut Attributes<'_, '_>) -> Result<Symbolizer>;
 
+/// Declares the `Symbolizer` enum, and `READERS`: each element's name with the function that reads it.
 macro_rules! symbolizers {
     ($($variant:ident($model:ty) = $element:literal),+ $(,)?) => {
         #[derive(Debug)]
@@ -62,11 +63,11 @@ impl Symbolizer {
     }
 
     pub(super) fn names() -> impl Iterator<Item = &'static str> {
-        READERS.iter().map(|reader| reader.0)
+        READERS.iter().map(|&(name, _)| name)
     }
 
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        match READERS.iter().find(|reader| reader.0 == element.element.name) {
+        match READERS.iter().find(|&&(name, _)| name == element.element.name) {
             Some((_, read)) => read(element),
             None => Err(element.reader.error("this is not a symbolizer", element.element.span)),
         }

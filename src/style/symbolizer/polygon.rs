@@ -20,8 +20,12 @@ pub struct Gamma {
 }
 
 impl Gamma {
-    pub(super) fn read(element: &mut Attributes<'_, '_>, value: &'static str, method: &'static str) -> Result<Self> {
-        Ok(Self { value: element.or(value, 1.0)?, method: element.get(method)? })
+    pub(super) fn read(
+        element: &mut Attributes<'_, '_>,
+        value_name: &'static str,
+        method_name: &'static str,
+    ) -> Result<Self> {
+        Ok(Self { value: element.or(value_name, 1.0)?, method: element.get(method_name)? })
     }
 }
 

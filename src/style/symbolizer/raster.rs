@@ -16,7 +16,7 @@ keywords! {
 }
 
 keywords! {
-    /// How the colour goes on from one stop to the next.
+    /// How values between one stop and the next are coloured.
     pub enum StopMode {
         Linear = "linear", Discrete = "discrete", Exact = "exact", LinearRgba = "linear-rgba",
         LinearBgra = "linear-bgra", Inherit = "inherit",
@@ -39,7 +39,7 @@ pub struct RasterPaint {
 pub struct Colorizer {
     pub default_color: Color,
     pub epsilon: f32,
-    /// By rising value.
+    /// In ascending order of value.
     pub stops: Vec<Stop>,
 }
 
@@ -53,18 +53,7 @@ pub struct Stop {
 
 impl RasterPaint {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let mut colorizer = None;
-        // Older styles have the stops in the symbolizer itself.
-        if element.nodes().iter().any(|node| matches!(node, Node::Element(child) if child.name == "stop")) {
-            colorizer = Some(Colorizer::read(element)?);
-        } else {
-            for child in element.children(&["RasterColorizer"]) {
-                colorizer = Some(element.reader.element(child, |own| {
-                    own.without_effect(&["comp-op"]);
-                    Colorizer::read(own)
-                })?);
-            }
-        }
+        let colorizer = read_colorizer(element)?;
         Ok(Self {
             comp_op: element.get("comp-op")?,
             opacity: element.or("opacity", 1.0)?,
@@ -77,28 +66,58 @@ impl RasterPaint {
     }
 }
 
+fn read_colorizer(symbolizer: &mut Attributes<'_, '_>) -> Result<Option<Colorizer>> {
+    // Older styles have the stops in the symbolizer itself.
+    let has_stops = symbolizer.nodes().iter().any(|node| matches!(node, Node::Element(child) if child.name == "stop"));
+    if has_stops {
+        return Colorizer::read(symbolizer).map(Some);
+    }
+
+    let mut last = None;
+    for child in symbolizer.children(&["RasterColorizer"]) {
+        let colorizer = symbolizer.reader.element(child, |element| {
+            element.without_effect(&["comp-op"]);
+            Colorizer::read(element)
+        })?;
+        last = Some(colorizer);
+    }
+    Ok(last)
+}
+
 impl Colorizer {
     fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let own = |mode: Option<StopMode>| mode.filter(|&mode| mode != StopMode::Inherit);
-        let default_mode = own(element.fixed("default-mode")?).unwrap_or_default();
+        let default_mode = read_mode(element, "default-mode")?.unwrap_or_default();
         let default_color = element.fixed("default-color")?.unwrap_or(Color::CLEAR);
         let epsilon = element.fixed::<f64>("epsilon")?.map_or(f32::EPSILON, |epsilon| epsilon as f32);
+
         let mut stops: Vec<Stop> = Vec::new();
         for child in element.children(&["stop"]) {
-            let stop = element.reader.element(child, |stop| {
-                stop.text("label");
-                let value = stop.required("value")?;
-                Ok(Stop {
-                    value: stop.reader.literal::<f64>("value", value)? as f32,
-                    color: stop.fixed("color")?.unwrap_or(default_color),
-                    mode: own(stop.fixed("mode")?).unwrap_or(default_mode),
-                })
-            })?;
-            if stops.last().is_some_and(|before| before.value >= stop.value) {
+            let stop = element.reader.element(child, |stop| Stop::read(stop, default_color, default_mode))?;
+            if stops.last().is_some_and(|previous| previous.value >= stop.value) {
                 return Err(element.reader.error("the values of stops must rise", child.span));
             }
             stops.push(stop);
         }
+
         Ok(Self { default_color, epsilon, stops })
     }
+}
+
+impl Stop {
+    fn read(element: &mut Attributes<'_, '_>, default_color: Color, default_mode: StopMode) -> Result<Self> {
+        // Accepted but unused: a stop's label is never drawn.
+        element.text("label");
+
+        let value = element.required("value")?;
+        Ok(Self {
+            value: element.reader.literal::<f64>("value", value)? as f32,
+            color: element.fixed("color")?.unwrap_or(default_color),
+            mode: read_mode(element, "mode")?.unwrap_or(default_mode),
+        })
+    }
+}
+
+/// `None` if the attribute is missing or says `inherit`.
+fn read_mode(element: &mut Attributes<'_, '_>, name: &'static str) -> Result<Option<StopMode>> {
+    Ok(element.fixed(name)?.filter(|&mode| mode != StopMode::Inherit))
 }

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::style::expr::Expr;
 use crate::style::property::keywords;
 use crate::style::reader::{Attributes, Reader};
-use crate::style::xml::{Element, Node};
+use crate::style::xml::{Element, Node, Text};
 use crate::style::{Color, FaceList, FaceListId, Literal, Property};
 
 keywords! {
@@ -35,6 +35,7 @@ pub(super) const DEFAULT_SIZE: f64 = 10.0;
 pub struct Features(pub Option<Arc<str>>);
 
 impl Features {
+    /// Each listed feature, or `None` in place of one that is malformed.
     pub fn list(&self) -> impl Iterator<Item = Option<harfrust::Feature>> {
         let words = self.0.as_deref().unwrap_or("").split(',').map(str::trim);
         words.filter(|word| !word.is_empty()).map(|word| word.parse().ok())
@@ -46,7 +47,8 @@ impl Literal for Features {
 
     fn parse(text: &str) -> Option<Self> {
         let features = Self((!text.trim().is_empty()).then(|| text.into()));
-        let valid = !text.starts_with(['[', '@']) && features.list().all(|feature| feature.is_some());
+        let is_expression = text.starts_with(['[', '@']);
+        let valid = !is_expression && features.list().all(|feature| feature.is_some());
         valid.then_some(features)
     }
 }
@@ -55,6 +57,7 @@ impl Literal for Features {
 #[derive(Clone, Debug)]
 pub struct Format {
     pub faces: Option<FaceListId>,
+    /// `None` means the size of the label as a whole.
     pub size: Option<Property<f64>>,
     pub character_spacing: Property<f64>,
     pub line_spacing: Property<f64>,
@@ -86,7 +89,8 @@ impl Default for Format {
 }
 
 impl Format {
-    pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>, opacity: &'static str) -> Result<Self> {
+    /// A copy with the attributes of `element` applied. `opacity_name` is the attribute for the text's opacity.
+    pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>, opacity_name: &'static str) -> Result<Self> {
         let inherited = self.clone();
         Ok(Self {
             faces: read_faces(element)?.or(inherited.faces),
@@ -94,7 +98,7 @@ impl Format {
             character_spacing: element.or("character-spacing", inherited.character_spacing)?,
             line_spacing: element.or("line-spacing", inherited.line_spacing)?,
             fill: element.or("fill", inherited.fill)?,
-            opacity: element.or(opacity, inherited.opacity)?,
+            opacity: element.or(opacity_name, inherited.opacity)?,
             halo_fill: element.or("halo-fill", inherited.halo_fill)?,
             halo_opacity: element.or("halo-opacity", inherited.halo_opacity)?,
             halo_radius: element.or("halo-radius", inherited.halo_radius)?,
@@ -107,29 +111,34 @@ impl Format {
 fn read_faces(element: &mut Attributes<'_, '_>) -> Result<Option<FaceListId>> {
     let face = element.text("face-name");
     let set = element.text("fontset-name");
-    let lists = &mut element.reader.face_lists;
-    let index = match (face, set) {
-        (None, None) => return Ok(None),
-        (Some(face), Some(_)) => {
-            return Err(element.reader.error("give face-name or fontset-name, not both", face.span));
-        }
-        (Some(face), None) => {
-            let same = |list: &FaceList| list.set_name.is_none() && list.faces[0].value == face.value;
-            lists.iter().position(same).unwrap_or_else(|| {
-                lists.push(FaceList { set_name: None, faces: vec![face.clone()] });
-                lists.len() - 1
-            })
-        }
-        (None, Some(set)) => {
-            let reader = &*element.reader;
-            let names = || reader.face_lists.iter().map(|list| list.set_name.as_ref().map(|name| name.value.as_str()));
-            names().position(|name| name == Some(&set.value)).ok_or_else(|| {
-                let error = reader.error(format!("there is no FontSet \"{}\"", set.value), set.span);
-                error.suggest(&set.value, names().flatten())
-            })?
-        }
-    };
-    Ok(Some(FaceListId(index)))
+
+    match (face, set) {
+        (None, None) => Ok(None),
+        (Some(face), None) => Ok(Some(single_face_list(&mut element.reader.face_lists, face))),
+        (None, Some(set)) => find_font_set(element.reader, set).map(Some),
+        (Some(face), Some(_)) => Err(element.reader.error("give face-name or fontset-name, not both", face.span)),
+    }
+}
+
+/// The list that holds only `face`, which is added on first use.
+fn single_face_list(lists: &mut Vec<FaceList>, face: &Text) -> FaceListId {
+    let existing = lists.iter().position(|list| list.set_name.is_none() && list.faces[0].value == face.value);
+    if let Some(index) = existing {
+        return FaceListId(index);
+    }
+
+    lists.push(FaceList { set_name: None, faces: vec![face.clone()] });
+    FaceListId(lists.len() - 1)
+}
+
+fn find_font_set(reader: &Reader<'_>, wanted: &Text) -> Result<FaceListId> {
+    let names = || reader.face_lists.iter().map(|list| list.set_name.as_ref().map(|name| name.value.as_str()));
+    if let Some(index) = names().position(|name| name == Some(&wanted.value)) {
+        return Ok(FaceListId(index));
+    }
+
+    let error = reader.error(format!("there is no FontSet \"{}\"", wanted.value), wanted.span);
+    Err(error.suggest(&wanted.value, names().flatten()))
 }
 
 /// How a block of text is wrapped, aligned and displaced.
@@ -150,6 +159,7 @@ pub struct LayoutOptions {
 }
 
 impl LayoutOptions {
+    /// A copy with the attributes of `element` applied.
     pub(super) fn overridden(&self, element: &mut Attributes<'_, '_>) -> Result<Self> {
         let inherited = self.clone();
         element.without_effect(&["text-ratio"]);
@@ -177,15 +187,15 @@ pub struct Layout {
     pub runs: Vec<(Expr, FaceListId, Format)>,
 }
 
-/// The blocks in `holder`: first its own, then the nested ones.
+/// Reads the text in `element`. Its own block comes first, then one for each nested `Layout`.
 pub(super) fn read(
     reader: &mut Reader<'_>,
-    holder: &Element,
+    element: &Element,
     options: &LayoutOptions,
     format: &Format,
 ) -> Result<Vec<Layout>> {
     let mut layouts = vec![Layout { options: options.clone(), runs: Vec::with_capacity(1) }];
-    collect_runs(reader, holder, format, 0, &mut layouts)?;
+    collect_runs(reader, element, format, 0, &mut layouts)?;
     Ok(layouts)
 }
 
@@ -208,19 +218,20 @@ fn collect_runs(
             }
             Node::Element(child) if child.name == "Format" => {
                 let format = reader.element(child, |child| {
-                    child.nodes();
+                    child.mark_children_read();
                     format.overridden(child, "opacity")
                 })?;
                 collect_runs(reader, child, &format, layout_index, layouts)?;
             }
             Node::Element(child) if child.name == "Layout" => {
                 let options = reader.element(child, |child| {
-                    child.nodes();
+                    child.mark_children_read();
                     layouts[layout_index].options.overridden(child)
                 })?;
                 layouts.push(Layout { options, runs: Vec::new() });
                 collect_runs(reader, child, format, layouts.len() - 1, layouts)?;
             }
+            // The symbolizer reads its placements itself.
             Node::Element(child) if child.name == "Placement" && parent.name.ends_with("Symbolizer") => {}
             Node::Element(_) => reader.stray(node, parent, &["Format", "Layout", "Placement"]),
         }

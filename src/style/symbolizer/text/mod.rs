@@ -1,4 +1,4 @@
-//! `TextSymbolizer` and `ShieldSymbolizer`: a label, and the choices of how to set it that are tried in turn.
+//! `TextSymbolizer` and `ShieldSymbolizer`: a label, and its alternative layouts, which are tried in turn.
 
 mod content;
 mod placement;
@@ -9,7 +9,7 @@ pub use content::{
 pub use placement::{Compass, LabelPlacement, Placement, Positions, Upright};
 
 use super::Common;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::style::property::keywords;
 use crate::style::reader::Attributes;
 use crate::style::xml::{Element, Node};
@@ -36,7 +36,7 @@ pub struct Label {
     pub shield: Option<Shield>,
 }
 
-/// One way to set a label.
+/// One alternative for laying out and placing a label.
 #[derive(Debug)]
 pub struct Choice {
     pub placement: Placement,
@@ -63,7 +63,8 @@ struct Inherited<'e> {
     placement: Placement,
     options: LayoutOptions,
     format: Format,
-    text_holder: &'e Element,
+    /// The element whose children are the label's text.
+    text_element: &'e Element,
 }
 
 impl Label {
@@ -73,28 +74,11 @@ impl Label {
         // On a shield, plain `opacity` is the image's.
         let opacity_name = if is_shield { "text-opacity" } else { "opacity" };
 
-        let mut inherited = Inherited {
-            placement: Placement::default(),
-            options: LayoutOptions::default(),
-            format: Format::default(),
-            text_holder: element.element,
-        };
-        let mut choices = vec![inherited.choice(element, opacity_name)?];
-        for child in element.element.elements().filter(|child| child.name == "Placement") {
-            if kind != PlacementType::List {
-                let warning = crate::error::Error::new("<Placement> is ignored without placement-type=\"list\"");
-                element.reader.warn(warning, child.span);
-                continue;
-            }
-            if child.children.iter().any(|node| !matches!(node, Node::Element(inner) if inner.name == "Placement")) {
-                inherited.text_holder = child;
-            }
-            choices.push(element.reader.element(child, |child| inherited.choice(child, opacity_name))?);
-        }
-        choices.shrink_to_fit();
+        let choices = read_choices(element, kind, opacity_name)?;
         if kind != PlacementType::Simple {
             element.without_effect(&["placements"]);
         }
+
         Ok(Self {
             common: Common { extend: element.get("extend")?, ..Common::with_offset(element)? },
             choices,
@@ -107,17 +91,55 @@ impl Label {
     }
 }
 
+/// Reads the symbolizer's own settings, then each `Placement` child.
+fn read_choices(
+    element: &mut Attributes<'_, '_>,
+    kind: PlacementType,
+    opacity_name: &'static str,
+) -> Result<Vec<Choice>> {
+    let mut inherited = Inherited {
+        placement: Placement::default(),
+        options: LayoutOptions::default(),
+        format: Format::default(),
+        text_element: element.element,
+    };
+    let mut choices = vec![inherited.read_choice(element, opacity_name)?];
+
+    for child in element.element.elements().filter(|child| child.name == "Placement") {
+        if kind != PlacementType::List {
+            let warning = Error::new("<Placement> is ignored without placement-type=\"list\"");
+            element.reader.warn(warning, child.span);
+            continue;
+        }
+
+        if has_own_text(child) {
+            inherited.text_element = child;
+        }
+        choices.push(element.reader.element(child, |child| inherited.read_choice(child, opacity_name))?);
+    }
+
+    choices.shrink_to_fit();
+    Ok(choices)
+}
+
+fn has_own_text(placement: &Element) -> bool {
+    placement.children.iter().any(|node| !matches!(node, Node::Element(child) if child.name == "Placement"))
+}
+
 impl Inherited<'_> {
-    fn choice(&mut self, element: &mut Attributes<'_, '_>, opacity_name: &'static str) -> Result<Choice> {
+    /// Applies the attributes of `element`, which later placements then inherit.
+    fn read_choice(&mut self, element: &mut Attributes<'_, '_>, opacity_name: &'static str) -> Result<Choice> {
         self.placement = self.placement.overridden(element)?;
         self.options = self.options.overridden(element)?;
         self.format = self.format.overridden(element, opacity_name)?;
-        element.nodes();
+        element.mark_children_read();
+
+        // The size is kept apart from the runs, so that a smaller one from `placements` can replace it.
         let format = Format { size: None, ..self.format.clone() };
         Ok(Choice {
             placement: self.placement.clone(),
             size: self.format.size.clone().unwrap_or(content::DEFAULT_SIZE.into()),
-            layouts: content::read(element.reader, self.text_holder, &self.options, &format)?,
+            layouts: content::read(element.reader, self.text_element, &self.options, &format)?,
         })
     }
 }

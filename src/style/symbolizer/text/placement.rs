@@ -42,12 +42,18 @@ impl Literal for Positions {
 
     fn parse(text: &str) -> Option<Self> {
         let mut words = text.split(',').filter(|word| !word.trim().is_empty()).peekable();
-        let directions = std::iter::from_fn(|| Compass::parse(words.next_if(|word| Compass::parse(word).is_some())?));
-        let mut directions: Vec<Compass> = directions.collect();
+
+        let mut directions = Vec::new();
+        while let Some(direction) = words.peek().and_then(|word| Compass::parse(word)) {
+            directions.push(direction);
+            words.next();
+        }
         if directions.is_empty() {
             directions.push(Compass::Exact);
         }
-        Some(Self { directions: directions.into(), sizes: words.map(f64::parse).collect::<Option<_>>()? })
+
+        let sizes = words.map(f64::parse).collect::<Option<_>>()?;
+        Some(Self { directions: directions.into(), sizes })
     }
 }
 
@@ -94,24 +100,25 @@ impl Default for Placement {
 }
 
 impl Placement {
+    /// A copy with the attributes of `element` applied.
     pub(in crate::style) fn overridden(&self, element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let old = self.clone();
+        let inherited = self.clone();
         Ok(Self {
-            kind: element.or("placement", old.kind)?,
-            spacing: element.or("spacing", old.spacing)?,
-            tolerance: element.or("label-position-tolerance", old.tolerance)?,
-            margin: element.or("margin", old.margin)?,
-            repeat_distance: element.or("repeat-distance", old.repeat_distance)?,
-            minimum_distance: element.or("minimum-distance", old.minimum_distance)?,
-            minimum_padding: element.or("minimum-padding", old.minimum_padding)?,
-            minimum_path_length: element.or("minimum-path-length", old.minimum_path_length)?,
-            max_angle: element.or("max-char-angle-delta", old.max_angle)?,
-            avoid_edges: element.or("avoid-edges", old.avoid_edges)?,
-            allow_overlap: element.or("allow-overlap", old.allow_overlap)?,
-            largest_only: element.or("largest-bbox-only", old.largest_only)?,
-            upright: element.or("upright", old.upright)?,
-            cell_width: element.or("grid-cell-width", old.cell_width)?,
-            cell_height: element.or("grid-cell-height", old.cell_height)?,
+            kind: element.or("placement", inherited.kind)?,
+            spacing: element.or("spacing", inherited.spacing)?,
+            tolerance: element.or("label-position-tolerance", inherited.tolerance)?,
+            margin: element.or("margin", inherited.margin)?,
+            repeat_distance: element.or("repeat-distance", inherited.repeat_distance)?,
+            minimum_distance: element.or("minimum-distance", inherited.minimum_distance)?,
+            minimum_padding: element.or("minimum-padding", inherited.minimum_padding)?,
+            minimum_path_length: element.or("minimum-path-length", inherited.minimum_path_length)?,
+            max_angle: element.or("max-char-angle-delta", inherited.max_angle)?,
+            avoid_edges: element.or("avoid-edges", inherited.avoid_edges)?,
+            allow_overlap: element.or("allow-overlap", inherited.allow_overlap)?,
+            largest_only: element.or("largest-bbox-only", inherited.largest_only)?,
+            upright: element.or("upright", inherited.upright)?,
+            cell_width: element.or("grid-cell-width", inherited.cell_width)?,
+            cell_height: element.or("grid-cell-height", inherited.cell_height)?,
         })
     }
 }
