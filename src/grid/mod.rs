@@ -15,7 +15,7 @@ use crate::geometry::{Point, Rect};
 
 /// The deepest level of the built-in grids. Its columns still fit 32 bits.
 pub const MAX_ZOOM: u8 = 30;
-/// In pixels a side.
+/// The width and height of a tile, in pixels.
 pub const DEFAULT_TILE_SIZE: u32 = 256;
 pub const TILE_SIZES: RangeInclusive<u32> = 16..=2048;
 
@@ -23,6 +23,9 @@ pub const TILE_SIZES: RangeInclusive<u32> = 16..=2048;
 const EDGE_TOLERANCE: f64 = 1e-7;
 /// In tiles: an extent that exceeds a whole number of tiles by less than this gets no further tile.
 const SIZE_TOLERANCE: f64 = 1e-6;
+/// An area counts as a tile if their edges agree to within a pixel divided by this.
+const MATCH_PRECISION: f64 = 20.0;
+const MAX_TILES_PER_SIDE: u32 = 1 << 31;
 
 /// The corner of a grid's extent at which its tiles start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize)]
@@ -43,6 +46,7 @@ pub struct Grid {
     pub extent: Rect,
     pub tile_size: u32,
     origin: Origin,
+    /// Map units per pixel at each level, from the coarsest.
     resolutions: Vec<f64>,
 }
 
@@ -51,7 +55,7 @@ impl Grid {
         Self::web_mercator_with_tile_size(DEFAULT_TILE_SIZE)
     }
 
-    /// The same tiles, each with this many pixels a side.
+    /// The tiles of [`Self::web_mercator`], each `tile_size` pixels wide and high.
     pub fn web_mercator_with_tile_size(tile_size: u32) -> Self {
         let extent = Rect::new(-HALF_WORLD, -HALF_WORLD, HALF_WORLD, HALF_WORLD);
         Self::quadtree("webmercator", Crs::web_mercator(), extent, tile_size)
@@ -62,6 +66,7 @@ impl Grid {
         Self::quadtree("geodetic", Crs::wgs84(), GLOBE, DEFAULT_TILE_SIZE)
     }
 
+    /// A grid that is one tile high at level 0, and doubles at each level.
     fn quadtree(name: &str, crs: Crs, extent: Rect, tile_size: u32) -> Self {
         let coarsest = extent.height() / f64::from(tile_size);
         let resolutions = (0..=MAX_ZOOM).map(|zoom| coarsest / f64::from(1 << zoom)).collect();
@@ -82,19 +87,21 @@ impl Grid {
         if !TILE_SIZES.contains(&tile_size) {
             bail!("the tile size must be from 16 to 2048 pixels");
         }
+
         let Some(&finest) = resolutions.last().filter(|_| resolutions.len() <= usize::from(MAX_ZOOM) + 1) else {
             bail!("a grid has from 1 to {} resolutions", MAX_ZOOM + 1);
         };
         if !(resolutions.is_sorted_by(|a, b| a > b) && finest > 0.0 && resolutions[0].is_finite()) {
             bail!("the resolutions must be positive, and each smaller than the one before");
         }
-        if extent.width().max(extent.height()) / finest / f64::from(tile_size) > f64::from(1_u32 << 31) {
+        if extent.width().max(extent.height()) / finest / f64::from(tile_size) > f64::from(MAX_TILES_PER_SIDE) {
             bail!("the last resolution gives more than 2^31 tiles a side");
         }
+
         Ok(Self { name: name.to_owned(), crs, extent, tile_size, origin, resolutions })
     }
 
-    /// Text that differs whenever the tiles lie differently. Stored tiles are found by it, so it must stay as it is.
+    /// Describes the grid's geometry. It is part of the keys of stored tiles, so its format must not change.
     pub fn identity(&self) -> String {
         let crs = self.crs.epsg().map_or(self.crs.definition().to_owned(), |code| code.to_string());
         format!(
@@ -116,28 +123,28 @@ impl Grid {
     }
 
     /// The side of a tile in map units.
-    fn span(&self, zoom: u8) -> f64 {
+    fn tile_span(&self, zoom: u8) -> f64 {
         self.resolution(zoom) * f64::from(self.tile_size)
     }
 
     /// The number of columns and rows at a level.
     pub fn size(&self, zoom: u8) -> (u32, u32) {
-        let count = |length: f64| ((length / self.span(zoom) - SIZE_TOLERANCE).ceil() as u32).max(1);
+        let count = |length: f64| ((length / self.tile_span(zoom) - SIZE_TOLERANCE).ceil() as u32).max(1);
         (count(self.extent.width()), count(self.extent.height()))
     }
 
-    /// The outer corner of the level's first tile.
+    /// The top left corner of the level's first tile. With a bottom origin, it may lie above the extent.
     pub fn top_left(&self, zoom: u8) -> Point {
         let top = match self.origin {
             Origin::TopLeft => self.extent.max.y,
-            Origin::BottomLeft => self.extent.min.y + f64::from(self.size(zoom).1) * self.span(zoom),
+            Origin::BottomLeft => self.extent.min.y + f64::from(self.size(zoom).1) * self.tile_span(zoom),
         };
         Point::new(self.extent.min.x, top)
     }
 
     /// Whether the tiles of every level end exactly at the bottom of the extent, as TMS and WMS-C need.
     pub fn starts_at_bottom(&self) -> bool {
-        let bottom = |zoom: u8| self.top_left(zoom).y - f64::from(self.size(zoom).1) * self.span(zoom);
+        let bottom = |zoom: u8| self.top_left(zoom).y - f64::from(self.size(zoom).1) * self.tile_span(zoom);
         (0..=self.max_zoom()).all(|zoom| (bottom(zoom) - self.extent.min.y).abs() < self.resolution(zoom) / 2.0)
     }
 
@@ -153,7 +160,7 @@ impl Grid {
     pub fn metatile_extent(&self, metatile: Metatile) -> Rect {
         let Metatile { first, columns, rows } = metatile;
         let corner = self.top_left(first.z);
-        let span = self.span(first.z);
+        let span = self.tile_span(first.z);
         let x = |column: u32| corner.x + f64::from(column) * span;
         let y = |row: u32| corner.y - f64::from(row) * span;
         Rect::new(x(first.x), y(first.y + rows), x(first.x + columns), y(first.y))
@@ -173,27 +180,35 @@ impl Grid {
         }
 
         let corner = self.top_left(zoom);
-        let span = self.span(zoom);
+        let span = self.tile_span(zoom);
         let (columns, rows) = self.size(zoom);
         let range = |from: f64, to: f64, count: u32| {
             let first = ((from / span + EDGE_TOLERANCE).floor() as u32).min(count - 1);
             first..((to / span - EDGE_TOLERANCE).ceil() as u32).clamp(first + 1, count)
         };
-        (
-            range(area.min.x - corner.x, area.max.x - corner.x, columns),
-            range(corner.y - area.max.y, corner.y - area.min.y, rows),
-        )
+
+        let column_range = range(area.min.x - corner.x, area.max.x - corner.x, columns);
+        let row_range = range(corner.y - area.max.y, corner.y - area.min.y, rows);
+        (column_range, row_range)
     }
 
     /// The tile whose edges are those of `area`, to within a twentieth of a pixel.
     pub fn tile_at(&self, area: Rect) -> Option<TileId> {
-        (0..=self.max_zoom()).find_map(|z| {
-            let (columns, rows) = self.overlapping(z, Rect::around(&[area.centre()]));
+        let centre = Rect::around(&[area.centre()]);
+        for z in 0..=self.max_zoom() {
+            let (columns, rows) = self.overlapping(z, centre);
+            if columns.is_empty() {
+                continue;
+            }
+
             let tile = TileId { z, x: columns.start, y: rows.start };
-            let edges = self.tile_extent(tile).to_array().into_iter().zip(area.to_array());
-            let fits = edges.into_iter().all(|(ours, theirs)| (ours - theirs).abs() < self.resolution(z) / 20.0);
-            (fits && !columns.is_empty()).then_some(tile)
-        })
+            let tolerance = self.resolution(z) / MATCH_PRECISION;
+            let mut edges = self.tile_extent(tile).to_array().into_iter().zip(area.to_array());
+            if edges.all(|(tile_edge, area_edge)| (tile_edge - area_edge).abs() < tolerance) {
+                return Some(tile);
+            }
+        }
+        None
     }
 }
 

@@ -8,29 +8,34 @@ use crate::error::{Error, Result};
 use crate::file::text_file;
 use crate::geometry::{Geometry, Rect};
 
+/// In bytes.
 const MAX_LIST_SIZE: u64 = 4 << 30;
 
 pub enum Selection {
-    /// West, south, east and north in degrees; west is above east across the antimeridian.
+    /// Levels, and a box in degrees. West is greater than east if the box crosses the antimeridian.
     Bounds(RangeInclusive<u8>, Rect),
-    /// In degrees.
+    /// Levels, and a shape in degrees.
     Area(RangeInclusive<u8>, Geometry),
     Tiles(Vec<TileId>),
 }
 
 impl Selection {
-    /// From a file of `z/x/y`, one a line.
+    /// Reads a file with one `z/x/y` on each line. Empty lines and `#` comments are skipped.
     pub fn list(path: &Path, grid: &Grid) -> Result<Self> {
         let text = text_file::read(path, MAX_LIST_SIZE)?;
         let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-        let tiles = lines.map(|line| {
-            let start = line.as_ptr() as usize - text.as_ptr() as usize;
-            let fail = |message: String| Error::new(message).at(path, &text, start..start + line.len());
-            let tile = TileId::parse(line).ok_or_else(|| fail("expected a tile, as z/x/y".to_owned()))?;
-            grid.contains(tile)
-                .then_some(tile)
-                .ok_or_else(|| fail(format!("the grid \"{}\" has no such tile", grid.name)))
-        });
-        tiles.collect::<Result<_>>().map(Self::Tiles)
+
+        let mut tiles = Vec::new();
+        for line in lines {
+            let offset = line.as_ptr() as usize - text.as_ptr() as usize;
+            let error = |message: &str| Error::new(message).at(path, &text, offset..offset + line.len());
+
+            let tile = TileId::parse(line).ok_or_else(|| error("expected a tile, as z/x/y"))?;
+            if !grid.contains(tile) {
+                return Err(error(&format!("the grid \"{}\" has no such tile", grid.name)));
+            }
+            tiles.push(tile);
+        }
+        Ok(Self::Tiles(tiles))
     }
 }

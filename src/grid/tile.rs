@@ -32,6 +32,7 @@ impl fmt::Display for TileId {
 /// A block of tiles that is drawn as one image, so that labels can cross the edges between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Metatile {
+    /// The top left tile.
     pub first: TileId,
     pub columns: u32,
     pub rows: u32,
@@ -42,7 +43,7 @@ impl Metatile {
         (self.columns * self.rows) as usize
     }
 
-    /// The tiles are numbered row by row.
+    /// The tile at `index`, counting row by row.
     pub fn tile(self, index: usize) -> TileId {
         let index = index as u32;
         TileId { z: self.first.z, x: self.first.x + index % self.columns, y: self.first.y + index / self.columns }
@@ -52,6 +53,7 @@ impl Metatile {
         (0..self.len()).map(move |index| self.tile(index))
     }
 
+    /// The inverse of [`Self::tile`]. The metatile must contain `tile`.
     pub fn index_of(self, tile: TileId) -> usize {
         ((tile.y - self.first.y) * self.columns + tile.x - self.first.x) as usize
     }
