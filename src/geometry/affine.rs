@@ -2,7 +2,10 @@
 
 use super::{Point, Rect};
 
-/// Where the two unit vectors and the origin go.
+/// A matrix this close to the identity neither scales nor rotates visibly.
+const IDENTITY_TOLERANCE: f64 = 1e-9;
+
+/// An affine transform, stored as what it maps the two unit vectors and the origin to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Affine {
     pub x: Point,
@@ -33,8 +36,9 @@ impl Affine {
 
     /// Maps `extent`, whose y axis points up, onto an image, whose y axis points down.
     pub fn to_pixels(extent: Rect, width: f64, height: f64) -> Self {
-        let (x, y) = (width / extent.width(), height / extent.height());
-        Self::new([x, 0.0, 0.0, -y, -extent.min.x * x, extent.max.y * y])
+        let scale_x = width / extent.width();
+        let scale_y = height / extent.height();
+        Self::new([scale_x, 0.0, 0.0, -scale_y, -extent.min.x * scale_x, extent.max.y * scale_y])
     }
 
     pub fn to_array(self) -> [f64; 6] {
@@ -46,12 +50,13 @@ impl Affine {
         self.apply_vector(point) + self.origin
     }
 
+    /// Applies the transform without its translation.
     #[inline]
     pub fn apply_vector(&self, vector: Point) -> Point {
         self.x * vector.x + self.y * vector.y
     }
 
-    /// The upright box around the transformed `rect`.
+    /// The bounding box around the transformed `rect`.
     pub fn apply_rect(&self, rect: Rect) -> Rect {
         Rect::around(&rect.corners().map(|corner| self.apply(corner)))
     }
@@ -61,14 +66,18 @@ impl Affine {
         Self { x: next.apply_vector(self.x), y: next.apply_vector(self.y), origin: next.apply(self.origin) }
     }
 
+    /// This transform, followed by a translation.
     pub fn moved(self, by: Point) -> Self {
         Self { origin: self.origin + by, ..self }
     }
 
+    /// `None` if the transform is singular.
     pub fn inverse(self) -> Option<Self> {
-        let factor = 1.0 / self.x.cross(self.y);
-        let (x, y) = (Point::new(self.y.y, -self.x.y) * factor, Point::new(-self.y.x, self.x.x) * factor);
+        let inverse_determinant = 1.0 / self.x.cross(self.y);
+        let x = Point::new(self.y.y, -self.x.y) * inverse_determinant;
+        let y = Point::new(-self.y.x, self.x.x) * inverse_determinant;
         let origin = -(x * self.origin.x + y * self.origin.y);
+
         (x.is_finite() && y.is_finite() && origin.is_finite()).then_some(Self { x, y, origin })
     }
 
@@ -78,6 +87,6 @@ impl Affine {
     }
 
     pub fn is_translation(&self) -> bool {
-        (self.x - Self::IDENTITY.x).length() + (self.y - Self::IDENTITY.y).length() < 1e-9
+        (self.x - Self::IDENTITY.x).length() + (self.y - Self::IDENTITY.y).length() < IDENTITY_TOLERANCE
     }
 }

@@ -17,22 +17,28 @@ pub fn clip(parts: Parts<'_>, window: &Rect, out: &mut Geometry) {
 
 /// Appends the stretches of a line that lie inside `window`, each as a line of its own.
 pub fn line(points: &[Point], window: &Rect, out: &mut Geometry) {
-    let mut open = false;
+    // Whether the previous segment ended inside the window, so that its line continues.
+    let mut continues = false;
     for pair in points.windows(2) {
-        let Some((from, to)) = segment(pair[0], pair[1], window) else { continue };
-        if !open {
-            out.push(if from > 0.0 { pair[0].lerp(pair[1], from) } else { pair[0] });
+        let (start, end) = (pair[0], pair[1]);
+        let Some((enter, leave)) = segment(start, end, window) else { continue };
+
+        if !continues {
+            out.push(if enter > 0.0 { start.lerp(end, enter) } else { start });
         }
-        open = to >= 1.0;
-        out.push(if open { pair[1] } else { pair[0].lerp(pair[1], to) });
-        if !open {
+
+        continues = leave >= 1.0;
+        if continues {
+            out.push(end);
+        } else {
+            out.push(start.lerp(end, leave));
             out.finish(Role::Line);
         }
     }
     out.finish(Role::Line);
 }
 
-/// The shares of the way from `start` to `end` at which the segment enters and leaves `window`.
+/// Where the segment enters and leaves `window`, from 0 at `start` to 1 at `end` (Liang-Barsky).
 #[inline]
 pub fn segment(start: Point, end: Point, window: &Rect) -> Option<(f64, f64)> {
     if window.contains(start) && window.contains(end) {
@@ -41,55 +47,63 @@ pub fn segment(start: Point, end: Point, window: &Rect) -> Option<(f64, f64)> {
     if !window.intersects(&Rect::around(&[start, end])) {
         return None;
     }
-    let (mut from, mut to) = (0.0_f64, 1.0_f64);
-    let step = end - start;
-    for (origin, step, low, high) in
-        [(start.x, step.x, window.min.x, window.max.x), (start.y, step.y, window.min.y, window.max.y)]
-    {
+
+    let (mut enter, mut leave) = (0.0_f64, 1.0_f64);
+    let delta = end - start;
+    let axes = [(start.x, delta.x, window.min.x, window.max.x), (start.y, delta.y, window.min.y, window.max.y)];
+    for (origin, step, low, high) in axes {
         if step != 0.0 {
-            let (first, second) = ((low - origin) / step, (high - origin) / step);
-            from = from.max(first.min(second));
-            to = to.min(first.max(second));
+            let (at_low, at_high) = ((low - origin) / step, (high - origin) / step);
+            enter = enter.max(at_low.min(at_high));
+            leave = leave.min(at_low.max(at_high));
         }
     }
-    (from <= to).then_some((from, to))
+    (enter <= leave).then_some((enter, leave))
 }
 
-/// The closed ring `points`, cut at each side of `window` in turn.
+/// The closed ring `points`, cut at each side of `window` in turn (Sutherland-Hodgman).
 fn ring(points: &[Point], window: &Rect) -> Vec<Point> {
     let bounds = Rect::around(points);
     if !bounds.intersects(window) {
         return Vec::new();
     }
+
     let mut kept = points.to_vec();
     let (min, max) = (window.min, window.max);
     if bounds.min.x < min.x {
-        kept = cut(&kept, |point| point.x - min.x, |point| Point::new(min.x, point.y));
+        kept = clip_to_edge(&kept, |point| point.x - min.x, |point| Point::new(min.x, point.y));
     }
     if bounds.max.x > max.x {
-        kept = cut(&kept, |point| max.x - point.x, |point| Point::new(max.x, point.y));
+        kept = clip_to_edge(&kept, |point| max.x - point.x, |point| Point::new(max.x, point.y));
     }
     if bounds.min.y < min.y {
-        kept = cut(&kept, |point| point.y - min.y, |point| Point::new(point.x, min.y));
+        kept = clip_to_edge(&kept, |point| point.y - min.y, |point| Point::new(point.x, min.y));
     }
     if bounds.max.y > max.y {
-        kept = cut(&kept, |point| max.y - point.y, |point| Point::new(point.x, max.y));
+        kept = clip_to_edge(&kept, |point| max.y - point.y, |point| Point::new(point.x, max.y));
     }
     kept
 }
 
-/// Keeps the side where `depth` is not negative. `snap` puts a crossing exactly on the border.
-fn cut(ring: &[Point], depth: impl Fn(Point) -> f64, snap: impl Fn(Point) -> Point) -> Vec<Point> {
+/// Clips a ring to one edge of the window.
+///
+/// `depth` is a point's distance from the edge, negative outside. `snap` puts a crossing exactly on the edge.
+fn clip_to_edge(ring: &[Point], depth: impl Fn(Point) -> f64, snap: impl Fn(Point) -> Point) -> Vec<Point> {
     let mut kept = Vec::with_capacity(ring.len() + 4);
     for pair in ring.windows(2) {
-        let (here, next) = (depth(pair[0]), depth(pair[1]));
-        if here >= 0.0 {
-            kept.push(pair[0]);
+        let (start, end) = (pair[0], pair[1]);
+        let (start_depth, end_depth) = (depth(start), depth(end));
+        if start_depth >= 0.0 {
+            kept.push(start);
         }
-        if here * next < 0.0 {
-            kept.push(snap(pair[0].lerp(pair[1], here / (here - next))));
+
+        let crosses_edge = start_depth * end_depth < 0.0;
+        if crosses_edge {
+            kept.push(snap(start.lerp(end, start_depth / (start_depth - end_depth))));
         }
     }
+
+    // Close the ring again.
     kept.extend(kept.first().copied());
     kept
 }

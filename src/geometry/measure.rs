@@ -7,17 +7,18 @@ use super::Point;
 pub struct Measured {
     points: Vec<Point>,
     distances: Vec<f64>,
-    /// Of each segment.
+    /// The length of each segment.
     lengths: Vec<f64>,
 }
 
 /// A place on a [`Measured`] line.
 #[derive(Clone, Copy, Debug)]
 pub struct Station {
+    /// The distance from the start of the line.
     pub distance: f64,
     pub point: Point,
     segment: usize,
-    /// From the start of the segment.
+    /// The distance from the start of the segment.
     along: f64,
 }
 
@@ -26,12 +27,16 @@ impl Measured {
         let mut points = line.to_vec();
         points.dedup();
         let lengths: Vec<f64> = points.windows(2).map(|pair| (pair[1] - pair[0]).length()).collect();
+
+        let mut distances = Vec::with_capacity(lengths.len() + 1);
         let mut total = 0.0;
-        let steps = lengths.iter().map(|length| {
+        distances.push(total);
+        for length in &lengths {
             total += length;
-            total
-        });
-        Self { distances: std::iter::once(0.0).chain(steps).collect(), lengths, points }
+            distances.push(total);
+        }
+
+        Self { points, distances, lengths }
     }
 
     pub fn points(&self) -> &[Point] {
@@ -56,24 +61,27 @@ impl Measured {
         Some(self.station(distance, segment, distance - self.distances[segment]))
     }
 
-    /// The place `reach` further along than `from`, or back if that is negative.
+    /// The place `offset` further along than `from`, or back if that is negative.
     ///
     /// Unlike [`Self::at`] it counts segment by segment, and so rounds as Mapnik does. That decides whether a label
     /// that just fills its room fits.
-    pub fn walk(&self, from: Station, reach: f64) -> Option<Station> {
-        let (mut segment, mut along) = (from.segment, from.along + reach);
+    pub fn walk(&self, from: Station, offset: f64) -> Option<Station> {
+        let mut segment = from.segment;
+        let mut along = from.along + offset;
+
         while along < 0.0 {
             segment = segment.checked_sub(1)?;
             along += self.lengths[segment];
         }
-        while reach >= 0.0 && along >= *self.lengths.get(segment)? {
+        while offset >= 0.0 && along >= *self.lengths.get(segment)? {
             along -= self.lengths[segment];
             segment += 1;
         }
-        along.is_finite().then(|| self.station(from.distance + reach, segment, along))
+
+        along.is_finite().then(|| self.station(from.distance + offset, segment, along))
     }
 
-    /// The same from the start of the line.
+    /// Like [`Self::walk`], from the start of the line.
     pub fn walk_to(&self, distance: f64) -> Option<Station> {
         self.walk(self.at(0.0)?, distance)
     }
@@ -88,37 +96,42 @@ impl Measured {
         self.points[station.segment + 1] - self.points[station.segment]
     }
 
-    /// The direction from `station` to the place `reach` further along, or back if that is negative.
-    pub fn chord(&self, station: Station, reach: f64) -> Point {
-        let target = station.distance + reach;
+    /// The direction from `station` to the place `offset` further along, or back if that is negative.
+    pub fn chord(&self, station: Station, offset: f64) -> Point {
+        let target = station.distance + offset;
         let on_segment = (self.distances[station.segment]..=self.distances[station.segment + 1]).contains(&target);
-        match if on_segment { None } else { self.at(target) } {
-            Some(end) => end.point - station.point,
-            None if reach >= 0.0 => self.direction(station),
-            None => -self.direction(station),
+        if !on_segment && let Some(end) = self.at(target) {
+            return end.point - station.point;
         }
+
+        if offset >= 0.0 { self.direction(station) } else { -self.direction(station) }
     }
 
-    /// The first place that is `reach` from `station` as the crow flies: forwards, or back if that is negative.
-    pub fn leap(&self, station: Station, reach: f64) -> Option<Station> {
+    /// The first place at a straight-line distance of `offset` from `station`: forwards, or back if that is negative.
+    pub fn leap(&self, station: Station, offset: f64) -> Option<Station> {
         let mut segment = station.segment;
-        let target = station.distance + reach;
+        let target = station.distance + offset;
         if (self.distances[segment]..self.distances[segment + 1]).contains(&target) {
             return self.at(target);
         }
+
+        // Find the first segment that leaves the circle of radius `offset` around the station.
+        let forwards = offset > 0.0;
         let (near, far) = loop {
-            segment = if reach > 0.0 { segment + 1 } else { segment.checked_sub(1)? };
+            segment = if forwards { segment + 1 } else { segment.checked_sub(1)? };
             let (start, end) = (self.points[segment], *self.points.get(segment + 1)?);
-            let (near, far) = if reach > 0.0 { (start, end) } else { (end, start) };
-            if (far - station.point).length() >= reach.abs() {
+            let (near, far) = if forwards { (start, end) } else { (end, start) };
+            if (far - station.point).length() >= offset.abs() {
                 break (near, far);
             }
         };
-        // Where the segment leaves the circle of radius `reach`.
+
+        // Intersect that segment with the circle.
         let direction = (far - near) * (1.0 / (far - near).length());
         let to_centre = station.point - near;
-        let half_chord = (reach * reach - direction.cross(to_centre).powi(2)).max(0.0).sqrt();
+        let half_chord = (offset * offset - direction.cross(to_centre).powi(2)).max(0.0).sqrt();
         let point = near + direction * (direction.dot(to_centre) + half_chord);
+
         let along = (point - self.points[segment]).length();
         Some(Station { distance: self.distances[segment] + along, point, segment, along })
     }

@@ -31,6 +31,7 @@ impl Point {
         self.x * other.y - self.y * other.x
     }
 
+    /// Reads x and y as two little-endian doubles.
     pub fn from_le_bytes(pair: &[u8; 16]) -> Self {
         let [x, y]: [[u8; 8]; 2] = bytemuck::cast(*pair);
         Self::new(f64::from_le_bytes(x), f64::from_le_bytes(y))
@@ -45,12 +46,12 @@ impl Point {
         self.y.atan2(self.x)
     }
 
-    /// A quarter turn from the x axis towards the y axis.
+    /// The vector rotated by 90 degrees, from the x axis towards the y axis.
     pub fn normal(self) -> Self {
         Self::new(-self.y, self.x)
     }
 
-    /// Turns by the angle of the unit vector `turn`.
+    /// Rotates by the angle of the unit vector `turn`.
     pub fn rotated(self, turn: Self) -> Self {
         turn * self.x + turn.normal() * self.y
     }
@@ -63,12 +64,12 @@ impl Point {
         Self::new(self.x.floor(), self.y.floor())
     }
 
-    /// Towards the origin.
+    /// Rounds towards the origin.
     pub fn trunc(self) -> Self {
         Self::new(self.x.trunc(), self.y.trunc())
     }
 
-    /// To the nearest whole numbers; halves go up.
+    /// Rounds to the nearest whole numbers; halves go up.
     pub fn round(self) -> Self {
         (self + Self::new(0.5, 0.5)).floor()
     }
@@ -120,7 +121,7 @@ impl Neg for Point {
     }
 }
 
-/// An upright rectangle that includes its edges.
+/// An axis-aligned rectangle that includes its edges.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rect {
     pub min: Point,
@@ -137,6 +138,7 @@ impl Rect {
         Self { min: Point::new(min_x, min_y), max: Point::new(max_x, max_y) }
     }
 
+    /// The bounding box of `points`.
     pub fn around(points: &[Point]) -> Self {
         points.iter().fold(Self::EMPTY, |bounds, &point| bounds.with(point))
     }
@@ -146,11 +148,12 @@ impl Rect {
         Self { min: centre - half, max: centre + half }
     }
 
-    /// Reads four finite numbers, apart by commas or spaces, in the order given.
+    /// Reads four finite numbers, separated by commas or spaces, in the order given.
     pub fn parse(text: &str) -> Option<Self> {
         let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
-        let numbers: Option<Vec<f64>> = words.map(|word| word.parse().ok().filter(|n: &f64| n.is_finite())).collect();
-        <[f64; 4]>::try_from(numbers?).ok().map(Self::from)
+        let parse_finite = |word: &str| word.parse().ok().filter(|number: &f64| number.is_finite());
+        let numbers: Vec<f64> = words.map(parse_finite).collect::<Option<_>>()?;
+        <[f64; 4]>::try_from(numbers).ok().map(Self::from)
     }
 
     pub fn to_array(self) -> [f64; 4] {
@@ -162,6 +165,7 @@ impl Rect {
         Self::around(&[self.min, self.max])
     }
 
+    /// The rectangle extended to include `point`.
     #[inline]
     pub fn with(self, point: Point) -> Self {
         self.union(Self { min: point, max: point })
@@ -169,8 +173,10 @@ impl Rect {
 
     #[inline]
     pub fn union(self, other: Self) -> Self {
-        // Plain comparisons compile to one instruction each, and pass over NaN in `other`.
-        let (low, high) = (|a: f64, b: f64| if b < a { b } else { a }, |a: f64, b: f64| if b > a { b } else { a });
+        // Unlike `f64::min` and `max`, these compile to one instruction each. They ignore NaN in `other`.
+        let low = |a: f64, b: f64| if b < a { b } else { a };
+        let high = |a: f64, b: f64| if b > a { b } else { a };
+
         let (min, max) = (self.min, self.max);
         Self::new(low(min.x, other.min.x), low(min.y, other.min.y), high(max.x, other.max.x), high(max.y, other.max.y))
     }
@@ -182,6 +188,7 @@ impl Rect {
 
     #[inline]
     pub fn intersects(&self, other: &Self) -> bool {
+        // `&` in place of `&&` avoids branches, here and in `contains`.
         (self.min.x <= other.max.x)
             & (other.min.x <= self.max.x)
             & (self.min.y <= other.max.y)
@@ -226,10 +233,12 @@ impl Rect {
         [self.min, Point::new(self.max.x, self.min.y), self.max, Point::new(self.min.x, self.max.y)]
     }
 
+    /// Adds the same margin on every side.
     pub fn padded(self, by: f64) -> Self {
         self.grown(Point::new(by, by))
     }
 
+    /// Adds a margin of `by.x` to the left and right, and of `by.y` above and below.
     pub fn grown(self, by: Point) -> Self {
         Self { min: self.min - by, max: self.max + by }
     }

@@ -1,4 +1,4 @@
-//! Drawing a line with fewer points.
+//! Line simplification: the four algorithms of `simplify-algorithm`, and a fast one for detail too small to see.
 
 use std::collections::BTreeMap;
 
@@ -23,25 +23,26 @@ pub fn simplify(parts: Parts<'_>, algorithm: Algorithm, tolerance: f64, out: &mu
             rings_as_one_line(element, tolerance, out);
             continue;
         }
+
         for (role, line) in element.iter() {
             let kept = match algorithm {
                 _ if role == Role::Point || line.len() < 3 => line.to_vec(),
-                Algorithm::RadialDistance => radial(line, tolerance),
+                Algorithm::RadialDistance => radial_distance(line, tolerance),
                 Algorithm::DouglasPeucker => douglas_peucker(line, tolerance).iter().map(|&at| line[at]).collect(),
                 Algorithm::VisvalingamWhyatt => visvalingam(line, tolerance),
                 // The side that closes a ring is never part of a sleeve.
                 Algorithm::ZhaoSaalfeld if role.is_ring() => {
-                    [sleeve(&line[..line.len() - 1], tolerance), vec![line[0]]].concat()
+                    [zhao_saalfeld(&line[..line.len() - 1], tolerance), vec![line[0]]].concat()
                 }
-                Algorithm::ZhaoSaalfeld => sleeve(line, tolerance),
+                Algorithm::ZhaoSaalfeld => zhao_saalfeld(line, tolerance),
             };
-            add(role, &kept, out);
+            add_part(role, &kept, out);
         }
     }
 }
 
 /// A ring that is down to two points is drawn as a line, with caps and not joins.
-fn add(role: Role, points: &[Point], out: &mut Geometry) {
+fn add_part(role: Role, points: &[Point], out: &mut Geometry) {
     match *points {
         [start, far, end] if role.is_ring() && start == end => out.add(Role::Line, [start, far]),
         _ => out.add(role, points.iter().copied()),
@@ -53,27 +54,36 @@ fn add(role: Role, points: &[Point], out: &mut Geometry) {
 fn rings_as_one_line(polygon: Parts<'_>, tolerance: f64, out: &mut Geometry) {
     let points = polygon.points();
     let mut kept = douglas_peucker(points, tolerance).into_iter().peekable();
-    let (mut run, mut end) = (Vec::new(), 0);
+    let mut path = Vec::new();
+    let mut ring_end = 0;
+
     for (role, ring) in polygon.iter() {
-        let start = end;
-        end += ring.len();
-        while let Some(index) = kept.next_if(|&index| index < end) {
-            if index == start {
-                out.add(Role::Line, run.drain(..));
+        let ring_start = ring_end;
+        ring_end += ring.len();
+
+        while let Some(index) = kept.next_if(|&index| index < ring_end) {
+            if index == ring_start {
+                // Whatever the previous ring left open is drawn as a line.
+                out.add(Role::Line, path.drain(..));
             }
-            if index + 1 < end || run.is_empty() {
-                run.push(points[index]);
+
+            let closes_ring = index + 1 == ring_end && !path.is_empty();
+            if closes_ring {
+                path.push(path[0]);
+                add_part(role, &path, out);
+                // The next ring continues from here if it has lost its first point.
+                path.truncate(1);
             } else {
-                run.push(run[0]);
-                add(role, &run, out);
-                run.truncate(1);
+                path.push(points[index]);
             }
         }
     }
 }
 
+/// Drops the points that are close to the last one kept.
+///
 /// Mapnik quirk: the tolerance is compared with the squared distance.
-fn radial(line: &[Point], tolerance: f64) -> Vec<Point> {
+fn radial_distance(line: &[Point], tolerance: f64) -> Vec<Point> {
     let mut kept = vec![line[0]];
     for &point in &line[1..line.len() - 1] {
         let step = point - kept[kept.len() - 1];
@@ -90,15 +100,9 @@ fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<usize> {
     let mut kept = vec![0];
     let mut spans = vec![(0, line.len() - 1)];
     while let Some((first, last)) = spans.pop() {
-        // Mapnik quirk: the chord reaches as far before its start as after it.
-        let mirrored = line[first] * 2.0 - line[last];
-        let distance2 = |point: Point| match (point - mirrored).dot(line[last] - line[first]) < 0.0 {
-            true => point.distance2_to(line[first], line[first]),
-            false => point.distance2_to(mirrored, line[last]),
-        };
-        let distances = (first + 1..last).map(|index| (distance2(line[index]), index));
-        match distances.reduce(|best, next| if next.0 > best.0 { next } else { best }) {
+        match farthest_from_chord(line, first, last) {
             Some((distance2, index)) if distance2 > tolerance * tolerance => {
+                // The earlier half is popped first, which keeps the indices in order.
                 spans.extend([(index, last), (first, index)]);
             }
             _ => kept.push(last),
@@ -107,42 +111,74 @@ fn douglas_peucker(line: &[Point], tolerance: f64) -> Vec<usize> {
     kept
 }
 
+/// The squared distance and index of the point between `first` and `last` that is farthest from their chord.
+fn farthest_from_chord(line: &[Point], first: usize, last: usize) -> Option<(f64, usize)> {
+    let (start, end) = (line[first], line[last]);
+
+    // Mapnik quirk: the chord reaches as far before its start as after it.
+    let mirrored_end = start * 2.0 - end;
+    let distance2 = |point: Point| {
+        let is_before_chord = (point - mirrored_end).dot(end - start) < 0.0;
+        if is_before_chord { point.distance2_to(start, start) } else { point.distance2_to(mirrored_end, end) }
+    };
+
+    let distances = (first + 1..last).map(|index| (distance2(line[index]), index));
+    distances.reduce(|best, next| if next.0 > best.0 { next } else { best })
+}
+
+/// The indices of the nearest points on either side that have not been removed.
+#[derive(Clone, Copy)]
+struct Neighbours {
+    before: usize,
+    after: usize,
+}
+
 /// Removes the point with the smallest triangle until none is below `tolerance`, an area.
 fn visvalingam(line: &[Point], tolerance: f64) -> Vec<Point> {
     let last = line.len() - 1;
-    let mut neighbours: Vec<(usize, usize)> = (0..=last).map(|index| (index.saturating_sub(1), index + 1)).collect();
-    let triangle = |(before, after): (usize, usize), index: usize| {
+    let mut neighbours: Vec<Neighbours> =
+        (0..=last).map(|index| Neighbours { before: index.saturating_sub(1), after: index + 1 }).collect();
+    let triangle_area = |Neighbours { before, after }, index: usize| {
         (line[before] - line[index]).cross(line[after] - line[index]).abs() / 2.0
     };
-    let mut areas = vec![f64::INFINITY; line.len()];
-    // Mapnik quirk: of points with the same area only one waits its turn. The others are not
-    // drawn either, but go on being corners of their neighbours' triangles.
-    // The keys are bits, which sort as a float that is not negative does.
+
+    // The queue is keyed by the bits of the area, which sort in the same order as a float that is not negative.
+    // Mapnik quirk: of several points with the same area, only one is queued. The others are dropped from the
+    // result too, but remain corners of their neighbours' triangles.
     let mut queue = BTreeMap::new();
+    let mut areas = vec![f64::INFINITY; line.len()];
     for index in 1..last {
-        areas[index] = triangle(neighbours[index], index);
+        areas[index] = triangle_area(neighbours[index], index);
         queue.entry(areas[index].to_bits()).or_insert(index);
     }
-    while let Some((_, index)) = queue.pop_first().filter(|&(_, index)| areas[index] < tolerance) {
-        let (before, after) = neighbours[index];
-        (neighbours[before].1, neighbours[after].0) = (after, before);
-        for next in [before, after].into_iter().filter(|&next| next != 0 && next != last) {
-            queue.remove(&areas[next].to_bits());
-            areas[next] = triangle(neighbours[next], next).max(areas[index]);
-            queue.entry(areas[next].to_bits()).or_insert(next);
+
+    while let Some((_, removed)) = queue.pop_first()
+        && areas[removed] < tolerance
+    {
+        let Neighbours { before, after } = neighbours[removed];
+        neighbours[before].after = after;
+        neighbours[after].before = before;
+
+        for index in [before, after].into_iter().filter(|&index| index != 0 && index != last) {
+            queue.remove(&areas[index].to_bits());
+            areas[index] = triangle_area(neighbours[index], index).max(areas[removed]);
+            queue.entry(areas[index].to_bits()).or_insert(index);
         }
     }
+
     line.iter().zip(areas).filter_map(|(&point, area)| (area >= tolerance).then_some(point)).collect()
 }
 
-/// Grows each segment while all the points that it replaces stay within `tolerance` of it.
-fn sleeve(line: &[Point], tolerance: f64) -> Vec<Point> {
+/// Grows each segment while all the points that it replaces stay in its sleeve: within `tolerance` of it.
+fn zhao_saalfeld(line: &[Point], tolerance: f64) -> Vec<Point> {
     let mut kept = vec![line[0]];
     let mut anchor = 0;
     for end in 2..line.len() {
         let fits = |&point: &Point| {
-            let (chord, step) = (line[end] - line[anchor], point - line[anchor]);
-            (0.0..chord.dot(chord)).contains(&chord.dot(step)) && chord.cross(step).abs() <= tolerance * chord.length()
+            let chord = line[end] - line[anchor];
+            let offset = point - line[anchor];
+            let is_alongside = (0.0..chord.dot(chord)).contains(&chord.dot(offset));
+            is_alongside && chord.cross(offset).abs() <= tolerance * chord.length()
         };
 
         if end - anchor > MAX_SLEEVE_POINTS || !line[anchor + 1..end].iter().all(fits) {
@@ -161,23 +197,35 @@ pub fn thin(line: &mut [Point], tolerance: f64) -> usize {
     if count < 4 {
         return count;
     }
-    let limit = tolerance * tolerance;
-    let (mut kept, mut anchor) = (1, line[0]);
-    // Twice the area between the dropped points and the chord, and the farthest that one was from the anchor.
-    let (mut bulge, mut farthest) = (0.0, 0.0_f64);
+
+    let tolerance2 = tolerance * tolerance;
+    let mut kept = 1;
+    // The last point that was kept.
+    let mut anchor = line[0];
+    // Twice the area between the chord and the points dropped since the anchor.
+    let mut bulge = 0.0;
+    // The largest squared distance of such a point from the anchor.
+    let mut farthest2 = 0.0_f64;
+
     for index in 1..count - 1 {
-        let (here, next) = (line[index] - anchor, line[index + 1] - anchor);
+        let here = line[index] - anchor;
+        let next = line[index + 1] - anchor;
         let chord2 = next.dot(next);
         bulge += here.cross(next).abs();
-        farthest = farthest.max(here.dot(here));
-        let visible = (farthest > limit) & ((bulge * bulge > limit * chord2) | (chord2 < farthest));
-        if visible {
+        farthest2 = farthest2.max(here.dot(here));
+
+        // `&` and `|` avoid branches that are hard to predict.
+        let bends = bulge * bulge > tolerance2 * chord2;
+        let turns_back = chord2 < farthest2;
+        if (farthest2 > tolerance2) & (bends | turns_back) {
             anchor = line[index];
             line[kept] = anchor;
             kept += 1;
-            (bulge, farthest) = (0.0, 0.0);
+            bulge = 0.0;
+            farthest2 = 0.0;
         }
     }
+
     line[kept] = line[count - 1];
     kept + 1
 }
