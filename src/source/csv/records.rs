@@ -11,10 +11,11 @@ pub struct Dialect {
 }
 
 pub struct Record {
-    /// Without the space around them.
+    /// The fields, with surrounding white space trimmed.
     pub fields: Vec<String>,
+    /// The record's bytes in the text, without its line break.
     pub range: Range<usize>,
-    /// Counted from 1, with the empty ones, as a spreadsheet shows it.
+    /// The row as a spreadsheet shows it: counted from 1, including empty records.
     pub number: usize,
     /// A quote was opened and never closed.
     pub unclosed: bool,
@@ -23,6 +24,7 @@ pub struct Record {
 #[derive(Clone)]
 pub struct Records<'a> {
     text: &'a str,
+    /// The byte offset of the next character.
     at: usize,
     number: usize,
     dialect: Dialect,
@@ -33,71 +35,107 @@ impl<'a> Records<'a> {
         Self { text, at: 0, number: 0, dialect }
     }
 
-    /// Reads up to the closing quote, which the opening one is just behind. `None` if there is none.
-    fn quoted(&mut self, field: &mut String) -> Option<()> {
-        let Dialect { separator, quote, escape } = self.dialect;
+    fn rest(&self) -> &'a str {
+        &self.text[self.at..]
+    }
+
+    /// Reads one record and its line break.
+    fn read_record(&mut self) -> Record {
+        self.number += 1;
+        let mut record = Record { fields: Vec::new(), range: self.at..self.at, number: self.number, unclosed: false };
+
         loop {
-            let rest = &self.text[self.at..];
-            let (plain, marked) = rest.split_at(rest.find([quote, escape])?);
-            // Mapnik halves doubled double quotes between apostrophes too.
-            field.push_str(&plain.replace("\"\"", "\""));
-            let mut characters = marked.chars();
-            let (mark, next) = (characters.next()?, characters.next());
-            // A path may end in a backslash.
-            let ends_field = || {
-                characters
-                    .as_str()
-                    .chars()
-                    .next()
-                    .is_none_or(|after| after == separator || after == '\r' || after == '\n')
-            };
-            let meant = match next {
-                Some(next) if next == quote && (mark == quote || !ends_field() || field.contains(quote)) => Some(quote),
-                _ if mark == quote => None,
-                Some('n') => Some('\n'),
-                Some('r') => Some('\r'),
-                Some('t') => Some('\t'),
-                next => next.filter(|&next| next == escape),
-            };
-            self.at += plain.len() + mark.len_utf8() + meant.and(next).map_or(0, char::len_utf8);
-            match meant {
-                None if mark == quote => return Some(()),
-                meant => field.push(meant.unwrap_or(mark)),
+            self.read_field(&mut record);
+            record.range.end = self.at;
+
+            let rest = self.rest();
+            let delimiter_length =
+                if rest.starts_with("\r\n") { 2 } else { rest.chars().next().map_or(0, char::len_utf8) };
+            self.at += delimiter_length;
+            if !rest.starts_with(self.dialect.separator) {
+                return record;
             }
         }
+    }
+
+    /// Adds the next field to `record`, and stops before the separator or line break.
+    fn read_field(&mut self, record: &mut Record) {
+        let Dialect { separator, quote, .. } = self.dialect;
+        let mut field = String::new();
+
+        let is_indent = |character| (character == ' ' || character == '\t') && character != separator;
+        if let Some(inside) = self.rest().trim_start_matches(is_indent).strip_prefix(quote) {
+            self.at = self.text.len() - inside.len();
+            record.unclosed |= self.read_quoted(&mut field).is_none();
+        }
+
+        // An unquoted field, or any text after the closing quote.
+        let rest = self.rest();
+        let length = rest.find([separator, '\r', '\n']).unwrap_or(rest.len());
+        field.push_str(&rest[..length]);
+        self.at += length;
+
+        record.fields.push(field.trim().to_owned());
+    }
+
+    /// Reads from just after an opening quote to just after the closing one. `None` if it is never closed.
+    fn read_quoted(&mut self, field: &mut String) -> Option<()> {
+        let Dialect { quote, escape, .. } = self.dialect;
+        loop {
+            let rest = self.rest();
+            let (plain, special) = rest.split_at(rest.find([quote, escape])?);
+            // Mapnik reads `""` as `"` even when the quote character is another one.
+            field.push_str(&plain.replace("\"\"", "\""));
+
+            let marker = special.chars().next()?;
+            self.at += plain.len() + marker.len_utf8();
+
+            if let Some(character) = self.read_escaped(marker, field) {
+                field.push(character);
+            } else if marker == quote {
+                return Some(());
+            } else {
+                field.push(marker);
+            }
+        }
+    }
+
+    /// If the next character forms an escape sequence with `marker`, consumes it and returns what the two stand for.
+    ///
+    /// `marker` is the quote or escape character that was just read, and `field` is the text before it.
+    fn read_escaped(&mut self, marker: char, field: &str) -> Option<char> {
+        let Dialect { separator, quote, escape } = self.dialect;
+        let mut characters = self.rest().chars();
+        let next = characters.next()?;
+
+        // In `"C:\data\",` the last backslash belongs to the path, and the quote after it closes the field.
+        let ends_path = || {
+            let after = characters.as_str();
+            let ends_field = after.is_empty() || after.starts_with([separator, '\r', '\n']);
+            ends_field && !field.contains(quote)
+        };
+
+        let character = match next {
+            _ if next == quote && (marker == quote || !ends_path()) => quote,
+            _ if marker == quote => return None,
+            'n' => '\n',
+            'r' => '\r',
+            't' => '\t',
+            _ if next == escape => escape,
+            _ => return None,
+        };
+        self.at += next.len_utf8();
+        Some(character)
     }
 }
 
 impl Iterator for Records<'_> {
     type Item = Record;
 
-    /// Passes over records whose fields are all empty.
+    /// Skips records whose fields are all empty.
     fn next(&mut self) -> Option<Record> {
-        let Dialect { separator, quote, .. } = self.dialect;
         while self.at < self.text.len() {
-            self.number += 1;
-            let mut record =
-                Record { fields: Vec::new(), range: self.at..self.at, number: self.number, unclosed: false };
-            loop {
-                let (mut field, rest) = (String::new(), &self.text[self.at..]);
-                if let Some(inside) =
-                    rest.trim_start_matches(|c| (c == ' ' || c == '\t') && c != separator).strip_prefix(quote)
-                {
-                    self.at = self.text.len() - inside.len();
-                    record.unclosed |= self.quoted(&mut field).is_none();
-                }
-                let rest = &self.text[self.at..];
-                let length = rest.find([separator, '\r', '\n']).unwrap_or(rest.len());
-                field.push_str(&rest[..length]);
-                record.fields.push(field.trim().to_owned());
-                record.range.end = self.at + length;
-                let ending = &rest[length..];
-                self.at += length
-                    + if ending.starts_with("\r\n") { 2 } else { ending.chars().next().map_or(0, char::len_utf8) };
-                if !ending.starts_with(separator) {
-                    break;
-                }
-            }
+            let record = self.read_record();
             if record.fields.iter().any(|field| !field.is_empty()) {
                 return Some(record);
             }
