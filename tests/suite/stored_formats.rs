@@ -21,6 +21,20 @@ fn a_bundle_of_format_1_is_served_as_stale_and_drawn_anew() {
 }
 
 #[test]
+fn a_bundle_of_format_1_is_found_though_its_large_data_file_is_no_longer_hashed_whole() {
+    let folder = fixture("format-1");
+    let source = "<Parameter name='type'>shape</Parameter><Parameter name='file'>d</Parameter>";
+    let layer = format!("<Layer name='d' srs='epsg:3857'><Datasource>{source}</Datasource></Layer>");
+    folder.write("s.xml", format!("<Map srs='epsg:3857'>{layer}</Map>"));
+    folder.tool("cp", &[&project("tests/fixtures/shapefile-indexes/d.shp"), "."]);
+    folder.tool("truncate", &["-s", "33M", "d.shp"]);
+
+    // The key of this style while files were hashed whole.
+    folder.tool("sh", &["-c", "mv cache/v1/s/* cache/v1/s/webmercator.1.34bd60eea0fb65ca8d50d9e7590840a3"]);
+    assert_eq!(folder.serve("").cache_status("/tiles/s/1/1/1.png"), "STALE");
+}
+
+#[test]
 fn a_database_tile_of_format_1_is_served_unless_it_may_hold_the_rows_of_another_role() {
     let db = Postgres::start();
     db.sql("CREATE TABLE land (geom geometry(Polygon, 3857))");
