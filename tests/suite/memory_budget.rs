@@ -71,7 +71,7 @@ fn a_field_that_one_query_skips_is_there_for_the_next() {
 #[test]
 fn a_table_with_no_index_that_does_not_fit_is_scanned() {
     let folder = Folder::new();
-    folder.convert("a.gpkg", &squares(5000), &["-lco", "SPATIAL_INDEX=NO"]);
+    folder.convert("a.gpkg", &squares(5000), &["-a_srs", "EPSG:3857", "-lco", "SPATIAL_INDEX=NO"]);
 
     for source in [&["type=ogr", "file=a.gpkg"][..], &["type=sqlite", "file=a.gpkg", "table=source"]] {
         let ran = folder.write("style.xml", style(FILLS, source)).kachel(&format!("{RENDER} --memory-budget 1MB"));
