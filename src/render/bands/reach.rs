@@ -1,7 +1,7 @@
 //! Which styles can be drawn in bands, and how far from a feature they paint.
 
 use crate::map::{QueryArea, View};
-use crate::style::symbolizer::{Common, Symbolizer};
+use crate::style::symbolizer::{Common, Gamma, GammaMethod, Symbolizer};
 use crate::style::{Property, Style};
 
 /// For anti-aliasing, and for rounding.
@@ -37,8 +37,20 @@ impl Reach {
 fn needs_whole_image(symbolizer: &Symbolizer) -> bool {
     use Symbolizer::*;
     match symbolizer {
-        Polygon(_) | Line(_) | PolygonPattern(_) | LinePattern(_) | Building(_) | Dot(_) | Raster(_) => false,
+        Polygon(polygon) => magnifies_rounding(&polygon.gamma),
+        PolygonPattern(pattern) => magnifies_rounding(&pattern.gamma),
+        Line(line) => magnifies_rounding(&line.gamma),
+        LinePattern(_) | Building(_) | Dot(_) | Raster(_) => false,
         Markers(_) | Point(_) | Text(_) | Shield(_) | Group(_) | Debug(_) => true,
+    }
+}
+
+/// A band may round a pixel's cover the other way, and a gamma can turn that one step into a visible one.
+fn magnifies_rounding(gamma: &Gamma) -> bool {
+    match gamma.method.constant() {
+        Some(GammaMethod::None) => false,
+        Some(GammaMethod::Threshold) | None => true,
+        Some(_) => gamma.value.constant() != Some(&1.0),
     }
 }
 
