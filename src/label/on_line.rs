@@ -281,20 +281,26 @@ impl<'m> CurvedText<'_, 'm> {
         let mut previous: Option<(Point, f64)> = None;
 
         for cluster in line.glyphs.chunk_by(|a, b| a.cluster == b.cluster) {
-            if let Some((_, step)) = previous {
+            if let Some((_, step)) = previous.filter(|&(_, step)| step != 0.0) {
                 station =
                     if stretch.is_some() { path.walk(station, sign * step) } else { path.leap(station, sign * step) }?;
             }
 
             let width: f64 = cluster.iter().map(|glyph| glyph.advance).sum();
-            let chord = path.chord(station, sign * width);
+            // A cluster with no width, such as a joiner, has no chord to give it a direction, and takes no spacing.
+            let has_width = width != 0.0;
+            let chord = match previous {
+                _ if has_width => path.chord(station, sign * width),
+                Some((last, _)) => last,
+                None => path.direction(station) * sign,
+            };
             let baseline = chord * (1.0 / chord.length());
             if !baseline.is_finite() || previous.is_some_and(|(last, _)| last.dot(baseline) < self.rules.sharpest_bend)
             {
                 return None;
             }
             let spacing = stretch.unwrap_or(part.block.styles[cluster[0].style].character_spacing);
-            previous = Some((baseline, width + spacing));
+            previous = Some((baseline, if has_width { width + spacing } else { 0.0 }));
 
             let mut pen = station.point + baseline.normal() * (line.tallest / 2.0);
             for glyph in cluster {
