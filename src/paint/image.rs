@@ -94,18 +94,22 @@ impl Image {
         super::blend::over_span(&mut self.pixels, &above.pixels, 255);
     }
 
-    /// Shrinks the image to at most this size. Each pixel is the mean of those that it replaces.
+    /// Shrinks the image to at most this size. Each pixel is the mean of the area that it replaces.
     pub fn downscaled(&self, width: u32, height: u32) -> Self {
         let width = width.clamp(1, self.width);
         let height = height.clamp(1, self.height);
-        let source_x = |x: u32| (u64::from(x) * u64::from(self.width) / u64::from(width)) as u32;
-        let source_y = |y: u32| (u64::from(y) * u64::from(self.height) / u64::from(height)) as u32;
 
         let mut small = Self::new(width, height, Pixel::CLEAR);
         for (pixel, index) in small.pixels.iter_mut().zip(0..) {
-            let (x, y) = (index % width, index / width);
-            let (left, top) = (source_x(x), source_y(y));
-            *pixel = self.window(left, top, source_x(x + 1) - left, source_y(y + 1) - top).mean();
+            let mut mean = [0.0; 4];
+            for (y, share_y) in source_shares(index / width, height, self.height) {
+                for (x, share_x) in source_shares(index % width, width, self.width) {
+                    for (sum, channel) in mean.iter_mut().zip(self.row(y)[x].channels()) {
+                        *sum += f64::from(channel) * share_x * share_y;
+                    }
+                }
+            }
+            *pixel = Pixel::from_channels(mean.map(|channel| channel.round() as u8));
         }
         small
     }
@@ -137,6 +141,15 @@ impl Image {
         let lower = lower[left].mix(lower[right], weight_x);
         upper.mix(lower, weight_y)
     }
+}
+
+/// When a side of `from` pixels shrinks to `to`: the old pixels that the new one at `index` covers, and their shares.
+fn source_shares(index: u32, to: u32, from: u32) -> impl Iterator<Item = (usize, f64)> {
+    let [start, end] = [index, index + 1].map(|edge| f64::from(edge) * f64::from(from) / f64::from(to));
+    (start as usize..end.ceil() as usize).map(move |source| {
+        let overlap = end.min(source as f64 + 1.0) - start.max(source as f64);
+        (source, overlap / (end - start))
+    })
 }
 
 impl Drop for Image {
@@ -172,13 +185,5 @@ impl<'a> Window<'a> {
         // Without an early exit, the loop over a row becomes SIMD.
         let is_solid = |row: &[Pixel]| row.iter().fold(0, |difference, pixel| difference | (pixel.0 ^ first.0)) == 0;
         self.rows().all(is_solid).then_some(first)
-    }
-
-    fn mean(self) -> Pixel {
-        let count = u64::from(self.width * self.height);
-        Pixel::from_channels([0, 1, 2, 3].map(|channel| {
-            let sum: u64 = self.rows().flatten().map(|pixel| u64::from(pixel.channels()[channel])).sum();
-            (sum / count) as u8
-        }))
     }
 }
