@@ -126,7 +126,13 @@ impl Canvas {
             return self.draw_image(image, placement.origin.to_pixel(), opacity, op);
         }
 
-        let Some(to_image) = placement.inverse() else { return };
+        if let Some(to_image) = placement.inverse() {
+            self.draw_sampled_image(image, placement, to_image, opacity, op);
+        }
+    }
+
+    /// Fills the frame that `placement` gives the image. Each pixel shows the point that `to_image` maps it to.
+    pub fn draw_sampled_image(&mut self, image: &Image, placement: Affine, to_image: Affine, opacity: f64, op: CompOp) {
         let cover = opacity_to_cover(opacity);
         let clamp = |index: i64, count: i64| index.clamp(0, count - 1);
         let shader = |pixel| image.bilinear(to_image.apply(pixel), clamp).scaled(cover);

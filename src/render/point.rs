@@ -11,6 +11,11 @@ use crate::style::CompOp;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{PointPlacement, PointSymbol};
 
+/// In pixels, before the scale factor.
+const TILE_SIDE: f64 = 256.0;
+/// The content of a bitmap that is enlarged by more than this stays centred in its frame.
+const MAX_SNAPPED_SCALE: f64 = 4.0;
+
 /// A symbol that is centred on a point and moved to a whole pixel, as for points and shields.
 pub struct Icon {
     symbol: Arc<Symbol>,
@@ -72,6 +77,25 @@ impl Painter<'_> {
         }
 
         let Scratch { canvas, sprites, .. } = &mut *self.scratch;
-        sprites.draw(canvas, &icon.symbol, placement, &Recolor::default(), opacity, op);
+        match icon.symbol.bitmap().zip(snapped_sampling(placement, self.scale_factor)) {
+            Some((image, to_image)) => canvas.draw_sampled_image(image, placement, to_image, opacity, op),
+            None => sprites.draw(canvas, &icon.symbol, placement, &Recolor::default(), opacity, op),
+        }
     }
+}
+
+/// Mapnik quirk: the frame of a scaled bitmap stays where it is, but its content moves to a grid of the bitmap's own
+/// pixels. Returns the transform from the canvas to the bitmap.
+///
+/// `None` where that would do harm: if the move is large, or if the grid differs from tile to tile.
+fn snapped_sampling(placement: Affine, scale_factor: f64) -> Option<Affine> {
+    let scale = placement.x.x;
+    let is_only_scaled = Affine::scale(scale, scale).moved(placement.origin) == placement;
+    let repeats_in_each_tile = (TILE_SIDE * scale_factor / scale).fract() == 0.0;
+    if !is_only_scaled || !repeats_in_each_tile || scale == 1.0 || !(0.0..=MAX_SNAPPED_SCALE).contains(&scale) {
+        return None;
+    }
+
+    let origin = (Point::new(0.5, 0.5) - placement.origin * (1.0 / scale)).floor();
+    Some(Affine::scale(1.0 / scale, 1.0 / scale).moved(origin))
 }
