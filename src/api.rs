@@ -14,7 +14,7 @@ use crate::{encode, map, paint, render};
 pub struct Map(map::Map);
 
 impl Map {
-    /// Loads a Mapnik XML stylesheet. The DejaVu fonts are built in.
+    /// Loads a Mapnik XML stylesheet. The DejaVu fonts are built in, and installed fonts are found.
     ///
     /// # Errors
     /// If the stylesheet, or something that it names, is missing or wrong.

@@ -52,7 +52,7 @@ struct GlobalOptions {
     /// How the log is written
     #[arg(long, global = true, value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
     log: String,
-    /// A folder of fonts, beside the built-in DejaVu. May be repeated
+    /// A folder of fonts, tried before the built-in and the installed ones. May be repeated
     #[arg(long, global = true, value_name = "DIR")]
     font_dir: Vec<PathBuf>,
 }

@@ -22,11 +22,21 @@ fn next_id() -> u64 {
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
+/// Where a face is in its file.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct FaceLocation {
+    /// Which font of a collection.
+    pub index: u32,
+    /// Which named instance of a variable font, such as Bold.
+    pub instance: Option<u32>,
+}
+
 pub struct Face {
     /// Unique in the process, as a key for caches.
     pub id: u64,
     /// `None` for a built-in face.
     pub path: Option<PathBuf>,
+    /// It also holds the coordinates of a variable font's instance.
     pub(super) shaping: harfrust::Font,
     pub(super) units_per_em: f64,
     /// In ems.
@@ -70,24 +80,33 @@ impl FaceStack {
 
 impl Face {
     pub(super) fn built_in(bytes: &'static [u8]) -> Option<Self> {
-        Self::new(Arc::new(bytes), 0, None)
+        Self::new(Arc::new(bytes), FaceLocation::default(), None)
     }
 
-    pub(super) fn in_file(file: Mapped, index: u32) -> Option<Self> {
+    pub(super) fn in_file(file: Mapped, location: FaceLocation) -> Option<Self> {
         let file = Arc::new(file);
-        Self::new(file.clone(), index, Some(file))
+        Self::new(file.clone(), location, Some(file))
     }
 
-    fn new(bytes: Arc<dyn AsRef<[u8]> + Send + Sync>, index: u32, file: Option<Arc<Mapped>>) -> Option<Self> {
+    fn new(
+        bytes: Arc<dyn AsRef<[u8]> + Send + Sync>,
+        location: FaceLocation,
+        file: Option<Arc<Mapped>>,
+    ) -> Option<Self> {
+        let FaceLocation { index, instance } = location;
+        let mut shaping = harfrust::Font::new(bytes.clone(), index)?;
+        if let Some(instance) = instance {
+            shaping = shaping.instance_builder().named_instance(instance).build();
+        }
+
         let font = FontRef::from_index((*bytes).as_ref(), index).ok()?;
         let has_bitmaps = matches!(font.bitmap_strikes().format(), Some(BitmapFormat::Cbdt | BitmapFormat::Sbix));
 
-        let metrics = font.metrics(Size::unscaled(), LocationRef::default());
+        let metrics = font.metrics(Size::unscaled(), LocationRef::new(shaping.normalized_coords()));
         let units_per_em = f64::from(metrics.units_per_em.max(1));
         let height = f64::from(metrics.ascent - metrics.descent + metrics.leading);
         let line_height = (height / HEIGHT_STEP).round() * HEIGHT_STEP / units_per_em;
 
-        let shaping = harfrust::Font::new(bytes.clone(), index)?;
         let path = file.as_ref().map(|file| file.path().to_owned());
         Some(Self { id: next_id(), path, shaping, units_per_em, line_height, has_bitmaps, bytes, file, index })
     }
@@ -109,8 +128,9 @@ impl Face {
     fn trace(&self, glyph: u32, scale: f64, tolerance: f64) -> OutlineBuilder {
         let mut builder = OutlineBuilder { scale, tolerance, ..OutlineBuilder::default() };
         if let Some(outline) = self.font().and_then(|font| font.outline_glyphs().get(GlyphId::new(glyph))) {
+            let coordinates = LocationRef::new(self.shaping.normalized_coords());
             // A damaged glyph is drawn as far as it can be read.
-            let _ = outline.draw(DrawSettings::unhinted(Size::unscaled(), LocationRef::default()), &mut builder);
+            let _ = outline.draw(DrawSettings::unhinted(Size::unscaled(), coordinates), &mut builder);
         }
         builder.rings.finish(Role::Outer);
         builder

@@ -3,6 +3,8 @@
 mod block;
 mod collision;
 mod face;
+mod font_folders;
+mod font_index;
 mod fonts;
 mod group;
 mod layout;

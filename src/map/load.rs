@@ -93,7 +93,7 @@ impl Map {
         warnings.extend(warning);
 
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
-        let font_files = FontFiles { damaged: fonts.damaged().to_vec(), ..Default::default() };
+        let font_files = FontFiles::new(fonts.clone());
         let mut loader = Loader {
             sheet: &sheet,
             warnings,
@@ -152,7 +152,7 @@ impl Loader<'_> {
                     let damaged = fonts.damaged().first().map(|path| format!("; {} is damaged", path.display()));
                     let error =
                         Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()))
-                            .help("name the folder that has it with --font-dir, such as --font-dir /usr/share/fonts")
+                            .help(fonts.help())
                             .suggest(&name.value, fonts.names());
                     errors.push(self.sheet.files.mark(error, name.span));
                 }
@@ -163,7 +163,7 @@ impl Loader<'_> {
         let stack = FaceStack::new(faces).ok_or_else(|| match &list.set_name {
             Some(name) => {
                 let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
-                self.sheet.files.mark(error, name.span).help("name the folder that has them with --font-dir")
+                self.sheet.files.mark(error, name.span).help(fonts.help())
             }
             None => errors.swap_remove(0),
         })?;

@@ -113,6 +113,8 @@ impl Folder {
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.root()).env("NO_PROXY", "127.0.0.1").env("no_proxy", "127.0.0.1");
+        // The only installed fonts are those that a test names in this file.
+        command.env("FONTCONFIG_FILE", self.path("fonts.conf"));
         command
     }
 
