@@ -7,7 +7,7 @@ use crate::archive::{self, Archive};
 use crate::config::MapSettings;
 use crate::error::{Error, Kind, Result};
 use crate::grid::Grid;
-use crate::map::{Layer, Map, Options, VisibleColumns};
+use crate::map::{Layer, Map, Options, Symbols, VisibleColumns};
 
 pub enum Content {
     /// A stylesheet, which can be drawn in any view.
@@ -62,6 +62,11 @@ impl Content {
     /// What was ignored or guessed while loading.
     pub fn warnings(&self) -> &[Error] {
         self.style().map_or(&[], |style| &style.map.warnings)
+    }
+
+    /// What is wrong with the symbols that only the data names. Loading does not open them.
+    pub fn check_data_driven_symbols(&self) -> Vec<Error> {
+        self.style().map(|style| Symbols::check_data_driven(&style.map.sheet)).unwrap_or_default()
     }
 
     /// All layers, the nested ones too. An archive has none.

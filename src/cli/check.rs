@@ -30,8 +30,9 @@ impl Check {
         super::show_all_warnings(&config.warnings);
         let mut warnings = config.warnings.len();
         for (name, content) in entries {
-            super::show_all_warnings(content.warnings());
-            warnings += content.warnings().len();
+            let all = [content.warnings(), &content.check_data_driven_symbols()].concat();
+            super::show_all_warnings(&all);
+            warnings += all.len();
             match content {
                 Content::Style(style) => print_style(name, &style.map),
                 Content::Archive(archive) => print_archive(name, archive.metadata()),

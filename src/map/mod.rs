@@ -19,6 +19,7 @@ pub use load::Options;
 pub use plan::{Plan, StylePlan};
 pub use prefetch::{LayerRequest, Prefetch};
 pub use reader::FeatureReader;
+pub use symbols::Symbols;
 pub use view::View;
 pub use visible_columns::VisibleColumns;
 
@@ -28,7 +29,6 @@ use crate::geometry::Rect;
 use crate::label::FaceStack;
 use crate::style::Stylesheet;
 use fonts::FontFiles;
-use symbols::Symbols;
 
 pub struct Map {
     /// The stylesheet without its layers, which are in `layers`.

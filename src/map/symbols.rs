@@ -1,5 +1,6 @@
 //! The symbols of a map: those with a fixed name are checked at load, the others read when a feature first names them.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
@@ -21,7 +22,10 @@ static ARROW: LazyLock<Arc<Symbol>> = LazyLock::new(|| Arc::new(Drawing::arrow()
 static SQUARE: LazyLock<Arc<Symbol>> =
     LazyLock::new(|| Arc::new(Image::new(4, 4, Pixel::from_color(Color::BLACK)).into()));
 
-/// A symbol that was checked at load, and is decoded when it is first drawn.
+/// Stands for each column in the path of a symbol. No path has it.
+const WILDCARD: &str = "\0";
+
+/// A symbol that was checked at load, and is decoded when it is first drawn. `None` if it cannot be read.
 /// Most tiles need few of a style's symbols.
 type LazySymbol = LazyLock<Option<Arc<Symbol>>, Box<dyn FnOnce() -> Option<Arc<Symbol>> + Send>>;
 
@@ -35,9 +39,9 @@ impl Symbols {
     pub(super) fn load(sheet: &Stylesheet, warnings: &mut Vec<Error>, files: &mut Vec<PathBuf>) -> Result<Self> {
         let mut fixed = Vec::new();
         let mut folders = Vec::new();
+        let mut reported = BTreeSet::new();
 
-        for file in &sheet.symbols {
-            let name = file.name(&Row::EMPTY);
+        for (index, file) in sheet.symbols.iter().enumerate() {
             if !file.is_fixed() {
                 // The data may name any symbol in the folder, so the map depends on all of them.
                 let searched = (file.first_folder(), folder_depth(sheet, file));
@@ -49,21 +53,66 @@ impl Symbols {
                 continue;
             }
 
-            let (symbol, left_out) = check(file, &name, files).map_err(|error| sheet.files.mark(error, file.span))?;
-            if !left_out.is_empty() {
-                let message =
-                    format!("{name}: as in Mapnik, these SVG elements are not drawn: {}", left_out.join(", "));
-                warnings.push(sheet.files.mark(Error::new(message), file.span));
+            let name = file.name(&Row::EMPTY);
+            if let Some(symbol) = built_in(&name) {
+                fixed.push(Some(lazy(|| Some(symbol.clone()))));
+                continue;
             }
+
+            let path = file.locate(&name);
+            let is_background = sheet.background_image.as_ref().is_some_and(|image| image.file.0 == index);
+            let (symbol, warning) = match text_file::read_bytes(&path, MAX_FILE_SIZE) {
+                Ok(bytes) => check(&path, bytes),
+                // Mapnik refuses a style that names a missing file, unless that is its background.
+                Err(error) if is_background && !path.exists() => (lazy(|| None), Some(error)),
+                Err(error) => return Err(sheet.files.mark(error, file.span)),
+            };
+
+            let warning = warning.filter(|_| reported.insert(without_dots(&path)));
+            warnings.extend(warning.map(|warning| sheet.files.mark(warning, file.span)));
+            files.push(path);
             fixed.push(Some(symbol));
         }
         Ok(Self { fixed, data_driven: Cache::new(MAX_CACHED_SYMBOLS) })
     }
 
-    /// As in Mapnik, a feature that names a symbol that is not there is drawn without it. The log says so once.
+    /// Checks the files that a path with columns in it can mean. A server opens each only when a feature names it.
+    pub fn check_data_driven(sheet: &Stylesheet) -> Vec<Error> {
+        let (fixed, data_driven): (Vec<_>, Vec<_>) = sheet.symbols.iter().partition(|file| file.is_fixed());
+        let mut checked: BTreeSet<PathBuf> =
+            fixed.iter().map(|file| without_dots(&file.locate(&file.name(&Row::EMPTY)))).collect();
+        let mut listings = BTreeMap::new();
+        let mut warnings = Vec::new();
+
+        for file in data_driven {
+            let pattern = pattern_of(sheet, file);
+            if !checked.insert(pattern.clone()) {
+                continue;
+            }
+
+            let folder = file.first_folder();
+            if !folder.is_dir() && !file.name(&Row::EMPTY).contains("://") {
+                let warning = Error::file(&folder, "there is no such folder, so its symbols are left out");
+                warnings.extend(checked.insert(folder).then(|| sheet.files.mark(warning, file.span)));
+                continue;
+            }
+
+            let listing = listings.entry((folder, folder_depth(sheet, file)));
+            for path in &*listing.or_insert_with_key(|(folder, depth)| symbols_in(folder, *depth)) {
+                if matches(&pattern, path) && checked.insert(without_dots(path)) {
+                    let bytes = text_file::read_bytes(path, MAX_FILE_SIZE);
+                    let warning = bytes.map_or_else(Some, |bytes| check(path, bytes).1);
+                    warnings.extend(warning.map(|warning| sheet.files.mark(warning, file.span)));
+                }
+            }
+        }
+        warnings
+    }
+
+    /// As in Mapnik, a feature whose symbol is missing or unreadable is drawn without it. The log says so once.
     pub fn get(&self, sheet: &Stylesheet, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {
-        if let Some(symbol) = self.fixed[id.0].as_deref().and_then(Option::as_ref) {
-            return Some(symbol.clone());
+        if let Some(symbol) = self.fixed[id.0].as_deref() {
+            return symbol.clone();
         }
 
         let file = &sheet.symbols[id.0];
@@ -71,11 +120,7 @@ impl Symbols {
         if name.is_empty() {
             return None;
         }
-        self.data_driven.get_with((id, name.clone()), || {
-            read(file, &name)
-                .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"))
-                .ok()
-        })
+        self.data_driven.get_with((id, name.clone()), || read(file, &name))
     }
 
     pub fn ellipse(&self) -> &'static Arc<Symbol> {
@@ -101,37 +146,72 @@ fn built_in(name: &str) -> Option<&'static Arc<Symbol>> {
     }
 }
 
-fn read(file: &SymbolFile, name: &str) -> Result<Arc<Symbol>> {
-    if let Some(symbol) = built_in(name) {
-        return Ok(symbol.clone());
-    }
-
-    let path = file.locate(name);
-    let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
-    Symbol::decode(&bytes).map(Arc::new).map_err(|cause| Error::file(&path, cause))
+fn lazy(decode: impl FnOnce() -> Option<Arc<Symbol>> + Send + 'static) -> LazySymbol {
+    LazyLock::new(Box::new(decode))
 }
 
-/// The symbol, and the names of the SVG features in it that are not drawn. Its file is added to `files`.
-fn check(file: &SymbolFile, name: &str, files: &mut Vec<PathBuf>) -> Result<(LazySymbol, Vec<&'static str>)> {
+/// Reads a symbol that a feature names, and logs what is wrong with it.
+fn read(file: &SymbolFile, name: &str) -> Option<Arc<Symbol>> {
     if let Some(symbol) = built_in(name) {
-        return Ok((LazyLock::new(Box::new(|| Some(symbol.clone()))), Vec::new()));
+        return Some(symbol.clone());
     }
 
     let path = file.locate(name);
-    let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)?;
-    let left_out = Symbol::check(&bytes).map_err(|cause| Error::file(&path, cause))?;
-    files.push(path);
-    Ok((LazyLock::new(Box::new(move || Symbol::decode(&bytes).ok().map(Arc::new))), left_out))
+    let bytes = text_file::read_bytes(&path, MAX_FILE_SIZE)
+        .inspect_err(|error| tracing::warn!("a feature names a symbol that is left out: {error}"))
+        .ok()?;
+
+    let (symbol, warning) = check(&path, bytes);
+    if let Some(warning) = warning {
+        tracing::warn!("{warning}");
+    }
+    (*symbol).clone()
+}
+
+/// The symbol in a file, and a warning if all or a part of it is left out.
+fn check(path: &Path, bytes: Vec<u8>) -> (LazySymbol, Option<Error>) {
+    match Symbol::check(&bytes) {
+        Ok(mistakes) => {
+            let warning = (!mistakes.is_empty()).then(|| Error::file(path, mistakes.join("; ")));
+            (lazy(move || Symbol::decode(&bytes).ok().map(Arc::new)), warning)
+        }
+        Err(cause) => (lazy(|| None), Some(Error::file(path, format_args!("the symbol is left out: {cause}")))),
+    }
+}
+
+/// A symbol's path with [`WILDCARD`] for each column.
+fn pattern_of(sheet: &Stylesheet, file: &SymbolFile) -> PathBuf {
+    let values = vec![Value::text(WILDCARD); sheet.columns.len()];
+    let positions: Vec<u32> = (0..values.len() as u32).collect();
+    file.locate(&file.name(&Row { values: &values, positions: &positions, ..Row::EMPTY }))
+}
+
+/// Whether some values of the columns make a file's name out of the pattern's.
+fn matches(pattern: &Path, path: &Path) -> bool {
+    let [pattern, name] = [pattern, path].map(|path| path.file_name().unwrap_or_default().to_string_lossy());
+    let Some((start, rest)) = pattern.split_once(WILDCARD) else { return pattern == name };
+    let (middle, end) = rest.rsplit_once(WILDCARD).unwrap_or(("", rest));
+
+    // Where the data gives the extension too, a TIFF in the folder is more likely a raster than a symbol.
+    let is_tiff = || [".tif", ".tiff"].iter().any(|extension| name.to_lowercase().ends_with(extension));
+    if end.is_empty() && is_tiff() {
+        return false;
+    }
+
+    let between = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));
+    let mut pieces = middle.split(WILDCARD);
+    between.and_then(|text| pieces.try_fold(text, |text, piece| Some(text.split_once(piece)?.1))).is_some()
 }
 
 /// How many folders below its first folder a symbol's path leads: 1 for `icons/[kind]/[name].svg`.
 fn folder_depth(sheet: &Stylesheet, file: &SymbolFile) -> usize {
-    let values = vec![Value::text("x"); sheet.columns.len()];
-    let positions: Vec<u32> = (0..values.len() as u32).collect();
-    let example = file.locate(&file.name(&Row { values: &values, positions: &positions, ..Row::EMPTY }));
+    let length = |path: &Path| without_dots(path).components().count();
+    length(&pattern_of(sheet, file)).saturating_sub(length(&file.first_folder()) + 1)
+}
 
-    let length = |path: &Path| path.components().filter(|part| *part != Component::CurDir).count();
-    length(&example).saturating_sub(length(&file.first_folder()) + 1)
+/// Makes `./a.svg` and `a.svg` the same.
+fn without_dots(path: &Path) -> PathBuf {
+    path.components().filter(|part| *part != Component::CurDir).collect()
 }
 
 /// The files that a name from the data is likely to mean: those in a folder, and down to `depth` folders below it.

@@ -1,9 +1,11 @@
 //! Vector symbols: the built-in shapes and SVG files, and how a style recolours them.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use super::gradient::Gradient;
 use super::stroke::ARC_TOLERANCE;
+use super::svg_effects::Effects;
 use super::{Brush, Canvas, FillRule, Outline, Pen, Pixel};
 use crate::geometry::dash::dash;
 use crate::geometry::{Affine, Geometry, Point, Rect, Role};
@@ -21,6 +23,8 @@ pub struct Drawing {
     pub(super) items: Vec<Item>,
     /// The box around the paths, without their strokes. Symbols are centred and sized by it.
     pub bounds: Rect,
+    /// If there are any, these are drawn in place of the items, which then only tell how far strokes reach.
+    pub(super) effects: Option<Arc<Effects>>,
 }
 
 #[derive(Clone, Debug)]
@@ -80,7 +84,7 @@ pub struct Recolor {
 }
 
 impl Recolor {
-    fn sets_stroke(&self) -> bool {
+    pub(super) fn sets_stroke(&self) -> bool {
         self.stroke.is_some() || self.stroke_width.is_some() || self.stroke_opacity.is_some()
     }
 }
@@ -129,16 +133,20 @@ impl Drawing {
         };
 
         let path = Path { geometry, transform: Affine::IDENTITY, fill: Some(fill), stroke: Some(stroke) };
-        Self { items: vec![Item::Path(Box::new(path))], bounds }
+        Self { items: vec![Item::Path(Box::new(path))], bounds, effects: None }
     }
 
-    /// A box around all that is painted, strokes included.
+    /// A box around all that is painted, strokes and shadows included.
     pub(super) fn painted_bounds(&self, recolor: &Recolor) -> Rect {
-        self.bounds.padded(stroke_reach(&self.items, recolor))
+        let stroked = self.bounds.padded(stroke_reach(&self.items, recolor));
+        self.effects.as_ref().map_or(stroked, |effects| stroked.union(effects.filtered_bounds))
     }
 
     pub(super) fn draw(&self, canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
-        draw_items(&self.items, canvas, placement, recolor, op);
+        match &self.effects {
+            Some(effects) => effects.draw(canvas, self.painted_bounds(recolor), placement, recolor, op),
+            None => draw_items(&self.items, canvas, placement, recolor, op),
+        }
     }
 
     pub(super) fn has_groups(&self) -> bool {

@@ -22,6 +22,9 @@ mod stroke;
 mod surface;
 mod svg;
 mod svg_bounds;
+mod svg_effects;
+mod svg_recolor;
+mod svg_xml;
 mod symbol;
 
 pub use blend::{LEVEL, Pixel};

@@ -36,8 +36,8 @@ impl Symbol {
         Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), content }
     }
 
-    /// Fails where [`Self::decode`] would, at less cost. Returns the names of the SVG elements that are not drawn.
-    pub fn check(bytes: &[u8]) -> Result<Vec<&'static str>, String> {
+    /// Fails where [`Self::decode`] would, at less cost. Returns the mistakes that it is drawn in spite of.
+    pub fn check(bytes: &[u8]) -> Result<Vec<String>, String> {
         match Image::check(bytes) {
             Some(checked) => checked.map(|()| Vec::new()),
             None => svg::check(bytes),

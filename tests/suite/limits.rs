@@ -81,14 +81,14 @@ fn a_file_that_is_too_large_is_refused_unread() {
 }
 
 #[test]
-fn an_image_or_a_symbol_that_is_too_large_is_refused() {
+fn an_image_that_is_too_large_is_refused_and_such_a_symbol_left_out() {
     let (folder, mut huge) = (Folder::new(), Vec::new());
     png::Encoder::new(&mut huge, 60_000, 60_000).write_header().unwrap().write_chunk(png::chunk::IDAT, &[0]).unwrap();
     let groups = nested("<g>", "<rect width='9' height='9'/>", "</g>", 100);
     folder.write("a.png", huge).write("a.svg", format!("<svg xmlns='http://www.w3.org/2000/svg'>{groups}</svg>"));
     for (file, reason) in [("a.png", "60000 by 60000"), ("a.svg", "a.svg")] {
         folder.write("s.xml", style(&format!("<MarkersSymbolizer file='{file}'/>"), POINT));
-        capped(&folder, RENDER).refused(&[reason]);
+        capped(&folder, RENDER).ok().says(&["left out", reason]);
     }
     capped(folder.write("s.xml", style("", POINT)), "render s.xml -o out.png --size 16385x16385").refused(&["16384"]);
 }

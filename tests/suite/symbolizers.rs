@@ -294,7 +294,7 @@ fn a_path_expression_picks_the_file_for_each_feature() {
 }
 
 #[test]
-fn a_damaged_symbol_is_refused_though_nothing_draws_it_yet() {
+fn a_damaged_symbol_is_reported_though_nothing_draws_it_yet() {
     let folder = with_symbols();
     let mut chip = folder.read("chip.png");
     folder.write("cut.png", &chip[..chip.len() - 20]).write("flat.svg", FLAG.replace("'8'", "'0'"));
@@ -302,6 +302,7 @@ fn a_damaged_symbol_is_refused_though_nothing_draws_it_yet() {
     folder.write("flipped.png", chip).write("open.svg", &FLAG[..FLAG.len() - 3]);
     for name in ["cut.png", "flipped.png", "flat.svg", "open.svg"] {
         folder.write("s.xml", style(&format!("<PointSymbolizer file='{name}'/>"), &["type=csv", "inline=x,y\n1,1"]));
-        folder.kachel("check s.xml").refused(&[name]);
+        folder.kachel("check s.xml").ok().says(&["warning", name]);
+        folder.kachel("check s.xml --strict").refused(&[name]);
     }
 }
