@@ -253,7 +253,14 @@ impl Rect {
         if width == height * ratio {
             return self;
         }
-        Self::centred(self.centre(), width.max(height * ratio), height.max(width / ratio))
+
+        // The other axis keeps its exact bounds, as in Mapnik: the last digit can decide where a label fits.
+        let Self { min, max } = Self::centred(self.centre(), height * ratio, width / ratio);
+        if width > height * ratio {
+            Self::new(self.min.x, min.y, self.max.x, max.y)
+        } else {
+            Self::new(min.x, self.min.y, max.x, self.max.y)
+        }
     }
 }
 
