@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use crate::crs::ScaleDenominator;
+use crate::style::accents::composed;
 use crate::style::expr::{Row, Slot};
 use crate::style::value::Value;
 use crate::style::{self, Condition, FilterMode, Rule, Style, Stylesheet};
@@ -37,7 +38,7 @@ pub struct StylePlan {
 
 enum Index {
     Rules(Vec<usize>),
-    /// A value of the column that has no branch leads to `others`.
+    /// The branches go by composed text. A value of the column that has none leads to `others`.
     ByColumn {
         slot: Slot,
         branches: HashMap<Box<str>, Index>,
@@ -139,7 +140,7 @@ impl Index {
             return Self::Rules(candidates.iter().map(|candidate| candidate.rule).collect());
         };
 
-        let mut by_text: HashMap<&str, Vec<&Candidate<'_>>> = HashMap::default();
+        let mut by_text: HashMap<Cow<'_, str>, Vec<&Candidate<'_>>> = HashMap::default();
         let mut others = Vec::new();
         for &candidate in candidates {
             let Some((_, texts)) = candidate.required.iter().find(|(column, _)| *column == slot) else {
@@ -148,7 +149,7 @@ impl Index {
                 continue;
             };
             for text in texts {
-                let rules = by_text.entry(text).or_insert_with(|| others.clone());
+                let rules = by_text.entry(composed(text)).or_insert_with(|| others.clone());
                 if rules.last().is_none_or(|last| last.rule != candidate.rule) {
                     rules.push(candidate);
                 }
@@ -182,7 +183,10 @@ impl Index {
         match self {
             Self::Rules(rules) => rules,
             Self::ByColumn { slot, branches, others } => match row.get(*slot) {
-                Value::Text(text) => branches.get(&**text).unwrap_or(others).rules(row),
+                Value::Text(text) => {
+                    let by_composed = || if text.is_ascii() { None } else { branches.get(&*composed(text)) };
+                    branches.get(&**text).or_else(by_composed).unwrap_or(others).rules(row)
+                }
                 _ => others.rules(row),
             },
         }

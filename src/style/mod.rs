@@ -1,5 +1,6 @@
 //! A Mapnik stylesheet as a typed, checked model. Nothing here opens data, fonts or symbols: it only names them.
 
+pub mod accents;
 mod color;
 pub mod expr;
 mod filter;

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+use super::accents;
+
 /// An attribute of a feature, or the result of an expression.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Value<'a> {
@@ -134,7 +136,7 @@ impl<'a> Value<'a> {
     #[inline]
     pub fn compare(&self, other: &Value<'_>) -> Option<Ordering> {
         match (self, other) {
-            (Self::Text(left), Value::Text(right)) => Some(left.cmp(right)),
+            (Self::Text(left), Value::Text(right)) => Some(accents::compare(left, right)),
             (Self::Null, Value::Null) => Some(Ordering::Equal),
             (Self::Int(left), Value::Int(right)) => Some(left.cmp(right)),
             _ => self.number()?.partial_cmp(&other.number()?),

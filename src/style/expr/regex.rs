@@ -3,9 +3,11 @@
 //! Matching can fail, by reaching the backtrack limit. Returning a `Result` from every evaluation would slow all
 //! expressions down, so the failure is recorded for the thread instead, and [`check_regexes`] returns it.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 
 use crate::error::{Error, Result};
+use crate::style::accents::composed;
 
 enum State {
     /// The thread is outside [`check_regexes`], as it is while a style's warnings are worked out.
@@ -38,6 +40,7 @@ pub fn check_regexes<T>(work: impl FnOnce() -> T) -> Result<T> {
     }
 }
 
+/// Both the pattern and the text have their accents composed before they meet.
 #[derive(Clone, Debug)]
 pub struct Regex {
     compiled: fancy_regex::Regex,
@@ -58,17 +61,20 @@ impl Regex {
             Anchoring::WholeText => format!("(?s)\\A(?:{pattern})\\z"),
             Anchoring::Anywhere => format!("(?s){pattern}"),
         };
-        let compiled = fancy_regex::Regex::new(&source).map_err(|cause| cause.to_string())?;
+        let compiled = fancy_regex::Regex::new(&composed(&source)).map_err(|cause| cause.to_string())?;
         Ok(Self { compiled, pattern })
     }
 
     pub(super) fn is_match(&self, text: &str) -> bool {
-        self.run(|regex| regex.is_match(text).map_err(Box::new)).unwrap_or(false)
+        self.run(|regex| regex.is_match(&*composed(text)).map_err(Box::new)).unwrap_or(false)
     }
 
     pub(super) fn replace_all(&self, text: &str, replacement: &str) -> String {
-        let replaced = self.run(|regex| regex.try_replacen(text, 0, replacement).map_err(Box::new));
-        replaced.unwrap_or(text.into()).into_owned()
+        let subject = composed(text);
+        match self.run(|regex| regex.try_replacen(&subject, 0, replacement).map_err(Box::new)) {
+            Some(Cow::Owned(replaced)) => replaced,
+            Some(Cow::Borrowed(_)) | None => text.to_owned(),
+        }
     }
 
     /// Returns `None` after recording a failure.
