@@ -3,9 +3,11 @@
 use std::ffi::{OsStr, OsString};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::string::FromUtf8Error;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::legacy_text::{self, Guess};
 use crate::error::{Error, Result};
 
 /// Reads a whole file, unless it is larger than `limit` bytes.
@@ -33,6 +35,25 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
 /// Decodes by the byte-order mark, else by `declared`, else as UTF-8. Bytes that are not the UTF-8 that they should
 /// be are taken as Windows-1252, and then the flag is set.
 pub fn decode(bytes: Vec<u8>, declared: Option<&'static Encoding>) -> (String, bool) {
+    match decode_known(bytes, declared) {
+        Ok(text) => (text, false),
+        Err(bytes) => (decode_as(WINDOWS_1252, &bytes), true),
+    }
+}
+
+/// Like [`decode`], for data from anywhere in the world: the encoding of bytes that are not UTF-8 is guessed.
+pub fn decode_or_guess(bytes: Vec<u8>, declared: Option<&'static Encoding>) -> (String, Option<Guess>) {
+    match decode_known(bytes, declared) {
+        Ok(text) => (text, None),
+        Err(bytes) => {
+            let (text, guess) = legacy_text::decode(&bytes);
+            (text, Some(guess))
+        }
+    }
+}
+
+/// Gives the bytes back if they should be UTF-8 and are not.
+fn decode_known(bytes: Vec<u8>, declared: Option<&'static Encoding>) -> Result<String, Vec<u8>> {
     // Text that could be read far enough to find a declaration of UTF-16 is not in UTF-16.
     let declared = declared.filter(|&encoding| encoding != UTF_16LE && encoding != UTF_16BE);
     let (encoding, bom_length) = match Encoding::for_bom(&bytes) {
@@ -41,12 +62,9 @@ pub fn decode(bytes: Vec<u8>, declared: Option<&'static Encoding>) -> (String, b
     };
 
     if encoding != UTF_8 || bom_length > 0 {
-        return (decode_as(encoding, &bytes[bom_length..]), false);
+        return Ok(decode_as(encoding, &bytes[bom_length..]));
     }
-    match String::from_utf8(bytes) {
-        Ok(text) => (text, false),
-        Err(error) => (decode_as(WINDOWS_1252, error.as_bytes()), true),
-    }
+    String::from_utf8(bytes).map_err(FromUtf8Error::into_bytes)
 }
 
 fn decode_as(encoding: &'static Encoding, bytes: &[u8]) -> String {

@@ -7,6 +7,7 @@ use encoding_rs::Encoding;
 
 use super::budget::Reservation;
 use crate::error::{Error, Result, hide_secrets};
+use crate::file::legacy_text::Guess;
 use crate::file::text_file;
 use crate::style::xml::Files;
 use crate::style::{Datasource, Literal};
@@ -137,14 +138,27 @@ impl<'a> Parameters<'a> {
         }
         let (path, encoding) = (self.file()?, self.encoding()?);
         let reservation = self.reserve_for_reading(file_size(&path))?;
-        let (text, guessed) = text_file::decode(text_file::read_bytes(&path, super::MAX_IN_MEMORY)?, encoding);
+        let (text, guess) = text_file::decode_or_guess(text_file::read_bytes(&path, super::MAX_IN_MEMORY)?, encoding);
         let content = Content { text, path: Some(path), _reservation: reservation };
-        if let Some(at) = content.text.find(|character: char| !character.is_ascii()).filter(|_| guessed) {
-            let warning = Error::new("the file is not UTF-8, and is read as Windows-1252")
-                .help("name its encoding in an \"encoding\" parameter");
-            self.warn(content.mark(self, warning, at..at + 1));
+        if let Some(guess) = guess {
+            self.warn_of_guess(&content, guess);
         }
         Ok(content)
+    }
+
+    fn warn_of_guess(&mut self, content: &Content, guess: Guess) {
+        let (warning, at) = match guess {
+            Guess::CodePage(encoding) => {
+                let warning = Error::new(format!("the file is not UTF-8, and is read as {}", encoding.name()));
+                let at = content.text.find(|character: char| !character.is_ascii()).unwrap_or(0);
+                (warning.help("name its encoding in an \"encoding\" parameter"), at)
+            }
+            Guess::StrayBytes(at) => {
+                let warning = Error::new("some bytes of the file are not UTF-8, and are read as windows-1252");
+                (warning.help("save all of it as UTF-8, or name its encoding in an \"encoding\" parameter"), at)
+            }
+        };
+        self.warn(content.mark(self, warning, at..content.text.ceil_char_boundary(at + 1)));
     }
 
     /// The file as the stylesheet names it, for a message.

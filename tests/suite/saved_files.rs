@@ -189,7 +189,9 @@ fn a_cpg_that_comes_later_is_noticed() {
     folder
         .convert("d.shp", "wkt,name\nPOINT(0 0),Москва", &["-lco", "ENCODING=CP1251"])
         .tool("mv", &["d.cpg", "later"]);
-    folder.write("s.xml", style(&RULE.replace("Köln", "Москва"), &["type=shape", "file=d"]));
+    // The same bytes in KOI8-R, which no guess would take them for.
+    folder.write("later", "KOI8-R");
+    folder.write("s.xml", style(&RULE.replace("Köln", "лНЯЙБЮ"), &["type=shape", "file=d"]));
     let server = folder.serve("s.xml");
     let is_drawn = || server.get("/tiles/s/0/0/0.png").picture().ink() > 0.0;
     assert!(!is_drawn());

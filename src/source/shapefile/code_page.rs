@@ -1,4 +1,5 @@
-//! The encoding of a shapefile's text: from the style, else the .cpg file, else the table's language byte.
+//! The encoding of a shapefile's text: from the style, else the .cpg file, else the table's language byte, else
+//! guessed from the text.
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use oem_cp::code_table::DECODING_TABLE_CP_MAP;
@@ -6,6 +7,7 @@ use oem_cp::code_table_type::TableType;
 
 use super::files::Part;
 use crate::error::Result;
+use crate::file::legacy_text::Sample;
 use crate::file::text_file;
 use crate::source::Parameters;
 
@@ -13,7 +15,7 @@ use crate::source::Parameters;
 pub enum CodePage {
     /// UTF-8, and Windows-1252 for a value that is not.
     Unicode,
-    /// The same without a doubt: writers put the mark for Windows-1252 on UTF-8 too.
+    /// The same, for a table that is marked as Windows-1252. Writers put that mark on any text.
     Western,
     Standard(&'static Encoding),
     Dos(&'static TableType),
@@ -133,9 +135,44 @@ impl CodePage {
         out
     }
 
-    pub fn is_guess_for(self, bytes: &[u8]) -> bool {
-        matches!(self, Self::Unicode) && unicode(bytes.trim_ascii()).is_none()
+    /// If some of these cells belie the code page: the one to read them in, and the index of the first such cell.
+    pub fn corrected<'a>(self, cells: impl Iterator<Item = Cell<'a>>) -> Option<(Self, usize)> {
+        if !matches!(self, Self::Unicode | Self::Western) {
+            return None;
+        }
+
+        let (in_unicode, legacy): (Vec<_>, Vec<_>) = cells
+            .enumerate()
+            .filter(|(_, cell)| !cell.text.is_ascii())
+            .partition(|(_, cell)| str::from_utf8(cell.text).is_ok() || (cell.is_full && unicode(cell.text).is_some()));
+        let &(first, _) = legacy.first()?;
+
+        // A character that is cut in two would rule its own encoding out.
+        let mut sample = Sample::default();
+        legacy.iter().filter(|(_, cell)| !cell.is_full).for_each(|(_, cell)| sample.add(cell.text));
+        if sample.is_empty() {
+            legacy.iter().for_each(|(_, cell)| sample.add(cell.text));
+        }
+
+        let is_western = matches!(self, Self::Western);
+        let may_guess = legacy.len() >= in_unicode.len() && (!is_western || sample.is_non_latin());
+        match may_guess.then(|| sample.likeliest_encoding()).filter(|&encoding| encoding != WINDOWS_1252) {
+            Some(encoding) => Some((Self::Standard(encoding), first)),
+            None => (!is_western).then_some((self, first)),
+        }
     }
+
+    /// The name of the encoding that [`Self::corrected`] chose for text that is not UTF-8.
+    pub fn guessed_name(self) -> &'static str {
+        if let Self::Standard(encoding) = self { encoding.name() } else { WINDOWS_1252.name() }
+    }
+}
+
+pub struct Cell<'a> {
+    /// Without padding.
+    pub text: &'a [u8],
+    /// Whether it fills its column, and so may have been cut.
+    pub is_full: bool,
 }
 
 /// A table has the characters above ASCII.

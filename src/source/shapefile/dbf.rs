@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::code_page::{self, CodePage, TextBuffer};
+use super::code_page::{self, Cell, CodePage, TextBuffer};
 use crate::source::{Column, ColumnKind};
 use crate::style::value::Value;
 
-/// How many rows are looked at for signs of a wrong encoding.
-const SAMPLED_ROWS: usize = 200;
+/// How many rows are looked at for signs of a wrong encoding: at the start, and spread over the rest.
+const FIRST_SAMPLED_ROWS: usize = 1000;
+const LATER_SAMPLED_ROWS: usize = 100;
 
 // The table's header, and offsets in it.
 const HEADER_SIZE: usize = 32;
@@ -18,6 +19,7 @@ const LANGUAGE_AT: usize = 29;
 
 // A field's descriptor, which starts with the name, and offsets in it.
 const DESCRIPTOR_SIZE: usize = 32;
+const MAX_NAME_LENGTH: usize = 10;
 const KIND_AT: usize = 11;
 const LENGTH_AT: usize = 16;
 const DECIMALS_AT: usize = 17;
@@ -27,14 +29,22 @@ pub struct Table {
     first_row: usize,
     row_length: usize,
     code_page: CodePage,
+    /// Set if the encoding had to be guessed.
+    pub encoding_warning: Option<String>,
 }
 
 struct Field {
-    name: String,
+    name: Vec<u8>,
     kind: u8,
     offset: usize,
     length: usize,
     decimals: u8,
+}
+
+impl Field {
+    fn decoded_name(&self, code_page: CodePage) -> String {
+        TextBuffer::default().decode(&self.name, code_page).to_owned()
+    }
 }
 
 /// The bytes before the first NUL, without the spaces around them.
@@ -81,7 +91,7 @@ impl Table {
         // A row's first byte says whether it is deleted.
         let mut offset = 1;
         for descriptor in descriptors.iter().take_while(|descriptor| descriptor[0] != b'\r') {
-            let name = TextBuffer::default().decode(without_padding(&descriptor[..KIND_AT]), code_page).to_owned();
+            let name = without_padding(&descriptor[..KIND_AT]).to_vec();
             let length = usize::from(descriptor[LENGTH_AT]);
             fields.push(Field { name, kind: descriptor[KIND_AT], offset, length, decimals: descriptor[DECIMALS_AT] });
             offset += length;
@@ -90,7 +100,36 @@ impl Table {
         if offset > row_length {
             return Err("the table's columns are wider than its rows".to_owned());
         }
-        Ok(Self { fields, first_row, row_length, code_page })
+
+        let mut table = Self { fields, first_row, row_length, code_page, encoding_warning: None };
+        table.check_encoding(dbf, shapes);
+        Ok(table)
+    }
+
+    /// Guesses the encoding, if some text is not in the one that the table was taken to have.
+    fn check_encoding(&mut self, dbf: &[u8], rows: usize) {
+        let later_rows = (FIRST_SAMPLED_ROWS..rows).step_by(rows / LATER_SAMPLED_ROWS + 1);
+        let sampled_rows = (0..rows.min(FIRST_SAMPLED_ROWS)).chain(later_rows);
+        let text_fields = self.fields.iter().filter(|field| field.kind == b'C');
+        let values = sampled_rows.flat_map(|row| text_fields.clone().map(move |field| (Some(row), field)));
+        // The names of the columns have no row.
+        let mut places = values.chain(self.fields.iter().map(|field| (None, field)));
+
+        let cells = places.clone().map(|(row, field)| match row {
+            Some(row) => {
+                let text = without_padding(self.cell(dbf, row, field));
+                Cell { text, is_full: text.len() == field.length }
+            }
+            None => Cell { text: &field.name, is_full: field.name.len() >= MAX_NAME_LENGTH },
+        });
+        let Some((code_page, first)) = self.code_page.corrected(cells) else { return };
+        let Some((row, field)) = places.nth(first) else { return };
+
+        let place = row.map_or("the header".to_owned(), |row| format!("row {}", row + 1));
+        let name = field.decoded_name(code_page);
+        let encoding = code_page.guessed_name();
+        self.encoding_warning = Some(format!("\"{name}\" in {place} is not UTF-8; such text is read as {encoding}"));
+        self.code_page = code_page;
     }
 
     pub fn columns(&self) -> Vec<Column> {
@@ -99,7 +138,7 @@ impl Table {
             b'L' => ColumnKind::Boolean,
             _ => ColumnKind::Text,
         };
-        self.fields.iter().map(|field| Column { name: field.name.clone(), kind: kind(field) }).collect()
+        self.fields.iter().map(|field| Column { name: field.decoded_name(self.code_page), kind: kind(field) }).collect()
     }
 
     #[inline]
@@ -128,14 +167,6 @@ impl Table {
             b'L' => Value::Bool(matches!(cell.first(), Some(b'T' | b't' | b'Y' | b'y' | b'1'))),
             _ => Value::Text(Cow::Borrowed(buffer.decode(cell, self.code_page))),
         }
-    }
-
-    /// A warning, if some text is not in the encoding that the table is read in.
-    pub fn encoding_warning(&self, dbf: &[u8]) -> Option<String> {
-        let cells = (0..SAMPLED_ROWS).flat_map(|row| self.fields.iter().map(move |field| (row, field)));
-        let mut texts = cells.filter(|(_, field)| field.kind == b'C');
-        let (row, field) = texts.find(|&(row, field)| self.code_page.is_guess_for(self.cell(dbf, row, field)))?;
-        Some(format!("\"{}\" in row {} is not UTF-8; such text is read as Windows-1252", field.name, row + 1))
     }
 }
 

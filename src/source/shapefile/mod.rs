@@ -53,7 +53,7 @@ fn open_table(
     let stated = code_page::stated(parameters, cpg)?;
     let table = dbf::Table::read(dbf.bytes(), stated, rows).map_err(|cause| dbf.error(cause))?;
 
-    if let Some(warning) = table.encoding_warning(dbf.bytes()) {
+    if let Some(warning) = &table.encoding_warning {
         parameters.warn(dbf.error(warning).help("name the encoding in an \"encoding\" parameter or a .cpg file"));
     }
     Ok((dbf, table))
