@@ -232,7 +232,7 @@ impl Loader<'_> {
             let name = &self.sheet.columns[slot.0 as usize];
             let names = || schema.columns.iter().map(|column| column.name.as_str());
             let was_checked = std::mem::replace(&mut checked[slot.0 as usize], true);
-            if was_checked || names().any(|known| known == name) {
+            if was_checked || schema.position(name).is_some() {
                 continue;
             }
 

@@ -38,6 +38,7 @@ pub struct Builder {
     pub crs: Option<Crs>,
     /// Whether a style may name a column that no feature has.
     open_ended: bool,
+    has_loose_names: bool,
     /// What is being done, for an error.
     task: String,
     /// The bytes that the rows and columns take, and the most that they may.
@@ -64,6 +65,7 @@ impl Builder {
             by_name: HashMap::default(),
             crs: None,
             open_ended: false,
+            has_loose_names: false,
             task: format!("holding the features of {}", parameters.data_name()),
             size: 0,
             max_size: usize::MAX,
@@ -73,6 +75,11 @@ impl Builder {
 
     pub fn open_ended(parameters: &Parameters<'_>) -> Self {
         Self { open_ended: true, ..Self::new(parameters) }
+    }
+
+    /// Lets a style name a column in another letter case.
+    pub fn with_loose_names(self) -> Self {
+        Self { has_loose_names: true, ..self }
     }
 
     /// Gives up at half of the budget. This is for a table that can be scanned instead, and so need not crowd out
@@ -138,7 +145,12 @@ impl Builder {
         Ok(Arc::new(Memory {
             rows: self.rows,
             index,
-            schema: Schema { extent, columns, open_ended: self.open_ended, crs: self.crs, is_georeferenced: true },
+            schema: Schema {
+                open_ended: self.open_ended,
+                has_loose_names: self.has_loose_names,
+                crs: self.crs,
+                ..Schema::new(extent, columns)
+            },
             _reservation: self.reservation,
         }))
     }

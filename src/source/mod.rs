@@ -11,6 +11,7 @@ mod geojson;
 mod hits;
 mod id_set;
 mod index;
+mod loose_name;
 mod memory;
 mod parameters;
 mod pending;
@@ -129,6 +130,8 @@ pub struct Schema {
     pub columns: Vec<Column>,
     /// Whether features may have columns beyond those listed, so that naming another is no mistake.
     pub open_ended: bool,
+    /// Whether a style may name a column in another letter case.
+    pub has_loose_names: bool,
     /// The CRS that the data itself states.
     pub crs: Option<Crs>,
     /// False for a raster with no georeferencing, whose extent is only its size in cells.
@@ -137,12 +140,18 @@ pub struct Schema {
 
 impl Schema {
     pub fn new(extent: Rect, columns: Vec<Column>) -> Self {
-        Self { extent, columns, open_ended: false, crs: None, is_georeferenced: true }
+        Self { extent, columns, open_ended: false, has_loose_names: false, crs: None, is_georeferenced: true }
     }
 
     /// The index of the column with each of these names.
     pub fn positions(&self, names: &[String]) -> Vec<Option<usize>> {
-        names.iter().map(|name| self.columns.iter().position(|column| column.name == *name)).collect()
+        names.iter().map(|name| self.position(name)).collect()
+    }
+
+    /// The index of the column that a style means by `name`.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        let mut names = self.columns.iter().map(|column| column.name.as_str());
+        if self.has_loose_names { loose_name::position(names, name) } else { names.position(|known| known == name) }
     }
 }
 

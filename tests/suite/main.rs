@@ -7,6 +7,7 @@ mod caching;
 mod clients;
 mod columns;
 mod command_line;
+mod data_text;
 mod drawing;
 mod effects;
 mod file_changes;

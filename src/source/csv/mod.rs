@@ -1,6 +1,9 @@
 //! Delimited text, from a file or inline, with its geometry as WKT, as GeoJSON or in two columns.
 
+mod notation;
+mod numbers;
 mod records;
+mod survey;
 
 use std::sync::Arc;
 
@@ -9,14 +12,18 @@ use super::parameters::Content;
 use super::{Parameters, Source, geojson};
 use crate::error::{Error, Result};
 use crate::geometry::{Geometry, Point, wkt};
-use crate::style::value::Value;
+use notation::{MINUS_SIGN, Notation};
+use numbers::{Evidence, Reading};
 use records::{Dialect, Record, Records};
+use survey::Survey;
 
 const SEPARATORS: [char; 4] = [',', '\t', ';', '|'];
 /// How many rows of titles and notes may stand above the header.
 const MAX_PREAMBLE_ROWS: usize = 30;
 /// How many skipped rows are shown one by one.
 const MAX_ROW_WARNINGS: usize = 10;
+/// How many skipped rows are named by their number.
+const MAX_LISTED_ROWS: usize = 1000;
 
 /// Which columns hold the geometry.
 #[derive(Clone, Copy)]
@@ -33,58 +40,84 @@ struct Table<'a> {
     separator: char,
 }
 
+/// What one pass over the rows gives.
+struct Loaded {
+    builder: Builder,
+    /// One for each column.
+    surveys: Vec<Survey>,
+    warnings: Vec<Error>,
+}
+
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     parameters.accept(&["filesize_max"]);
     let content = parameters.content()?;
-    let strict = parameters.get("strict")?.unwrap_or(false);
     let table = Table::find(&content, parameters)?;
-    let mut builder = Builder::open_ended(parameters);
-    let is_attribute = |index: &usize| !matches!(table.geometry_columns, GeometryColumns::Wkt(column) | GeometryColumns::GeoJson(column) if column == *index);
-    // As in Mapnik, a column with no name is called by its position.
-    let name = |index: usize| match table.headers[index].as_str() {
-        "" => format!("_{index}"),
-        name => name.to_owned(),
-    };
-    let attributes = (0..table.headers.len()).filter(is_attribute);
-    let columns: Vec<(usize, usize)> = attributes.map(|index| (index, builder.column(&name(index)))).collect();
+    let names = table.names();
+    let settings = numbers::Settings::read(parameters, &names)?;
 
-    let infer = if table.has_decimal_commas() { infer_with_decimal_comma } else { Value::infer };
-    let mut skipped = Vec::new();
+    // Most tables have only plain numbers, and need no second pass.
+    let plain = vec![Reading::Plain; names.len()];
+    let mut loaded = load(&table, &plain, &content, parameters)?;
+
+    let surveys = std::mem::take(&mut loaded.surveys);
+    let coordinates = match table.geometry_columns {
+        GeometryColumns::Pair(x, y) => vec![x, y],
+        GeometryColumns::Wkt(_) | GeometryColumns::GeoJson(_) => Vec::new(),
+    };
+    let evidence = Evidence { names: &names, surveys: &surveys, coordinates: &coordinates, separator: table.separator };
+    let (readings, doubts) = settings.decide(&evidence);
+    if readings != plain {
+        // Both at once might not fit the memory budget.
+        drop(loaded);
+        loaded = load(&table, &readings, &content, parameters)?;
+    }
+
+    for (doubt, example) in doubts {
+        parameters.warn(content.mark(parameters, doubt, example.range.clone()));
+    }
+    for warning in loaded.warnings {
+        parameters.warn(warning);
+    }
+    loaded.builder.finish(parameters)
+}
+
+/// Reads all rows, each column in the way that `readings` has for it.
+fn load(table: &Table<'_>, readings: &[Reading], content: &Content, parameters: &mut Parameters<'_>) -> Result<Loaded> {
+    let strict = parameters.get("strict")?.unwrap_or(false);
+    let mut builder = Builder::open_ended(parameters).with_loose_names();
+    let names = table.names();
+    let attributes = (0..names.len()).filter(|&index| table.geometry_columns.is_attribute(index));
+    let columns: Vec<(usize, usize)> = attributes.map(|index| (index, builder.column(&names[index]))).collect();
+
+    let mut surveys: Vec<Survey> = names.iter().map(|_| Survey::default()).collect();
+    let mut warnings = Vec::new();
+    let mut more_skipped = Vec::new();
     for record in table.rows.clone() {
         let problem = |cause: &str| {
             content.mark(parameters, Error::new(format!("row {} {cause}", record.number)), record.range.clone())
         };
-        match table.geometry(&record) {
+        match table.geometry(&record, readings) {
             Ok(geometry) => {
-                let value = |index: usize| infer(record.fields.get(index).map_or("", String::as_str));
-                builder.add(None, geometry, columns.iter().map(|&(index, column)| (column, value(index))))?;
+                let values = columns.iter().map(|&(index, column)| {
+                    let text = record.fields.get(index).map_or("", String::as_str);
+                    surveys[index].add(text, &record);
+                    (column, readings[index].value(text))
+                });
+                builder.add(None, geometry, values)?;
             }
             Err(cause) if strict || record.unclosed => return Err(problem(cause)),
-            Err(cause) => {
-                if skipped.len() < MAX_ROW_WARNINGS {
-                    let warning = problem(&format!("is skipped: it {cause}"));
-                    parameters.warn(warning);
-                }
-                skipped.push(record.number.to_string());
+            Err(cause) if warnings.len() < MAX_ROW_WARNINGS => {
+                warnings.push(problem(&format!("is skipped: it {cause}")))
             }
+            Err(_) => more_skipped.push(record.number),
         }
     }
-    if skipped.len() > MAX_ROW_WARNINGS {
-        let numbers = skipped[MAX_ROW_WARNINGS..skipped.len().min(1000)].join(", ");
-        parameters.warn(Error::new(format!("{} more rows are skipped: {numbers}", skipped.len() - MAX_ROW_WARNINGS)));
-    }
-    builder.finish(parameters)
-}
 
-/// Reads `1.234,5` and `1234,5` as numbers too.
-fn infer_with_decimal_comma(text: &str) -> Value<'static> {
-    if text.contains(',') && text.rfind('.') < text.find(',') {
-        let converted = Value::infer(&text.replace('.', "").replace(',', "."));
-        if matches!(converted, Value::Float(_)) {
-            return converted;
-        }
+    if !more_skipped.is_empty() {
+        let numbers: Vec<String> = more_skipped.iter().take(MAX_LISTED_ROWS).map(usize::to_string).collect();
+        warnings.push(Error::new(format!("{} more rows are skipped: {}", more_skipped.len(), numbers.join(", "))));
     }
-    Value::infer(text)
+    Ok(Loaded { builder, surveys, warnings })
 }
 
 /// An apostrophe quotes only if the first quoted field both starts and ends with one: `'s-Hertogenbosch` is a name.
@@ -100,11 +133,24 @@ fn guess_quote(text: &str, separator: char) -> char {
     if first.is_some_and(|(_, mark)| mark == "'") { '\'' } else { '"' }
 }
 
-fn coordinate(text: &str) -> Option<f64> {
-    text.replace('\u{2212}', "-").replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
+/// A coordinate can only be a number, so it is read in any notation if its column's does not fit.
+fn coordinate(text: &str, reading: Option<&Reading>) -> Option<f64> {
+    let read = |notation: Notation| notation.read(text)?.number();
+    let as_decided = if let Some(&Reading::Numbers(notation)) = reading { read(notation) } else { None };
+
+    as_decided
+        .or_else(|| text.parse().ok())
+        .or_else(|| text.replace(MINUS_SIGN, "-").replace(',', ".").parse().ok())
+        .or_else(|| read(Notation::Point))
+        .or_else(|| read(Notation::Comma))
+        .filter(|number| number.is_finite())
 }
 
 impl GeometryColumns {
+    fn is_attribute(self, index: usize) -> bool {
+        !matches!(self, Self::Wkt(column) | Self::GeoJson(column) if column == index)
+    }
+
     fn find(headers: &[String]) -> Option<Self> {
         let names: Vec<String> = headers.iter().map(|header| header.to_lowercase()).collect();
         let find = |exact: &[&str], part: &str| {
@@ -148,7 +194,8 @@ impl<'a> Table<'a> {
                 }));
             }
         }
-        let has_geometry = |table: &Self| table.rows.clone().take(20).any(|record| table.geometry(&record).is_ok());
+        let has_geometry =
+            |table: &Self| table.rows.clone().take(20).any(|record| table.geometry(&record, &[]).is_ok());
         let best = tables
             .into_iter()
             .min_by_key(|(number, table)| (!has_geometry(table), std::cmp::Reverse(table.headers.len()), *number));
@@ -159,16 +206,15 @@ impl<'a> Table<'a> {
         })
     }
 
-    /// Spreadsheets separate with semicolons where numbers have commas. Coordinates tell for sure.
-    fn has_decimal_commas(&self) -> bool {
-        let GeometryColumns::Pair(x, y) = self.geometry_columns else { return self.separator == ';' };
-        let marks = self.rows.clone().take(1000).find_map(|record| {
-            [x, y].into_iter().find_map(|at| record.fields.get(at)?.chars().find(|c| ".,".contains(*c)))
-        });
-        marks.map_or(self.separator == ';', |mark| mark == ',')
+    /// As in Mapnik, a column with no name is called by its position.
+    fn names(&self) -> Vec<String> {
+        let name =
+            |(index, header): (usize, &String)| if header.is_empty() { format!("_{index}") } else { header.clone() };
+        self.headers.iter().enumerate().map(name).collect()
     }
 
-    fn geometry(&self, record: &Record) -> Result<Geometry, &'static str> {
+    /// `readings` is empty while the columns are not decided.
+    fn geometry(&self, record: &Record, readings: &[Reading]) -> Result<Geometry, &'static str> {
         if record.unclosed {
             return Err("has a quote that is never closed");
         }
@@ -182,8 +228,10 @@ impl<'a> Table<'a> {
                 geojson::geometry(field(column)?).ok_or("has a geometry that is not GeoJSON")
             }
             GeometryColumns::Pair(x, y) => {
-                let (x, y) =
-                    coordinate(field(x)?).zip(coordinate(field(y)?)).ok_or("has a coordinate that is not a number")?;
+                let number = |index| {
+                    coordinate(field(index)?, readings.get(index)).ok_or("has a coordinate that is not a number")
+                };
+                let (x, y) = (number(x)?, number(y)?);
                 Ok(Geometry::point(Point::new(x, y)))
             }
         }

@@ -97,6 +97,7 @@ fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) 
         extent: extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)),
         columns: Vec::new(),
         open_ended: true,
+        has_loose_names: false,
         crs: dataset.spatial_ref().ok().and_then(|reference| dataset::to_crs(&reference)),
         is_georeferenced: extent.is_some(),
     })
