@@ -106,6 +106,7 @@ impl View {
             scale_factor: self.scale_factor,
             variables: self.variables.clone().into(),
             threads: self.threads,
+            repetition: map::Repetition::WhereMissing,
             ..view
         })
     }

@@ -9,7 +9,7 @@ use super::fingerprint::Fingerprint;
 use super::version::{self, Hashing};
 use crate::archive::{self, Archive};
 use crate::config::MapSettings;
-use crate::crs::{Crs, GLOBE};
+use crate::crs::{GLOBE, Span};
 use crate::encode::Format;
 use crate::error::{Error, Result};
 use crate::file::sqlite_file;
@@ -196,19 +196,22 @@ impl Published {
         self.settings.attribution.as_deref().or(self.parameter("attribution"))
     }
 
-    /// In degrees: as configured, else those of the data, else the globe.
-    pub fn bounds(&self) -> Rect {
-        let bounds = self.settings.bounds.map(Rect::from).or_else(|| self.content_bounds()).unwrap_or(GLOBE);
-        if bounds.has_area() { bounds } else { bounds.padded(MIN_BOUNDS_PADDING).intersection(GLOBE) }
+    /// As configured, else that of the data, else the globe.
+    pub fn span(&self) -> Span {
+        let configured = self.settings.bounds.map(|bounds| Span::from_stated(bounds.into()));
+        let span = configured.or_else(|| self.content_span()).filter(|span| !span.plain.is_empty());
+        span.unwrap_or(Span::GLOBE).with_area(MIN_BOUNDS_PADDING)
     }
 
-    fn content_bounds(&self) -> Option<Rect> {
+    /// The span as a box within ±180°.
+    pub fn bounds(&self) -> Rect {
+        self.span().plain
+    }
+
+    fn content_span(&self) -> Option<Span> {
         match &self.content {
-            Content::Style(style) => {
-                let extent = style.map.extent(&Crs::wgs84()).ok()?.intersection(GLOBE);
-                (!extent.is_empty()).then_some(extent)
-            }
-            Content::Archive(archive) => Some(archive.metadata().bounds),
+            Content::Style(style) => style.map.span().ok(),
+            Content::Archive(archive) => Some(Span::from_stated(archive.metadata().bounds)),
         }
     }
 
@@ -223,11 +226,12 @@ impl Published {
 
     /// At the deepest level at which the bounds are at most two tiles across.
     fn center_of_bounds(&self) -> [f64; 3] {
-        let bounds = self.bounds();
+        let span = self.span();
+        let bounds = span.unwrapped();
         let zooms = self.zooms(&Grid::web_mercator());
         let fitting_zoom = (2.0 * GLOBE.width() / bounds.width().max(bounds.height())).log2().floor();
         let zoom = fitting_zoom.min((*zooms.end()).into()).max((*zooms.start()).into());
-        [bounds.centre().x, bounds.centre().y, zoom]
+        [span.centre().x, span.centre().y, zoom]
     }
 
     /// As the configuration says; else as the layer says; else yes, unless the style marks other layers as queryable.

@@ -194,7 +194,7 @@ pub struct MapSettings {
     pub title: Option<String>,
     pub description: Option<String>,
     pub attribution: Option<String>,
-    /// West, south, east and north, in degrees.
+    /// West, south, east and north, in degrees. West is greater than east if they lie across 180°.
     pub bounds: Option<[f64; 4]>,
     /// Longitude, latitude and zoom.
     pub center: Option<[f64; 3]>,
@@ -356,7 +356,7 @@ impl MapSettings {
             bail!("min_zoom is above max_zoom");
         }
         if let Some(bounds) = self.bounds.map(Rect::from)
-            && !(bounds.has_area() && GLOBE.covers(&bounds))
+            && !(bounds.width() != 0.0 && bounds.height() > 0.0 && GLOBE.covers(&bounds))
         {
             bail!("bounds must be [west, south, east, north] in degrees");
         }

@@ -1,22 +1,34 @@
 //! Coordinate reference systems, and transforms between them. Coordinates are always east first, north second.
 
+mod cut;
+mod densify;
+mod domain;
 mod mercator;
+mod period;
 #[cfg_attr(not(feature = "proj"), path = "without_proj.rs")]
 mod proj;
+mod reproject;
 mod scale;
+mod span;
 mod transform;
+mod windows;
 
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use foldhash::HashMap;
 
 pub use mercator::HALF_WORLD;
+pub use period::Period;
+pub use reproject::{Reprojected, Trace};
 pub use scale::ScaleDenominator;
+pub use span::Span;
 pub use transform::Transform;
+pub use windows::Window;
 
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::threads::lock;
+use domain::Domain;
 
 /// The length of a degree on the equator, which Mapnik and the OGC use for scale denominators.
 pub const METRES_PER_DEGREE: f64 = HALF_WORLD / 180.0;
@@ -34,6 +46,10 @@ struct Definition {
     /// `EPSG:n` when there is a code, else what PROJ was given.
     text: String,
     properties: Properties,
+    /// The projection and its parameters. Empty if PROJ cannot write them in this form.
+    proj_string: String,
+    period: OnceLock<Option<Period>>,
+    domain: OnceLock<Option<Domain>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,16 +60,20 @@ struct Properties {
 }
 
 static WGS84: LazyLock<Crs> = LazyLock::new(|| {
-    Crs::new("EPSG:4326", Properties { geographic: true, north_first: true, metres_per_unit: METRES_PER_DEGREE })
+    let properties = Properties { geographic: true, north_first: true, metres_per_unit: METRES_PER_DEGREE };
+    Crs::new("EPSG:4326", properties, "+proj=longlat".to_owned())
 });
-static WEB_MERCATOR: LazyLock<Crs> =
-    LazyLock::new(|| Crs::new("EPSG:3857", Properties { geographic: false, north_first: false, metres_per_unit: 1.0 }));
+static WEB_MERCATOR: LazyLock<Crs> = LazyLock::new(|| {
+    let properties = Properties { geographic: false, north_first: false, metres_per_unit: 1.0 };
+    Crs::new("EPSG:3857", properties, "+proj=webmerc".to_owned())
+});
 /// Each definition is parsed once, so that two equal systems are one allocation and compare by address.
 static PARSED: LazyLock<Mutex<HashMap<String, Crs>>> = LazyLock::new(Mutex::default);
 
 impl Crs {
-    fn new(text: &str, properties: Properties) -> Self {
-        Self(Arc::new(Definition { text: text.to_owned(), properties }))
+    fn new(text: &str, properties: Properties, proj_string: String) -> Self {
+        let text = text.to_owned();
+        Self(Arc::new(Definition { text, properties, proj_string, period: OnceLock::new(), domain: OnceLock::new() }))
     }
 
     pub fn wgs84() -> Self {
@@ -78,11 +98,11 @@ impl Crs {
             return Ok(crs.clone());
         }
 
-        let properties = proj::inspect(&text).map_err(|cause| {
+        let (properties, proj_string) = proj::inspect(&text).map_err(|cause| {
             Error::new(format!("unknown CRS \"{given}\": {cause}"))
                 .help("give an EPSG code such as \"epsg:3857\", or a proj string such as \"+proj=utm +zone=32\"")
         })?;
-        let crs = Self::new(&text, properties);
+        let crs = Self::new(&text, properties, proj_string);
         parsed.insert(text, crs.clone());
         Ok(crs)
     }
@@ -136,6 +156,15 @@ impl Crs {
     pub fn scale_denominator(&self, units_per_pixel: f64) -> ScaleDenominator {
         let metres_per_unit = if self.is_geographic() { METRES_PER_DEGREE } else { 1.0 };
         ScaleDenominator(units_per_pixel * metres_per_unit / PIXEL_SIZE)
+    }
+
+    /// How x repeats, if the CRS is in degrees or cylindrical.
+    pub fn period(&self) -> Option<Period> {
+        *self.0.period.get_or_init(|| Period::of(self))
+    }
+
+    fn domain(&self) -> Option<&Domain> {
+        self.0.domain.get_or_init(|| Domain::of(self)).as_ref()
     }
 
     pub fn to(&self, target: &Self) -> Transform {

@@ -5,16 +5,16 @@ use crate::error::{Error, Result};
 use crate::geometry::{Point, Rect};
 
 /// How many steps each side of an extent is sampled in.
-const SAMPLES: u32 = 20;
+pub(super) const SAMPLES: u32 = 20;
 /// A sample must come back from a round trip to within the extent's size divided by this, plus a metre.
 const ROUND_TRIP_DIVISOR: f64 = 100.0;
 /// The fraction by which a box around samples grows, for what bulges out between them.
-const BULGE_MARGIN: f64 = 0.005;
+pub(super) const BULGE_MARGIN: f64 = 0.005;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transform {
-    from: Crs,
-    to: Crs,
+    pub(super) from: Crs,
+    pub(super) to: Crs,
     method: Method,
 }
 
@@ -50,8 +50,16 @@ impl Transform {
         })
     }
 
+    pub fn source(&self) -> &Crs {
+        &self.from
+    }
+
     pub fn inverse(&self) -> Self {
         Self::new(&self.to, &self.from)
+    }
+
+    pub fn target(&self) -> &Crs {
+        &self.to
     }
 
     /// Whether x depends on x alone and y on y alone. Such a transform is cheap, and keeps boxes boxes.
@@ -70,6 +78,18 @@ impl Transform {
                     points.fill(Point::new(f64::INFINITY, f64::INFINITY));
                 }
             }
+        }
+    }
+
+    /// Like [`Self::apply`], but what goes through PROJ always lands in the one world that the target draws.
+    /// PROJ itself leaves a longitude past 180° as it is if the two systems hardly differ.
+    pub fn apply_wrapped(&self, points: &mut [Point]) {
+        self.apply(points);
+        if !self.is_rectilinear()
+            && let Some(period) = self.to.period()
+            && self.to.domain().is_some()
+        {
+            points.iter_mut().for_each(|point| *point = period.wrap(*point));
         }
     }
 
@@ -114,7 +134,7 @@ impl Transform {
     }
 
     /// Whether the inverse transform takes all `images` back to their `samples` of `extent`.
-    fn is_reversible(&self, extent: Rect, samples: &[Point], images: &[Point]) -> bool {
+    pub(super) fn is_reversible(&self, extent: Rect, samples: &[Point], images: &[Point]) -> bool {
         let mut returned = images.to_vec();
         self.inverse().apply(&mut returned);
 
@@ -160,7 +180,7 @@ fn crosses_cut(images: &[Point], width: f64) -> bool {
 }
 
 /// Evenly spaced points over `extent` and on its edges, row by row.
-fn lattice(extent: Rect) -> Vec<Point> {
+pub(super) fn lattice(extent: Rect) -> Vec<Point> {
     let between = |low: f64, high: f64, step: u32| low + (high - low) * (f64::from(step) / f64::from(SAMPLES));
     let point = |x, y| Point::new(between(extent.min.x, extent.max.x, x), between(extent.min.y, extent.max.y, y));
     (0..=SAMPLES).flat_map(|y| (0..=SAMPLES).map(move |x| point(x, y))).collect()

@@ -5,7 +5,7 @@ use crate::geometry::Point;
 
 const MISSING: &str = "this build knows only EPSG:4326 and EPSG:3857, as it lacks the Cargo feature \"proj\"";
 
-pub(super) fn inspect(_definition: &str) -> Result<Properties, String> {
+pub(super) fn inspect(_definition: &str) -> Result<(Properties, String), String> {
     Err(MISSING.to_owned())
 }
 

@@ -1,17 +1,17 @@
-//! A layer with its source, and what it asks of the source for a view.
+//! A layer with its source, its plans and its extent.
 
 use std::sync::{Arc, OnceLock};
 
 use super::layer_stats::LayerStats;
-use super::{Map, Plan, View};
-use crate::crs::{Crs, ScaleDenominator, Transform};
+use super::{Plan, gap};
+use crate::crs::{Crs, ScaleDenominator, Span};
 use crate::error::Result;
-use crate::geometry::{Point, Rect};
-use crate::source::{Column, Query, Source};
+use crate::geometry::Rect;
+use crate::source::{Column, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
 pub struct Layer {
-    /// Its index in [`Map::all_layers`].
+    /// Its index in [`Map::all_layers`](super::Map::all_layers).
     pub number: usize,
     /// The layer as the stylesheet gives it, but without its nested layers, which are in `children`.
     pub model: style::Layer,
@@ -22,20 +22,8 @@ pub struct Layer {
     edges: Vec<ScaleDenominator>,
     /// One for each band of scales between those edges, made when it is first needed.
     plans: Vec<OnceLock<Plan>>,
-}
-
-/// The part of a layer's data that a view needs.
-#[derive(Clone)]
-pub struct QueryArea {
-    /// From the layer's CRS to the view's.
-    pub transform: Transform,
-    /// In the layer's CRS, with and without the buffer.
-    pub buffered: Rect,
-    pub unbuffered: Rect,
-    /// What `clip="true"` cuts to, in the view's CRS.
-    pub clip: Rect,
-    /// The size of a pixel in the layer's CRS.
-    pixel: Point,
+    /// See [`gap::narrowest_extent`].
+    narrowest_extent: OnceLock<Option<Rect>>,
 }
 
 impl Layer {
@@ -46,7 +34,8 @@ impl Layer {
         edges.dedup();
 
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
-        Self { number, model, source, children: Vec::new(), stats: LayerStats::default(), edges, plans }
+        let stats = LayerStats::default();
+        Self { number, model, source, children: Vec::new(), stats, edges, plans, narrowest_extent: OnceLock::new() }
     }
 
     pub fn plan(&self, sheet: &Stylesheet, scale: ScaleDenominator) -> &Plan {
@@ -67,6 +56,17 @@ impl Layer {
             Some(search) => search.wait_briefly(),
             None => source.extent(),
         })
+    }
+
+    /// Like [`Self::extent`] in degrees, but data across 180° or past it is known as such.
+    pub fn span(&self) -> Result<Span> {
+        let Some(source) = self.source.as_deref() else { return Ok(Span::EMPTY) };
+        let crs = &self.model.crs;
+        let to_span = |extent: Rect| Span::new(crs.to(&Crs::wgs84()).bounds_unwrapped(extent));
+
+        let extent = self.extent(crs)?;
+        let narrowest = self.narrowest_extent.get_or_init(|| gap::narrowest_extent(source, crs, extent));
+        Ok(narrowest.map_or(to_span(extent), |narrowest| to_span(extent).narrowed_to(to_span(narrowest))))
     }
 
     /// Like [`Self::extent`], but waits however long it takes.
@@ -106,46 +106,5 @@ impl Layer {
     /// Puts the layer's name before the error's message.
     pub fn add_context(&self, error: crate::Error) -> crate::Error {
         error.context(format_args!("layer \"{}\"", self.model.name))
-    }
-
-    /// `None` if the layer has no data within `buffer` pixels of the view.
-    pub fn query_area(&self, map: &Map, view: &View, buffer: f64) -> Result<Option<QueryArea>> {
-        let Some(source) = &self.source else { return Ok(None) };
-        let transform = self.model.crs.to(&view.crs);
-        transform.check().map_err(|error| self.add_context(error))?;
-
-        let maximum = map.maximum_extent(&view.crs).unwrap_or(Rect::EVERYTHING);
-        let known = source.known_extent().unwrap_or(Rect::EVERYTHING);
-        let to_layer = transform.inverse();
-        let buffered = to_layer.cover(view.padded(buffer).intersection(maximum)).intersection(known);
-        if buffered.is_empty() {
-            return Ok(None);
-        }
-
-        let visible = view.extent.intersection(maximum);
-        let limit = self.model.maximum_extent.unwrap_or(Rect::EVERYTHING);
-        let clip =
-            if transform.is_rectilinear() { transform.bounds(known.intersection(limit)) } else { Rect::EVERYTHING };
-        let clip = clip.intersection(visible);
-        let clip = if clip.is_empty() { visible } else { clip };
-
-        let unbuffered = to_layer.bounds(view.extent);
-        let pixel =
-            Point::new(unbuffered.width() / f64::from(view.width), unbuffered.height() / f64::from(view.height));
-        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, pixel }))
-    }
-}
-
-impl QueryArea {
-    pub fn query<'a>(&self, view: &'a View, columns: &'a [String]) -> Query<'a> {
-        Query {
-            extent: self.buffered,
-            unbuffered: self.unbuffered,
-            pixel: self.pixel,
-            scale_denominator: view.scale_denominator(),
-            columns,
-            variables: &view.variables,
-            cancellation: &view.cancellation,
-        }
     }
 }

@@ -1,6 +1,8 @@
 //! A stylesheet with its data, fonts and symbols opened: immutable, and shared by all threads.
 
+mod area;
 mod fonts;
+mod gap;
 mod layer;
 mod layer_stats;
 mod load;
@@ -14,16 +16,17 @@ mod visible_columns;
 
 use std::path::PathBuf;
 
-pub use layer::{Layer, QueryArea};
+pub use area::QueryArea;
+pub use layer::Layer;
 pub use load::Options;
 pub use plan::{Plan, StylePlan};
 pub use prefetch::{LayerRequest, Prefetch};
 pub use reader::FeatureReader;
 pub use symbols::Symbols;
-pub use view::View;
+pub use view::{Repetition, View};
 pub use visible_columns::VisibleColumns;
 
-use crate::crs::{Crs, ScaleDenominator};
+use crate::crs::{Crs, ScaleDenominator, Span};
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
 use crate::label::FaceStack;
@@ -86,11 +89,31 @@ impl Map {
     /// The box around the data of all layers that are switched on, within the map's `maximum-extent`.
     /// An error while a database is still searching for it.
     pub fn extent(&self, crs: &Crs) -> Result<Rect> {
-        // Started together, the searches share their queries and the time that they are waited for.
+        self.start_extent_searches();
+        self.extent_by(crs, Layer::extent)
+    }
+
+    /// Like [`Self::extent`] in degrees, but data across 180° or past it is known as such.
+    pub fn span(&self) -> Result<Span> {
+        self.start_extent_searches();
+        let span = Self::span_of(&self.shown_layers())?;
+
+        Ok(match self.maximum_extent(&Crs::wgs84()).map(Span::new) {
+            Some(maximum) if span.plain.is_empty() => maximum,
+            Some(maximum) => span.within(maximum),
+            None => span,
+        })
+    }
+
+    pub fn span_of(layers: &[&Layer]) -> Result<Span> {
+        layers.iter().try_fold(Span::EMPTY, |all, layer| Ok(all.union(layer.span()?)))
+    }
+
+    /// Started together, the searches share their queries and the time that they are waited for.
+    fn start_extent_searches(&self) {
         for source in self.shown_layers().into_iter().filter_map(|layer| layer.source.as_ref()) {
             source.start_extent_search();
         }
-        self.extent_by(crs, Layer::extent)
     }
 
     /// Like [`Self::extent`], but waits however long it takes.

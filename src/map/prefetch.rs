@@ -33,7 +33,7 @@ impl LayerRequest<'_> {
     fn can_share_query_with(&self, other: &Self) -> bool {
         let (Some(source), Some(other_source)) = (&self.layer.source, &other.layer.source) else { return false };
         Arc::ptr_eq(source, other_source)
-            && self.area.buffered == other.area.buffered
+            && self.area.windows == other.area.windows
             && self.area.unbuffered == other.area.unbuffered
     }
 }
@@ -60,9 +60,12 @@ impl Prefetch {
                 }
             }
 
-            let started =
-                source.start_features(&area.query(view, &columns)).map_err(|error| layer.add_context(error))?;
-            if started.is_some() {
+            let mut started = Vec::new();
+            for window in &area.windows {
+                let query = area.query_of(window, view, &columns);
+                started.extend(source.start_features(&query).map_err(|error| layer.add_context(error))?);
+            }
+            if started.len() == area.windows.len() {
                 let reader = FeatureReader::new(columns.into(), passes, started);
                 prefetch.queries.push(SharedQuery { layers, reader: Some(reader) });
             }
@@ -73,7 +76,7 @@ impl Prefetch {
     /// The reader of the layer's query if one was started, and otherwise one that asks the source when it is read.
     pub fn take(&mut self, request: LayerRequest<'_>) -> FeatureReader {
         let started = self.position_of(request.layer).and_then(|position| self.queries[position].reader.take());
-        started.unwrap_or_else(|| FeatureReader::new(request.columns.into(), request.passes, None))
+        started.unwrap_or_else(|| FeatureReader::new(request.columns.into(), request.passes, Vec::new()))
     }
 
     /// Keeps the reader that a layer took, if other layers share its query.

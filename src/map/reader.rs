@@ -2,14 +2,18 @@
 //!
 //! A source that is slow to ask is asked once if its features fit into a small buffer. Otherwise it is asked again,
 //! so that memory does not grow with the number of features.
+//!
+//! A view that shows the world more than once gets a feature once for each copy, from west to east. The copy is in the
+//! shape's `shift`, which a `Projector` applies.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Layer, QueryArea, View};
+use crate::crs::Window;
 use crate::error::Result;
 use crate::source::budget::Reservation;
-use crate::source::{Feature, FeatureBuffer, PendingFeatures, Visitor};
+use crate::source::{Feature, FeatureBuffer, PendingFeatures, Query, Shape, Source, Visitor};
 
 /// The most bytes of features that are kept for another pass.
 const MAX_KEPT_BYTES: usize = 8 << 20;
@@ -24,7 +28,8 @@ pub struct FeatureReader {
     passes_left: usize,
     /// The number of the last layer whose statistics have counted the features.
     counted_for: Option<usize>,
-    state: State,
+    /// One for each of the area's windows.
+    states: Vec<State>,
 }
 
 enum State {
@@ -59,8 +64,10 @@ impl KeptFeatures {
 }
 
 impl FeatureReader {
-    pub(super) fn new(columns: Arc<[String]>, passes: usize, started: Option<Box<dyn PendingFeatures>>) -> Self {
-        Self { columns, passes_left: passes, counted_for: None, state: started.map_or(State::Unasked, State::Started) }
+    /// `started` has the queries of the area's windows, or nothing if the source has not been asked yet.
+    pub(super) fn new(columns: Arc<[String]>, passes: usize, started: Vec<Box<dyn PendingFeatures>>) -> Self {
+        let states = started.into_iter().map(State::Started).collect();
+        Self { columns, passes_left: passes, counted_for: None, states }
     }
 
     /// Makes one pass over the features, and adds its time to the layer's statistics.
@@ -86,7 +93,7 @@ impl FeatureReader {
         read.map(drop).map_err(|error| layer.add_context(error))
     }
 
-    /// Gives the times of a query that ran in the background.
+    /// Gives the times of the queries that ran in the background.
     fn make_pass(
         &mut self,
         layer: &Layer,
@@ -94,30 +101,83 @@ impl FeatureReader {
         view: &View,
         visit: &mut Visitor<'_>,
     ) -> Result<Option<Times>> {
-        let Some(source) = &layer.source else { return Ok(None) };
+        let Some(source) = layer.source.as_deref() else { return Ok(None) };
         self.passes_left = self.passes_left.saturating_sub(1);
-        if let State::Kept(kept) = &self.state {
+        self.states.resize_with(area.windows.len(), || State::Unasked);
+
+        let mut total: Option<Times> = None;
+        let mut copy = Shape::default();
+        for (index, (window, state)) in area.windows.iter().zip(&mut self.states).enumerate() {
+            let query = area.query_of(window, view, &self.columns);
+            let earlier = &area.windows[..index];
+
+            let times = if window.shift == 0.0 && earlier.iter().all(|other| other.shift != 0.0) {
+                state.read(source, &query, self.passes_left, visit)?
+            } else {
+                let mut visit_copy = |feature: Feature<'_>| visit_in_window(feature, window, earlier, &mut copy, visit);
+                state.read(source, &query, self.passes_left, &mut visit_copy)?
+            };
+            total = total.into_iter().chain(times).reduce(Times::plus);
+        }
+        Ok(total)
+    }
+}
+
+/// Hands on a feature in the window's copy of the world, unless one of the `earlier` windows has done so.
+fn visit_in_window(
+    feature: Feature<'_>,
+    window: &Window,
+    earlier: &[Window],
+    copy: &mut Shape,
+    visit: &mut Visitor<'_>,
+) -> Result<()> {
+    if earlier.iter().any(|other| other.shift == window.shift && other.extent.intersects(&feature.shape.bounds)) {
+        return Ok(());
+    }
+    if window.shift == 0.0 {
+        return visit(feature);
+    }
+
+    copy.repeat(feature.shape, window.shift);
+    visit(Feature { shape: copy, ..feature })
+}
+
+impl Times {
+    fn plus(self, other: Self) -> Self {
+        Self { query: self.query + other.query, waited: self.waited + other.waited }
+    }
+}
+
+impl State {
+    /// Makes one pass over the features of one window. Gives the times of a query that ran in the background.
+    fn read(
+        &mut self,
+        source: &dyn Source,
+        query: &Query<'_>,
+        passes_left: usize,
+        visit: &mut Visitor<'_>,
+    ) -> Result<Option<Times>> {
+        if let State::Kept(kept) = self {
             return kept.buffer.replay(visit).map(|()| None);
         }
 
-        let state = std::mem::replace(&mut self.state, State::TooMany);
-        let is_worth_keeping = self.passes_left > 0 && !source.is_quick_to_ask() && !matches!(state, State::TooMany);
-        let query = area.query(view, &self.columns);
+        let state = std::mem::replace(self, State::TooMany);
+        let is_worth_keeping = passes_left > 0 && !source.is_quick_to_ask() && !matches!(state, State::TooMany);
         let mut pending = match state {
             State::Started(pending) => Some(pending),
-            _ => source.start_features(&query)?,
+            _ => source.start_features(query)?,
         };
 
-        let start_time = pending.as_mut().map(|pending| pending.wait_for_start(&view.cancellation)).transpose()?;
+        let start_time = pending.as_mut().map(|pending| pending.wait_for_start(query.cancellation)).transpose()?;
         let is_slow = start_time.is_some_and(|time| time >= SLOW_START);
         let max_bytes = if is_slow { MAX_KEPT_BYTES_IF_SLOW } else { MAX_KEPT_BYTES };
 
         let ask = |visit: &mut Visitor<'_>| match pending {
             Some(pending) => {
-                let times = pending.read(&view.cancellation, visit)?;
+                let times = pending.read(query.cancellation, visit)?;
                 Ok(Some(Times { query: times.working, waited: times.waited }))
             }
-            None => source.features(&query, visit).map(|()| None),
+            None => source.features(query, visit).map(|()| None),
         };
         if !is_worth_keeping {
             return ask(visit);
@@ -128,7 +188,7 @@ impl FeatureReader {
             kept.take_if(|kept| !kept.add(feature, max_bytes));
             visit(feature)
         })?;
-        self.state = kept.map_or(State::TooMany, State::Kept);
+        *self = kept.map_or(State::TooMany, State::Kept);
         Ok(times)
     }
 }

@@ -10,6 +10,15 @@ use crate::style::Color;
 use crate::style::expr::Variables;
 use crate::threads::{Cancellation, Threads};
 
+/// When a view shows the data again, a world further east or west.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Repetition {
+    /// For tiles and other pieces of a map that clients pan over.
+    Always,
+    /// For a picture that stands alone: not if it is wide enough to show all of a layer's data in its usual place.
+    WhereMissing,
+}
+
 #[derive(Clone, Debug)]
 pub struct View {
     pub crs: Crs,
@@ -27,6 +36,7 @@ pub struct View {
     pub layers: Option<Vec<usize>>,
     /// In place of the style's background.
     pub background: Option<Color>,
+    pub repetition: Repetition,
     pub variables: Arc<Variables>,
     pub cancellation: Cancellation,
     /// The threads that a large image may be drawn on.
@@ -45,6 +55,7 @@ impl View {
             buffer: None,
             layers: None,
             background: None,
+            repetition: Repetition::Always,
             variables: Arc::default(),
             cancellation: Cancellation::default(),
             threads: Threads::ONE,

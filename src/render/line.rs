@@ -28,7 +28,7 @@ impl Painter<'_> {
         let scale = self.scale_factor;
         let width = stroke.width.get(row);
         let pen = Pen::new(width * scale, stroke.cap.get(row), stroke.join.get(row), stroke.miter_limit.get(row), 1.0);
-        let clip_as = ClipAs::Area(self.line_padding(width, common.offset.get(row)));
+        let clip_as = ClipAs::Ring(self.line_padding(width, common.offset.get(row)));
 
         let Some(dashes) = stroke.dashes.get(row).0 else {
             self.build_visible_path(common, shape, row, Some(&pen), clip_as);

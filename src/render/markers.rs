@@ -48,7 +48,7 @@ impl Painter<'_> {
         let mut placements = Vec::new();
 
         if is_multi && policy == MultiPolicy::Whole && placer.placement == MarkerPlacement::Point {
-            let centre = anchor::centroid(shape.parts()).and_then(|centre| self.projector.point(centre));
+            let centre = anchor::centroid(shape.parts()).and_then(|centre| self.projector.point(shape, centre));
             self.scratch.path =
                 centre.filter(|&centre| self.clip.contains(centre)).map(Geometry::point).unwrap_or_default();
             self.apply_converters(&markers.common, row, ClipAs::Area(0.0));
@@ -61,13 +61,18 @@ impl Painter<'_> {
         let only_largest = is_multi && policy == MultiPolicy::Largest && is_on_area;
         let parts = if only_largest { shape.parts().largest().unwrap_or(shape.parts()) } else { shape.parts() };
 
+        let clip_as = if placer.placement == MarkerPlacement::Line { ClipAs::Ring(0.0) } else { ClipAs::Area(0.0) };
         for element in parts.elements() {
             if element.kind() == GeometryKind::Point && markers.common.transform.is_empty() {
                 self.project(shape, element);
             } else {
-                self.build_path(&markers.common, shape, element, row, ClipAs::Area(0.0));
+                self.build_path(&markers.common, shape, element, row, clip_as);
             }
-            placer.place(self.scratch.path.parts(), self.collisions, &mut placements);
+
+            // The middle of a shape that the projection has cut would lie between its pieces.
+            let path = self.scratch.path.parts();
+            let largest = (is_on_area && self.projector.may_add_points(shape)).then(|| path.largest()).flatten();
+            placer.place(largest.unwrap_or(path), self.collisions, &mut placements);
         }
         placements
     }

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::glyphs::GlyphCache;
 use super::limit::Limit;
+use crate::crs::Trace;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
 use crate::label::{Collisions, Shaper};
@@ -61,8 +62,19 @@ pub struct Painter<'a> {
 pub enum ClipAs {
     /// A polygon.
     Area(f64),
+    /// A polygon, of which only the outline is used. It is left open where the projection cuts it.
+    Ring(f64),
     /// The pieces of its outline, as lines.
     Outline(f64),
+}
+
+impl ClipAs {
+    fn trace(self) -> Trace {
+        match self {
+            Self::Area(_) => Trace::Area,
+            Self::Ring(_) | Self::Outline(_) => Trace::Outline,
+        }
+    }
 }
 
 impl Scratch {
@@ -141,27 +153,34 @@ impl<'a> Painter<'a> {
         let tolerance =
             if is_small_polygon || pen.is_some_and(Pen::has_visible_miters) { 0.0 } else { THINNING_TOLERANCE };
         self.scratch.path.clear();
-        self.projector.visible(shape, tolerance, &mut self.scratch.path);
+        self.projector.visible(shape, clip_as.trace(), tolerance, &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);
     }
 
     /// Puts all of `parts` into the scratch path, with the symbolizer's converters applied.
     pub fn build_path(&mut self, common: &Common, shape: &Shape, parts: Parts<'_>, row: &Row<'_>, clip_as: ClipAs) {
-        self.project(shape, parts);
+        self.scratch.path.clear();
+        self.projector.whole(shape, parts, clip_as.trace(), &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);
     }
 
     /// Puts all of `parts` into the scratch path, only projected to pixels.
     pub fn project(&mut self, shape: &Shape, parts: Parts<'_>) -> &Geometry {
         self.scratch.path.clear();
-        self.projector.whole(shape, parts, &mut self.scratch.path);
+        self.projector.whole(shape, parts, Trace::Area, &mut self.scratch.path);
         &self.scratch.path
     }
 
     /// In pixels. A ring's first point counts once.
     pub fn vertices(&mut self, shape: &Shape, parts: Parts<'_>) -> Vec<Point> {
-        let parts = self.project(shape, parts).parts().iter();
-        parts.flat_map(|(role, points)| &points[..points.len() - usize::from(role.is_ring())]).copied().collect()
+        fn corners(parts: Parts<'_>) -> impl Iterator<Item = Point> {
+            parts.iter().flat_map(|(role, points)| &points[..points.len() - usize::from(role.is_ring())]).copied()
+        }
+
+        if self.projector.may_add_points(shape) {
+            return corners(parts).filter_map(|corner| self.projector.point(shape, corner)).collect();
+        }
+        corners(self.project(shape, parts).parts()).collect()
     }
 
     /// Clips, transforms, extends, simplifies, smooths and offsets the scratch path. The order is Mapnik's.
@@ -215,7 +234,7 @@ impl<'a> Painter<'a> {
 
     fn clip_path(&mut self, clip_as: ClipAs) {
         let Scratch { path, spare, .. } = &mut *self.scratch;
-        let (ClipAs::Area(padding) | ClipAs::Outline(padding)) = clip_as;
+        let (ClipAs::Area(padding) | ClipAs::Ring(padding) | ClipAs::Outline(padding)) = clip_as;
         let window = self.clip.padded(padding + CLIP_SLACK);
 
         spare.clear();

@@ -63,7 +63,7 @@ impl Painter<'_> {
             Alignment::Global => self.projector.origin(),
             Alignment::Local => {
                 let last = shape.parts().elements().filter(|element| element.kind() == GeometryKind::Polygon).last();
-                last.and_then(|polygon| self.projector.point(polygon.points()[0])).unwrap_or(self.frame.min)
+                last.and_then(|polygon| self.projector.point(shape, polygon.points()[0])).unwrap_or(self.frame.min)
             }
         };
         Some(Brush::Tiles {

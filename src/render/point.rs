@@ -59,7 +59,7 @@ impl Painter<'_> {
         } else {
             anchor::centroid(shape.parts())
         };
-        self.projector.point(at?)
+        self.projector.point(shape, at?)
     }
 
     pub fn point_icon(&self, point: &PointSymbol, row: &Row<'_>) -> Option<Icon> {

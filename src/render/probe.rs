@@ -5,7 +5,7 @@ use std::hash::Hash;
 use foldhash::HashSet;
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::crs::Transform;
+use crate::crs::{Reprojected, Trace, Transform};
 use crate::error::Result;
 use crate::geometry::{Geometry, GeometryKind, Point};
 use crate::map::{Layer, Plan, QueryArea, View};
@@ -13,6 +13,9 @@ use crate::paint::{Canvas, Pixel};
 use crate::source::Feature;
 use crate::source::budget::Reservation;
 use crate::style::value::Value;
+
+/// How far the edges of a reported geometry may stray from their true curves, in metres.
+const BEND_TOLERANCE: f64 = 1000.0;
 
 /// A feature that is drawn at or near the pixel.
 pub struct IdentifiedFeature {
@@ -38,10 +41,15 @@ impl IdentifiedFeature {
     /// In the CRS of the view.
     pub fn geometry(&self) -> Geometry {
         let mut geometry = Geometry::default();
-        for (role, points) in self.own_geometry.parts().iter() {
-            let mut points = points.to_vec();
-            self.transform.apply(&mut points);
-            geometry.add(role, points.into_iter().filter(|point| point.is_finite()));
+        if self.transform.is_rectilinear() {
+            geometry.copy_from(&self.own_geometry);
+            self.transform.apply(geometry.points_mut());
+            return geometry;
+        }
+
+        let own = self.own_geometry.parts();
+        for (role, points, _) in Reprojected::new(own, &self.transform, BEND_TOLERANCE).parts(own, Trace::Area) {
+            geometry.add(role, points.iter().copied());
         }
         geometry
     }

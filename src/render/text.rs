@@ -157,12 +157,14 @@ impl<'a> Painter<'a> {
             (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => Vec::new(),
             (LabelPlacement::Vertex, _) => self.vertices(shape, element),
             (LabelPlacement::Interior, GeometryKind::Polygon) => {
-                Vec::from_iter(anchor::interior(self.project(shape, element).parts(), scale_factor))
+                let largest_piece = self.project(shape, element).parts().largest();
+                Vec::from_iter(largest_piece.and_then(|piece| anchor::interior(piece, scale_factor)))
             }
             (LabelPlacement::Polylabel, GeometryKind::Polygon) => {
-                Vec::from_iter(anchor::polylabel(self.project(shape, element).parts(), scale_factor))
+                let largest_piece = self.project(shape, element).parts().largest();
+                Vec::from_iter(largest_piece.and_then(|piece| anchor::polylabel(piece, scale_factor)))
             }
-            _ => Vec::from_iter(anchor::middle(element).and_then(|at| self.projector.point(at))),
+            _ => Vec::from_iter(anchor::middle(element).and_then(|at| self.projector.point(shape, at))),
         }
     }
 

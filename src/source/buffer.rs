@@ -24,6 +24,7 @@ struct Entry {
     id: Option<i64>,
     bounds: Rect,
     kind: GeometryKind,
+    shift: f64,
     points_end: usize,
     parts_end: usize,
     values_end: usize,
@@ -56,6 +57,7 @@ impl FeatureBuffer {
             id: feature.id,
             bounds: feature.shape.bounds,
             kind: feature.shape.kind,
+            shift: feature.shape.shift,
             points_end: self.points.len(),
             parts_end: self.parts.len(),
             values_end: self.values.len(),
@@ -106,6 +108,7 @@ impl FeatureBuffer {
             let points = &self.points[range(|entry| entry.points_end)];
             let parts = &self.parts[range(|entry| entry.parts_end)];
             shape.restore(points, parts, entry.bounds, entry.kind);
+            shape.shift = entry.shift;
 
             values.clear();
             values.extend(self.values[range(|entry| entry.values_end)].iter().map(|value| match value {

@@ -1,39 +1,65 @@
 //! From a source's coordinates to the pixels of one view.
 
+use std::sync::Arc;
+
 use super::Shape;
 use super::shape::CHUNK_SEGMENTS;
-use crate::crs::Transform;
+use crate::crs::{Reprojected, Trace, Transform};
 use crate::geometry::simplify::thin;
-use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role};
+use crate::geometry::{Affine, Geometry, GeometryKind, Parts, Point, Rect, Role};
 
-/// Into how many steps a side of the window is cut where a straight line would not stay outside the view.
-const BORDER_STEPS: f64 = 24.0;
+/// How far a reprojected edge may stray from its true curve, in pixels.
+const BEND_TOLERANCE: f64 = 0.1;
+/// The same in metres, however small a pixel is.
+const MIN_BEND_TOLERANCE: f64 = 0.005;
+/// In pixels. Makes both sides of an edge that runs through the middle of a pixel round the same way.
+const SNAP_BIAS: f64 = 0.01;
 
 pub struct Projector {
     transform: Transform,
     to_pixels: Affine,
-    /// What can show in the view, in the source's coordinates.
-    window: Rect,
+    /// In the map's CRS.
+    visible: Rect,
+    /// The shift of the last shape, and what can show of shapes with that shift, in the source's coordinates.
+    window: (f64, Rect),
     /// A point of the map, and its pixel.
     anchor: (Point, Point),
     /// About how large a pixel is, in the source's coordinates.
     pixel: Point,
+    /// In metres. It is a power of two, so that all tiles of a level have exactly the same.
+    bend_tolerance: f64,
     scratch: Vec<Point>,
 }
 
 impl Projector {
     /// `visible` is the part of the map, in its CRS, outside of which nothing can have an effect.
     pub fn new(transform: Transform, to_pixels: Affine, visible: Rect) -> Self {
-        let window = transform.inverse().cover(visible);
-        let pixels = to_pixels.apply_rect(visible);
+        let period = transform.target().period().filter(|_| !transform.is_rectilinear());
+        let shift = period.map_or(Point::ZERO, |period| {
+            period.step(period.worlds_between(period.world().centre().x, visible.centre().x))
+        });
+        let window = transform.source_box(visible.moved(-shift));
+
         // Where the transform breaks down, the window tells nothing of a pixel's size.
+        let pixels = to_pixels.apply_rect(transform.part_in_world(visible.moved(-shift)));
         let is_bounded = window.width() < Rect::EVERYTHING.width();
         let pixel = if is_bounded {
             Point::new(window.width() / pixels.width(), window.height() / pixels.height())
         } else {
             Point::ZERO
         };
-        Self { window, transform, to_pixels, anchor: (Point::ZERO, to_pixels.origin), pixel, scratch: Vec::new() }
+
+        let metres_per_pixel = transform.target().metres_per_unit() / to_pixels.x.x.abs().max(to_pixels.y.y.abs());
+        Self {
+            transform,
+            to_pixels,
+            visible,
+            window: (shift.x, window),
+            anchor: (Point::ZERO, to_pixels.origin),
+            pixel,
+            bend_tolerance: (metres_per_pixel * BEND_TOLERANCE).max(MIN_BEND_TOLERANCE).log2().floor().exp2(),
+            scratch: Vec::new(),
+        }
     }
 
     /// Measures from the view's corner, as Mapnik does: the last digit can decide whether a label fits.
@@ -46,8 +72,16 @@ impl Projector {
         self.to_pixels.origin
     }
 
-    pub fn point(&self, point: Point) -> Option<Point> {
-        self.transform.point(point).map(|point| self.to_pixels.apply(point))
+    /// The pixel of a point in the source's coordinates, in the same copy of the world as `shape`.
+    pub fn point(&self, shape: &Shape, point: Point) -> Option<Point> {
+        let mut image = [point];
+        self.transform.apply_wrapped(&mut image);
+        image[0].is_finite().then(|| self.to_pixels.apply(shifted(image[0], shape)))
+    }
+
+    /// Whether the projected shape may have points that the data lacks.
+    pub fn may_add_points(&self, shape: &Shape) -> bool {
+        !self.transform.is_rectilinear() && shape.kind != GeometryKind::Point
     }
 
     /// A quick guess at whether the shape is at most this many pixels wide and high.
@@ -63,13 +97,16 @@ impl Projector {
             out.copy_from(shape.geometry());
             self.transform.apply(out.points_mut());
         } else {
-            out.copy_from(&shape.projected(&self.transform));
+            out.clear();
+            for (role, points, _) in self.reprojected(shape).parts(shape.parts(), Trace::Area) {
+                out.add(role, points.iter().copied());
+            }
         }
 
         let mut bounds = Rect::EMPTY;
         let mut is_finite = true;
         for point in out.points_mut() {
-            *point = self.to_pixel(*point);
+            *point = self.to_pixel(shifted(*point, shape));
             is_finite &= Rect::EVERYTHING.contains(*point);
             bounds = bounds.with(*point);
         }
@@ -83,83 +120,147 @@ impl Projector {
         Point::new((point.x - corner.x) * self.to_pixels.x.x, (point.y - corner.y) * self.to_pixels.y.y) + origin
     }
 
-    /// Appends every point of `parts`, which are some of `shape`'s, but those that have no place on the map.
-    pub fn whole(&mut self, shape: &Shape, parts: Parts<'_>, out: &mut Geometry) {
-        let kept = (!self.transform.is_rectilinear()).then(|| shape.projected(&self.transform));
-        for (role, range) in parts.ranges() {
+    /// Appends all of `parts`, which are some of `shape`'s, but what has no place on the map.
+    pub fn whole(&mut self, shape: &Shape, parts: Parts<'_>, trace: Trace, out: &mut Geometry) {
+        if !self.transform.is_rectilinear() {
+            return self.emit_reprojected(shape, self.reprojected(shape).parts(parts, trace), 0.0, out);
+        }
+
+        for (role, points) in parts.iter() {
             self.scratch.clear();
-            self.scratch.extend_from_slice(&kept.as_ref().map_or(shape.parts(), |kept| kept.parts()).points()[range]);
-            if kept.is_none() {
-                self.transform.apply(&mut self.scratch);
-            }
-            self.emit(role, 0.0, out);
+            self.scratch.extend_from_slice(points);
+            self.transform.apply(&mut self.scratch);
+            self.emit(shape, role, 0.0, out);
         }
     }
 
     /// Appends geometry that looks like `shape` inside the view, to within `tolerance` pixels. What lies outside is
     /// cut short before it is projected, so a continent costs little more than its visible coast.
-    pub fn visible(&mut self, shape: &Shape, tolerance: f64, out: &mut Geometry) {
-        let whole = self.window.covers(&shape.bounds) || shape.parts().points().len() <= CHUNK_SEGMENTS;
-        let kept = (whole && !self.transform.is_rectilinear()).then(|| shape.projected(&self.transform));
-        let mut boxes = if whole { &[] } else { shape.chunk_bounds() };
-        for (role, points) in kept.as_ref().map_or(shape.parts(), |kept| kept.parts()).iter() {
+    pub fn visible(&mut self, shape: &Shape, trace: Trace, tolerance: f64, out: &mut Geometry) {
+        let is_long = shape.parts().points().len() > CHUNK_SEGMENTS;
+        let window = is_long.then(|| self.window_for(shape)).filter(|window| !window.covers(&shape.bounds));
+
+        if self.transform.is_rectilinear() {
+            self.each_part_in(shape, window, |projector, role| {
+                projector.transform.apply(&mut projector.scratch);
+                projector.emit(shape, role, tolerance, out);
+            });
+        } else if window.is_none() {
+            self.emit_reprojected(shape, self.reprojected(shape).parts(shape.parts(), trace), tolerance, out);
+        } else {
+            let mut nearby = Geometry::default();
+            self.each_part_in(shape, window, |projector, role| nearby.add(role, projector.scratch.iter().copied()));
+
+            let reprojected = Reprojected::new(nearby.parts(), &self.transform, self.bend_tolerance);
+            self.emit_reprojected(shape, reprojected.parts(nearby.parts(), trace), tolerance, out);
+        }
+    }
+
+    fn reprojected(&self, shape: &Shape) -> Arc<Reprojected> {
+        shape.projected(&self.transform, self.bend_tolerance)
+    }
+
+    /// A box around what can show of `shape`, in the source's coordinates.
+    fn window_for(&mut self, shape: &Shape) -> Rect {
+        if self.window.0 != shape.shift {
+            self.window = (shape.shift, self.transform.source_box(self.visible.moved(Point::new(-shape.shift, 0.0))));
+        }
+        let window = self.window.1;
+
+        // PROJ draws a longitude in the same place however many turns are added to it.
+        match self.transform.source().period() {
+            Some(period) if !self.transform.is_rectilinear() && window.width() < Rect::EVERYTHING.width() => {
+                let copies = period.copies(window, shape.bounds).map(|worlds| window.moved(period.step(worlds)));
+                copies.fold(Rect::EMPTY, Rect::union)
+            }
+            _ => window,
+        }
+    }
+
+    /// Puts each part into the scratch points, cut short outside `window` if there is one, and calls `take`.
+    #[inline]
+    fn each_part_in(&mut self, shape: &Shape, window: Option<Rect>, mut take: impl FnMut(&mut Self, Role)) {
+        let mut boxes = if window.is_some() { shape.chunk_bounds() } else { &[] };
+        for (role, points) in shape.parts().iter() {
             self.scratch.clear();
-            if whole || points.len() == 1 {
-                self.scratch.extend_from_slice(points);
-            } else {
-                let own;
-                (own, boxes) = boxes.split_at((points.len() - 1).div_ceil(CHUNK_SEGMENTS));
-                if !own.iter().fold(Rect::EMPTY, |all, &next| all.union(next)).intersects(&self.window) {
-                    continue;
+            match window {
+                Some(window) if points.len() > 1 => {
+                    let own;
+                    (own, boxes) = boxes.split_at((points.len() - 1).div_ceil(CHUNK_SEGMENTS));
+                    if !own.iter().fold(Rect::EMPTY, |all, &next| all.union(next)).intersects(&window) {
+                        continue;
+                    }
+                    self.cull(points, own, window);
                 }
-                self.cull(points, own);
+                _ => self.scratch.extend_from_slice(points),
             }
-            if kept.is_none() {
-                self.transform.apply(&mut self.scratch);
-            }
-            self.emit(role, tolerance, out);
+            take(self, role);
         }
     }
 
     /// Copies the chunks that meet the window, and moves the others onto its border, which leaves the inside of
     /// a ring as it was.
-    fn cull(&mut self, points: &[Point], boxes: &[Rect]) {
+    fn cull(&mut self, points: &[Point], boxes: &[Rect], window: Rect) {
         let end_of = |chunk: usize| (points.len() - 1).min(chunk * CHUNK_SEGMENTS);
         let mut chunk = 0;
         let mut after_kept = false;
         while let Some(&bounds) = boxes.get(chunk) {
             let first = chunk;
             chunk += 1;
-            if bounds.intersects(&self.window) {
+            if bounds.intersects(&window) {
                 self.scratch.extend_from_slice(&points[end_of(first) + usize::from(after_kept)..=end_of(chunk)]);
                 after_kept = true;
                 continue;
             }
             let mut run = bounds;
-            while let Some(grown) =
-                boxes.get(chunk).map(|&next| run.union(next)).filter(|run| !run.intersects(&self.window))
+            while let Some(grown) = boxes.get(chunk).map(|&next| run.union(next)).filter(|run| !run.intersects(&window))
             {
                 (run, chunk) = (grown, chunk + 1);
             }
-            self.along_border(points[end_of(first)], points[end_of(chunk)]);
+            self.along_border(points[end_of(first)], points[end_of(chunk)], window);
             after_kept = false;
         }
     }
 
-    fn along_border(&mut self, from: Point, to: Point) {
-        let Rect { min, max } = self.window;
+    fn along_border(&mut self, from: Point, to: Point, window: Rect) {
+        let Rect { min, max } = window;
         let clamp = |point: Point| Point::new(point.x.max(min.x).min(max.x), point.y.max(min.y).min(max.y));
-        let (from, to) = (clamp(from), clamp(to));
-        let steps = if self.transform.is_rectilinear() || from == to { 1.0 } else { BORDER_STEPS };
-        self.scratch.extend((0..=steps as u32).map(|step| from.lerp(to, f64::from(step) / steps)));
+        self.scratch.extend([clamp(from), clamp(to)]);
+    }
+
+    fn emit_reprojected<'p>(
+        &mut self,
+        shape: &Shape,
+        parts: impl Iterator<Item = (Role, &'p [Point], bool)>,
+        tolerance: f64,
+        out: &mut Geometry,
+    ) {
+        for (role, points, is_closed_along_cut) in parts {
+            self.scratch.clear();
+            self.scratch.extend_from_slice(points);
+            if is_closed_along_cut {
+                self.snap_to_world_edge(shape);
+            }
+            self.emit(shape, role, tolerance, out);
+        }
+    }
+
+    /// Moves the scratch points that are on the world's edge to a whole pixel. A polygon that continues in the next
+    /// copy of the world then shows no seam.
+    fn snap_to_world_edge(&mut self, shape: &Shape) {
+        let Some(period) = self.transform.target().period() else { return };
+        for point in self.scratch.iter_mut().filter(|point| period.is_on_edge(**point)) {
+            let column = self.to_pixels.apply(shifted(*point, shape)).x;
+            point.x += ((column + SNAP_BIAS).round() - column) / self.to_pixels.x.x;
+        }
     }
 
     /// Converts the scratch points to pixels, thins them to `tolerance`, and appends them as one part.
-    fn emit(&mut self, role: Role, tolerance: f64, out: &mut Geometry) {
+    fn emit(&mut self, shape: &Shape, role: Role, tolerance: f64, out: &mut Geometry) {
         let mut points = std::mem::take(&mut self.scratch);
         let mut finite = true;
         for point in &mut points {
-            *point = self.to_pixel(*point);
+            *point = self.to_pixel(shifted(*point, shape));
             finite &= Rect::EVERYTHING.contains(*point);
         }
         self.scratch = points;
@@ -170,6 +271,12 @@ impl Projector {
         let kept = if tolerance > 0.0 { thin(&mut self.scratch, tolerance) } else { self.scratch.len() };
         out.add(role, self.scratch[..kept].iter().copied());
     }
+}
+
+/// Moves a point of the map into the shape's copy of the world.
+#[inline]
+fn shifted(point: Point, shape: &Shape) -> Point {
+    Point::new(point.x + shape.shift, point.y)
 }
 
 #[cfg(test)]
@@ -189,8 +296,8 @@ mod tests {
             let view = Rect::centred(transform.point(Point::new(12.0, 4.5)).unwrap(), 6e5, 6e5);
             let mut projector = Projector::new(transform, Affine::to_pixels(view, 100.0, 100.0), view.padded(1e4));
             let (mut whole, mut visible) = (Geometry::default(), Geometry::default());
-            projector.whole(&shape, shape.parts(), &mut whole);
-            projector.visible(&shape, 0.0, &mut visible);
+            projector.whole(&shape, shape.parts(), Trace::Area, &mut whole);
+            projector.visible(&shape, Trace::Area, 0.0, &mut visible);
             assert!(visible.points().len() < whole.points().len() / 10);
             let probes = (0..400).map(|probe| Point::new(f64::from(probe % 20), f64::from(probe / 20)) * 5.0);
             let land =

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use crate::crs::Transform;
+use crate::crs::{Reprojected, Transform};
 use crate::geometry::{Geometry, GeometryKind, Parts, Point, Rect, Role};
+use crate::threads::lock;
 
 /// How many segments share a box.
 pub(super) const CHUNK_SEGMENTS: usize = 32;
@@ -13,8 +14,10 @@ pub struct Shape {
     geometry: Geometry,
     pub bounds: Rect,
     pub kind: GeometryKind,
+    /// How far east of its usual place it is drawn, in the map's units. It is 0 but in a copy of the world.
+    pub shift: f64,
     chunk_bounds: OnceLock<Box<[Rect]>>,
-    projected: Mutex<Option<(Transform, Arc<Geometry>)>>,
+    projected: Mutex<Option<Arc<Reprojected>>>,
 }
 
 impl Default for Shape {
@@ -28,7 +31,7 @@ impl Shape {
         geometry.wind();
         let bounds = geometry.parts().bounds();
         let kind = geometry.parts().kind();
-        Self { geometry, bounds, kind, chunk_bounds: OnceLock::new(), projected: Mutex::default() }
+        Self { geometry, bounds, kind, shift: 0.0, chunk_bounds: OnceLock::new(), projected: Mutex::default() }
     }
 
     /// Becomes the shape that `decode` adds to an empty geometry, in the memory of the one before.
@@ -55,8 +58,19 @@ impl Shape {
         self.kind = kind;
     }
 
+    /// Becomes `original` in a copy of the world that lies `shift` map units to the east.
+    pub fn repeat(&mut self, original: &Self, shift: f64) {
+        self.clear();
+        self.geometry.copy_from(&original.geometry);
+        self.bounds = original.bounds;
+        self.kind = original.kind;
+        self.shift = shift;
+        self.projected = Mutex::new(lock(&original.projected).clone());
+    }
+
     #[inline]
     fn clear(&mut self) {
+        self.shift = 0.0;
         self.geometry.clear();
         self.chunk_bounds.take();
         *self.projected.get_mut().unwrap_or_else(PoisonError::into_inner) = None;
@@ -83,13 +97,9 @@ impl Shape {
     }
 
     /// The geometry in another CRS. The last one asked for is kept, as PROJ is slow.
-    pub(super) fn projected(&self, transform: &Transform) -> Arc<Geometry> {
-        let mut cached = self.projected.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, geometry)) = cached.as_ref().filter(|cached| cached.0 == *transform) {
-            return geometry.clone();
-        }
-        let mut geometry = self.geometry.clone();
-        transform.apply(geometry.points_mut());
-        cached.insert((transform.clone(), Arc::new(geometry))).1.clone()
+    pub(super) fn projected(&self, transform: &Transform, tolerance: f64) -> Arc<Reprojected> {
+        let mut cached = lock(&self.projected);
+        cached.take_if(|projected| !projected.is_for(transform, tolerance));
+        cached.get_or_insert_with(|| Arc::new(Reprojected::new(self.parts(), transform, tolerance))).clone()
     }
 }

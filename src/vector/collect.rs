@@ -6,6 +6,7 @@ use super::block::Block;
 use super::record::{self, POINT_BYTES};
 use super::sample::{Class, TileSample, shape_bytes};
 use super::{TOLERANCE, rank, tiny};
+use crate::crs::Trace;
 use crate::error::Result;
 use crate::geometry::{Geometry, Rect};
 use crate::source::budget::Reservation;
@@ -67,7 +68,7 @@ impl Collector {
     }
 
     pub fn add(&mut self, input: &mut LayerInput, feature: Feature<'_>) -> Result<()> {
-        self.shape.refill(|geometry| input.projector.visible(feature.shape, TOLERANCE, geometry));
+        self.shape.refill(|geometry| input.projector.visible(feature.shape, Trace::Area, TOLERANCE, geometry));
         let tiles = self.block.tiles_near(self.shape.bounds);
         if tiles.clone().next().is_none() {
             return Ok(());
@@ -96,7 +97,7 @@ impl Collector {
         if vanishes {
             self.exact.clear();
             self.squares.clear();
-            input.projector.visible(feature.shape, 0.0, &mut self.exact);
+            input.projector.visible(feature.shape, Trace::Area, 0.0, &mut self.exact);
             tiny::add_squares(&self.exact, hash, &mut self.squares);
         }
 
@@ -140,7 +141,7 @@ impl Collector {
             return longer_side(self.shape.bounds);
         }
 
-        match [source.bounds.min, source.bounds.max].map(|corner| projector.point(corner)) {
+        match [source.bounds.min, source.bounds.max].map(|corner| projector.point(source, corner)) {
             [Some(min), Some(max)] => longer_side(Rect::around(&[min, max])),
             // It reaches off the map.
             _ => super::EXTENT.into(),

@@ -6,7 +6,7 @@ use i_overlay::i_float::int::point::IntPoint;
 
 use super::CLIP_MARGIN;
 use super::encode::{self, Path};
-use crate::crs::Crs;
+use crate::crs::{Crs, Trace};
 use crate::geometry::{Affine, Geometry, Point, Rect, Role, clip};
 use crate::source::{Projector, Shape};
 
@@ -34,7 +34,7 @@ impl TileClipper {
     pub fn clip_shape(&mut self, shape: &Shape, tolerance: f64) -> Result<[Option<mvt::GeomData>; 3], mvt::Error> {
         let mut nearby = std::mem::take(&mut self.nearby);
         nearby.clear();
-        self.projector.visible(shape, 0.0, &mut nearby);
+        self.projector.visible(shape, Trace::Area, 0.0, &mut nearby);
 
         let clipped = self.clip(&nearby, tolerance);
         self.nearby = nearby;

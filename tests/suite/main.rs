@@ -29,6 +29,7 @@ mod rasters;
 mod reloading;
 mod request_variables;
 mod roles;
+mod round_earth;
 mod saved_files;
 mod secrecy;
 mod seeding;

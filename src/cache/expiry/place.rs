@@ -4,7 +4,7 @@ use std::ops::{Range, RangeInclusive};
 
 use serde::{Deserialize, Serialize};
 
-use crate::crs::Crs;
+use crate::crs::{Crs, GLOBE};
 use crate::geometry::{Point, Rect};
 use crate::grid::{Grid, Metatile};
 
@@ -52,8 +52,15 @@ impl Place {
         }
 
         let extent = grid.metatile_extent(metatile).padded(f64::from(reach) * grid.resolution(zoom));
-        let extent = grid.crs.to(&self.crs).cover(extent);
-        parts.any(|cells| cells.intersects(extent))
+
+        // A place may be given past 180°, as the data may.
+        let longitudes = self.crs.period().map(|period| {
+            let Rect { min, max } = period.world().grown(period.step(0.5));
+            let y = if self.crs.is_geographic() { GLOBE } else { Rect::EVERYTHING };
+            Rect::new(min.x, y.min.y, max.x, y.max.y)
+        });
+        let windows = self.crs.to(&grid.crs).windows(extent, longitudes);
+        parts.any(|cells| windows.iter().any(|window| cells.intersects(window.extent)))
     }
 }
 

@@ -6,6 +6,7 @@ use super::log;
 use super::{Change, Expiry, Footprint, Place};
 use crate::cache::store::{Key, SetName, Store, map_folder};
 use crate::error::Result;
+use crate::geometry::Rect;
 use crate::grid::{Grid, TileId};
 
 /// How long an entry stays in the log at least.
@@ -65,7 +66,7 @@ fn covered_metatiles(place: &Place, grid: &Grid, side: u32, reach: u32) -> Optio
     let mut firsts = BTreeSet::new();
     for cells in &place.parts {
         let levels: Vec<u8> = (0..=grid.max_zoom()).filter(|&zoom| cells.includes_level(grid, zoom)).collect();
-        for area in cells.boxes().map(|area| to_grid.cover(area)) {
+        for area in cells.boxes().flat_map(|area| with_copies(to_grid.cover(area), grid)) {
             for &z in &levels {
                 // A little more than the reach, as a metatile that only touches the place counts too.
                 let margin = (f64::from(reach) + 0.01) * grid.resolution(z);
@@ -82,6 +83,12 @@ fn covered_metatiles(place: &Place, grid: &Grid, side: u32, reach: u32) -> Optio
         }
     }
     Some(firsts)
+}
+
+/// `area`, and the same ground in the worlds to the west and east, from where it can reach over 180°.
+fn with_copies(area: Rect, grid: &Grid) -> impl Iterator<Item = Rect> + use<> {
+    let copies = grid.crs.period().map(|period| [-1.0, 1.0].map(|worlds| area.moved(period.step(worlds))));
+    copies.into_iter().flatten().chain([area])
 }
 
 /// Takes the old entries of `maps` out of the log, after a last sweep. Other maps may be on grids that are not known

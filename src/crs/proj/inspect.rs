@@ -1,4 +1,4 @@
-//! Reads a CRS's kind, axis order and unit. The `proj` crate has no functions for this, so it is done with `proj-sys`.
+//! Reads a CRS's kind, axis order, unit and projection, with `proj-sys`: the `proj` crate has no functions for this.
 
 use std::ffi::{CStr, CString};
 use std::ptr::{NonNull, null, null_mut};
@@ -22,8 +22,8 @@ struct Axis {
     unit: f64,
 }
 
-/// The error says why `definition` is no CRS that a map can have.
-pub fn inspect(definition: &str) -> Result<Properties, String> {
+/// Also gives the CRS as a proj string. The error says why `definition` is no CRS that a map can have.
+pub fn inspect(definition: &str) -> Result<(Properties, String), String> {
     // PROJ would match any other word against the names in its database, and pick one.
     if !definition.contains([':', '=', '[']) {
         return Err("it is not a code, a proj string or WKT".to_owned());
@@ -43,7 +43,7 @@ pub fn inspect(definition: &str) -> Result<Properties, String> {
     let north_first = name.contains("northing") || name.contains("latitude");
 
     let metres_per_unit = if geographic { METRES_PER_DEGREE } else { axis.unit };
-    Ok(Properties { geographic, north_first, metres_per_unit })
+    Ok((Properties { geographic, north_first, metres_per_unit }, crs.proj_string()))
 }
 
 impl Context {
@@ -88,6 +88,16 @@ impl Object<'_> {
             }
         };
         self.context.own(inner)?.horizontal()
+    }
+
+    /// Empty if the CRS has no such form.
+    fn proj_string(&self) -> String {
+        // SAFETY: FFI, with a live object and its context. The text belongs to the object, and is copied at once.
+        unsafe {
+            let format = sys::PJ_PROJ_STRING_TYPE_PJ_PROJ_5;
+            let text = sys::proj_as_proj_string(self.context.0, self.raw.as_ptr(), format, null());
+            if text.is_null() { String::new() } else { CStr::from_ptr(text).to_string_lossy().into_owned() }
+        }
     }
 
     fn first_axis(&self) -> Result<Axis, String> {

@@ -56,7 +56,9 @@ impl<'a> Pass<'a> {
         let reach = may_split.then(|| Reach::of(style, self.view, context.area)).flatten();
 
         match reach {
-            Some(reach) if can_ask_by_band(context.layer) => self.draw_or_defer(context, plan, reach, read),
+            Some(reach) if context.area.is_one_query() && can_ask_by_band(context.layer) => {
+                self.draw_or_defer(context, plan, reach, read)
+            }
             Some(reach) => self.composited(&style.compositing, |pass| pass.draw_in_batches(context, plan, reach, read)),
             None => self.composited(&style.compositing, |pass| pass.draw_style(context, plan, read)),
         }

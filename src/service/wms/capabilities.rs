@@ -5,11 +5,11 @@ use std::f64::consts::SQRT_2;
 use super::query::{self, LAYER_STYLE, MAP_STYLE};
 use super::{Version, layers};
 use crate::catalog::{Catalog, StyledMap};
-use crate::crs::{Crs, GLOBE, HALF_WORLD, PIXEL_SIZE};
+use crate::crs::{Crs, HALF_WORLD, PIXEL_SIZE, Span};
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
 use crate::http::{HttpError, Reply, Request, reply};
-use crate::map::Layer;
+use crate::map::{Layer, Map};
 use crate::render::Legend;
 use crate::service::feature_info;
 use crate::service::variables::VariableQuery;
@@ -211,12 +211,12 @@ impl Writer<'_> {
     fn root_layer(&mut self) {
         let maps = self.catalog.styled();
         let system_names = self.systems.iter().map(Crs::definition).chain(["CRS:84"]);
-        let degrees = maps.iter().map(|published| published.bounds()).reduce(Rect::union);
+        let span = maps.iter().map(|published| published.span()).reduce(Span::union);
 
         self.xml.open("Layer");
         self.xml.text("Title", &self.catalog.config.server.title);
         self.xml.each(self.version.pick("SRS", "CRS"), system_names);
-        self.bounds(degrees.unwrap_or(GLOBE), |_| None);
+        self.bounds(span.unwrap_or(Span::GLOBE), |_| None);
 
         for published in &maps {
             self.map(published);
@@ -232,7 +232,7 @@ impl Writer<'_> {
         self.xml.text("Name", &published.name);
         self.xml.text("Title", published.title());
         self.xml.each("Abstract", published.description());
-        self.bounds(published.bounds(), |crs| {
+        self.bounds(published.span(), |crs| {
             published.map().extent(crs).ok().filter(|_| published.settings.bounds.is_none() && !crs.is_geographic())
         });
         if let Some(attribution) = published.attribution() {
@@ -287,21 +287,14 @@ impl Writer<'_> {
 
     /// Writes nothing if the extent is unknown or empty. The layer then inherits the bounds of its map.
     fn layer_bounds(&mut self, members: &[&Layer]) {
-        let Some(extent) = joint_extent(members, &Crs::wgs84()) else { return };
-        let mut degrees = extent.intersection(GLOBE);
-        if degrees.is_empty() {
-            return;
-        }
-
-        if !degrees.has_area() {
-            degrees = degrees.padded(POINT_PADDING).intersection(GLOBE);
-        }
-        self.bounds(degrees, |crs| joint_extent(members, crs).filter(|_| !crs.is_geographic()));
+        let Some(span) = Map::span_of(members).ok().filter(|span| !span.plain.is_empty()) else { return };
+        self.bounds(span.with_area(POINT_PADDING), |crs| joint_extent(members, crs).filter(|_| !crs.is_geographic()));
     }
 
     /// Writes the bounds in degrees and in each offered CRS. `exact` may know a tighter box than the projected degrees.
-    fn bounds(&mut self, degrees: Rect, exact: impl Fn(&Crs) -> Option<Rect>) {
-        self.geographic_bounding_box(degrees);
+    fn bounds(&mut self, span: Span, exact: impl Fn(&Crs) -> Option<Rect>) {
+        let degrees = span.plain;
+        self.geographic_bounding_box(span);
 
         for crs in self.systems.clone() {
             let bounds = exact(&crs).filter(Rect::has_area).unwrap_or_else(|| Crs::wgs84().to(&crs).bounds(degrees));
@@ -315,20 +308,21 @@ impl Writer<'_> {
         }
     }
 
-    fn geographic_bounding_box(&mut self, degrees: Rect) {
-        let [west, south, east, north] = degrees.to_array();
+    /// Of all boxes, only that of ISO 19115 may cross 180°, with a west that is greater than its east.
+    fn geographic_bounding_box(&mut self, span: Span) {
         let xml = &mut self.xml;
-
         if self.version == Version::V111 {
+            let [west, south, east, north] = span.plain.to_array();
             xml.empty("LatLonBoundingBox", &[("minx", &west), ("miny", &south), ("maxx", &east), ("maxy", &north)]);
             return;
         }
 
+        let [west, south, east, north] = span.edges();
         xml.open("EX_GeographicBoundingBox");
         xml.text("westBoundLongitude", west).text("eastBoundLongitude", east);
         xml.text("southBoundLatitude", south).text("northBoundLatitude", north);
         xml.close("EX_GeographicBoundingBox");
-        self.bounding_box("CRS:84", degrees);
+        self.bounding_box("CRS:84", span.plain);
     }
 
     fn bounding_box(&mut self, crs: &str, bounds: Rect) {
