@@ -6,6 +6,7 @@ use super::{Layer, Map, Repetition, View};
 use crate::crs::{Transform, Window};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
+use crate::raster::Repeat;
 use crate::source::{Query, Source};
 
 /// The part of a layer's data that a view needs.
@@ -56,8 +57,8 @@ impl Layer {
     /// A raster has one window, as it is repeated while it is resampled.
     fn raster_window(&self, source: &dyn Source, transform: &Transform, area: Rect) -> Option<Window> {
         let covered = transform.inverse().cover(area);
-        let extent = covered.intersection(source.known_extent().unwrap_or(Rect::EVERYTHING));
-        (!extent.is_empty()).then_some(Window { extent, shift: 0.0 })
+        let shows = !covered.is_empty() && !Repeat::of(source, &self.model.crs).shifts(covered).is_empty();
+        shows.then_some(Window { extent: covered, shift: 0.0 })
     }
 
     /// The box around the data in each world that shows, in the view's CRS.

@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::{RowSpan, relief};
 use crate::paint::{LEVEL, Pixel};
-use crate::source::raster::{CellKind, Relief, U16_RANGE};
+use crate::source::raster::{CellKind, Relief};
 use crate::style::Color;
 use crate::style::symbolizer::{Colorizer, StopMode};
 
@@ -34,7 +34,7 @@ impl<'a> ColorMapper<'a> {
     pub fn pixels(&mut self, span: &RowSpan<'_>) -> &[Pixel] {
         let Self { colorizer, table, derived, pixels } = self;
         pixels.resize(span.planes[0].len(), Pixel::CLEAR);
-        let are_integers = matches!(span.meaning, CellKind::Values { is_integer: true } | CellKind::Wrapped { .. });
+        let are_integers = span.meaning == CellKind::Values { is_integer: true };
 
         dispatch!(*LEVEL, _ => {
             let planes = derive_planes(span, derived);
@@ -62,22 +62,9 @@ impl<'a> ColorMapper<'a> {
 /// The span's planes as they are, or the one plane that is worked out from them.
 #[inline(always)]
 fn derive_planes<'a>(span: &RowSpan<'a>, derived: &'a mut Vec<f32>) -> &'a [Vec<f32>] {
-    match (span.meaning, span.planes) {
-        (CellKind::Gradients(relief), [east, north]) => relief::derive(relief, east, north, derived),
-        (CellKind::Wrapped { nodata }, [values]) => {
-            derived.clear();
-            derived.extend(values.iter().map(|&value| to_signed(value, nodata)));
-        }
-        (_, planes) => return planes,
-    }
+    let (CellKind::Gradients(relief), [east, north]) = (span.meaning, span.planes) else { return span.planes };
+    relief::derive(relief, east, north, derived);
     std::slice::from_ref(derived)
-}
-
-/// Undoes the wrapping of negative values that were resampled as unsigned ones.
-#[inline(always)]
-fn to_signed(value: f32, nodata: f32) -> f32 {
-    let signed = if value >= U16_RANGE / 2.0 - 0.5 { (value - U16_RANGE).min(-1.0) } else { value };
-    if (signed - nodata).abs() < 0.5 { f32::NAN } else { signed }
 }
 
 /// As in Mapnik, a band of integers stays one when it is resampled: fractions are cut off. The nudge keeps a

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, to_cells};
+use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, bounds, to_cells};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::source::raster::Raster;
@@ -19,7 +19,6 @@ const BORDER_SLACK: f64 = 2.5;
 
 const MAX_PLANES: usize = 4;
 type Values = [f32; MAX_PLANES];
-const VOID: Values = [f32::NAN; MAX_PLANES];
 
 pub(super) fn resample_block(
     warp: &Warp<'_>,
@@ -30,43 +29,104 @@ pub(super) fn resample_block(
     // One more row and column, to tell how far apart the pixels are.
     let stride = columns.len() + 1;
     let positions = project_block(warp, (columns.start, rows.start), stride, rows.len() + 1);
-    let Some(raster) = warp.read_around(positions.iter().copied())? else { return Ok(()) };
+    let mut block = ProjectedBlock { warp, is_drawn: vec![false; positions.len()], columns, rows, positions };
 
-    let cell = raster.cell();
-    let to_cells = to_cells(&raster);
-    let extent = warp.query.extent.intersection(raster.extent);
-
-    // A raster that is all in view fills a box of whole pixels. In the box, what is outside its border gets a filler.
-    let snapped_box = warp.snap.x.pixels().zip(warp.snap.y.pixels());
-    let border = snapped_box.as_ref().and_then(|_| snapped_border(warp, cell));
-    let filler = [warp.source.fill_value(&warp.reading); MAX_PLANES];
-
-    let mut planes = vec![vec![0.0; columns.len()]; raster.planes.len()];
-    for (y, row_start) in rows.zip((0..).step_by(stride)) {
-        let within_border = border.as_ref().map(|border| columns_within(border, y as f64));
-
-        for (x, index) in (row_start..row_start + columns.len()).enumerate() {
-            let position = positions[index];
-            let centre = to_cells(position);
-            let size =
-                pixel_size(to_cells(positions[index + 1]) - centre, to_cells(positions[index + stride]) - centre);
-            let column = (columns.start + x) as f64;
-
-            let (is_on_raster, fallback) = match (&snapped_box, &within_border) {
-                (Some((xs, ys)), _) if !xs.contains(&column) || !ys.contains(&(y as f64)) => (false, VOID),
-                (_, Some(within_border)) => {
-                    let slack = Point::new(size.x * cell.x, size.y * cell.y) * BORDER_SLACK;
-                    (within_border.contains(&column) && extent.grown(slack).contains(position), filler)
-                }
-                _ => (extent.contains(position), VOID),
-            };
-
-            let values = if is_on_raster { sample(&raster, &warp.kernel, centre, size) } else { fallback };
-            planes.iter_mut().zip(values).for_each(|(plane, value)| plane[x] = value);
+    for side in block.sides() {
+        for shift in warp.repeat.shifts(side) {
+            if let Some((raster, limit)) = warp.read(side, shift)? {
+                block.draw(&Part { raster, limit, side, shift }, emit);
+            }
         }
-        emit(RowSpan { x: columns.start, y, planes: &planes, meaning: raster.meaning });
     }
     Ok(())
+}
+
+/// A block's pixels, and where they are in the source's CRS.
+struct ProjectedBlock<'a> {
+    warp: &'a Warp<'a>,
+    columns: Range<usize>,
+    rows: Range<usize>,
+    /// Row by row, with one more row and column than the block has.
+    positions: Vec<Point>,
+    /// For each position. Where the raster overlaps its own copy a world away, a pixel is still drawn once.
+    is_drawn: Vec<bool>,
+}
+
+/// The cells for the positions in `side`, which lie on them once they are moved by `shift`.
+struct Part {
+    raster: Raster,
+    /// Where the cells may be drawn.
+    limit: Rect,
+    side: Rect,
+    shift: Point,
+}
+
+impl ProjectedBlock<'_> {
+    /// The box around the positions. Across the antimeridian there are two, so that the world between is not read.
+    fn sides(&self) -> Vec<Rect> {
+        let positions = self.positions.iter().copied();
+        let all = bounds(positions.clone());
+        if !self.warp.repeat.period.is_some_and(|period| all.width() > period / 2.0) {
+            return vec![all];
+        }
+
+        let is_west = |position: &Point| position.x < all.centre().x;
+        vec![bounds(positions.clone().filter(is_west)), bounds(positions.filter(|position| !is_west(position)))]
+    }
+
+    fn draw(&mut self, part: &Part, emit: &mut dyn FnMut(RowSpan<'_>)) {
+        let Self { warp, columns, rows, positions, is_drawn } = self;
+        let Part { raster, limit, side, shift } = part;
+        let stride = columns.len() + 1;
+        let cell = raster.cell();
+        let to_cells = to_cells(raster);
+        let all_cells = Rect::new(0.0, 0.0, raster.width as f64, raster.height as f64);
+
+        // A raster that is all in view fills a box of whole pixels, as far as its border.
+        let snapped_box = warp.snap.x.pixels().zip(warp.snap.y.pixels()).filter(|_| !raster.axes.are_rotated());
+        let snapped = snapped_box.and_then(|(xs, ys)| Some((xs, ys, snapped_border(warp, cell)?)));
+
+        let mut planes = vec![Vec::with_capacity(columns.len()); raster.planes.len()];
+        for (y, row_start) in rows.clone().zip((0..).step_by(stride)) {
+            let snapped_columns = snapped.as_ref().map(|(xs, ys, border)| {
+                let within = columns_within(border, y as f64);
+                if ys.contains(&(y as f64)) { within.start.max(xs.start)..within.end.min(xs.end) } else { 0.0..0.0 }
+            });
+
+            // Emits the run of pixels that ends before column `end`.
+            let mut end_run = |planes: &mut [Vec<f32>], end: usize| {
+                if !planes[0].is_empty() {
+                    emit(RowSpan { x: end - planes[0].len(), y, planes, meaning: raster.meaning });
+                    planes.iter_mut().for_each(Vec::clear);
+                }
+            };
+
+            for (x, index) in columns.clone().zip(row_start..) {
+                let unshifted = positions[index];
+                let position = unshifted + *shift;
+                let centre = to_cells.apply(position);
+                let step_to = |next: usize| to_cells.apply_vector(warp.repeat.step(unshifted, positions[next]));
+                let size = pixel_size(step_to(index + 1), step_to(index + stride));
+
+                let is_on_raster = match &snapped_columns {
+                    Some(snapped_columns) => {
+                        let slack = Point::new(size.x * cell.x, size.y * cell.y) * BORDER_SLACK;
+                        snapped_columns.contains(&(x as f64)) && limit.grown(slack).contains(position)
+                    }
+                    None => limit.contains(position) && all_cells.contains(centre),
+                };
+                if !is_on_raster || is_drawn[index] || !side.contains(unshifted) {
+                    end_run(&mut planes, x);
+                    continue;
+                }
+
+                is_drawn[index] = true;
+                let values = sample(raster, &warp.kernel, centre, size);
+                planes.iter_mut().zip(values).for_each(|(plane, value)| plane.push(value));
+            }
+            end_run(&mut planes, columns.end);
+        }
+    }
 }
 
 /// How many cells a pixel spans on each of the raster's axes, from the steps to its right and lower neighbours.
@@ -74,7 +134,7 @@ pub(super) fn resample_block(
 fn pixel_size(right: Point, down: Point) -> Point {
     let span = |a: f64, b: f64| {
         let cells = (a * a + b * b).sqrt();
-        // A huge or undefined step is a break in the projection, such as the antimeridian.
+        // A huge or undefined step is a break in the projection, such as its outline.
         if cells < MAX_CELLS_PER_PIXEL { cells.max(1.0) } else { 1.0 }
     };
     Point::new(span(right.x, down.x), span(right.y, down.y))
@@ -82,7 +142,7 @@ fn pixel_size(right: Point, down: Point) -> Point {
 
 /// The border of a raster that is all in view, as Mapnik draws it: with the mesh's nodes moved to whole pixels.
 fn snapped_border(warp: &Warp<'_>, cell: Point) -> Option<Vec<Point>> {
-    let Rect { min, max } = warp.raster_extent?;
+    let Rect { min, max } = warp.repeat.extent;
     let step = cell * warp.mesh_size.max(1) as f64;
     let offsets = |length: f64, step: f64| {
         (0..=(length / step).ceil() as u32).map(move |node| (f64::from(node) * step).min(length))

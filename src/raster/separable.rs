@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use fearless_simd::dispatch;
 
-use super::snap::AxisSnap;
-use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, to_cells};
+use super::{Kernel, MAX_CELLS_PER_PIXEL, NEAREST_CELL_BIAS, RowSpan, Warp, bounds, mesh, to_cells};
 use crate::error::Result;
-use crate::geometry::Point;
+use crate::geometry::{Point, Rect};
 use crate::paint::LEVEL;
 use crate::source::raster::{CellKind, Raster};
 use crate::style::symbolizer::Scaling;
+
+/// In cells. Where a pixel is centred on a cell, it keeps rounding errors from deciding which cells are filtered.
+const TIE_BREAK: f64 = 1e-6;
 
 pub(super) fn resample_block(
     warp: &Warp<'_>,
@@ -21,36 +23,61 @@ pub(super) fn resample_block(
     // One more pixel on each axis, to tell how far apart the pixels are.
     let top_row = warp.source_positions((columns.start..=columns.end).map(|x| (x, rows.start)));
     let left_column = warp.source_positions((rows.start..=rows.end).map(|y| (columns.start, y)));
-    let Some(raster) = warp.read_around(top_row.iter().chain(&left_column).copied())? else { return Ok(()) };
-    let to_cells = to_cells(&raster);
+    let area = bounds(top_row.iter().chain(&left_column).copied());
 
-    // As in Mapnik, cells that are the pixels already are not filtered.
-    let is_copy = cells_are_pixels(to_cells(top_row[0]), to_cells(Point::new(top_row[1].x, left_column[1].y)));
-    let kernel = if is_copy { &Kernel::new(Scaling::Near, 1.0) } else { &warp.kernel };
+    // Where the raster overlaps its own copy a world away, each column is drawn once.
+    let mut is_drawn = vec![false; columns.len()];
+    for shift in warp.repeat.shifts(area) {
+        for run in undrawn_runs(&is_drawn) {
+            let top_row = &top_row[run.start..=run.end];
+            let across = bounds(top_row.iter().copied());
+            let area = Rect::new(across.min.x, area.min.y, across.max.x, area.max.y);
+            let Some((raster, limit)) = warp.read(area, shift)? else { continue };
 
-    // Mapnik's `gdal` source draws such a copy one cell off, along an axis on which the raster is not snapped.
-    let slips = is_copy && warp.source.starts_one_cell_early(&warp.reading);
-    let slip_along = |axis: &AxisSnap| f64::from(slips && axis.pixels().is_none());
-    let slip = Point::new(slip_along(&warp.snap.x), slip_along(&warp.snap.y));
-    let to_cells = |position: Point| to_cells(position) - slip;
+            // A database tells only with its cells that they are rotated.
+            if raster.axes.are_rotated() {
+                return mesh::resample_block(warp, columns, rows, emit);
+            }
 
-    let extent = warp.query.extent.intersection(raster.extent);
-    let (bottom_left, top_right) = (to_cells(extent.min), to_cells(extent.max));
-    let xs: Vec<f64> = top_row.iter().map(|&position| to_cells(position).x).collect();
-    let ys: Vec<f64> = left_column.iter().map(|&position| to_cells(position).y).collect();
-    let x_axis = Axis::new(&xs, bottom_left.x..top_right.x, raster.width, kernel);
-    let y_axis = Axis::new(&ys, top_right.y..bottom_left.y, raster.height, kernel);
+            let to_cells = to_cells(&raster);
+            let xs: Vec<f64> = top_row.iter().map(|&position| to_cells.apply(position + shift).x).collect();
+            let ys: Vec<f64> = left_column.iter().map(|&position| to_cells.apply(position).y).collect();
+            let visible = to_cells.apply_rect(limit);
 
-    let (left, top) = (columns.start + x_axis.first_pixel, rows.start + y_axis.first_pixel);
-    let meaning = raster.meaning;
-    resample(raster, &x_axis, &y_axis, &mut |row, planes| emit(RowSpan { x: left, y: top + row, planes, meaning }));
+            // As in Mapnik, cells that are the pixels already are not filtered.
+            let is_copy = cells_are_pixels(Point::new(xs[0], ys[0]), Point::new(xs[1], ys[1]));
+            let kernel = if is_copy { &Kernel::new(Scaling::Near, 1.0) } else { &warp.kernel };
+            let x_axis = Axis::new(&xs, visible.min.x..visible.max.x, raster.width, kernel);
+            let y_axis = Axis::new(&ys, visible.min.y..visible.max.y, raster.height, kernel);
+
+            let first = run.start + x_axis.first_pixel;
+            is_drawn[first..][..x_axis.first_cells.len()].fill(true);
+
+            let (x, top) = (columns.start + first, rows.start + y_axis.first_pixel);
+            let meaning = raster.meaning;
+            resample(raster, &x_axis, &y_axis, &mut |row, planes| emit(RowSpan { x, y: top + row, planes, meaning }));
+        }
+    }
     Ok(())
+}
+
+fn undrawn_runs(is_drawn: &[bool]) -> Vec<Range<usize>> {
+    let mut runs = Vec::new();
+    let mut start = 0;
+    for run in is_drawn.chunk_by(|a, b| a == b) {
+        if !run[0] {
+            runs.push(start..start + run.len());
+        }
+        start += run.len();
+    }
+    runs
 }
 
 /// Takes the positions, in cells, of a pixel and of the next one on its diagonal.
 fn cells_are_pixels(first: Point, second: Point) -> bool {
     let is_near = |point: Point, value: f64| (point.x - value).abs() < 1e-5 && (point.y - value).abs() < 1e-5;
-    is_near(first - first.floor(), 0.5) && is_near(second - first, 1.0)
+    let step = second - first;
+    is_near(first - first.floor(), 0.5) && is_near(Point::new(step.x.abs(), step.y.abs()), 1.0)
 }
 
 /// Divides each cell into `factor` by `factor`.
@@ -109,7 +136,11 @@ impl Axis {
         for (Footprint { centre, width }, weights) in pixels.into_iter().zip(axis.weights.chunks_mut(taps)) {
             let nearest = clamp(centre + NEAREST_CELL_BIAS);
             let is_filtered = kernel.radius > 0.0;
-            let lowest = if is_filtered { (centre + 0.5 - kernel_cells as f64 / 2.0).floor() } else { nearest as f64 };
+            let lowest = if is_filtered {
+                (centre + TIE_BREAK + 0.5 - kernel_cells as f64 / 2.0).floor()
+            } else {
+                nearest as f64
+            };
             let first_cell = clamp(lowest).min(cell_count - taps);
 
             if is_filtered {

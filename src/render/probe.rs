@@ -7,9 +7,10 @@ use xxhash_rust::xxh3::Xxh3;
 
 use crate::crs::{Reprojected, Trace, Transform};
 use crate::error::Result;
-use crate::geometry::{Geometry, GeometryKind, Point};
+use crate::geometry::{Geometry, GeometryKind, Point, Rect};
 use crate::map::{Layer, Plan, QueryArea, View};
 use crate::paint::{Canvas, Pixel};
+use crate::raster::Repeat;
 use crate::source::Feature;
 use crate::source::budget::Reservation;
 use crate::style::value::Value;
@@ -120,7 +121,12 @@ impl Probe {
         let Some(to_map) = view.to_pixels().inverse() else { return Ok(()) };
         let Some(position) = area.transform.inverse().point(to_map.apply(pixel)) else { return Ok(()) };
 
-        let properties = raster.values_at(&area.query(view, &[]), position)?;
+        let mut properties = Vec::new();
+        for shift in Repeat::of(raster, &layer.model.crs).shifts(Rect::around(&[position])) {
+            if properties.is_empty() {
+                properties = raster.values_at(&area.query(view, &[]), position + shift)?;
+            }
+        }
         if !properties.is_empty() {
             self.found.push(IdentifiedFeature {
                 layer: layer.number,

@@ -4,12 +4,12 @@ use std::sync::Mutex;
 
 use super::bands::threads_for;
 use crate::error::{Result, bail};
-use crate::geometry::{Affine, Point};
+use crate::geometry::{Affine, Point, Rect};
 use crate::map::{Layer, Map, QueryArea, View};
 use crate::paint::{Canvas, Image};
-use crate::raster::{ColorMapper, Kernel, PixelSnap, Warp};
-use crate::source::Source;
+use crate::raster::{ColorMapper, Kernel, PixelSnap, Repeat, Warp, footprint, world_width};
 use crate::source::raster::{Purpose, RasterSource, ReadOptions};
+use crate::source::{Query, Source};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{RasterPaint, Scaling};
 use crate::terrain::rgb::Encoding;
@@ -30,15 +30,24 @@ pub struct RasterView<'a> {
 
 impl<'a> RasterView<'a> {
     fn warp(&self, source: &'a dyn RasterSource, size: Point, kernel: Kernel, reading: ReadOptions) -> Warp<'a> {
+        let to_source = self.area.transform.inverse();
+        let repeat = Repeat::of(self.source, self.area.transform.source());
+        let is_reprojected = !to_source.is_rectilinear();
+
+        let query = self.area.query(self.view, &[]);
+        let measure_pixel = || footprint::source_pixel(self.view.extent, self.view.pixel(), &to_source, &repeat);
+        let pixel = is_reprojected.then(measure_pixel).flatten().unwrap_or(query.pixel);
+
         Warp {
             source,
-            query: self.area.query(self.view, &[]),
+            query: Query { pixel, ..query },
             reading: ReadOptions { margin: kernel.radius, ..reading },
             kernel,
             from_pixels: self.to_pixels.inverse().unwrap_or(Affine::IDENTITY),
-            to_source: self.area.transform.inverse(),
+            to_source,
             snap: PixelSnap::default(),
-            raster_extent: self.source.known_extent(),
+            repeat,
+            has_outline: is_reprojected && world_width(&self.view.crs).is_none(),
             size: (size.x as usize, size.y as usize),
             mesh_size: DEFAULT_MESH_SIZE,
         }
@@ -46,10 +55,20 @@ impl<'a> RasterView<'a> {
 
     fn snap(&self, raster: &dyn RasterSource) -> PixelSnap {
         let Some(extent) = self.source.known_extent() else { return PixelSnap::default() };
+        if raster.is_rotated() || !self.shows_in_one_piece(extent) {
+            return PixelSnap::default();
+        }
 
         let shown = self.to_pixels.apply_rect(self.area.transform.bounds(extent));
         let piece = raster.tile_fraction().map(|share| Point::new(share.x * shown.width(), share.y * shown.height()));
         PixelSnap::new(shown, self.to_pixels.apply_rect(self.view.extent), piece, &self.area.transform)
+    }
+
+    /// Whether a reprojected raster is neither cut nor repeated, so that it has one border.
+    fn shows_in_one_piece(&self, extent: Rect) -> bool {
+        let transform = &self.area.transform;
+        let repeats = || world_width(&self.view.crs).is_some_and(|width| self.view.extent.width() > width);
+        transform.is_rectilinear() || (!repeats() && footprint::stays_in_one_piece(extent, transform))
     }
 
     pub fn draw(&self, paint: &RasterPaint, row: &Row<'_>, canvas: &mut Canvas) -> Result<()> {

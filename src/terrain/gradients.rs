@@ -5,16 +5,13 @@
 
 use std::sync::Arc;
 
+use super::ground;
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::source::raster::{CellKind, Purpose, Raster, RasterSource, ReadOptions, Relief};
 use crate::source::{Query, Schema, Source};
 use crate::style::value::Value;
-
-/// The WGS 84 ellipsoid.
-const EQUATOR_RADIUS: f64 = 6_378_137.0;
-const ECCENTRICITY_SQUARED: f64 = 0.006_694_379_990_14;
 
 pub(super) struct Gradients {
     pub heights: Arc<dyn Source>,
@@ -61,41 +58,30 @@ impl RasterSource for Gradients {
         self.elevation_source().map_or(Ok(Vec::new()), |heights| heights.values_at(query, at))
     }
 
+    fn is_rotated(&self) -> bool {
+        self.elevation_source().is_some_and(RasterSource::is_rotated)
+    }
+
     fn summary(&self) -> String {
         self.elevation_source().map(RasterSource::summary).unwrap_or_default()
     }
 }
 
 impl Gradients {
-    /// How many metres on the ground a unit of the CRS is along x and along y, at this `y`. Projections other than
-    /// Web Mercator are taken to be true to scale.
-    fn metres_per_unit(&self, y: f64) -> Point {
-        if self.crs.is_geographic() {
-            metres_per_radian(y.to_radians()) * 1.0_f64.to_radians()
-        } else if self.crs == Crs::web_mercator() {
-            let latitude = (y / EQUATOR_RADIUS).sinh().atan();
-            let metres = metres_per_radian(latitude);
-            Point::new(metres.x, metres.y * latitude.cos()) * (1.0 / EQUATOR_RADIUS)
-        } else {
-            Point::new(1.0, 1.0) * self.crs.metres_per_unit()
-        }
-    }
-
     /// Two planes: how much the ground rises to the east, and to the north.
     fn differentiate(&self, heights: &Raster) -> Raster {
-        let Raster { width, height, extent, .. } = *heights;
+        let Raster { width, height, .. } = *heights;
         let cell_size = heights.cell();
         let cells = &heights.planes[0];
         let height_at = |x: usize, y: usize| if x < width && y < height { cells[y * width + x] } else { f32::NAN };
 
-        let mut east = Vec::with_capacity(cells.len());
-        let mut north = Vec::with_capacity(cells.len());
-        for y in 0..height {
-            let metres = self.metres_per_unit(extent.max.y - (y as f64 + 0.5) * cell_size.y);
-            // Horn's weights add up to 4, on differences that span 2 cells.
-            let scale = |cell_metres: f64| (self.exaggeration / (8.0 * cell_metres)) as f32;
-            let (east_scale, north_scale) = (scale(metres.x * cell_size.x), scale(metres.y * cell_size.y));
+        // Horn's weights add up to 4, on differences that span 2 cells.
+        let x_scale = (self.exaggeration / (8.0 * cell_size.x)) as f32;
+        let y_scale = (self.exaggeration / (8.0 * cell_size.y)) as f32;
 
+        let mut along_x = Vec::with_capacity(cells.len());
+        let mut along_y = Vec::with_capacity(cells.len());
+        for y in 0..height {
             for x in 0..width {
                 let mut window = [0, 1, 2, 3, 4, 5, 6, 7, 8]
                     .map(|index| height_at((x + index % 3).wrapping_sub(1), (y + index / 3).wrapping_sub(1)));
@@ -104,19 +90,16 @@ impl Gradients {
                 }
 
                 let [nw, n, ne, w, _, e, sw, s, se] = window;
-                east.push(((ne - nw) + 2.0 * (e - w) + (se - sw)) * east_scale);
-                north.push(((nw - sw) + 2.0 * (n - s) + (ne - se)) * north_scale);
+                along_x.push(((ne - nw) + 2.0 * (e - w) + (se - sw)) * x_scale);
+                along_y.push(((nw - sw) + 2.0 * (n - s) + (ne - se)) * y_scale);
             }
         }
-        Raster { extent, width, height, planes: vec![east, north], meaning: CellKind::Gradients(self.relief) }
-    }
-}
 
-/// The length on the ellipsoid of a radian of longitude, and of one of latitude.
-fn metres_per_radian(latitude: f64) -> Point {
-    let curvature_term = 1.0 - ECCENTRICITY_SQUARED * latitude.sin().powi(2);
-    let prime_vertical_radius = EQUATOR_RADIUS / curvature_term.sqrt();
-    Point::new(latitude.cos().max(1e-6), (1.0 - ECCENTRICITY_SQUARED) / curvature_term) * prime_vertical_radius
+        let mut gradients =
+            Raster { planes: vec![along_x, along_y], meaning: CellKind::Gradients(self.relief), ..*heights };
+        ground::to_true_gradients(&mut gradients, &self.crs);
+        gradients
+    }
 }
 
 /// Fills the voids among three by three cells, so that the slope goes on as it is on the other side.

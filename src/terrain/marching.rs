@@ -77,6 +77,9 @@ pub(super) fn trace(
             points.clear();
             points.extend(sides.map(|side| levels.crossing(side, level)));
             points.dedup();
+            if heights.axes.are_mirrored() {
+                points.reverse();
+            }
 
             if points.len() > 1 {
                 emit(level.into(), &points);
@@ -93,7 +96,7 @@ impl Levels<'_> {
 
     /// Where the line of `level` crosses a side, in the raster's CRS.
     fn crossing(&self, side: Side, level: i32) -> Point {
-        let Raster { width, extent, .. } = *self.heights;
+        let Raster { width, extent, axes, .. } = *self.heights;
         let first = side.first_cell();
         let second = first + if side.is_vertical() { width } else { 1 };
         let fraction = (f64::from(level) - self.at(first)) / (self.at(second) - self.at(first));
@@ -101,7 +104,7 @@ impl Levels<'_> {
         let (across, down) = if side.is_vertical() { (0.0, fraction) } else { (fraction, 0.0) };
         let x = (first % width) as f64 + 0.5 + across;
         let y = (first / width) as f64 + 0.5 + down;
-        Point::new(extent.min.x + x * self.cell_size.x, extent.max.y - y * self.cell_size.y)
+        axes.to_crs.apply(Point::new(extent.min.x + x * self.cell_size.x, extent.max.y - y * self.cell_size.y))
     }
 
     fn segments(&self, cancellation: &Cancellation) -> Result<Vec<Segment>> {

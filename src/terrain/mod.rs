@@ -2,6 +2,7 @@
 
 mod contours;
 mod gradients;
+mod ground;
 mod interval;
 mod marching;
 pub mod rgb;

@@ -25,6 +25,7 @@ mod postgis;
 mod postgis_connections;
 mod postgis_queries;
 mod postgis_streaming;
+mod raster_meaning;
 mod rasters;
 mod reloading;
 mod request_variables;

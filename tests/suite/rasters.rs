@@ -2,18 +2,18 @@
 
 use crate::harness::*;
 
-const PLAIN: &str = "<RasterSymbolizer/>";
+pub const PLAIN: &str = "<RasterSymbolizer/>";
 /// Shows each value from 0 to 255 as that grey.
-const GREYS: &str =
+pub const GREYS: &str =
     "<RasterSymbolizer><RasterColorizer><stop value='0' color='black'/><stop value='255' color='white'/>
     </RasterColorizer></RasterSymbolizer>";
 
-fn hills(x: f64, y: f64) -> f64 {
+pub fn hills(x: f64, y: f64) -> f64 {
     500.0 + 300.0 * (x / 11.0).sin() * (y / 7.0).cos() + 2.0 * x
 }
 
 /// Has GDAL write 100 by 100 cells. The function's y counts from the top.
-fn write_grid(folder: &Folder, name: &str, value: impl Fn(f64, f64) -> f64, options: &str) {
+pub fn write_grid(folder: &Folder, name: &str, value: impl Fn(f64, f64) -> f64, options: &str) {
     let cells: Vec<String> =
         (0..10_000).map(|at| format!("{:.3}", value((at % 100).into(), (at / 100).into()))).collect();
     let header = "ncols 100\nnrows 100\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -9999";
@@ -21,7 +21,7 @@ fn write_grid(folder: &Folder, name: &str, value: impl Fn(f64, f64) -> f64, opti
     run(folder, &format!("gdal_translate -q {options} grid.asc {name}"));
 }
 
-fn run(folder: &Folder, command: &str) -> String {
+pub fn run(folder: &Folder, command: &str) -> String {
     let words: Vec<&str> = command.split_whitespace().collect();
     folder.tool(words[0], &words[1..])
 }
@@ -31,7 +31,7 @@ fn read_cells(folder: &Folder, name: &str) -> Vec<f64> {
     text.lines().map(|line| line.rsplit(' ').next().unwrap().parse().unwrap()).collect()
 }
 
-fn in_crs(style: &str, map: &str, layer: &str) -> String {
+pub fn in_crs(style: &str, map: &str, layer: &str) -> String {
     style.replacen("epsg:3857", map, 1).replace("name='s' srs='epsg:3857'", &format!("name='s' srs='{layer}'"))
 }
 
@@ -79,7 +79,8 @@ fn every_scaling_keeps_a_ramp_and_the_colorizer_has_all_its_modes() {
 #[test]
 fn shade_slope_and_aspect_are_those_of_gdaldem() {
     let folder = Folder::new();
-    write_grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:32632 -a_ullr 500000 5003000 503000 5000000");
+    // Here grid north is true north, and a metre of UTM is 1.0004 m.
+    write_grid(&folder, "dem.tif", hills, "-ot Float32 -a_srs EPSG:32632 -a_ullr 498500 1500 501500 -1500");
     let turn = GREYS.replace("'255'", "'360'");
     for (theirs, rule, ours, steps) in [
         ("hillshade", PLAIN, "terrain=hillshade", 1.0),
@@ -88,7 +89,8 @@ fn shade_slope_and_aspect_are_those_of_gdaldem() {
         ("slope", GREYS, "terrain=slope", 1.0),
         ("aspect", &turn, "terrain=aspect", 255.0 / 360.0),
     ] {
-        run(&folder, &format!("gdaldem {theirs} -q dem.tif theirs.tif"));
+        let scale = if theirs == "aspect" { "" } else { "-s 1.0004" };
+        run(&folder, &format!("gdaldem {theirs} {scale} -q dem.tif theirs.tif"));
         let parameters: Vec<&str> = ["type=gdal", "file=dem.tif"].into_iter().chain(ours.split(' ')).collect();
         folder.write("s.xml", in_crs(&style(rule, &parameters), "epsg:32632", "epsg:32632"));
         folder.kachel("render s.xml -o o.png --size 100x100").ok();
@@ -215,15 +217,15 @@ fn tiles_join_where_each_holds_all_of_a_raster_along_one_axis() {
 }
 
 #[test]
-fn cells_that_are_pixels_are_copied_from_where_mapnik_copies_them() {
+fn cells_that_are_pixels_are_copied_in_place() {
     let folder = Folder::new();
     write_grid(&folder, "a.tif", |x, y| (x % 2.0) * 100.0 + y, "-ot Byte");
     let rule = GREYS.replace("<RasterSymbolizer", "<RasterSymbolizer scaling='bicubic'");
-    for (kind, expected) in [("type=gdal", [119, 19]), ("type=raster", [20, 120])] {
+    for kind in ["type=gdal", "type=raster"] {
         folder.write("s.xml", style(&rule, &[kind, "file=a.tif", "band=1"]));
         folder.kachel("render s.xml -o o.png --size 50x50 --bbox 10,30,60,80").ok();
         let picture = Picture::decode(&folder.read("o.png"));
-        assert_eq!([0, 1].map(|x| picture.at(x, 49)[0]), expected, "{kind}");
+        assert_eq!([0, 1].map(|x| picture.at(x, 49)[0]), [20, 120], "{kind}");
     }
 }
 

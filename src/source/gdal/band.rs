@@ -69,9 +69,10 @@ pub fn is_premultiplied(alpha: &RasterBand<'_>) -> bool {
     alpha.metadata_item("ALPHA", "IMAGE_STRUCTURE").as_deref() == Some("PREMULTIPLIED")
 }
 
-/// Whether the dataset has one mask for all its bands, other than an alpha band.
+/// Whether the band or its dataset has a mask that says more than an alpha band or the band's nodata does.
 pub fn has_mask(band: &RasterBand<'_>) -> bool {
-    band.mask_flags().is_ok_and(|flags| flags.is_per_dataset() && !flags.is_alpha())
+    band.mask_flags()
+        .is_ok_and(|flags| !flags.is_all_valid() && !flags.is_alpha() && (flags.is_per_dataset() || !flags.is_nodata()))
 }
 
 pub fn overviews<'a>(band: &RasterBand<'a>) -> impl Iterator<Item = RasterBand<'a>> {

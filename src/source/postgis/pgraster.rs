@@ -9,7 +9,9 @@ use super::tokens::Tokens;
 use crate::error::{Error, Result, bail};
 use crate::geometry::{Point, Rect};
 use crate::source::postgis::client::{Rows, Statement, literal};
-use crate::source::raster::{Alpha, CellKind, CellWindow, Purpose, Raster, RasterSource, ReadOptions};
+use crate::source::raster::{
+    Alpha, CellKind, ColorRange, Grid, HeightUnit, Purpose, Raster, RasterSource, ReadOptions,
+};
 use crate::source::sql::quoted;
 use crate::source::{Parameters, PendingExtent, Query, Schema, Source};
 use crate::style::value::Value;
@@ -26,6 +28,8 @@ struct Pgraster {
     table: Arc<Table>,
     extent: Extent,
     band: Option<usize>,
+    color_range: ColorRange,
+    height_unit: HeightUnit,
     uses_overviews: bool,
     /// The coarsest first.
     overviews: OnceLock<Vec<Overview>>,
@@ -52,6 +56,8 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         extent: Extent::new(table.clone(), parameters)?,
         table,
         band: parameters.get::<u32>("band")?.filter(|&band| band > 0).map(|band| band as usize),
+        color_range: parameters.get("range")?.unwrap_or(ColorRange::BYTE),
+        height_unit: parameters.get("height_unit")?.unwrap_or(HeightUnit::METRE),
         uses_overviews: parameters.get("use_overviews")?.unwrap_or(false),
         overviews: OnceLock::new(),
     }))
@@ -122,21 +128,24 @@ impl Pgraster {
 fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, options: &ReadOptions) -> Result<Option<Mosaic>> {
     let mut tiles = Vec::new();
     for bytes in (0..rows.count()).filter_map(|row| rows.get(row, 0)) {
-        tiles.push(Tile::read(bytes).ok_or_else(|| Error::new("a raster tile is rotated, mirrored or damaged"))?);
+        tiles.push(Tile::read(bytes).ok_or_else(|| Error::new("a raster tile is damaged"))?);
     }
     let Some(first) = tiles.first() else { return Ok(None) };
 
-    let whole = tiles.iter().fold(Rect::EMPTY, |all, tile| all.union(tile.extent));
+    let axes = first.grid.axes;
+    if tiles.iter().any(|tile| !tile.grid.axes.to_crs.then(axes.to_grid).is_translation()) {
+        return Err(Error::new("the raster's tiles are rotated differently").help("align them with ST_Resample"));
+    }
+
+    let whole = tiles.iter().fold(Rect::EMPTY, |all, tile| all.union(tile.grid.extent));
     let step = (pixel.x / first.cell.x / MAX_CELLS_PER_PIXEL).max(1.0).floor();
     let cell_count = |span: f64, cell: f64| ((span / cell / step).round() as usize).max(1);
     let size = (cell_count(whole.width(), first.cell.x), cell_count(whole.height(), first.cell.y));
-    let Some(CellWindow { width, height, extent, .. }) = CellWindow::covering(whole, size, wanted, pixel, options)?
-    else {
-        return Ok(None);
-    };
+    let grid = Grid { extent: whole, axes };
+    let Some(cells) = grid.window(size, wanted, pixel, options)? else { return Ok(None) };
 
-    let planes = vec![vec![f32::NAN; width * height]; first.band_count()];
-    let mut raster = Raster { extent, width, height, planes, meaning: CellKind::Colors };
+    let planes = vec![vec![f32::NAN; cells.width * cells.height]; first.band_count()];
+    let mut raster = cells.raster(planes, CellKind::Colors);
     for tile in &tiles {
         tile.paste(&mut raster);
     }
@@ -144,7 +153,7 @@ fn join_tiles(rows: &Rows, wanted: Rect, pixel: Point, options: &ReadOptions) ->
 }
 
 /// Makes colours of grey, RGB or RGBA bands. A cell is transparent where no colour band has data.
-fn into_colors(mut raster: Raster, stored: Alpha) -> Result<Raster> {
+fn into_colors(mut raster: Raster, range: ColorRange, stored: Alpha) -> Result<Raster> {
     if ![1, 3, 4].contains(&raster.planes.len()) {
         bail!("a raster of {} bands has no colours; choose one with the band parameter", raster.planes.len());
     }
@@ -156,10 +165,10 @@ fn into_colors(mut raster: Raster, stored: Alpha) -> Result<Raster> {
             *alpha = 0.0;
         }
     }
-    raster.planes.push(alpha);
 
-    let clamp = |value: &mut f32| *value = if value.is_nan() { 0.0 } else { value.clamp(0.0, 255.0) };
-    raster.planes.iter_mut().flatten().for_each(clamp);
+    raster.planes.iter_mut().for_each(|plane| range.stretch(plane));
+    ColorRange::BYTE.stretch(&mut alpha);
+    raster.planes.push(alpha);
     raster.premultiply(stored);
     Ok(raster)
 }
@@ -202,13 +211,16 @@ impl RasterSource for Pgraster {
     fn read(&self, query: &Query<'_>, options: &ReadOptions) -> Result<Option<Raster>> {
         let is_height = options.purpose == Purpose::Heights;
         let band = self.band.or(is_height.then_some(1));
-        let Some(Mosaic { raster, is_integer }) = self.fetch_mosaic(query, options, band)? else { return Ok(None) };
+        let Some(Mosaic { mut raster, is_integer }) = self.fetch_mosaic(query, options, band)? else { return Ok(None) };
 
+        if is_height {
+            raster.planes.iter_mut().flatten().for_each(|height| *height *= self.height_unit.metres as f32);
+        }
         if band.is_some() {
             return Ok(Some(Raster { meaning: CellKind::Values { is_integer: is_integer && !is_height }, ..raster }));
         }
         let stored = if options.premultiplied == Some(true) { Alpha::Premultiplied } else { Alpha::Straight };
-        into_colors(raster, stored).map(Some)
+        into_colors(raster, self.color_range, stored).map(Some)
     }
 
     fn values_at(&self, query: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
@@ -216,9 +228,8 @@ impl RasterSource for Pgraster {
         let options = ReadOptions { detail: 1.0, margin: 0.0, purpose: Purpose::Picture, premultiplied: None };
         let Some(Mosaic { raster, .. }) = self.fetch_mosaic(&query, &options, None)? else { return Ok(Vec::new()) };
 
-        let to_index = |distance: f64, cell: f64, count: usize| ((distance / cell) as usize).min(count - 1);
-        let column = to_index(at.x - raster.extent.min.x, raster.cell().x, raster.width);
-        let row = to_index(raster.extent.max.y - at.y, raster.cell().y, raster.height);
+        let grid = Grid { extent: raster.extent, axes: raster.axes };
+        let Some((column, row)) = grid.cell_at(at, (raster.width, raster.height)) else { return Ok(Vec::new()) };
 
         let cells = raster.planes.iter().map(|plane| plane[row * raster.width + column]);
         let value = |cell: f32| if cell.is_nan() { Value::Null } else { Value::Float(cell.into()) };

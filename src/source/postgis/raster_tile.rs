@@ -1,14 +1,14 @@
 //! Decodes one raster in PostGIS's well-known binary format.
 
-use crate::geometry::{Point, Rect};
-use crate::source::raster::Raster;
+use crate::geometry::{Affine, Point};
+use crate::source::raster::{Grid, Raster};
 
 /// The parts of the byte that starts a band.
 const PIXEL_TYPE_MASK: u8 = 0x0f;
 const HAS_NODATA_FLAG: u8 = 0x40;
 
 pub(super) struct Tile<'a> {
-    pub extent: Rect,
+    pub grid: Grid,
     /// The size of a cell, in map units.
     pub cell: Point,
     width: usize,
@@ -79,7 +79,7 @@ fn take<const N: usize>(rest: &mut &[u8], order: ByteOrder) -> Option<[u8; N]> {
 }
 
 impl<'a> Tile<'a> {
-    /// `None` if the raster is truncated or not north up.
+    /// `None` if the raster is truncated, or its cells have no area.
     pub fn read(mut bytes: &'a [u8]) -> Option<Self> {
         let rest = &mut bytes;
         let order = if *rest.split_off_first()? == 1 { ByteOrder::Little } else { ByteOrder::Big };
@@ -90,17 +90,15 @@ impl<'a> Tile<'a> {
         let step = Point::new(number()?, number()?);
         let corner = Point::new(number()?, number()?);
         let skew = Point::new(number()?, number()?);
-        if skew != Point::ZERO {
-            return None;
-        }
 
         let _srid = take::<4>(rest, order)?;
         let width = usize::from(u16::from_le_bytes(take(rest, order)?));
         let height = usize::from(u16::from_le_bytes(take(rest, order)?));
         let bands = (0..band_count).map(|_| Band::read(rest, order, width * height)).collect::<Option<_>>()?;
 
-        let extent = Rect::new(corner.x, corner.y + step.y * height as f64, corner.x + step.x * width as f64, corner.y);
-        extent.has_area().then_some(Self { extent, cell: Point::new(step.x, -step.y), width, height, bands })
+        let geotransform = Affine::new([step.x, skew.y, skew.x, step.y, corner.x, corner.y]);
+        let cell = Point::new(geotransform.x.length(), geotransform.y.length());
+        Some(Self { grid: Grid::new(geotransform, (width, height))?, cell, width, height, bands })
     }
 
     pub fn band_count(&self) -> usize {
@@ -114,7 +112,8 @@ impl<'a> Tile<'a> {
     /// Gives each cell of `raster` whose centre is on this tile the value there.
     pub fn paste(&self, raster: &mut Raster) {
         let cell = raster.cell();
-        let offset = Point::new(raster.extent.min.x - self.extent.min.x, self.extent.max.y - raster.extent.max.y);
+        let extent = self.grid.extent;
+        let offset = Point::new(raster.extent.min.x - extent.min.x, extent.max.y - raster.extent.max.y);
         let columns = overlap(offset.x, cell.x, raster.width, self.cell.x, self.width);
         let rows = overlap(offset.y, cell.y, raster.height, self.cell.y, self.height);
 

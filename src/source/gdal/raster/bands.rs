@@ -1,16 +1,18 @@
 //! What a raster's bands mean: colours, a palette, opacity or values, and which cells have no data.
 
+use std::sync::OnceLock;
+
 use ::gdal::Dataset;
-use ::gdal::raster::GdalDataType;
+use ::gdal::raster::{GdalDataType, RasterBand};
 
 use super::SourceType;
 use super::level::Window;
+use super::scale::{Scale, range_of_16_bits, range_of_values};
 use crate::error::{Error, Result};
-use crate::geometry::Rect;
 use crate::source::Parameters;
 use crate::source::gdal::band::{self, Channel};
 use crate::source::gdal::{GdalResult, error_message};
-use crate::source::raster::{Alpha, CellKind, Purpose, Raster, ReadOptions, U16_RANGE};
+use crate::source::raster::{Alpha, CellKind, ColorRange, Purpose, Raster, ReadOptions};
 use crate::style::value::Value;
 
 const DEFAULT_NODATA_TOLERANCE: f64 = 1e-12;
@@ -25,13 +27,22 @@ pub(super) struct Bands {
     /// The numbers of the red, green and blue bands, or of the one grey band.
     colors: Vec<usize>,
     alpha: Option<usize>,
-    has_mask: bool,
+    /// The `range` parameter.
+    stated_range: Option<ColorRange>,
+    /// Found when colours are first read, as that may scan the file.
+    ranges: OnceLock<Ranges>,
     palette: Vec<[f32; 4]>,
     is_premultiplied: bool,
     /// The `nodata` parameter.
     stated_nodata: Option<f64>,
     file_nodata: Option<f64>,
     nodata_tolerance: f32,
+}
+
+/// The values that are drawn as 0 and as 255.
+struct Ranges {
+    colors: Vec<ColorRange>,
+    alpha: ColorRange,
 }
 
 impl Bands {
@@ -41,8 +52,11 @@ impl Bands {
 
         let channels: Vec<Channel> = dataset.rasterbands().flatten().map(|band| band::channel(&band)).collect();
         let find = |wanted: Channel| channels.iter().position(|channel| *channel == wanted).map(|index| index + 1);
+        let is_unnamed_imagery = range_of_16_bits(&first).is_some() && channels.starts_with(&[Channel::Grey; 3]);
         let colors = match (find(Channel::Red), find(Channel::Green), find(Channel::Blue), source_type) {
             (Some(red), Some(green), Some(blue), _) => vec![red, green, blue],
+            // Many programs write 16-bit imagery without naming its bands.
+            _ if is_unnamed_imagery => vec![1, 2, 3],
             (.., SourceType::Raster) => vec![1],
             // As in Mapnik, the last of several grey bands is drawn.
             (.., SourceType::Gdal) => {
@@ -63,7 +77,8 @@ impl Bands {
             is_byte: first_color.band_type() == GdalDataType::UInt8,
             colors,
             alpha,
-            has_mask: band::has_mask(&first_color),
+            stated_range: parameters.get("range")?,
+            ranges: OnceLock::new(),
             palette: band::palette(&first_color),
             is_premultiplied,
             stated_nodata: parameters.get("nodata")?,
@@ -84,15 +99,21 @@ impl Bands {
         !value.is_finite() | (value == nodata) | ((value - nodata).abs() < self.nodata_tolerance)
     }
 
-    /// The name and value of each band in one cell.
+    /// The name and real value of each band in one cell.
     pub fn values_at(&self, dataset: &Dataset, column: usize, row: usize) -> GdalResult<Vec<(String, Value<'static>)>> {
+        let read_cell = |band: &RasterBand<'_>| band::read::<f64>(band, (column, row), (1, 1), (1, 1));
+
         let mut values = Vec::new();
         for number in 1..=self.count {
             let band = band::get(dataset, number)?;
-            let cell = band::read::<f64>(&band, (column, row), (1, 1), (1, 1))?[0];
+            let cell = read_cell(&band)?[0];
+            let is_hidden = read_masks(dataset, number, self.alpha, read_cell)?.iter().any(|mask| mask[0] == 0.0);
+            let scale = Scale::of(&band);
 
-            let value = if self.is_nodata(cell as f32, self.stated_nodata.or(band.no_data_value())) {
+            let value = if is_hidden || self.is_nodata(cell as f32, self.stated_nodata.or(band.no_data_value())) {
                 Value::Null
+            } else if scale != Scale::NONE {
+                Value::Float(scale.apply_rounded(cell))
             } else if band::is_integer(&band) {
                 Value::Int(cell as i64)
             } else {
@@ -103,75 +124,50 @@ impl Bands {
         Ok(values)
     }
 
-    /// The dataset's mask, which is 0 where a cell is hidden.
-    fn read_mask(&self, dataset: &Dataset, window: &Window) -> GdalResult<Option<Vec<f32>>> {
-        if !self.has_mask {
-            return Ok(None);
-        }
-        let first = band::get(dataset, 1)?;
-        window.read(&first.open_mask_band().map_err(error_message)?).map(Some)
-    }
-
     /// The values of the band with this number.
     pub fn read_values(
         &self,
         dataset: &Dataset,
         number: usize,
+        scale: Scale,
         options: &ReadOptions,
-        extent: Rect,
         window: &Window,
     ) -> GdalResult<Raster> {
-        let mask = self.read_mask(dataset, window)?;
         let band = band::get(dataset, number)?;
         let mut values = window.read(&band)?;
 
         let is_height = options.purpose == Purpose::Heights;
-        let uses_file_nodata = is_height || self.source_type == SourceType::Gdal;
-        let nodata = self.stated_nodata.or(band.no_data_value().filter(|_| uses_file_nodata));
-        let scale = band.scale().filter(|_| is_height).unwrap_or(1.0) as f32;
-        let offset = band.offset().filter(|_| is_height).unwrap_or(0.0) as f32;
+        let uses_file_voids = is_height || self.source_type == SourceType::Gdal;
+        let nodata = self.stated_nodata.or(band.no_data_value().filter(|_| uses_file_voids));
+        let (factor, offset) = (scale.factor as f32, scale.offset as f32);
         for value in &mut values {
-            *value = if self.is_nodata(*value, nodata) { f32::NAN } else { *value * scale + offset };
+            *value = if self.is_nodata(*value, nodata) { f32::NAN } else { *value * factor + offset };
         }
 
-        let mut meaning = CellKind::Values { is_integer: band::is_integer(&band) && !is_height };
-        let is_filtered = options.purpose == Purpose::Colorizer && options.margin > 0.0;
-        if is_filtered
-            && band.band_type() == GdalDataType::Int16
-            && let Some(nodata) = nodata.map(|nodata| nodata as f32)
-            && (-U16_RANGE / 2.0..0.0).contains(&nodata)
-            && values.iter().any(|value| value.is_nan())
-        {
-            for value in &mut values {
-                *value = if value.is_nan() { nodata + U16_RANGE } else { *value };
-            }
-            meaning = CellKind::Wrapped { nodata };
-        }
-
-        for (value, mask) in values.iter_mut().zip(mask.iter().flatten()) {
-            if *mask == 0.0 {
-                *value = f32::NAN;
+        let alpha = self.alpha.filter(|_| uses_file_voids);
+        for mask in read_masks(dataset, number, alpha, |mask| window.read(mask))? {
+            for (value, mask) in values.iter_mut().zip(mask) {
+                *value = if mask == 0.0 { f32::NAN } else { *value };
             }
         }
 
-        let (width, height) = window.size;
-        Ok(Raster { extent, width, height, planes: vec![values], meaning })
+        let is_integer = band::is_integer(&band) && !is_height && scale == Scale::NONE;
+        Ok(window.cells.raster(vec![values], CellKind::Values { is_integer }))
     }
 
-    pub fn read_colors(
-        &self,
-        dataset: &Dataset,
-        options: &ReadOptions,
-        extent: Rect,
-        window: &Window,
-    ) -> GdalResult<Raster> {
+    pub fn read_colors(&self, dataset: &Dataset, options: &ReadOptions, window: &Window) -> GdalResult<Raster> {
         let read_plane = |number: usize| window.read(&band::get(dataset, number)?);
-        let mask = self.read_mask(dataset, window)?;
+        let ranges = self.ranges(dataset)?;
+        let mask = read_mask(&band::get(dataset, self.colors[0])?, |mask| window.read(mask))?;
         let mut planes = self.colors.iter().map(|&number| read_plane(number)).collect::<GdalResult<Vec<_>>>()?;
 
         let mut alpha = self.alpha_from_nodata(&planes[0]);
         if let Some(number) = self.alpha {
-            limit_alpha(&mut alpha, &read_plane(number)?);
+            let mut opacities = read_plane(number)?;
+            if !self.is_byte {
+                ranges.alpha.stretch(&mut opacities);
+            }
+            limit_alpha(&mut alpha, &opacities);
         }
         if let Some(mask) = mask {
             limit_alpha(&mut alpha, &mask);
@@ -179,19 +175,46 @@ impl Bands {
         if !self.palette.is_empty() {
             limit_alpha(&mut alpha, &self.look_up(&planes[0], PALETTE_ALPHA));
             planes = (0..PALETTE_ALPHA).map(|channel| self.look_up(&planes[0], channel)).collect();
-        }
-
-        if !self.is_byte {
-            let clamp = |value: &mut f32| *value = if value.is_nan() { 0.0 } else { value.clamp(0.0, 255.0) };
-            planes.iter_mut().flatten().for_each(clamp);
+        } else if !self.is_byte || self.stated_range.is_some() {
+            planes.iter_mut().zip(&ranges.colors).for_each(|(plane, range)| range.stretch(plane));
         }
         planes.push(alpha);
 
-        let (width, height) = window.size;
-        let mut raster = Raster { extent, width, height, planes, meaning: CellKind::Colors };
+        let mut raster = window.cells.raster(planes, CellKind::Colors);
         let is_premultiplied = options.premultiplied.unwrap_or(self.is_premultiplied);
         raster.premultiply(if is_premultiplied { Alpha::Premultiplied } else { Alpha::Straight });
         Ok(raster)
+    }
+
+    fn ranges(&self, dataset: &Dataset) -> GdalResult<&Ranges> {
+        if let Some(ranges) = self.ranges.get() {
+            return Ok(ranges);
+        }
+
+        let colors = match self.stated_range {
+            Some(range) => vec![range; self.colors.len()],
+            None => self.color_ranges(dataset)?,
+        };
+        let alpha = self.alpha.map_or(Ok(ColorRange::BYTE), |number| alpha_range(&band::get(dataset, number)?))?;
+        Ok(self.ranges.get_or_init(|| Ranges { colors, alpha }))
+    }
+
+    /// Each band of 16-bit imagery is stretched from its lowest to its highest value, as by `gdal_translate -scale`.
+    fn color_ranges(&self, dataset: &Dataset) -> GdalResult<Vec<ColorRange>> {
+        let unstretched = vec![ColorRange::BYTE; self.colors.len()];
+        let first = band::get(dataset, self.colors[0])?;
+
+        // One signed band holds heights or shade rather than imagery, and is drawn as in Mapnik.
+        let is_signed_grey = self.colors.len() == 1 && first.band_type() == GdalDataType::Int16;
+        let is_imagery = !is_signed_grey && self.palette.is_empty();
+        let Some(whole_range) = range_of_16_bits(&first).filter(|_| is_imagery) else { return Ok(unstretched) };
+
+        let find_range = |&number: &usize| Ok(range_of_values(&band::get(dataset, number)?)?.unwrap_or(whole_range));
+        let found = self.colors.iter().map(find_range).collect::<GdalResult<Vec<_>>>()?;
+        if found.iter().all(|range| range.max <= ColorRange::BYTE.max) {
+            return Ok(unstretched);
+        }
+        Ok(found.into_iter().map(|range| if range.min < range.max { range } else { whole_range }).collect())
     }
 
     /// As in Mapnik, the first colour alone says whether a cell has data, and RGB with an alpha band has no nodata.
@@ -209,6 +232,32 @@ impl Bands {
     fn look_up(&self, indices: &[f32], channel: usize) -> Vec<f32> {
         indices.iter().map(|&index| self.palette.get(index as usize).map_or(0.0, |color| color[channel])).collect()
     }
+}
+
+/// Reads the mask and the alpha band that apply to the band with this number. Each is 0 where a cell is void.
+fn read_masks<T>(
+    dataset: &Dataset,
+    number: usize,
+    alpha: Option<usize>,
+    read: impl Fn(&RasterBand<'_>) -> GdalResult<T>,
+) -> GdalResult<Vec<T>> {
+    let mut masks = Vec::from_iter(read_mask(&band::get(dataset, number)?, &read)?);
+    if let Some(alpha) = alpha.filter(|&alpha| alpha != number) {
+        masks.push(read(&band::get(dataset, alpha)?)?);
+    }
+    Ok(masks)
+}
+
+/// Reads the band's mask, if it has one.
+fn read_mask<T>(band: &RasterBand<'_>, read: impl Fn(&RasterBand<'_>) -> GdalResult<T>) -> GdalResult<Option<T>> {
+    band::has_mask(band).then(|| read(&band.open_mask_band().map_err(error_message)?)).transpose()
+}
+
+/// A 16-bit alpha band is opaque at the top of its type, unless it only holds the values of an 8-bit one.
+fn alpha_range(alpha: &RasterBand<'_>) -> GdalResult<ColorRange> {
+    let Some(whole_range) = range_of_16_bits(alpha) else { return Ok(ColorRange::BYTE) };
+    let holds_bytes = range_of_values(alpha)?.is_some_and(|found| (1.0..=OPAQUE).contains(&found.max));
+    Ok(if holds_bytes { ColorRange::BYTE } else { whole_range })
 }
 
 fn limit_alpha(alpha: &mut [f32], limits: &[f32]) {

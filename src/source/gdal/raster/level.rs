@@ -3,11 +3,10 @@
 use ::gdal::Dataset;
 use ::gdal::raster::RasterBand;
 
-use crate::geometry::Rect;
 use crate::source::Query;
 use crate::source::gdal::GdalResult;
 use crate::source::gdal::band::{self, Size};
-use crate::source::raster::CellWindow;
+use crate::source::raster::{CellWindow, Grid};
 
 /// A level with more cells than this in all its bands is subsampled where it is far finer than the view, so that
 /// memory does not grow with the file.
@@ -36,7 +35,7 @@ pub(super) struct Level {
 
 /// A part of a [`Level`]. Its edges are fractions of the whole raster's width and height.
 pub(super) struct Window {
-    pub size: Size,
+    pub cells: CellWindow,
     left: f64,
     top: f64,
     right: f64,
@@ -62,8 +61,8 @@ impl Levels {
     }
 
     /// Goes by the width of a pixel alone, which is the same for all tiles of a zoom level, so that they join.
-    pub fn choose(&self, whole: Rect, query: &Query<'_>, detail: f64) -> Level {
-        let width_in_pixels = whole.width() / query.pixel.x;
+    pub fn choose(&self, grid: &Grid, query: &Query<'_>, detail: f64) -> Level {
+        let width_in_pixels = grid.extent.width() / query.pixel.x;
         let min_width = (width_in_pixels * detail + ROUNDING_SLACK).floor();
         let fine_enough = self.sizes.iter().filter(|size| size.0 as f64 >= min_width);
         let stored_size = fine_enough.min().copied().unwrap_or(self.full_size());
@@ -75,6 +74,7 @@ impl Levels {
             step = excess.log2().ceil().exp2().max(1.0);
         }
         if let Some(max_area) = self.max_area.filter(|&area| area >= 1.0) {
+            let whole = grid.bounds();
             let visible_share = query.unbuffered.intersection(whole).area() / whole.area();
             step = step.max((visible_share * (width * height) as f64 / max_area).sqrt());
         }
@@ -85,16 +85,16 @@ impl Levels {
 }
 
 impl Level {
-    pub fn window(&self, cells: &CellWindow) -> Window {
+    pub fn window(&self, cells: CellWindow) -> Window {
         let columns = self.size.0 as f64;
         let rows = self.size.1 as f64;
         Window {
-            size: (cells.width, cells.height),
             left: cells.left as f64 / columns,
             top: cells.top as f64 / rows,
             right: (cells.left + cells.width) as f64 / columns,
             bottom: (cells.top + cells.height) as f64 / rows,
             stored_size: self.stored_size,
+            cells,
         }
     }
 }
@@ -115,6 +115,6 @@ impl Window {
         let columns = (to_cells(self.right, width) - left).max(1);
         let rows = (to_cells(self.bottom, height) - top).max(1);
 
-        band::read(band, (left, top), (columns, rows), self.size)
+        band::read(band, (left, top), (columns, rows), (self.cells.width, self.cells.height))
     }
 }

@@ -2,6 +2,7 @@
 
 mod bands;
 mod level;
+mod scale;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,13 +12,14 @@ use ::gdal::Dataset;
 use super::GdalResult;
 use super::dataset::{self, DatasetKind};
 use crate::error::{Error, Kind, Result, bail};
-use crate::geometry::{Point, Rect};
-use crate::source::raster::{CellWindow, Purpose, Raster, RasterSource, ReadOptions};
+use crate::geometry::{Affine, Point, Rect};
+use crate::source::raster::{Grid, Purpose, Raster, RasterSource, ReadOptions};
 use crate::source::{Parameters, Query, Schema, Source};
 use crate::style::value::Value;
 use crate::threads::Pool;
 use bands::Bands;
 use level::Levels;
+use scale::ValueScales;
 
 /// A raster with more cells than this is slow to draw from afar without overviews.
 const MAX_CELLS_WITHOUT_OVERVIEWS: usize = 25_000_000;
@@ -29,7 +31,7 @@ const MAX_TILES_READ_WHOLE: f64 = 4.0;
 #[derive(Clone, Copy, PartialEq)]
 enum SourceType {
     Gdal,
-    /// Ignores the file's nodata, and gives the values of a file with one band if there is a colorizer for them.
+    /// Gives a colorizer the values of a grey file, whatever its nodata and alpha say: styles have stops for those.
     Raster,
 }
 
@@ -38,10 +40,12 @@ struct RasterFile {
     source_type: SourceType,
     datasets: Pool<Dataset>,
     schema: Schema,
+    grid: Grid,
     levels: Levels,
     bands: Bands,
     /// The band whose values are read, in place of colours.
     band: Option<usize>,
+    scales: ValueScales,
     /// The side of the tiles that Mapnik's `raster` source cuts a large file into.
     tile_size: f64,
 }
@@ -58,18 +62,21 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     let name = dataset::name(parameters)?;
     let pool_name = name.clone();
     let datasets = Pool::new(move || dataset::open(&pool_name, DatasetKind::Raster, None, &[]));
-    let (schema, levels, bands) = datasets.with(|dataset| {
+    let (schema, grid, levels, bands) = datasets.with(|dataset| {
         dataset::depend_on_files(dataset, &name, DatasetKind::Raster, parameters);
-        let schema = read_schema(dataset, &name, parameters)?;
+        let (schema, grid) = read_schema(dataset, &name, parameters)?;
         let bands = Bands::of(dataset, parameters, source_type).map_err(|error| error.context(name.display()))?;
         let levels = Levels::of(dataset, parameters.get("max_image_area")?);
-        Ok((schema, levels, bands))
+        Ok((schema, grid, levels, bands))
     })?;
 
     let band = parameters.get::<f64>("band")?.filter(|&band| band >= 1.0).map(|band| band as usize);
     if band.is_some_and(|band| band > bands.count) {
         return Err(parameters.error("band", format!("{} has only {} bands", name.display(), bands.count)));
     }
+
+    let colorized = colorized_band(source_type, &bands, band);
+    let scales = datasets.with(|dataset| ValueScales::read(dataset, band.unwrap_or(1), colorized, parameters))?;
 
     let (width, height) = levels.full_size();
     if width * height > MAX_CELLS_WITHOUT_OVERVIEWS && levels.overview_count() == 0 {
@@ -78,50 +85,55 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     }
 
     let tile_size = parameters.get("tile_size")?.unwrap_or(DEFAULT_TILE_SIZE);
-    let source = RasterFile { name, source_type, datasets, schema, levels, bands, band, tile_size };
+    let source = RasterFile { name, source_type, datasets, schema, grid, levels, bands, band, scales, tile_size };
 
     // Reading the last cell finds a truncated file while the map loads.
     source.cell_values(width - 1, height - 1)?;
     Ok(Arc::new(source))
 }
 
-fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Result<Schema> {
-    let extent = read_extent(dataset, parameters).map_err(|error| error.context(name.display()))?;
-    if extent.is_none() {
+/// The band whose values a colorizer gets. `None` if it gets colours.
+fn colorized_band(source_type: SourceType, bands: &Bands, stated: Option<usize>) -> Option<usize> {
+    if source_type == SourceType::Raster && bands.count <= 2 { Some(1) } else { stated }
+}
+
+fn read_schema(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Result<(Schema, Grid)> {
+    let placed = read_grid(dataset, parameters).map_err(|error| error.context(name.display()))?;
+    if placed.is_none() {
         let warning = Error::file(name, "it has no georeferencing").with_kind(Kind::NoGeoreferencing);
         parameters.warn(warning.help("give the datasource an \"extent\" parameter"));
     }
 
     let (width, height) = dataset.raster_size();
-    Ok(Schema {
-        extent: extent.unwrap_or(Rect::new(0.0, 0.0, width as f64, height as f64)),
+    let grid = placed.unwrap_or(Grid::north_up(Rect::new(0.0, 0.0, width as f64, height as f64)));
+    let schema = Schema {
+        extent: grid.bounds(),
         columns: Vec::new(),
         open_ended: true,
         has_loose_names: false,
         crs: dataset.spatial_ref().ok().and_then(|reference| dataset::to_crs(&reference)),
-        is_georeferenced: extent.is_some(),
-    })
+        is_georeferenced: placed.is_some(),
+    };
+    Ok((schema, grid))
 }
 
 /// `None` if the raster has no georeferencing.
-fn read_extent(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Rect>> {
-    let (width, height) = dataset.raster_size();
-    let extent = match (stated_extent(parameters)?, dataset.geo_transform().ok()) {
-        (Some(stated), _) => stated.ordered(),
-        (None, Some([left, step_x, 0.0, top, 0.0, step_y])) if step_x > 0.0 && step_y < 0.0 => {
-            Rect::new(left, top + step_y * height as f64, left + step_x * width as f64, top)
-        }
+fn read_grid(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<Option<Grid>> {
+    let grid = match (stated_extent(parameters)?, dataset.geo_transform().ok()) {
+        (Some(stated), _) => Grid::north_up(stated.ordered()),
         // Some drivers give the identity in place of no transform.
         (None, Some([0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) | None) => return Ok(None),
-        (None, Some(_)) => {
-            return Err(Error::new("it is rotated or mirrored").help("turn it north up with gdalwarp -of VRT"));
+        (None, Some(numbers @ [x, column_x, row_x, y, column_y, row_y])) => {
+            let geotransform = Affine::new([column_x, column_y, row_x, row_y, x, y]);
+            let no_area = || Error::new(format!("its geotransform {numbers:?} gives the cells no area"));
+            Grid::new(geotransform, dataset.raster_size()).ok_or_else(no_area)?
         }
     };
 
-    if !extent.has_area() || !Rect::EVERYTHING.covers(&extent) {
-        bail!("its extent {:?} has no area", extent.to_array());
+    if !grid.extent.has_area() || !Rect::EVERYTHING.covers(&grid.extent) {
+        bail!("its extent {:?} has no area", grid.extent.to_array());
     }
-    Ok(Some(extent))
+    Ok(Some(grid))
 }
 
 /// The `extent` parameter, or else the four parameters for its edges.
@@ -145,8 +157,8 @@ impl RasterFile {
     fn band_for(&self, options: &ReadOptions) -> Option<usize> {
         match options.purpose {
             Purpose::Heights => self.band.or(Some(1)),
-            Purpose::Colorizer if self.source_type == SourceType::Raster && self.bands.count <= 2 => Some(1),
-            Purpose::Picture | Purpose::Colorizer => self.band,
+            Purpose::Colorizer => colorized_band(self.source_type, &self.bands, self.band),
+            Purpose::Picture => self.band,
         }
     }
 
@@ -167,31 +179,22 @@ impl Source for RasterFile {
 
 impl RasterSource for RasterFile {
     fn read(&self, query: &Query<'_>, options: &ReadOptions) -> Result<Option<Raster>> {
-        let whole = self.schema.extent;
-        let level = self.levels.choose(whole, query, options.detail);
-        let Some(cells) = CellWindow::covering(whole, level.size, query.extent, query.pixel, options)? else {
-            return Ok(None);
-        };
+        let level = self.levels.choose(&self.grid, query, options.detail);
+        let Some(cells) = self.grid.window(level.size, query.extent, query.pixel, options)? else { return Ok(None) };
 
-        let window = level.window(&cells);
+        let window = level.window(cells);
+        let scale =
+            if options.purpose == Purpose::Heights { self.scales.for_heights } else { self.scales.for_colorizer };
         let raster = self.with_dataset(|dataset| match self.band_for(options) {
-            Some(number) => self.bands.read_values(dataset, number, options, cells.extent, &window),
-            None => self.bands.read_colors(dataset, options, cells.extent, &window),
+            Some(number) => self.bands.read_values(dataset, number, scale, options, &window),
+            None => self.bands.read_colors(dataset, options, &window),
         })?;
         Ok(Some(raster))
     }
 
     fn values_at(&self, _: &Query<'_>, at: Point) -> Result<Vec<(String, Value<'static>)>> {
-        let whole = self.schema.extent;
-        if !whole.contains(at) {
-            return Ok(Vec::new());
-        }
-
-        let (width, height) = self.levels.full_size();
-        let to_index = |fraction: f64, count: usize| ((fraction * count as f64) as usize).min(count - 1);
-        let column = to_index((at.x - whole.min.x) / whole.width(), width);
-        let row = to_index((whole.max.y - at.y) / whole.height(), height);
-        self.cell_values(column, row)
+        let cell = self.grid.cell_at(at, self.levels.full_size());
+        cell.map_or(Ok(Vec::new()), |(column, row)| self.cell_values(column, row))
     }
 
     fn tile_fraction(&self) -> Option<Point> {
@@ -203,13 +206,8 @@ impl RasterSource for RasterFile {
         is_tiled.then(|| Point::new(self.tile_size / size.x, self.tile_size / size.y))
     }
 
-    fn starts_one_cell_early(&self, options: &ReadOptions) -> bool {
-        self.source_type == SourceType::Gdal && options.purpose != Purpose::Heights
-    }
-
-    fn fill_value(&self, options: &ReadOptions) -> f32 {
-        let colorizes_values = options.purpose == Purpose::Colorizer && self.band_for(options).is_some();
-        if self.source_type == SourceType::Raster && colorizes_values { 0.0 } else { f32::NAN }
+    fn is_rotated(&self) -> bool {
+        self.grid.axes.are_rotated()
     }
 
     fn summary(&self) -> String {
