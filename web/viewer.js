@@ -18,6 +18,7 @@ import { LAYER_PROPERTY, gridLayer, rasterLayer, vectorLayer } from "./layers.js
  * @property {boolean} vector
  * @property {boolean} queryable
  * @property {boolean} elevation
+ * @property {string[]} warnings like ones as a group; none for a visitor
  */
 
 /**
@@ -80,6 +81,13 @@ function showProblem(text) {
   const shown = text ?? (display ? "" : NO_LIBRARY);
   byId("problem").textContent = shown;
   byId("problem").hidden = !shown;
+}
+
+function showWarnings() {
+  const text = catalog.maps.flatMap((map) => map.warnings.map((warning) => `${map.name}: ${warning}`)).join("\n\n");
+  // Replacing the same text would clear what the reader has selected.
+  if (byId("warning-list").textContent !== text) byId("warning-list").textContent = text;
+  byId("warnings").hidden = !text;
 }
 
 /**
@@ -294,6 +302,7 @@ async function poll(previousText = "") {
     }
     if (text !== previousText) updateCatalog(JSON.parse(text));
     showProblem(catalog.error);
+    showWarnings();
   } catch {
     showProblem("The server does not answer.");
   }

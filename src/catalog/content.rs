@@ -1,11 +1,13 @@
 //! What an entry of the catalog gets its tiles from: opening it, and checking the entry's settings against it.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::fingerprint::Fingerprint;
 use crate::archive::{self, Archive};
 use crate::config::MapSettings;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Report, Result};
+use crate::file::sqlite_file;
 use crate::grid::Grid;
 use crate::map::{Layer, Map, Options, Symbols, VisibleColumns};
 
@@ -36,20 +38,38 @@ impl Content {
         known_grids: &[Grid],
     ) -> Result<(Self, Vec<Grid>)> {
         let in_section = |error: Error| error.context(format_args!("[maps.{name}]"));
+        let mut report = Report::default();
 
         if let Some(path) = &settings.archive {
             let archive = archive::open(path)?;
-            check_layer_names(settings, &[]).map_err(in_section)?;
+            report.errors.extend(check_layer_names(settings, &[]).into_iter().map(in_section));
+            report.finish()?;
+
             let grid = Grid::web_mercator_with_tile_size(archive.metadata().tile_size);
             return Ok((Self::Archive(archive), vec![grid]));
         }
 
+        let grids = report.recover(choose_grids(settings, known_grids).map_err(in_section)).unwrap_or_default();
         let options = Options { database: settings.database.parameters(), ..options.clone() };
-        let map = Map::load(&settings.style, &options)?;
-        let grids = choose_grids(settings, known_grids).map_err(in_section)?;
-        check_georeferencing(&map)?;
-        check_layer_names(settings, &map.all_layers()).map_err(in_section)?;
+        let map = match Map::load(&settings.style, &options) {
+            Ok(map) => map,
+            Err(error) => return Err(report.ending_with(error)),
+        };
+
+        report.errors.extend(check_georeferencing(&map).err());
+        report.errors.extend(check_layer_names(settings, &map.all_layers()).into_iter().map(in_section));
+        if !report.errors.is_empty() {
+            report.warnings.clone_from(&map.warnings);
+        }
+        report.finish()?;
         Ok((Self::Style(Arc::new(Style::new(map, settings))), grids))
+    }
+
+    /// An error for each file that hashing would fail on. Loading does not open them all.
+    pub(super) fn unreadable_files(&self) -> Vec<Error> {
+        let files = self.style().into_iter().flat_map(|style| &style.map.files).filter(|path| path.is_file());
+        let failure = |path: &PathBuf| Some(Error::file(path, sqlite_file::open_keeping_locks(path).err()?));
+        files.filter_map(failure).collect()
     }
 
     pub(super) fn style(&self) -> Option<&Style> {
@@ -114,20 +134,23 @@ fn check_georeferencing(map: &Map) -> Result<()> {
 }
 
 /// Every layer and column that the settings name must exist.
-fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Result<()> {
+fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Vec<Error> {
     let vector = &settings.vector;
+    let mut report = Report::default();
     for name in settings.queryable.iter().chain(&vector.layers).flatten().chain(&settings.elevation) {
-        layers_named(all, name)?;
+        report.recover(layers_named(all, name));
     }
 
     for (name, listed) in &vector.attributes {
-        check_column_names(name, listed, &layers_named(all, name)?)?;
+        let Some(layers) = report.recover(layers_named(all, name)) else { continue };
+        report.errors.extend(check_column_names(name, listed, &layers));
     }
     for (name, listed) in &settings.columns {
-        let layers: Vec<&Layer> = layers_named(all, name)?.into_iter().flat_map(Layer::with_descendants).collect();
-        check_column_names(name, listed, &layers)?;
+        let Some(named) = report.recover(layers_named(all, name)) else { continue };
+        let layers: Vec<&Layer> = named.into_iter().flat_map(Layer::with_descendants).collect();
+        report.errors.extend(check_column_names(name, listed, &layers));
     }
-    Ok(())
+    report.errors
 }
 
 /// Fails if there is none.
@@ -141,11 +164,11 @@ fn layers_named<'m>(all: &[&'m Layer], name: &str) -> Result<Vec<&'m Layer>> {
 }
 
 /// Each listed column must be in one of the layers that `name` stands for.
-fn check_column_names(name: &str, listed: &[String], layers: &[&Layer]) -> Result<()> {
+fn check_column_names(name: &str, listed: &[String], layers: &[&Layer]) -> Vec<Error> {
     let mut known = Vec::new();
     for layer in layers {
         // A source that is down cannot be asked now.
-        let Ok(columns) = layer.columns() else { return Ok(()) };
+        let Ok(columns) = layer.columns() else { return Vec::new() };
         known.extend(columns.into_iter().map(|column| column.name));
     }
 
@@ -154,7 +177,9 @@ fn check_column_names(name: &str, listed: &[String], layers: &[&Layer]) -> Resul
     let is_band = |column: &str| column.strip_prefix("band_").is_some_and(|number| number.parse::<u16>().is_ok());
     let exists = |column: &String| known.contains(column) || (has_raster && is_band(column));
 
-    let Some(missing) = listed.iter().find(|column| !exists(column)) else { return Ok(()) };
-    let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
-    Err(error.suggest(missing, known.iter().map(String::as_str)))
+    let error = |missing: &String| {
+        let error = Error::new(format!("no column \"{missing}\" in layer \"{name}\""));
+        error.suggest(missing, known.iter().map(String::as_str))
+    };
+    listed.iter().filter(|column| !exists(column)).map(error).collect()
 }

@@ -41,12 +41,17 @@ impl MissingFonts {
     /// the font folders began.
     ///
     /// Fails if a font of `old_map` is now damaged: that is an edit under way, and no reason to fall back to another.
+    /// It also fails if labels would vanish with a font that is gone.
     pub fn new(map: &Map, old_map: Option<&Map>, old_missing: Option<&Self>, searched: SystemTime) -> Result<Self> {
         let fonts = &map.font_files;
         let lost = old_map.into_iter().flat_map(|old_map| fonts.lost_since(&old_map.font_files));
         let mut paths: BTreeSet<PathBuf> = lost.map(PathBuf::from).collect();
         if let Some(path) = paths.iter().find(|path| fonts.fonts.is_damaged(path)) {
             return Err(Error::unavailable(format!("{}: the font is truncated or damaged", path.display())));
+        }
+
+        if let Some(name) = old_map.and_then(|old_map| map.font_lost_since(old_map)) {
+            return Err(Error::unavailable(format!("the font \"{name}\" is gone, and no other can stand in for it")));
         }
 
         paths.extend(fonts.suspects().iter().cloned());

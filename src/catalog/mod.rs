@@ -16,7 +16,7 @@ pub use published::{Published, StyledMap};
 pub use watch::Watched;
 
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::{Error, Report, Result};
 use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::Options;
@@ -52,17 +52,21 @@ impl Catalog {
     }
 
     /// Opens the entries as [`Self::load`] does, but without hashing their files, which only a cache needs.
-    pub fn check(config: &Config) -> Result<Vec<(&str, Content)>> {
-        let options = map_options(config)?;
-        let grids = config.all_grids()?;
+    /// Returns those that can be opened, and adds the errors of the others to `report`.
+    pub fn check<'c>(config: &'c Config, report: &mut Report) -> Vec<(&'c str, Content)> {
+        let options = report.recover(map_options(config)).unwrap_or_default();
+        let grids = report.recover(config.all_grids()).unwrap_or_default();
+
+        let mut maps: Vec<_> = config.maps.iter().collect();
+        maps.sort_by_key(|(name, _)| config.position_of(name));
 
         let mut entries = Vec::new();
-        for (name, settings) in &config.maps {
-            let (content, _) = Content::open(name, settings, &options, &grids)?;
+        for (name, settings) in maps {
+            let Some((content, _)) = report.recover(Content::open(name, settings, &options, &grids)) else { continue };
+            report.errors.extend(content.unreadable_files());
             entries.push((name.as_str(), content));
         }
-        entries.sort_by_key(|(name, _)| config.position_of(name));
-        Ok(entries)
+        entries
     }
 
     /// Loads only what differs from `old`. An entry that cannot be loaded stays as it was there.

@@ -3,10 +3,10 @@
 use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use super::Catalog;
 use super::fingerprint::Fingerprint;
+use super::{Catalog, Published};
 use crate::config::Config;
-use crate::error::{Result, contain_panic};
+use crate::error::{Error, Result, contain_panic, summary};
 use crate::threads;
 
 /// Files are polled, as notifications do not work on network and container mounts.
@@ -83,6 +83,7 @@ fn log_changes(old: &Catalog, new: &Catalog) {
         let is_new = old.maps.iter().all(|before| !Arc::ptr_eq(before, published));
         if is_new {
             tracing::info!(map = published.name, warnings = published.content.warnings().len(), "reloaded");
+            log_new_warnings(old.find(&published.name).map_or(&[], |before| before.content.warnings()), published);
         }
     }
 
@@ -90,5 +91,15 @@ fn log_changes(old: &Catalog, new: &Catalog) {
         tracing::warn!(
             "[cache], and the address, threads, limits and timeouts in [server], change only with a restart"
         );
+    }
+}
+
+fn log_new_warnings(known: &[Error], published: &Published) {
+    let known: foldhash::HashSet<&str> = known.iter().map(Error::message).collect();
+    let warnings = published.content.warnings().iter();
+    let new: Vec<Error> = warnings.filter(|warning| !known.contains(warning.message())).cloned().collect();
+
+    for text in summary::summarize(&new, 1) {
+        tracing::warn!(map = published.name, "{text}");
     }
 }

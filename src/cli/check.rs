@@ -4,9 +4,15 @@ use std::path::PathBuf;
 
 use super::GlobalOptions;
 use crate::archive::Metadata;
+use crate::cache::store;
 use crate::catalog::{Catalog, Content};
-use crate::error::{Error, Result, output};
+use crate::config::Config;
+use crate::error::{Error, Report, Result, output, summary};
+use crate::http;
 use crate::map::Map;
+
+/// Further errors of one kind are only named.
+const LIKE_ERRORS_SHOWN: usize = 20;
 
 /// Load a style or a configuration as the server would, and list what is wrong with it
 #[derive(clap::Args)]
@@ -23,26 +29,54 @@ pub struct Check {
 
 impl Check {
     pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
-        let config = global.configure(std::slice::from_ref(&self.input))?;
-        // The end of the process frees the maps far sooner than dropping them would.
-        let entries = Catalog::check(&config)?.leak();
-
-        super::show_all_warnings(&config.warnings);
-        let mut warnings = config.warnings.len();
-        for (name, content) in entries {
-            let all = [content.warnings(), &content.check_data_driven_symbols()].concat();
-            super::show_all_warnings(&all);
-            warnings += all.len();
-            match content {
-                Content::Style(style) => print_style(name, &style.map),
-                Content::Archive(archive) => print_archive(name, archive.metadata()),
-            }
+        let mut report = Report::default();
+        if let Some(config) = report.recover(global.configure(std::slice::from_ref(&self.input))) {
+            check(&config, &mut report);
         }
 
-        if self.strict && warnings > 0 {
-            return Err(Error::file(&self.input, format!("--strict allows no warnings, and there are {warnings}")));
+        for text in global.describe_warnings(&report.warnings) {
+            output::tell(format_args!("warning: {text}\n"));
         }
+        let shown_in_full = if global.all_warnings { usize::MAX } else { LIKE_ERRORS_SHOWN };
+        for text in summary::summarize(&report.errors, shown_in_full) {
+            output::tell(format_args!("error: {text}\n"));
+        }
+        self.conclude(&report)
+    }
+
+    /// Counts the mistakes, and fails if there are any that count.
+    fn conclude(&self, report: &Report) -> Result<()> {
+        let warnings = summary::counted(report.warnings.len(), "warning");
+        if !report.errors.is_empty() {
+            let errors = summary::counted(report.errors.len(), "error");
+            return Err(Error::file(&self.input, format_args!("{errors} and {warnings}")));
+        }
+        if report.warnings.is_empty() {
+            return Ok(());
+        }
+
+        if self.strict {
+            return Err(Error::file(&self.input, format_args!("{warnings}, and --strict allows none")));
+        }
+        output::tell(format_args!("{}: {warnings}", self.input.display()));
         Ok(())
+    }
+}
+
+/// Opens what a server would, and prints a line on each map that can be served.
+fn check(config: &Config, report: &mut Report) {
+    report.warnings.extend_from_slice(&config.warnings);
+    report.recover(store::open(&config.cache));
+    report.recover(http::check_address(&config.server.listen));
+
+    // The end of the process frees the maps far sooner than dropping them would.
+    for (name, content) in Catalog::check(config, report).leak() {
+        report.warnings.extend_from_slice(content.warnings());
+        report.warnings.extend(content.check_data_driven_symbols());
+        match content {
+            Content::Style(style) => print_style(name, &style.map),
+            Content::Archive(archive) => print_archive(name, archive.metadata()),
+        }
     }
 }
 

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, Size, Variable};
-use crate::error::{Error, Result, output};
+use crate::error::{Error, Result, output, summary};
 use crate::source::budget;
 use crate::style::value::Value;
 
@@ -55,6 +55,9 @@ struct GlobalOptions {
     /// A folder of fonts, tried before the built-in and the installed ones. May be repeated
     #[arg(long, global = true, value_name = "DIR")]
     font_dir: Vec<PathBuf>,
+    /// Show every warning in full, and not like ones as a group
+    #[arg(long, global = true)]
+    all_warnings: bool,
 }
 
 #[derive(Subcommand)]
@@ -98,6 +101,10 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             output::tell(format_args!("error: {error}"));
+            if error.further_errors() > 0 {
+                let more = summary::counted(error.further_errors(), "more error");
+                output::tell(format_args!("\nand {more}; `kachel check` lists them all"));
+            }
             ExitCode::FAILURE
         }
     }
@@ -139,21 +146,25 @@ impl GlobalOptions {
         }
         Ok(config)
     }
-}
 
-fn show_all_warnings(warnings: &[Error]) {
-    for warning in warnings {
-        output::tell(format_args!("warning: {warning}\n"));
+    /// The warnings as they are printed: like ones as a group, unless all were asked for.
+    fn describe_warnings(&self, warnings: &[Error]) -> Vec<String> {
+        summary::summarize(warnings, if self.all_warnings { usize::MAX } else { 1 })
     }
-}
 
-/// Shows the first few; `kachel check` shows all.
-fn show_warnings(warnings: &[Error]) {
-    const MAX_SHOWN: usize = 5;
+    /// Shows the first few groups, unless all warnings were asked for.
+    fn show_warnings(&self, warnings: &[Error]) {
+        const MAX_SHOWN: usize = 10;
 
-    let (shown, hidden) = warnings.split_at(warnings.len().min(MAX_SHOWN));
-    show_all_warnings(shown);
-    if !hidden.is_empty() {
-        output::tell(format_args!("warning: there are {} more; `kachel check` lists them all", hidden.len()));
+        let texts = self.describe_warnings(warnings);
+        let limit = if self.all_warnings { usize::MAX } else { MAX_SHOWN };
+        for text in texts.iter().take(limit) {
+            output::tell(format_args!("warning: {text}\n"));
+        }
+
+        if texts.len() > limit {
+            let more = summary::counted(texts.len() - limit, "more kind");
+            output::tell(format_args!("warning: and {more} of warning; `kachel check` lists them all"));
+        }
     }
 }

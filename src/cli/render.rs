@@ -68,7 +68,7 @@ impl Render {
         let cache_folder = global.cache.clone().and_then(|store| Cache { store, ..Cache::default() }.folder());
         let options = Options { fonts: Fonts::from_folders(&global.font_dir)?, cache_folder, ..Options::default() };
         let map = Map::load(&self.style, &options)?;
-        super::show_warnings(&map.warnings);
+        global.show_warnings(&map.warnings);
 
         let view = self.view(global).resolve(&map)?;
         let _busy = Busy::start();

@@ -67,7 +67,7 @@ impl Seed {
         let catalog = ManuallyDrop::new(load(self.configure(global)?)?);
         let config = &catalog.config;
         let published = &catalog.maps[0];
-        super::show_warnings(&published.require_style()?.map.warnings);
+        global.show_warnings(&published.require_style()?.map.warnings);
 
         let set = self.tile_set(published)?;
         let selection = self.selection.resolve(set.grid(), published.settings.bounds.map(Into::into))?;

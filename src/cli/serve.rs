@@ -26,17 +26,17 @@ pub struct Serve {
 
 impl Serve {
     pub(super) fn run(self, global: &GlobalOptions) -> Result<()> {
-        let global = global.clone();
+        let options = global.clone();
         let watched = Watched::start(move || {
-            let mut config = global.configure(&self.inputs)?;
+            let mut config = options.configure(&self.inputs)?;
             config.server.listen = self.listen.clone().unwrap_or(config.server.listen);
             Ok(config)
         })?;
 
         let catalog = watched.current();
-        super::show_warnings(&catalog.config.warnings);
+        global.show_warnings(&catalog.config.warnings);
         for published in &catalog.maps {
-            super::show_warnings(published.content.warnings());
+            global.show_warnings(published.content.warnings());
         }
 
         let app = Arc::new(App { tiles: TileCache::new(&catalog.config)?, catalog: watched });

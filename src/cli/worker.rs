@@ -30,7 +30,7 @@ impl Worker {
 
         // Each job loads its map with its own settings. This load only reports a broken map before the first job.
         for published in Catalog::load(config.clone())?.maps {
-            super::show_warnings(published.content.warnings());
+            global.show_warnings(published.content.warnings());
         }
         fleet::work(&self.queue, &config)
     }

@@ -7,13 +7,17 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::Config;
-use crate::error::{Error, Result};
+use crate::error::{Error, Report, Result};
 use crate::file::text_file;
 
 pub(super) const MAX_SIZE: u64 = 16 << 20;
 
 /// How serde starts its message for a key that a struct does not have. Its errors have no kinds.
 const UNKNOWN_FIELD: &str = "unknown field";
+/// The same for a key that it needs.
+const MISSING_FIELD: &str = "missing field";
+/// Each mistake costs another pass over the settings.
+const MAX_MISTAKES: usize = 100;
 
 /// What was being read when an error came.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,11 +34,47 @@ pub(super) fn read(path: &Path) -> Result<Config> {
     }
 
     let order = map_names_in_order(table.get_ref());
-    let mut config = Config::deserialize(toml::de::Deserializer::from(table))
-        .map_err(|cause| explain(&cause, Stage::Settings, path, &text))?;
+    let mut config = deserialize(table, path, &text)?;
     resolve_paths(&mut config, path.parent().unwrap_or(Path::new("")));
 
     Ok(Config { path: Some(path.to_owned()), order, ..config })
+}
+
+/// serde stops at the first wrong setting. To find the others, that one is taken out and the rest are read again.
+fn deserialize(mut table: Spanned<DeTable<'_>>, path: &Path, text: &str) -> Result<Config> {
+    let mut report = Report::default();
+    loop {
+        let cause = match Config::deserialize(toml::de::Deserializer::from(table.clone())) {
+            Ok(config) => return report.finish().map(|_| config),
+            Err(cause) => cause,
+        };
+
+        // The key may be missing only because it was taken out.
+        if report.errors.is_empty() || !cause.message().starts_with(MISSING_FIELD) {
+            report.add(explain(&cause, Stage::Settings, path, text));
+        }
+
+        let is_removed = cause.span().is_some_and(|span| remove_setting(table.get_mut(), span.start));
+        if (!is_removed || report.errors.len() >= MAX_MISTAKES)
+            && let Some(last) = report.errors.pop()
+        {
+            return Err(report.ending_with(last));
+        }
+    }
+}
+
+/// Removes the innermost setting whose key or value is at the byte `offset` of the file. False if there is none.
+fn remove_setting(table: &mut DeTable<'_>, offset: usize) -> bool {
+    for (_, value) in table.iter_mut() {
+        if let DeValue::Table(inner) = value.get_mut()
+            && remove_setting(inner, offset)
+        {
+            return true;
+        }
+    }
+
+    let found = table.iter().find(|(key, value)| key.span().contains(&offset) || value.span().contains(&offset));
+    found.map(|(key, _)| key.clone()).is_some_and(|key| table.remove(&key).is_some())
 }
 
 /// The names of the maps, in the order in which the file has them.

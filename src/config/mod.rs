@@ -19,7 +19,7 @@ pub use variables::Variable;
 use crate::archive::{has_extension, is_archive};
 use crate::crs::{Crs, GLOBE};
 use crate::encode::Format;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Report, Result, bail};
 use crate::geometry::Rect;
 use crate::grid::{DEFAULT_TILE_SIZE, Grid, MAX_ZOOM, Origin};
 use crate::source::budget;
@@ -228,10 +228,11 @@ impl Config {
         };
 
         config.inherit_defaults();
-        config.check().map_err(|error| match &config.path {
-            Some(path) => error.context(path.display()),
-            None => error,
-        })?;
+        let report = config.check();
+        match &config.path {
+            Some(path) => report.context(path.display()).finish()?,
+            None => report.finish()?,
+        };
         Ok(config)
     }
 
@@ -279,32 +280,34 @@ impl Config {
         }
     }
 
-    fn check(&self) -> Result<()> {
+    fn check(&self) -> Report {
+        let mut errors = Vec::new();
         if self.maps.is_empty() {
-            return Err(Error::new("it has no map").help("add one:\n    [maps.world]\n    style = \"world.xml\""));
+            errors.push(Error::new("it has no map").help("add one:\n    [maps.world]\n    style = \"world.xml\""));
         }
 
-        let mut names = self.maps.keys().chain(self.grids.keys());
-        if let Some(name) = names.find(|name| name.is_empty() || name.contains(is_reserved)) {
-            bail!("\"{name}\" cannot be a name, as URLs give a meaning to / @ : and ,");
+        let names = self.maps.keys().chain(self.grids.keys());
+        for name in names.filter(|name| name.is_empty() || name.contains(is_reserved)) {
+            errors.push(Error::new(format!("\"{name}\" cannot be a name, as URLs give a meaning to / @ : and ,")));
         }
         if let Some(url) = &self.server.public_url
             && !(url.starts_with("http://") || url.starts_with("https://"))
         {
-            bail!("public_url must start with http:// or https://");
+            errors.push(Error::new("public_url must start with http:// or https://"));
         }
         if self.server.memory_budget.is_some_and(|size| size.0 < budget::MIN_LIMIT) {
-            bail!("memory_budget must be at least 1MB");
+            errors.push(Error::new("memory_budget must be at least 1MB"));
         }
-        if let Some(Parsed(crs)) = self.wms.crs.iter().find(|crs| crs.0.epsg().is_none()) {
-            bail!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.name());
+        for Parsed(crs) in self.wms.crs.iter().filter(|crs| crs.0.epsg().is_none()) {
+            let message = format!("[wms]: \"{}\" has no EPSG code, by which a client could ask for it", crs.name());
+            errors.push(Error::new(message));
         }
 
-        self.all_grids()?;
+        errors.extend(self.all_grids().err());
         for (name, map) in &self.maps {
-            map.check().map_err(|error| error.context(format_args!("[maps.{name}]")))?;
+            errors.extend(map.check().err().map(|error| error.context(format_args!("[maps.{name}]"))));
         }
-        Ok(())
+        Report { errors, ..Report::default() }
     }
 
     /// The two built-in grids, then those of the configuration.

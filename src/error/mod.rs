@@ -2,15 +2,19 @@
 
 pub(crate) mod log_limit;
 pub(crate) mod output;
+mod report;
 pub(crate) mod secrets;
 mod snippet;
+pub(crate) mod summary;
 
 use std::fmt;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
+pub(crate) use crate::error::report::Report;
 pub(crate) use crate::error::secrets::hide_secrets;
-use crate::error::snippet::{MIN_GUTTER_WIDTH, Snippet};
+use crate::error::snippet::{MIN_GUTTER_WIDTH, Quote, Snippet};
 
 /// The result of anything in Kachel that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -23,8 +27,10 @@ pub struct Error(Box<Detail>);
 struct Detail {
     kind: Kind,
     message: String,
-    snippet: Option<Snippet>,
+    quote: Option<Quote>,
     help: Option<String>,
+    /// What else was found by the work that this error failed.
+    others: Report,
 }
 
 /// What sort of failure it is, for callers that treat some of them differently.
@@ -49,7 +55,8 @@ const BYTES_PER_TYPO: usize = 3;
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Detail { kind: Kind::Invalid, message: message.into(), snippet: None, help: None }))
+        let message = message.into();
+        Self(Box::new(Detail { kind: Kind::Invalid, message, quote: None, help: None, others: Report::default() }))
     }
 
     pub(crate) fn unavailable(message: impl Into<String>) -> Self {
@@ -76,13 +83,19 @@ impl Error {
 
     /// Marks the bytes `span` of `text`, unless the error already marks something.
     pub(crate) fn at(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
-        self.0.snippet.get_or_insert_with(|| Snippet::new(file, text, span, str::to_owned));
+        self.0.quote.get_or_insert_with(|| Quote::Ready(Snippet::new(file, text, span, str::to_owned)));
+        self
+    }
+
+    /// Like [`Self::at`], but finds the line only if it is shown. That costs a pass over the text.
+    pub(crate) fn at_shared(mut self, file: &Path, text: &Arc<String>, span: Range<usize>) -> Self {
+        self.0.quote.get_or_insert_with(|| Quote::Deferred { file: file.to_owned(), text: text.clone(), span });
         self
     }
 
     /// Like [`Self::at`], but stars out all values: a line that was not understood may have a secret under any key.
     pub(crate) fn at_hiding_values(mut self, file: &Path, text: &str, span: Range<usize>) -> Self {
-        self.0.snippet.get_or_insert_with(|| Snippet::new(file, text, span, secrets::hide_values));
+        self.0.quote.get_or_insert_with(|| Quote::Ready(Snippet::new(file, text, span, secrets::hide_values)));
         self
     }
 
@@ -110,6 +123,27 @@ impl Error {
     pub(crate) fn context(mut self, context: impl fmt::Display) -> Self {
         self.0.message = format!("{context}: {}", self.0.message);
         self
+    }
+
+    /// Says what follows from the mistake, after the message.
+    pub(crate) fn consequence(mut self, consequence: impl fmt::Display) -> Self {
+        self.0.message = format!("{}; {consequence}", self.0.message);
+        self
+    }
+
+    /// How many more errors were found together with this one.
+    pub(crate) fn further_errors(&self) -> usize {
+        self.0.others.errors.len()
+    }
+
+    /// Whether both say the same of the same place.
+    pub(crate) fn repeats(&self, other: &Self) -> bool {
+        self.0.message == other.0.message && self.0.quote == other.0.quote
+    }
+
+    /// The file and the line that it marks.
+    fn place(&self) -> Option<(String, usize)> {
+        self.0.quote.as_ref().map(|quote| quote.snippet().place())
     }
 
     pub(crate) fn kind(&self) -> Kind {
@@ -149,11 +183,12 @@ impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}", self.0.message)?;
 
-        if let Some(snippet) = &self.0.snippet {
+        let snippet = self.0.quote.as_ref().map(Quote::snippet);
+        if let Some(snippet) = &snippet {
             write!(out, "\n{snippet}")?;
         }
         if let Some(help) = &self.0.help {
-            let indent = self.0.snippet.as_ref().map_or(MIN_GUTTER_WIDTH, Snippet::gutter_width);
+            let indent = snippet.as_ref().map_or(MIN_GUTTER_WIDTH, Snippet::gutter_width);
             write!(out, "\n{:indent$}help: {help}", "")?;
         }
         Ok(())

@@ -2,7 +2,8 @@
 
 use std::fmt;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::secrets::{hide_other_entities, hide_secrets};
 
@@ -14,7 +15,30 @@ const LOOK_BACK_BYTES: usize = 200;
 /// The gutter is the column that has the line's number.
 pub const MIN_GUTTER_WIDTH: usize = 2;
 
-#[derive(Clone, Debug)]
+/// A snippet, or what is needed to make it.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Quote {
+    Ready(Snippet),
+    Deferred { file: PathBuf, text: Arc<String>, span: Range<usize> },
+}
+
+impl Quote {
+    pub fn snippet(&self) -> Snippet {
+        match self {
+            Self::Ready(snippet) => snippet.clone(),
+            Self::Deferred { file, text, span } => Snippet::new(file, text, span.clone(), str::to_owned),
+        }
+    }
+}
+
+/// Shows only the snippet, as the whole text may have credentials.
+impl fmt::Debug for Quote {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:?}", self.snippet())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Snippet {
     file: String,
     /// Counted from 1, as is the column.
@@ -51,6 +75,11 @@ impl Snippet {
             marked: excerpt(column, marked_chars),
             after: excerpt(column + marked_chars, CONTEXT_CHARS),
         }
+    }
+
+    /// The file and the line.
+    pub fn place(self) -> (String, usize) {
+        (self.file, self.line)
     }
 
     pub fn gutter_width(&self) -> usize {

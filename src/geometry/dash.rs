@@ -18,6 +18,10 @@ pub enum DashCount {
 /// Appends the dashes that fall inside `window`. `pattern` alternates dash and gap, and starts `phase` into itself.
 /// The line outside the window costs no more than its length, however many dashes it would hold.
 pub fn dash(line: &[Point], pattern: &[f64], phase: f64, window: &Rect, out: &mut Geometry) -> DashCount {
+    if pattern.is_empty() {
+        return DashCount::WithinLimit;
+    }
+
     let period: f64 = pattern.iter().sum();
     if !(SHORTEST_PERIOD..f64::MAX).contains(&period) || !phase.is_finite() {
         clip::line(line, window, out);

@@ -7,6 +7,9 @@ use super::{Point, Role};
 /// A smoothed segment has at most two to the power of this many pieces.
 const MAX_HALVINGS: u32 = 8;
 
+/// Neighbours that are closer than this, in pixels, are one point: else the curve would have a corner there.
+const TWIN_DISTANCE: f64 = 9e-6;
+
 /// The values of `smooth-algorithm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
@@ -34,7 +37,12 @@ pub fn flatten([start, first, second, end]: [Point; 4], tolerance: f64, mut emit
 /// A curve through all points of `line`. At each, it runs parallel to the chord between the two neighbours.
 pub fn smooth(line: &[Point], role: Role, algorithm: Algorithm, amount: f64) -> Vec<Point> {
     let mut points = line.to_vec();
-    points.dedup();
+    points.dedup_by(|next, kept| (*next - *kept).length() < TWIN_DISTANCE);
+    // A ring must still end exactly where it starts.
+    if let (Some(last), Some(&end)) = (points.last_mut(), line.last()) {
+        *last = end;
+    }
+
     let count = points.len();
     if count < 3 {
         return points;

@@ -44,6 +44,13 @@ pub fn serve(handler: Arc<impl Handler>, settings: &Server) -> Result<()> {
     outcome
 }
 
+/// Fails if `listen` is no address. It is not bound, as a running server may have it.
+pub fn check_address(listen: &str) -> Result<()> {
+    let address = socket_address(listen);
+    let resolved = std::net::ToSocketAddrs::to_socket_addrs(&address);
+    resolved.map(drop).map_err(|cause| Error::new(format!("cannot listen on {address}: {cause}")))
+}
+
 /// Tokio's `current_thread` flavour would not allow `block_in_place`.
 fn one_thread_runtime() -> io::Result<Runtime> {
     tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("http").enable_all().build()

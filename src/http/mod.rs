@@ -8,7 +8,7 @@ pub mod request;
 pub mod routes;
 
 pub use audience::Audience;
-pub use listen::serve;
+pub use listen::{check_address, serve};
 pub use reply::{HttpError, Reply};
 pub use request::Request;
 

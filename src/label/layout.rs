@@ -42,7 +42,7 @@ pub(super) struct Part<'m> {
 pub struct LayoutCandidates<'m, 'r> {
     label: &'m Label,
     row: Row<'r>,
-    stacks: &'m [FaceStack],
+    stacks: &'m [Option<FaceStack>],
     scale_factor: f64,
     /// The directions and sizes of `placement-type="simple"`.
     positions: Option<Positions>,
@@ -52,7 +52,7 @@ pub struct LayoutCandidates<'m, 'r> {
 }
 
 impl<'m, 'r> LayoutCandidates<'m, 'r> {
-    pub fn new(label: &'m Label, row: Row<'r>, stacks: &'m [FaceStack], scale_factor: f64) -> Self {
+    pub fn new(label: &'m Label, row: Row<'r>, stacks: &'m [Option<FaceStack>], scale_factor: f64) -> Self {
         let positions = label.positions.get(&row);
         Self { label, row, stacks, scale_factor, positions, tried: 0, blocks: Vec::new(), text: Rc::default() }
     }
@@ -104,6 +104,8 @@ impl<'m, 'r> LayoutCandidates<'m, 'r> {
         block.language = options.language.get(row).filter(|language| !language.is_empty());
 
         for (text, faces, format) in &layout.runs {
+            // Text whose font is missing is left out, as loading has warned.
+            let Some(faces) = &self.stacks[faces.0] else { continue };
             let text = text.evaluate(row).into_text();
             if text.is_empty() {
                 continue;
@@ -117,7 +119,7 @@ impl<'m, 'r> LayoutCandidates<'m, 'r> {
             }
 
             let style = TextStyle {
-                faces: &self.stacks[faces.0],
+                faces,
                 size: (format.size.as_ref().map_or(size, |size| size.get(row)) * scale).clamp(0.0, MAX_TEXT_SIZE),
                 character_spacing: spacing * scale,
                 line_spacing: format.line_spacing.get(row) * scale,

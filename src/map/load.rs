@@ -1,4 +1,6 @@
 //! Loads a map: reads its stylesheet, opens the data, fonts and symbols that it names, and checks that they agree.
+//!
+//! Loading goes on after an error, so that one attempt finds them all.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -6,16 +8,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::fonts::FontFiles;
-use super::sources::{Datasources, OpenedSource};
+use super::sources::{Datasources, OpenedSource, Unopened};
 use super::symbols::Symbols;
 use super::{Layer, Map};
 use crate::crs::GLOBE;
-use crate::error::{Error, Result};
+use crate::error::{Error, Report, Result};
 use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
 use crate::source::{Schema, Source};
 use crate::style::symbolizer::Symbolizer;
+use crate::style::xml::Text;
 use crate::style::{self, FaceList, Stylesheet};
 use crate::threads;
 
@@ -40,9 +43,16 @@ struct FontSearch {
     warning: Option<Error>,
 }
 
+/// Whether a layer is drawn: it is not if it, or one that it is nested in, is switched off.
+#[derive(Clone, Copy, PartialEq)]
+enum Status {
+    On,
+    Off,
+}
+
 struct Loader<'a> {
     sheet: &'a Stylesheet,
-    warnings: Vec<Error>,
+    report: Report,
     files: Vec<PathBuf>,
     data_files: Vec<PathBuf>,
     font_files: FontFiles,
@@ -83,20 +93,19 @@ impl Map {
         sources: impl FnOnce() -> Result<Vec<Result<OpenedSource>>>,
     ) -> Result<Self> {
         let models = std::mem::take(&mut sheet.layers);
-        let mut warnings = std::mem::take(&mut sheet.warnings);
+        let mut report = std::mem::take(&mut sheet.report);
 
-        let mut symbol_warnings = Vec::new();
         let mut symbol_files = Vec::new();
-        let symbols = Symbols::load(&sheet, &mut symbol_warnings, &mut symbol_files)?;
+        let symbols = Symbols::load(&sheet, &mut report, &mut symbol_files);
 
         let FontSearch { fonts, warning } = fonts()?;
-        warnings.extend(warning);
+        report.warnings.extend(warning);
 
         let files = sheet.files.iter().map(|(path, _)| path.to_owned()).collect();
         let font_files = FontFiles::new(fonts.clone());
         let mut loader = Loader {
             sheet: &sheet,
-            warnings,
+            report,
             files,
             data_files: Vec::new(),
             font_files,
@@ -104,11 +113,11 @@ impl Map {
             layer_count: 0,
         };
 
-        let stacks = loader.stacks(&fonts)?;
+        let stacks = loader.stacks(&fonts);
         loader.sources = sources()?.into_iter();
-        let layers = loader.layers(models)?;
-        let Loader { mut warnings, files, data_files, font_files, .. } = loader;
-        warnings.append(&mut symbol_warnings);
+        let layers = loader.layers(models, Status::On);
+        let Loader { report, files, data_files, font_files, .. } = loader;
+        let warnings = report.finish()?;
 
         let data_files = distinct(data_files);
         let logs: Vec<_> = data_files.iter().filter_map(|it| sqlite_file::wal_of(it)).collect();
@@ -130,76 +139,72 @@ fn distinct(files: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> {
 }
 
 impl Loader<'_> {
-    fn stacks(&mut self, fonts: &Fonts) -> Result<Vec<FaceStack>> {
-        let mut missing = Vec::new();
-        self.sheet.face_lists.iter().map(|list| self.stack(list, fonts, &mut missing)).collect()
+    fn stacks(&mut self, fonts: &Fonts) -> Vec<Option<FaceStack>> {
+        self.sheet.face_lists.iter().map(|list| self.stack(list, fonts)).collect()
     }
 
-    /// Like Mapnik, goes on without a font of a set as long as the set has another.
-    /// `missing` are the faces that were already reported.
-    fn stack<'l>(&mut self, list: &'l FaceList, fonts: &Fonts, missing: &mut Vec<&'l str>) -> Result<FaceStack> {
+    /// Like Mapnik, goes on without a `face-name` that is missing, and without some of the fonts of a set.
+    fn stack(&mut self, list: &FaceList, fonts: &Fonts) -> Option<FaceStack> {
         let mut faces = Vec::new();
-        let mut errors = Vec::new();
         for name in &list.faces {
-            if !self.font_files.faces.contains_key(name.value.as_str()) {
-                self.font_files.faces.insert(name.value.to_string(), fonts.face(&name.value)?);
+            let is_new = !self.font_files.faces.contains_key(name.value.as_str());
+            if is_new {
+                let face = self.report.recover(fonts.face(&name.value))?;
+                self.font_files.faces.insert(name.value.to_string(), face);
             }
+
             match self.font_files.faces.get(name.value.as_str()).cloned().flatten() {
                 Some(face) => faces.push(face),
-                None if list.set_name.is_some() && missing.contains(&name.value.as_str()) => {}
-                None => {
-                    missing.push(&name.value);
-                    let damaged = fonts.damaged().first().map(|path| format!("; {} is damaged", path.display()));
-                    let error =
-                        Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()))
-                            .help(fonts.help())
-                            .suggest(&name.value, fonts.names());
-                    errors.push(self.sheet.files.mark(error, name.span));
-                }
+                None if list.set_name.is_none() => self.report_missing_face_name(name, fonts),
+                None if is_new => self.report.warnings.push(self.missing_font(name, fonts)),
+                None => {}
             }
         }
         self.files.extend(faces.iter().filter_map(|face| face.path.clone()));
 
-        let stack = FaceStack::new(faces).ok_or_else(|| match &list.set_name {
-            Some(name) => {
-                let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
-                self.sheet.files.mark(error, name.span).help(fonts.help())
-            }
-            None => errors.swap_remove(0),
-        })?;
-        self.warnings.append(&mut errors);
-        Ok(stack)
+        if let Some(name) = list.set_name.as_ref().filter(|_| faces.is_empty()) {
+            let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
+            self.report
+                .add(self.sheet.files.mark(error, name.span).help(fonts.help()));
+        }
+        FaceStack::new(faces)
     }
 
-    fn layers(&mut self, models: Vec<style::Layer>) -> Result<Vec<Layer>> {
-        models.into_iter().map(|model| self.layer(model)).collect()
+    /// While a font file is damaged, the face may be in that one. Tiles without its labels must not be cached.
+    fn report_missing_face_name(&mut self, name: &Text, fonts: &Fonts) {
+        let problem = self.missing_font(name, fonts);
+        if fonts.damaged().is_empty() {
+            self.report.warnings.push(problem.consequence("text in it is left out"));
+        } else {
+            self.report.add(problem);
+        }
     }
 
-    fn layer(&mut self, mut model: style::Layer) -> Result<Layer> {
+    fn missing_font(&self, name: &Text, fonts: &Fonts) -> Error {
+        let damaged = fonts.damaged().first().map(|path| format!("; {} is damaged", path.display()));
+        let error = Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()));
+        self.sheet.files.mark(
+            error.help(fonts.help()).suggest(&name.value, fonts.names()),
+            name.span,
+        )
+    }
+
+    fn layers(&mut self, models: Vec<style::Layer>, parent: Status) -> Vec<Layer> {
+        models.into_iter().map(|model| self.layer(model, parent)).collect()
+    }
+
+    fn layer(&mut self, mut model: style::Layer, parent: Status) -> Layer {
+        let status = if model.enabled { parent } else { Status::Off };
         let mut children = std::mem::take(&mut model.children);
-        let in_layer = |error: Error| error.context(format_args!("layer \"{}\"", model.name));
-        model.crs.to(&self.sheet.crs).check().map_err(|error| self.sheet.files.mark(in_layer(error), model.span))?;
 
-        let found = model.datasource.as_ref().and_then(|_| self.sources.next()).transpose().map_err(in_layer)?;
-        let (source, schema) = found.map(|found| self.register(found)).unzip();
-        match schema {
-            Some(Err(error)) if error.is_transient() => {
-                let warning = error.context("layers cannot be checked or drawn for now");
-                if self.warnings.iter().all(|known| known.message() != warning.message()) {
-                    self.warnings.push(warning);
-                }
-            }
-            Some(Err(error)) if model.enabled => return Err(self.sheet.files.mark(in_layer(error), model.span)),
-            Some(Err(error)) => self.warnings.push(self.sheet.files.mark(in_layer(error), model.span)),
-            Some(Ok(schema)) => {
-                self.check_columns(&model, &schema)?;
-                self.check_crs(&model, &schema);
-                self.check_kind(&model, source.as_deref().is_some_and(|source| source.as_raster().is_some()));
-            }
-            None if children.is_empty() => {
-                self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model)
-            }
-            None => {}
+        let crs_error = model.crs_error.clone().or_else(|| model.crs.to(&self.sheet.crs).check().err());
+        if let Some(error) = crs_error {
+            self.report_unusable(error, &model, status);
+        }
+
+        let source = self.source(&model, status);
+        if source.is_none() && children.is_empty() {
+            self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model);
         }
 
         let mut layer = Layer::new(self.layer_count, model, source, self.sheet);
@@ -208,24 +213,58 @@ impl Loader<'_> {
         for child in &mut children {
             child.scales = child.scales.intersection(layer.model.scales);
         }
-        layer.children = self.layers(children)?;
-        Ok(layer)
+        layer.children = self.layers(children, status);
+        layer
     }
 
-    fn register(
-        &mut self,
-        OpenedSource { opened, schema, warnings }: OpenedSource,
-    ) -> (Arc<dyn Source>, Result<Schema>) {
-        self.warnings.extend(warnings);
+    /// Takes the layer's source from those that were opened, and checks the layer against it.
+    fn source(&mut self, layer: &style::Layer, status: Status) -> Option<Arc<dyn Source>> {
+        let OpenedSource { opened, schema, warnings } =
+            match layer.datasource.as_ref().and_then(|_| self.sources.next())? {
+                Ok(found) => found,
+                Err(error) => {
+                    self.report_unusable(error.clone(), layer, status);
+                    return Some(Arc::new(Unopened(error)));
+                }
+            };
+        self.report.warnings.extend(warnings);
         self.data_files.extend(opened.files);
-        (opened.source, schema)
+
+        match schema {
+            Ok(schema) => {
+                self.check_columns(layer, &schema);
+                if layer.crs_error.is_none() {
+                    self.check_crs(layer, &schema);
+                }
+                self.check_kind(layer, opened.source.as_raster().is_some());
+            }
+            Err(error) if error.is_transient() && status == Status::On => {
+                let warning = error.context("layers cannot be checked or drawn for now");
+                if self.report.warnings.iter().all(|known| known.message() != warning.message()) {
+                    self.report.warnings.push(warning);
+                }
+            }
+            Err(error) => self.report_unusable(error, layer, status),
+        }
+        Some(opened.source)
+    }
+
+    /// A layer that cannot be drawn fails the map, unless it is switched off.
+    fn report_unusable(&mut self, error: Error, layer: &style::Layer, status: Status) {
+        let error = self.sheet.files.mark(error, layer.span);
+        let name = &layer.name;
+        match status {
+            Status::On => self.report.add(error.context(format_args!("layer \"{name}\""))),
+            Status::Off => self.report.warnings.push(error.context(format_args!("layer \"{name}\", which is off"))),
+        }
     }
 
     fn warn(&mut self, message: String, help: &str, layer: &style::Layer) {
-        self.warnings.push(self.sheet.files.mark(Error::new(message).help(help), layer.span));
+        self.report.warnings.push(self.sheet.files.mark(Error::new(message).help(help), layer.span));
     }
 
-    fn check_columns(&mut self, layer: &style::Layer, schema: &Schema) -> Result<()> {
+    /// Warns once of each column that the layer lacks. Every source gives null for it.
+    fn check_columns(&mut self, layer: &style::Layer, schema: &Schema) {
         let rules = layer.styles.iter().flat_map(|&style| &self.sheet.styles[style].rules);
         let mut checked = vec![false; self.sheet.columns.len()];
         for &(slot, span) in rules.flat_map(|rule| &rule.columns).chain(&layer.group_by) {
@@ -236,15 +275,13 @@ impl Loader<'_> {
                 continue;
             }
 
-            let error = Error::new(format!("no column \"{name}\" in layer \"{}\"", layer.name))
-                .help(format!("its columns are: {}", names().take(MAX_LISTED_COLUMNS).collect::<Vec<_>>().join(", ")))
+            let listed: Vec<&str> = names().take(MAX_LISTED_COLUMNS).collect();
+            let warning = Error::new(format!("no column \"{name}\" in layer \"{}\"", layer.name))
+                .consequence(if schema.open_ended { "it is null where it is missing" } else { "it is null" })
+                .help(format!("its columns are: {}", listed.join(", ")))
                 .suggest(name, names());
-            if !schema.open_ended && layer.enabled {
-                return Err(self.sheet.files.mark(error, span));
-            }
-            self.warnings.push(self.sheet.files.mark(error, span));
+            self.report.warnings.push(self.sheet.files.mark(warning, span));
         }
-        Ok(())
     }
 
     /// Warns of symbolizers that cannot draw the layer's kind of data. Mapnik draws nothing, and does not say why.

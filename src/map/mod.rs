@@ -37,8 +37,8 @@ pub struct Map {
     /// The stylesheet without its layers, which are in `layers`.
     pub sheet: Stylesheet,
     pub layers: Vec<Layer>,
-    /// One for each of the sheet's face lists.
-    pub stacks: Vec<FaceStack>,
+    /// One for each of the sheet's face lists. `None` if its font is missing.
+    pub stacks: Vec<Option<FaceStack>>,
     pub font_files: FontFiles,
     pub symbols: Symbols,
     pub warnings: Vec<Error>,
@@ -64,6 +64,13 @@ impl Map {
     /// Its data, fonts and symbols: all its files but the stylesheet's own, which are read once.
     pub fn files_read_while_drawing(&self) -> impl Iterator<Item = &PathBuf> {
         self.files.iter().filter(|path| self.sheet.files.iter().all(|(own, _)| own != *path))
+    }
+
+    /// A font that `earlier` had, and without which some of this map's labels are left out.
+    pub fn font_lost_since(&self, earlier: &Self) -> Option<&str> {
+        let lacking = self.sheet.face_lists.iter().zip(&self.stacks).filter(|(_, stack)| stack.is_none());
+        let mut names = lacking.flat_map(|(list, _)| &list.faces).map(|name| name.value.as_str());
+        names.find(|&name| earlier.font_files.faces.get(name).is_some_and(Option::is_some))
     }
 
     /// All layers that are switched on.

@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use super::Options;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::source::{self, Opened, Parameters, Schema};
+use crate::source::{self, Opened, Parameters, Query, Schema, Source, Visitor};
 use crate::style::xml::Files;
 use crate::style::{self, Datasource, Stylesheet};
 
@@ -27,6 +27,19 @@ pub(super) struct OpenedSource {
     pub warnings: Vec<Error>,
 }
 
+/// The source of a layer that is switched off, if it could not be opened. Any use of it is that error.
+pub(super) struct Unopened(pub Error);
+
+impl Source for Unopened {
+    fn schema(&self) -> Result<&Schema> {
+        Err(self.0.clone())
+    }
+
+    fn features(&self, _: &Query<'_>, _: &mut Visitor<'_>) -> Result<()> {
+        Err(self.0.clone())
+    }
+}
+
 impl Datasources {
     pub fn of(sheet: &Stylesheet) -> Self {
         fn gather(layers: &[style::Layer], all: &mut Vec<(Datasource, Crs)>) {
@@ -41,7 +54,7 @@ impl Datasources {
         Self { datasources, files: sheet.files.clone(), folder: sheet.folder.clone() }
     }
 
-    /// Opens them in order. Stops after the first that fails, or once `cancelled` is set.
+    /// Opens them in order. Stops once `cancelled` is set.
     pub fn open(&self, options: &Options, cancelled: &AtomicBool) -> Vec<Result<OpenedSource>> {
         // Layers with the same parameters share a source.
         let mut shared = HashMap::<_, Opened>::default();
@@ -62,16 +75,11 @@ impl Datasources {
                     parameters.with_database(&options.database).with_cache_folder(options.cache_folder.as_deref());
                 source::open(&mut parameters, |source, parameters| crate::terrain::derive(source, crs, parameters))
             };
-            match shared.get(&key).cloned().map_or_else(open, Ok) {
-                Ok(opened) => {
-                    shared.insert(key, opened.clone());
-                    all.push(Ok(OpenedSource { schema: opened.source.schema().cloned(), opened, warnings }));
-                }
-                Err(error) => {
-                    all.push(Err(error));
-                    break;
-                }
-            }
+            let opened = shared.get(&key).cloned().map_or_else(open, Ok);
+            all.push(opened.map(|opened| {
+                shared.insert(key, opened.clone());
+                OpenedSource { schema: opened.source.schema().cloned(), opened, warnings }
+            }));
         }
         all
     }

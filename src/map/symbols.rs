@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use moka::sync::Cache;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Report};
 use crate::file::text_file;
 use crate::paint::{Drawing, Image, Pixel, Symbol};
 use crate::style::expr::Row;
@@ -36,7 +36,7 @@ pub struct Symbols {
 }
 
 impl Symbols {
-    pub(super) fn load(sheet: &Stylesheet, warnings: &mut Vec<Error>, files: &mut Vec<PathBuf>) -> Result<Self> {
+    pub(super) fn load(sheet: &Stylesheet, report: &mut Report, files: &mut Vec<PathBuf>) -> Self {
         let mut fixed = Vec::new();
         let mut folders = Vec::new();
         let mut reported = BTreeSet::new();
@@ -65,15 +65,18 @@ impl Symbols {
                 Ok(bytes) => check(&path, bytes),
                 // Mapnik refuses a style that names a missing file, unless that is its background.
                 Err(error) if is_background && !path.exists() => (lazy(|| None), Some(error)),
-                Err(error) => return Err(sheet.files.mark(error, file.span)),
+                Err(error) => {
+                    report.add(sheet.files.mark(error, file.span));
+                    (lazy(|| None), None)
+                }
             };
 
             let warning = warning.filter(|_| reported.insert(without_dots(&path)));
-            warnings.extend(warning.map(|warning| sheet.files.mark(warning, file.span)));
+            report.warnings.extend(warning.map(|warning| sheet.files.mark(warning, file.span)));
             files.push(path);
             fixed.push(Some(symbol));
         }
-        Ok(Self { fixed, data_driven: Cache::new(MAX_CACHED_SYMBOLS) })
+        Self { fixed, data_driven: Cache::new(MAX_CACHED_SYMBOLS) }
     }
 
     /// Checks the files that a path with columns in it can mean. A server opens each only when a feature names it.

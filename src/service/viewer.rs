@@ -7,6 +7,7 @@ use hyper::header::{self, HeaderValue};
 use serde_json::json;
 
 use crate::catalog::Published;
+use crate::error::summary;
 use crate::file::gzip;
 use crate::grid::Grid;
 use crate::http::{Audience, HttpError, Reply, Request, reply};
@@ -101,6 +102,11 @@ pub fn maps(request: &Request<'_>) -> Reply {
 
 fn describe(published: &Published) -> serde_json::Value {
     let zooms = published.zooms(&Grid::web_mercator());
+    let warnings = match Audience::current() {
+        Audience::Operator => summary::summarize(published.content.warnings(), 1),
+        Audience::Visitor => Vec::new(),
+    };
+
     json!({
         "name": published.name,
         "title": published.title(),
@@ -116,5 +122,6 @@ fn describe(published: &Published) -> serde_json::Value {
         "elevation": published.elevation_layer().is_some(),
         "vector": published.format("pbf").is_some(),
         "queryable": !published.queryable_layers().is_empty(),
+        "warnings": warnings,
     })
 }

@@ -15,6 +15,34 @@ use crate::style::{Datasource, Literal};
 /// What CartoCSS projects put into every datasource, and Mapnik passes over.
 const ALWAYS_ACCEPTED: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];
 
+/// The parameters that Mapnik ignores if their value is malformed.
+const IGNORED_IF_MALFORMED: &[&str] = &[
+    "extent",
+    "row_limit",
+    "strict",
+    "band",
+    "nodata",
+    "nodata_tolerance",
+    "layer_by_index",
+    "srid",
+    "max_size",
+    "autodetect_key_field",
+    "key_field_as_attribute",
+    "estimate_extent",
+    "extent_from_subquery",
+    "use_spatial_index",
+    "intersect_min_scale",
+    "intersect_max_scale",
+    "simplify_geometries",
+    "simplify_snap_ratio",
+    "simplify_dp_ratio",
+    "simplify_dp_preserve",
+    "simplify_clip_resolution",
+    "use_overviews",
+    "clip_rasters",
+    "prescale_rasters",
+];
+
 pub struct Parameters<'a> {
     datasource: &'a Datasource,
     /// The stylesheet's text, and what its paths are relative to.
@@ -95,9 +123,16 @@ impl<'a> Parameters<'a> {
 
     pub fn get<T: Literal>(&mut self, name: &'static str) -> Result<Option<T>> {
         let Some(text) = self.text(name) else { return Ok(None) };
-        let wrong =
-            || self.error(name, format!("{name} cannot be \"{text}\"")).help(format!("expected {}", T::EXPECTED));
-        T::parse(text).map(Some).ok_or_else(wrong)
+        if let Some(value) = T::parse(text) {
+            return Ok(Some(value));
+        }
+
+        let error = self.error(name, format!("{name} cannot be \"{text}\"")).help(format!("expected {}", T::EXPECTED));
+        if !IGNORED_IF_MALFORMED.contains(&name) {
+            return Err(error);
+        }
+        self.warn(error.consequence("it is ignored"));
+        Ok(None)
     }
 
     /// Accepts parameters that only tune how Mapnik gets the same features.

@@ -21,6 +21,8 @@ pub struct Layer {
     pub crs: Crs,
     /// Whether the layer named its CRS, rather than taking the map's.
     pub crs_given: bool,
+    /// Why its `srs` cannot be used. It matters only if the layer is drawn.
+    pub crs_error: Option<Error>,
     pub enabled: bool,
     pub queryable: Option<bool>,
     pub scales: ScaleRange,
@@ -56,7 +58,7 @@ impl Layer {
         styles: &[Style],
         templates: &Templates,
     ) -> Result<Self> {
-        let crs = element.crs()?;
+        let (crs, crs_error) = element.crs().map_or_else(|error| (None, Some(error)), |crs| (crs, None));
         // Checked but unused: features are always fetched once for all of a layer's styles.
         element.fixed::<bool>("cache-features")?;
 
@@ -66,6 +68,7 @@ impl Layer {
             description: element.text("abstract").map(|text| text.value.to_string()),
             crs_given: crs.is_some(),
             crs: crs.unwrap_or_else(|| map_crs.clone()),
+            crs_error,
             enabled: element.fixed("status")?.unwrap_or(true),
             queryable: element.fixed("queryable")?,
             scales: ScaleRange {
@@ -75,7 +78,7 @@ impl Layer {
             clear_label_cache: element.fixed("clear-label-cache")?.unwrap_or(false),
             group_by: read_group_by(element),
             buffer_size: element.fixed("buffer-size")?,
-            maximum_extent: element.fixed("maximum-extent")?,
+            maximum_extent: element.fixed_or_ignored("maximum-extent"),
             compositing: Compositing::read(element)?,
             styles: Vec::new(),
             datasource: None,
@@ -118,20 +121,23 @@ impl Parameter {
         // Accepted but unused: every value is kept as text.
         element.text("type");
 
-        let name = element.required("name")?;
+        let name = element.name()?;
         Ok(Self { name: name.value.to_string(), name_span: name.span, text: element.content() })
     }
 }
 
 impl Datasource {
     pub(super) fn read(element: &mut Attributes<'_, '_>, templates: &Templates) -> Result<Self> {
-        let mut source = match element.text("base") {
-            Some(base) => templates.get(base.value.as_str()).cloned().ok_or_else(|| {
-                let error = element.reader.error(format!("there is no Datasource named \"{}\"", base.value), base.span);
-                error.suggest(&base.value, templates.keys().map(String::as_str))
-            })?,
-            None => Self::default(),
-        };
+        let mut source = Self::default();
+        if let Some(base) = element.text("base") {
+            match templates.get(base.value.as_str()) {
+                Some(template) => source = template.clone(),
+                None => {
+                    let warning = Error::new(format!("there is no Datasource named \"{}\"; it is ignored", base.value));
+                    element.reader.warn(warning.suggest(&base.value, templates.keys().map(String::as_str)), base.span);
+                }
+            }
+        }
 
         source.span = element.element.span;
         for parameter in Self::read_parameters(element)? {

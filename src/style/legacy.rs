@@ -2,6 +2,7 @@
 
 use super::reader::Reader;
 use super::xml::{Attribute, Element, Node, Span, Text};
+use super::{CompOp, Literal};
 use crate::error::Error;
 
 /// The suffix of an element's name, an attribute's old name, and its current name.
@@ -33,6 +34,10 @@ pub(super) fn modernize(root: &mut Element, reader: &mut Reader<'_>) {
     Modernizer { reader, warned: Vec::new() }.visit(root);
 }
 
+fn is_comp_op(word: &str) -> bool {
+    CompOp::parse(word).is_some() || REWORDED.iter().any(|&(attribute, old, _)| attribute == "comp-op" && old == word)
+}
+
 struct Modernizer<'r, 'a> {
     reader: &'r mut Reader<'a>,
     warned: Vec<String>,
@@ -42,6 +47,10 @@ impl Modernizer<'_, '_> {
     fn visit(&mut self, element: &mut Element) {
         self.convert_css_parameters(element);
         for attribute in &mut element.attributes {
+            // Mapnik passes over a raster's `mode` that it does not know. Under its old name, it gets a warning.
+            if attribute.name.value == "mode" && !is_comp_op(&attribute.text.value) {
+                continue;
+            }
             self.rename_attribute(&element.name, &mut attribute.name);
             self.replace_value(attribute);
         }

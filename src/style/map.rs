@@ -7,7 +7,7 @@ use super::reader::{Attributes, Reader};
 use super::xml::{self, Element, Files, Node, Text};
 use super::{Color, CompOp, Datasource, FaceList, Layer, Style, SymbolFile, SymbolId};
 use crate::crs::Crs;
-use crate::error::{Error, Result};
+use crate::error::{Error, Report, Result};
 use crate::file::text_file;
 use crate::geometry::Rect;
 
@@ -33,7 +33,8 @@ pub struct Stylesheet {
     /// What data files are relative to.
     pub folder: PathBuf,
     pub files: Files,
-    pub warnings: Vec<Error>,
+    /// The mistakes that were found. If it has errors, the stylesheet is only good for finding more.
+    pub report: Report,
 }
 
 #[derive(Debug)]
@@ -56,21 +57,13 @@ impl Stylesheet {
         }
 
         super::legacy::modernize(&mut root, &mut reader);
-        let without_rules = reader.element(&root, read_map)?;
-        let mut sheet = Self { files: files.clone(), folder: reader.folder.clone(), ..without_rules };
-        let early_result = before_rules(&sheet);
-
-        // Each element is dropped as soon as it is read, so that the next style's rules can reuse its memory.
-        let elements = root.children.into_iter().filter_map(|node| match node {
-            Node::Element(child) if child.name == "Style" => Some(child),
-            _ => None,
-        });
-        for (style, element) in sheet.styles.iter_mut().zip(elements) {
-            style.read_rules(&element, &mut reader)?;
+        match read_document(root, &mut reader, before_rules) {
+            Ok((sheet, early_result)) => {
+                let Reader { columns, symbols, face_lists, report, .. } = reader;
+                Ok((Self { columns, symbols, face_lists, report, ..sheet }, early_result))
+            }
+            Err(last) => Err(reader.report.ending_with(last)),
         }
-
-        let Reader { columns, symbols, face_lists, warnings, .. } = reader;
-        Ok((Self { columns, symbols, face_lists, warnings, ..sheet }, early_result))
     }
 
     pub fn parameter(&self, name: &str) -> Option<&str> {
@@ -78,9 +71,35 @@ impl Stylesheet {
     }
 }
 
+fn read_document<T>(
+    root: Element,
+    reader: &mut Reader<'_>,
+    before_rules: impl FnOnce(&Stylesheet) -> T,
+) -> Result<(Stylesheet, T)> {
+    let without_rules = reader.element(&root, read_map)?;
+    let mut sheet = Stylesheet { files: reader.files.clone(), folder: reader.folder.clone(), ..without_rules };
+    let early_result = before_rules(&sheet);
+
+    // Each element is dropped as soon as it is read, so that the next style's rules can reuse its memory.
+    let elements = root.children.into_iter().filter_map(|node| match node {
+        Node::Element(child) if child.name == "Style" => Some(child),
+        _ => None,
+    });
+    for (style, element) in sheet.styles.iter_mut().zip(elements) {
+        style.read_rules(&element, reader)?;
+    }
+    Ok((sheet, early_result))
+}
+
+/// Mapnik takes a negative buffer, which would cut off the edges of every tile.
+fn read_buffer_size(map: &mut Attributes<'_, '_>) -> Result<Option<u32>> {
+    let is_negative = map.text("buffer-size").is_some_and(|text| text.value.trim().parse().is_ok_and(i32::is_negative));
+    if is_negative { Ok(map.fixed_or_ignored("buffer-size")) } else { map.fixed("buffer-size") }
+}
+
 /// Reads the map and its children, except for the styles' rules.
 fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
-    if map.fixed("paths-from-xml")? == Some(false) {
+    if map.fixed_or_ignored("paths-from-xml") == Some(false) {
         map.reader.folder = PathBuf::new();
     }
     if let Some(base) = map.text("base") {
@@ -99,12 +118,16 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
         map.reader.file_sources.insert(base.value.to_string(), String::new());
     }
 
+    let crs = map.crs();
+    let image = map.symbol("background-image");
+    let image = map.reader.recover(image)?.flatten();
+
     let mut sheet = Stylesheet {
-        crs: map.crs()?.unwrap_or_else(Crs::wgs84),
+        crs: map.reader.recover(crs)?.flatten().unwrap_or_else(Crs::wgs84),
         background: map.fixed("background-color")?,
-        background_image: map.symbol("background-image")?.map(|file| BackgroundImage { file, comp_op, opacity }),
-        buffer_size: map.fixed("buffer-size")?,
-        maximum_extent: map.fixed("maximum-extent")?,
+        background_image: image.map(|file| BackgroundImage { file, comp_op, opacity }),
+        buffer_size: read_buffer_size(map)?,
+        maximum_extent: map.fixed_or_ignored("maximum-extent"),
         font_directory: map.text("font-directory").map(|text| text_file::locate(&map.reader.folder, &text.value)),
         parameters: Vec::new(),
         styles: Vec::new(),
@@ -114,7 +137,7 @@ fn read_map(map: &mut Attributes<'_, '_>) -> Result<Stylesheet> {
         face_lists: Vec::new(),
         folder: PathBuf::new(),
         files: Files::default(),
-        warnings: Vec::new(),
+        report: Report::default(),
     };
 
     let mut children = map.children(&["Parameters", "FileSource", "FontSet", "Datasource", "Style", "Layer"]);
@@ -146,7 +169,7 @@ fn read_child(
                 }
             }
             "FileSource" => {
-                let name = element.required("name")?.value.to_string();
+                let name = element.name()?.value.into();
                 let folder = element.content().value.into();
                 element.reader.file_sources.insert(name, folder);
             }
@@ -174,11 +197,11 @@ fn read_child(
 }
 
 fn read_font_set(element: &mut Attributes<'_, '_>) -> Result<FaceList> {
-    let name = element.required("name")?.clone();
+    let name = element.name()?;
 
     let mut faces = Vec::new();
     for font in element.children(&["Font"]) {
-        faces.push(element.reader.element(font, |font| font.required("face-name").cloned())?);
+        faces.extend(element.reader.element_or_skip(font, |font| font.required("face-name").cloned())?);
     }
     Ok(FaceList { set_name: Some(name), faces })
 }

@@ -17,6 +17,11 @@ pub trait Literal: Clone {
 
     fn parse(text: &str) -> Option<Self>;
 
+    /// What Mapnik reads in place of `text`, which is not valid. `None` if it refuses the style, or uses the default.
+    fn stand_in(_text: &str) -> Option<&str> {
+        None
+    }
+
     /// Converts the result of an expression.
     fn from_value(value: Value<'_>) -> Option<Self> {
         Self::parse(&value.into_text())
@@ -92,11 +97,25 @@ impl<T: Default> Default for Property<T> {
     }
 }
 
+/// Whether Mapnik's expressions take `text` for a string: it is empty, in quotes, or a bare word such as `auto`.
+pub(super) fn is_word(text: &str) -> bool {
+    let text = text.trim();
+    let is_quoted = |quote: char| text.len() >= 2 && text.starts_with(quote) && text.ends_with(quote);
+    let is_bare = text.starts_with(char::is_alphabetic)
+        && text.chars().all(|character| character.is_alphanumeric() || matches!(character, '-' | '_'));
+
+    text.is_empty() || is_bare || is_quoted('\'') || is_quoted('"')
+}
+
 impl Literal for f64 {
     const EXPECTED: &'static str = "a number";
 
     fn parse(text: &str) -> Option<Self> {
         text.trim().parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    fn stand_in(text: &str) -> Option<&str> {
+        is_word(text).then_some("0")
     }
 
     fn from_value(value: Value<'_>) -> Option<Self> {
@@ -123,6 +142,10 @@ impl Literal for bool {
         }
     }
 
+    fn stand_in(text: &str) -> Option<&str> {
+        is_word(text).then_some(if text.trim().is_empty() { "false" } else { "true" })
+    }
+
     fn from_value(value: Value<'_>) -> Option<Self> {
         Some(value.is_true())
     }
@@ -135,6 +158,11 @@ impl Literal for Arc<str> {
     fn parse(text: &str) -> Option<Self> {
         let is_expression = text.len() >= 2 && text.starts_with(['[', '@', '\'']);
         (!is_expression).then(|| text.into())
+    }
+
+    /// Of a `wrap-character`, only the first character counts.
+    fn stand_in(text: &str) -> Option<&str> {
+        text.get(..1)
     }
 
     fn from_value(value: Value<'_>) -> Option<Self> {
@@ -169,6 +197,10 @@ impl<T: Literal> Literal for Option<T> {
 
     fn parse(text: &str) -> Option<Self> {
         T::parse(text).map(Some)
+    }
+
+    fn stand_in(text: &str) -> Option<&str> {
+        T::stand_in(text)
     }
 
     fn from_value(value: Value<'_>) -> Option<Self> {

@@ -1,26 +1,33 @@
 //! Reads typed values from XML elements, and warns of the attributes and children that nothing read.
+//!
+//! Reading goes on after a mistake, so that all are found. A stylesheet with errors is never drawn.
 
 use std::ffi::OsString;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 use super::expr::{self, Expr, Names, Row, Slot, SyntaxError};
 use super::xml::{Element, Files, Node, Span, Text};
 use super::{Literal, Property, Transform};
 use crate::crs::Crs;
-use crate::error::{Error, Result};
+use crate::error::{Error, Report, Result};
 use crate::file::text_file;
 use crate::style::value::Value;
 
-/// Further warnings are dropped, because locating each one costs a pass over its file.
-const MAX_WARNINGS: usize = 200;
+/// Further warnings are dropped, to bound their memory.
+const MAX_WARNINGS: usize = 20_000;
+/// Reading stops after this many errors.
+const MAX_ERRORS: usize = 1000;
 
 /// The elements that describe a label.
 const LABEL_ELEMENTS: [&str; 6] =
     ["TextSymbolizer", "ShieldSymbolizer", "GroupSymbolizer", "Placement", "Layout", "Format"];
+
+/// The properties of a label, beside its keywords, that Mapnik does not check when it loads a style.
+const UNCHECKED_IN_LABELS: [&str; 3] = ["fill", "halo-fill", "font-feature-settings"];
 
 /// An index into the stylesheet's `symbols`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -75,7 +82,7 @@ struct SymbolKey {
     group_column: Option<u32>,
 }
 
-/// The state of reading one stylesheet: the columns, symbols, fonts and warnings found so far.
+/// The state of reading one stylesheet: the columns, symbols, fonts and mistakes found so far.
 pub struct Reader<'a> {
     pub files: &'a Files,
     pub folder: PathBuf,
@@ -88,10 +95,10 @@ pub struct Reader<'a> {
     pub group_column: Option<u32>,
     pub symbols: Vec<SymbolFile>,
     pub face_lists: Vec<FaceList>,
-    pub warnings: Vec<Error>,
+    pub report: Report,
     slots: HashMap<String, Slot>,
     symbol_ids: HashMap<SymbolKey, SymbolId>,
-    warned: Vec<Span>,
+    warned: HashSet<Span>,
 }
 
 impl<'a> Reader<'a> {
@@ -105,10 +112,10 @@ impl<'a> Reader<'a> {
             group_column: None,
             symbols: Vec::new(),
             face_lists: Vec::new(),
-            warnings: Vec::new(),
+            report: Report::default(),
             slots: HashMap::default(),
             symbol_ids: HashMap::default(),
-            warned: Vec::new(),
+            warned: HashSet::default(),
         }
     }
 
@@ -118,12 +125,34 @@ impl<'a> Reader<'a> {
 
     /// Records a warning, at most one for each place.
     pub fn warn(&mut self, warning: Error, span: Span) {
-        if self.warnings.len() == MAX_WARNINGS {
-            self.warnings.push(Error::new(format!("there are more warnings than these {MAX_WARNINGS}")));
-        } else if self.warnings.len() < MAX_WARNINGS && !self.warned.contains(&span) {
-            self.warned.push(span);
-            self.warnings.push(self.files.mark(warning, span));
+        let warnings = &mut self.report.warnings;
+        if warnings.len() == MAX_WARNINGS {
+            warnings.push(Error::new(format!("there are more warnings than these {MAX_WARNINGS}")));
+        } else if warnings.len() < MAX_WARNINGS && self.warned.insert(span) {
+            warnings.push(self.files.mark(warning, span));
         }
+    }
+
+    /// The value of `result`; or `None`, after recording its error. Fails only if there are too many errors to go on.
+    pub fn recover<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+        match result {
+            Ok(value) => Ok(Some(value)),
+            Err(error) => self.record(error).map(|()| None),
+        }
+    }
+
+    /// Records an error. Fails only if there are too many to go on.
+    pub fn record(&mut self, error: Error) -> Result<()> {
+        let errors = &mut self.report.errors;
+        if errors.len() >= MAX_ERRORS {
+            return Err(Error::new(format!("the rest of the style is not read, after {MAX_ERRORS} errors")));
+        }
+
+        // The text of a label and the rules of a group are read more than once.
+        if !errors.iter().any(|known| known.repeats(&error)) {
+            errors.push(error);
+        }
+        Ok(())
     }
 
     /// The slot of the column `name`, which is assigned on first use.
@@ -176,7 +205,13 @@ impl<'a> Reader<'a> {
             .map_err(|error| self.error(error.message, self.files.within(text, error.range)))
     }
 
+    /// A broken expression is recorded as an error, and gives null.
     pub fn expression(&mut self, text: &Text) -> Result<Expr> {
+        let parsed = self.parse_expression(text);
+        Ok(self.recover(parsed)?.unwrap_or(Expr::Constant(Value::Null)))
+    }
+
+    fn parse_expression(&mut self, text: &Text) -> Result<Expr> {
         self.compile(text, expr::parse).map_err(|error| {
             error.context("a broken expression").help("columns are written [name], and text 'like this'")
         })
@@ -217,6 +252,16 @@ impl<'a> Reader<'a> {
         Ok(value)
     }
 
+    /// Like [`Self::element`], but a failure is recorded, and gives `None`.
+    pub fn element_or_skip<T>(
+        &mut self,
+        element: &Element,
+        read: impl FnOnce(&mut Attributes<'_, 'a>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let result = self.element(element, read);
+        self.recover(result)
+    }
+
     /// Warns of a child that has no meaning in `parent`.
     pub fn stray(&mut self, child: &Node, parent: &Element, known: &[&str]) {
         match child {
@@ -253,9 +298,31 @@ impl<'e> Attributes<'e, '_> {
         text.ok_or_else(|| self.reader.error(format!("<{}> needs a \"{name}\"", self.element.name), self.element.span))
     }
 
+    /// The attribute `name`, which must be there but may be empty.
+    pub fn name(&mut self) -> Result<Text> {
+        if let Some(name) = self.text("name") {
+            return Ok(name.clone());
+        }
+
+        let span = self.element.span;
+        self.reader.record(self.reader.error(format!("<{}> needs a \"name\"", self.element.name), span))?;
+        Ok(Text { span, ..Text::default() })
+    }
+
     /// A property that cannot depend on the feature.
     pub fn fixed<T: Literal>(&mut self, name: &'static str) -> Result<Option<T>> {
-        self.text(name).map(|text| self.reader.literal(name, text)).transpose()
+        let Some(text) = self.text(name) else { return Ok(None) };
+        if text.value.is_empty() && !T::WORDS.is_empty() {
+            return Ok(self.fixed_or_ignored(name));
+        }
+        self.reader.recover(self.reader.literal(name, text))
+    }
+
+    /// Like [`Self::fixed`], where Mapnik passes over a wrong value: that is only a warning.
+    pub fn fixed_or_ignored<T: Literal>(&mut self, name: &'static str) -> Option<T> {
+        let text = self.text(name)?;
+        let value = self.reader.literal(name, text);
+        value.map_err(|error| self.reader.warn(error.consequence("it is ignored"), text.span)).ok()
     }
 
     /// A constant or an expression, or `default` if the attribute is missing.
@@ -266,27 +333,47 @@ impl<'e> Attributes<'e, '_> {
             return Ok(value.into());
         }
 
-        // Text that names no column or variable is more likely a mistyped constant than a broken expression.
-        let looks_like_expression = text.value.contains(['[', '@']);
-        let constant = match self.reader.expression(text) {
+        let mut syntax_error = None;
+        let constant = match self.reader.parse_expression(text) {
             Ok(Expr::Constant(Value::Text(word))) => T::parse(&word),
             Ok(Expr::Constant(value)) => T::from_value(value),
             Ok(expression) => return Ok(Property::computed(name, expression, default.get(&Row::EMPTY))),
-            Err(error) if looks_like_expression => return Err(error),
-            Err(_) => None,
+            Err(error) => {
+                syntax_error = Some(error);
+                None
+            }
         };
         if let Some(value) = constant {
             return Ok(value.into());
         }
 
-        // Mapnik quirk: a label ignores an unknown keyword, where other symbolizers fail.
-        let error = self.reader.invalid_value::<T>(name, text);
-        let is_keyword = !T::WORDS.is_empty();
-        if is_keyword && LABEL_ELEMENTS.contains(&self.element.name.as_str()) {
-            self.reader.warn(error.context("the default is used"), text.span);
-            return Ok(default);
+        // Text that names no column or variable is more likely a mistyped constant than a broken expression.
+        let syntax_error = syntax_error.filter(|_| text.value.contains(['[', '@']));
+        let error = syntax_error.unwrap_or_else(|| self.reader.invalid_value::<T>(name, text));
+
+        if let Some(stand_in) = T::stand_in(&text.value)
+            && let Some(value) = T::parse(stand_in)
+        {
+            self.reader.warn(error.consequence(format_args!("it is read as \"{stand_in}\"")), text.span);
+            return Ok(value.into());
         }
-        Err(error)
+
+        if self.falls_back_to_default::<T>(name, &text.value) {
+            self.reader.warn(error.consequence("the default is used"), text.span);
+        } else {
+            self.reader.record(error)?;
+        }
+        Ok(default)
+    }
+
+    /// Whether Mapnik loads a style in which the property `name` has the wrong value `text`.
+    fn falls_back_to_default<T: Literal>(&self, name: &str, text: &str) -> bool {
+        let is_keyword = !T::WORDS.is_empty();
+        let is_in_label = LABEL_ELEMENTS.contains(&self.element.name.as_str()) && !text.contains(['[', '@']);
+
+        name == "marker-type"
+            || (is_keyword && text.is_empty())
+            || (is_in_label && (is_keyword || UNCHECKED_IN_LABELS.contains(&name)))
     }
 
     /// A property with its type's default.
@@ -302,7 +389,9 @@ impl<'e> Attributes<'e, '_> {
 
     pub fn transform(&mut self, name: &'static str) -> Result<Transform> {
         let Some(text) = self.text(name) else { return Ok(Transform::default()) };
-        self.reader.compile(text, Transform::parse).map_err(|error| error.context(format_args!("a broken {name}")))
+        let parsed = self.reader.compile(text, Transform::parse);
+        let parsed = parsed.map_err(|error| error.context(format_args!("a broken {name}")));
+        Ok(self.reader.recover(parsed)?.unwrap_or_default())
     }
 
     /// Accepts properties that have no effect in Mapnik either, with a warning for each one that is given.

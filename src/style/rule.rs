@@ -114,7 +114,7 @@ impl Style {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         Ok(Self {
             rules: Vec::with_capacity(element.children(&["Rule"]).len()),
-            name: element.required("name")?.value.to_string(),
+            name: element.name()?.value.into(),
             filter_mode: element.fixed("filter-mode")?.unwrap_or_default(),
             compositing: Compositing::read(element)?,
         })
@@ -146,7 +146,12 @@ impl Rule {
         };
 
         for child in element.children(&RULE_CHILDREN) {
-            element.reader.element(child, |element| rule.read_child(element))?;
+            if is_repeated_scale(element.element, child) {
+                let warning = Error::new(format!("the rule already has a <{}>; this one is ignored", child.name));
+                element.reader.warn(warning, child.span);
+                continue;
+            }
+            element.reader.element_or_skip(child, |element| rule.read_child(element))?;
         }
 
         rule.symbolizers.shrink_to_fit();
@@ -168,11 +173,10 @@ impl Rule {
 
     fn read_filter(&mut self, element: &mut Attributes<'_, '_>) -> Result<()> {
         let text = element.content();
-        let filter = element.reader.expression(&text)?;
 
         // Mapnik uses only a rule's first filter, and none if the rule has an ElseFilter or AlsoFilter.
         if matches!(self.condition, Condition::Always) {
-            self.condition = Condition::Filter(filter);
+            self.condition = Condition::Filter(element.reader.expression(&text)?);
             self.filter_text = text.value.into();
         } else {
             let warning = Error::new("the rule already has a filter; this one is ignored");
@@ -180,6 +184,12 @@ impl Rule {
         }
         Ok(())
     }
+}
+
+/// Mapnik uses only a rule's first bound of each kind.
+fn is_repeated_scale(rule: &Element, child: &Element) -> bool {
+    let first_of_its_kind = || rule.elements().find(|other| other.name == child.name);
+    child.name.ends_with("ScaleDenominator") && first_of_its_kind().is_some_and(|first| !std::ptr::eq(first, child))
 }
 
 fn read_scale(element: &mut Attributes<'_, '_>) -> Result<ScaleDenominator> {

@@ -11,7 +11,7 @@ fn with_places(rules: &str) -> Folder {
 
 #[test]
 fn an_error_shows_file_line_text_and_a_hint() {
-    let ran = with_places("<Filter>1 &lt; [populaton]</Filter>").kachel("check s.xml");
+    let ran = with_places("<Filter>1 &lt; [populaton]</Filter>").kachel("check s.xml --strict");
     ran.refused(&[
         "no column \"populaton\" in layer \"s\"",
         "s.xml:2:39",
@@ -26,7 +26,7 @@ fn an_error_shows_file_line_text_and_a_hint() {
         .refused(&["s.xml:2:45", "expected a value"]);
     with_places("<Filter>").kachel("check s.xml").refused(&["s.xml:2:", "XML is broken"]);
     let font = "<TextSymbolizer face-name='DejaVu Sans Bok'>'a'</TextSymbolizer>";
-    with_places(font).kachel("check s.xml").refused(&["did you mean \"DejaVu Sans Book\"?"]);
+    with_places(font).kachel("check s.xml --strict").refused(&["did you mean \"DejaVu Sans Book\"?"]);
 }
 
 #[test]

@@ -253,6 +253,23 @@ fn no_tile_is_drawn_with_a_font_while_it_is_truncated() {
 }
 
 #[test]
+fn labels_do_not_vanish_with_a_font_that_is_gone_for_a_while() {
+    let (folder, font) = labelled();
+    let style = String::from_utf8(folder.read("s.xml")).unwrap();
+    let server = folder.write("s.xml", style.replace("fontset-name='f'", "face-name='DejaVe Serif Bold'")).serve("");
+    label(&server, 0).ok();
+
+    std::fs::remove_file(folder.path("fonts/a.ttf")).unwrap();
+    eventually("the loss is reported", || server.metric("broken_edits") > 0.0);
+    let answer = label(&server, 1);
+    assert!(answer.status == 503 || answer.picture().ink() > 0.0);
+
+    folder.write("fonts/a.ttf", &font);
+    eventually("the font is back", || server.metric("broken_edits") == 0.0);
+    assert!(label(&server, 1).picture().ink() > 0.0);
+}
+
+#[test]
 fn a_font_that_was_damaged_at_the_start_or_removed_is_used_when_it_is_back() {
     let (folder, font) = labelled();
     let server = folder.write("fonts/a.ttf", &font[..100]).serve("");

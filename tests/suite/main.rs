@@ -19,6 +19,7 @@ mod harness;
 mod language;
 mod levels;
 mod limits;
+mod loading;
 mod memory_budget;
 mod ogc;
 mod postgis;

@@ -10,10 +10,11 @@ mod srid;
 mod table;
 mod tokens;
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::{Parameters, PendingExtent, PendingFeatures, Query, Schema, Source, Visitor};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::geometry::Rect;
 use crate::source::postgis::client::RowStream;
 use crate::source::sql::quoted;
@@ -26,6 +27,9 @@ struct Postgis {
     table: Arc<Table>,
     extent: Extent,
     simplification: Simplification,
+    /// Whether the database answered when the map was loaded, which then checked the style's columns.
+    was_checked: OnceLock<bool>,
+    logged_columns: Mutex<BTreeSet<String>>,
 }
 
 /// What the database does to each geometry before it sends it. The ratios are fractions of a pixel.
@@ -51,7 +55,13 @@ pub fn open_vector(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
     let table = Arc::new(Table::new(parameters, SpatialKind::Geometry)?);
     let extent = Extent::new(table.clone(), parameters)?;
-    Ok(Arc::new(Postgis { table, extent, simplification }))
+    Ok(Arc::new(Postgis {
+        table,
+        extent,
+        simplification,
+        was_checked: OnceLock::new(),
+        logged_columns: Mutex::default(),
+    }))
 }
 
 impl Simplification {
@@ -75,7 +85,9 @@ impl Simplification {
 
 impl Source for Postgis {
     fn schema(&self) -> Result<&Schema> {
-        Ok(&self.table.layout()?.schema)
+        let layout = self.table.layout();
+        self.was_checked.get_or_init(|| layout.is_ok());
+        Ok(&layout?.schema)
     }
 
     fn extent(&self) -> Result<Rect> {
@@ -113,6 +125,16 @@ impl Source for Postgis {
 }
 
 impl Postgis {
+    /// Says once that a column is missing, unless loading has warned of it.
+    fn log_missing_column(&self, name: &str) {
+        if self.was_checked.get() == Some(&true) {
+            return;
+        }
+        if self.logged_columns.lock().unwrap_or_else(PoisonError::into_inner).insert(name.to_owned()) {
+            tracing::warn!("no column \"{name}\" in a layer of {}; it is null", self.table.main_name());
+        }
+    }
+
     /// Selects the geometry, the key, and then the attributes.
     fn send_query(&self, query: &Query<'_>) -> Result<RowStream> {
         let layout = self.table.layout()?;
@@ -122,8 +144,12 @@ impl Postgis {
         let key = layout.key.as_ref().map_or("NULL".to_owned(), |key| quoted(key));
         let mut selected = vec![geometry, key];
         for name in query.columns {
-            let field = layout.fields.iter().find(|field| field.name == *name);
-            let field = field.ok_or_else(|| Error::new(format!("its table has no column \"{name}\"")))?;
+            let is_attribute = layout.schema.columns.iter().any(|column| column.name == *name);
+            let Some(field) = layout.fields.iter().find(|field| is_attribute && field.name == *name) else {
+                self.log_missing_column(name);
+                selected.push("NULL::text".to_owned());
+                continue;
+            };
             let cast = if field.kind.is_readable() { "" } else { "::text" };
             selected.push(quoted(name) + cast);
         }

@@ -246,7 +246,10 @@ impl Sqlite {
     }
 
     fn select_list(&self, columns: &[String]) -> String {
-        let names: String = columns.iter().map(|name| format!(", {}", quoted(name))).collect();
+        // SQLite would take the quoted name of a column that is missing for a string.
+        let exists = |name: &String| self.schema.columns.iter().any(|column| column.name == *name);
+        let select = |name: &String| if exists(name) { format!(", {}", quoted(name)) } else { ", NULL".to_owned() };
+        let names: String = columns.iter().map(select).collect();
         format!("{}, {}{names}", quoted(&self.geometry), self.key)
     }
 

@@ -38,8 +38,8 @@ pub struct GroupRule {
 
 impl Group {
     pub(super) fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
-        let first: u32 = element.fixed("start-column")?.unwrap_or(1);
-        let count: u32 = element.fixed("num-columns")?.unwrap_or(0);
+        let first: u32 = element.fixed_or_ignored("start-column").unwrap_or(1);
+        let count: u32 = element.fixed_or_ignored("num-columns").unwrap_or(0);
         if count > MAX_COLUMNS {
             let message = format!("num-columns may be at most {MAX_COLUMNS}");
             return Err(element.reader.error(message, element.element.span));
@@ -94,7 +94,7 @@ impl GroupRule {
         let mut rule = Self { filter: None, repeat_key, symbolizers: Vec::new() };
         let known = ["Filter", "RepeatKey", "MarkersSymbolizer", "TextSymbolizer", "ShieldSymbolizer"];
         for child in element.children(&known) {
-            element.reader.element(child, |element| {
+            element.reader.element_or_skip(child, |element| {
                 match child.name.as_str() {
                     "Filter" => rule.filter = Some(element.content_expression()?),
                     "RepeatKey" => rule.repeat_key = Some(element.content_expression()?),

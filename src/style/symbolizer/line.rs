@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Common, Gamma};
-use crate::error::Result;
-use crate::style::property::keywords;
+use crate::error::{Error, Result};
+use crate::style::property::{is_word, keywords};
 use crate::style::reader::Attributes;
 use crate::style::{Color, Literal, Property};
 
@@ -21,7 +21,7 @@ keywords! {
     pub enum Rasterizer { Full = "full", Fast = "fast" }
 }
 
-/// Lengths of dashes and gaps in turn. `None` is a solid line.
+/// Lengths of dashes and gaps in turn. `None` is a solid line, and an empty list is no line at all.
 #[derive(Clone, Debug, Default)]
 pub struct Dashes(pub Option<Arc<[f64]>>);
 
@@ -33,6 +33,10 @@ impl Literal for Dashes {
         let parse_length = |word| f64::parse(word).filter(|&length| length >= 0.0);
         let mut lengths: Vec<f64> = words.map(parse_length).collect::<Option<_>>()?;
 
+        if lengths.is_empty() {
+            return Some(Self(None));
+        }
+
         // As in SVG, a list of odd length is repeated, so that every dash has a gap.
         if !lengths.len().is_multiple_of(2) {
             lengths.extend_from_within(..);
@@ -40,7 +44,11 @@ impl Literal for Dashes {
 
         // A dash and gap that are both empty would not advance along the line.
         let lengths: Vec<f64> = lengths.chunks(2).filter(|pair| pair != &[0.0, 0.0]).flatten().copied().collect();
-        Some(Self((!lengths.is_empty()).then(|| lengths.into())))
+        Some(Self(Some(lengths.into())))
+    }
+
+    fn stand_in(text: &str) -> Option<&str> {
+        is_word(text).then_some("none")
     }
 }
 
@@ -62,10 +70,21 @@ impl Stroke {
             cap: element.get("stroke-linecap")?,
             join: element.get("stroke-linejoin")?,
             miter_limit: element.or("stroke-miterlimit", 4.0)?,
-            dashes: element.get("stroke-dasharray")?,
+            dashes: read_dashes(element)?,
             dash_offset: element.get("stroke-dashoffset")?,
         })
     }
+}
+
+fn read_dashes(element: &mut Attributes<'_, '_>) -> Result<Property<Dashes>> {
+    let dashes: Property<Dashes> = element.get("stroke-dasharray")?;
+
+    let draws_nothing = matches!(dashes.constant(), Some(Dashes(Some(lengths))) if lengths.is_empty());
+    if let Some(text) = element.text("stroke-dasharray").filter(|_| draws_nothing) {
+        let warning = Error::new("stroke-dasharray has only zeros; as in Mapnik, the line is not drawn");
+        element.reader.warn(warning.help("a solid line is \"none\""), text.span);
+    }
+    Ok(dashes)
 }
 
 #[derive(Debug)]

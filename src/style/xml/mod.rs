@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 const CDATA_START: &str = "<![CDATA[";
 
 /// Where something stood in one of the [`Files`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Span {
     file: u32,
     start: u32,
@@ -41,7 +41,7 @@ impl Files {
     /// Points `error` at `span`.
     pub fn mark(&self, error: Error, span: Span) -> Error {
         match self.0.get(span.file as usize) {
-            Some((path, text)) => error.at(path, text, span.start as usize..span.end as usize),
+            Some((path, text)) => error.at_shared(path, text, span.start as usize..span.end as usize),
             None => error,
         }
     }

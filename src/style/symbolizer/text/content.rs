@@ -112,12 +112,18 @@ fn read_faces(element: &mut Attributes<'_, '_>) -> Result<Option<FaceListId>> {
     let face = element.text("face-name");
     let set = element.text("fontset-name");
 
-    match (face, set) {
-        (None, None) => Ok(None),
-        (Some(face), None) => Ok(Some(single_face_list(&mut element.reader.face_lists, face))),
-        (None, Some(set)) => find_font_set(element.reader, set).map(Some),
-        (Some(face), Some(_)) => Err(element.reader.error("give face-name or fontset-name, not both", face.span)),
-    }
+    let reader = &mut *element.reader;
+    let found = match (face, set) {
+        (None, None) => return Ok(None),
+        (Some(face), None) if face.value.is_empty() => Err(reader.error("face-name is empty", face.span)),
+        (Some(face), None) => Ok(single_face_list(&mut reader.face_lists, face)),
+        (None, Some(set)) => find_font_set(reader, set),
+        (Some(face), Some(_)) => Err(reader.error("give face-name or fontset-name, not both", face.span)),
+    };
+
+    // After a mistake, a built-in face keeps the text from being reported as having none.
+    let built_in = || Text { value: "DejaVu Sans Book".into(), span: element.element.span };
+    Ok(Some(reader.recover(found)?.unwrap_or_else(|| single_face_list(&mut reader.face_lists, &built_in()))))
 }
 
 /// The list that holds only `face`, which is added on first use.
@@ -213,8 +219,11 @@ fn collect_runs(
                 let faces = format.faces.ok_or_else(|| {
                     let error = reader.error("this text needs a face-name or a fontset-name", parent.span);
                     error.help("face-name=\"DejaVu Sans Book\" is built in")
-                })?;
-                layouts[layout_index].runs.push((reader.expression(text)?, faces, format.clone()));
+                });
+                let expression = reader.expression(text)?;
+                if let Some(faces) = reader.recover(faces)? {
+                    layouts[layout_index].runs.push((expression, faces, format.clone()));
+                }
             }
             Node::Element(child) if child.name == "Format" => {
                 let format = reader.element(child, |child| {

@@ -7,6 +7,9 @@ use crate::style::property::keywords;
 use crate::style::reader::Attributes;
 use crate::style::{Literal, Property};
 
+/// How many words are tried off the end of a broken `placements` list.
+const MAX_DROPPED_WORDS: usize = 64;
+
 keywords! {
     pub enum LabelPlacement {
         Point = "point", Line = "line", Vertex = "vertex", Interior = "interior", Polylabel = "polylabel",
@@ -54,6 +57,13 @@ impl Literal for Positions {
 
         let sizes = words.map(f64::parse).collect::<Option<_>>()?;
         Some(Self { directions: directions.into(), sizes })
+    }
+
+    /// Mapnik reads as far as it understands the list.
+    fn stand_in(text: &str) -> Option<&str> {
+        let ends = text.rmatch_indices([',', ';', ' ']).map(|(at, _)| at);
+        let mut starts = ends.take(MAX_DROPPED_WORDS).map(|end| &text[..end]);
+        Some(starts.find(|start| Self::parse(start).is_some()).unwrap_or("X"))
     }
 }
 
