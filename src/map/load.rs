@@ -164,8 +164,7 @@ impl Loader<'_> {
 
         if let Some(name) = list.set_name.as_ref().filter(|_| faces.is_empty()) {
             let error = Error::new(format!("none of the fonts in the FontSet \"{}\" was found", name.value));
-            self.report
-                .add(self.sheet.files.mark(error, name.span).help(fonts.help()));
+            self.report.add(self.sheet.files.mark(error, name.span).help(fonts.help()));
         }
         FaceStack::new(faces)
     }
@@ -183,10 +182,7 @@ impl Loader<'_> {
     fn missing_font(&self, name: &Text, fonts: &Fonts) -> Error {
         let damaged = fonts.damaged().first().map(|path| format!("; {} is damaged", path.display()));
         let error = Error::new(format!("there is no font \"{}\"{}", name.value, damaged.unwrap_or_default()));
-        self.sheet.files.mark(
-            error.help(fonts.help()).suggest(&name.value, fonts.names()),
-            name.span,
-        )
+        self.sheet.files.mark(error.help(fonts.help()).suggest(&name.value, fonts.names()), name.span)
     }
 
     fn layers(&mut self, models: Vec<style::Layer>, parent: Status) -> Vec<Layer> {

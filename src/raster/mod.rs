@@ -15,7 +15,7 @@ use std::ops::Range;
 
 pub use color::ColorMapper;
 pub use kernel::Kernel;
-pub use repeat::{Repeat, world_width};
+pub use repeat::Repeat;
 pub use separable::upsample;
 pub use snap::PixelSnap;
 

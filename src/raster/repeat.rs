@@ -1,6 +1,6 @@
 //! Longitude repeats: a position and one a whole world further east or west show the same cell.
 
-use crate::crs::{Crs, GLOBE, HALF_WORLD};
+use crate::crs::Crs;
 use crate::geometry::{Point, Rect};
 use crate::source::Source;
 
@@ -23,7 +23,8 @@ impl Repeat {
         let known = source.known_extent();
         let is_off_globe =
             crs.is_geographic() && known.is_some_and(|known| known.max.y.max(-known.min.y) > MAX_LATITUDE);
-        Self { extent: known.unwrap_or(Rect::EVERYTHING), period: world_width(crs).filter(|_| !is_off_globe) }
+        let period = crs.period().filter(|_| !is_off_globe).map(|period| period.width);
+        Self { extent: known.unwrap_or(Rect::EVERYTHING), period }
     }
 
     /// Each step along x that takes a part of `area` onto the raster, the shortest first.
@@ -51,26 +52,4 @@ impl Repeat {
             _ => step,
         }
     }
-}
-
-/// After how many units x repeats, if the CRS is in degrees or cylindrical.
-pub fn world_width(crs: &Crs) -> Option<f64> {
-    if crs.is_geographic() {
-        return Some(GLOBE.width());
-    }
-    if *crs == Crs::web_mercator() {
-        return Some(2.0 * HALF_WORLD);
-    }
-
-    // In a cylindrical projection, each quarter of a parallel but the one that is cut is the same step to the east.
-    let mut steps = Vec::new();
-    for latitude in [0.0, 50.0] {
-        let mut points = [-171.0, -81.0, 9.0, 99.0, -171.0].map(|longitude| Point::new(longitude, latitude));
-        Crs::wgs84().to(crs).apply(&mut points);
-        steps.extend(points.windows(2).map(|pair| pair[1] - pair[0]).filter(|step| step.x > 0.0));
-    }
-
-    let quarter = Point::new(steps.first()?.x, 0.0);
-    let is_quarter = |step: &Point| (*step - quarter).length() < quarter.x * 1e-3;
-    (steps.len() == 6 && steps.iter().all(is_quarter)).then_some(4.0 * quarter.x)
 }

@@ -7,7 +7,7 @@ use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
 use crate::map::{Layer, Map, QueryArea, View};
 use crate::paint::{Canvas, Image};
-use crate::raster::{ColorMapper, Kernel, PixelSnap, Repeat, Warp, footprint, world_width};
+use crate::raster::{ColorMapper, Kernel, PixelSnap, Repeat, Warp, footprint};
 use crate::source::raster::{Purpose, RasterSource, ReadOptions};
 use crate::source::{Query, Source};
 use crate::style::expr::Row;
@@ -47,7 +47,7 @@ impl<'a> RasterView<'a> {
             to_source,
             snap: PixelSnap::default(),
             repeat,
-            has_outline: is_reprojected && world_width(&self.view.crs).is_none(),
+            has_outline: is_reprojected && self.view.crs.period().is_none(),
             size: (size.x as usize, size.y as usize),
             mesh_size: DEFAULT_MESH_SIZE,
         }
@@ -67,7 +67,7 @@ impl<'a> RasterView<'a> {
     /// Whether a reprojected raster is neither cut nor repeated, so that it has one border.
     fn shows_in_one_piece(&self, extent: Rect) -> bool {
         let transform = &self.area.transform;
-        let repeats = || world_width(&self.view.crs).is_some_and(|width| self.view.extent.width() > width);
+        let repeats = || self.view.crs.period().is_some_and(|period| self.view.extent.width() > period.width);
         transform.is_rectilinear() || (!repeats() && footprint::stays_in_one_piece(extent, transform))
     }
 
