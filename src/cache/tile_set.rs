@@ -10,7 +10,9 @@ use crate::cache::expiry::{Footprint, Snapshot};
 use crate::cache::store::{Bundle, Key, SetName, map_folder, now};
 use crate::catalog::Published;
 use crate::encode::{Format, Transparency};
+use crate::geometry::Point;
 use crate::grid::{Grid, Metatile, TileId};
+use crate::label::seams::Lattice;
 use crate::map::View;
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
@@ -65,6 +67,9 @@ impl TileSet {
         }
         if let Some(max_size) = self.custom_max_size() {
             key = xxh3_128(format!("{key} max_size {max_size}").as_bytes());
+        }
+        if self.format != Format::Pbf && !self.published.settings.tiles.is_seamless() {
+            key = xxh3_128(format!("{key} with seams").as_bytes());
         }
         Self { key, memory_key: key ^ xxh3_128(self.published.name.as_bytes()), ..self }
     }
@@ -184,7 +189,28 @@ impl TileSet {
             variables: self.variables.as_ref().unwrap_or(&self.published.variables).clone(),
             style_unit: style_crs.scale_unit(),
             buffer: Some(self.published.buffer),
+            lattice: self.is_seamless().then(|| self.lattice(metatile)),
             ..view
+        }
+    }
+
+    fn is_seamless(&self) -> bool {
+        self.format != Format::Pbf && self.elevation.is_none() && self.published.settings.tiles.is_seamless()
+    }
+
+    fn lattice(&self, metatile: Metatile) -> Lattice {
+        let grid = self.grid();
+        let TileId { z, x, y } = metatile.first;
+        let tile_size = f64::from(self.tile_size());
+        let first_tile = grid.tile_extent(TileId { z, x: 0, y: 0 });
+        let (columns, _) = grid.size(z);
+
+        Lattice {
+            origin: Point::new(first_tile.min.x, first_tile.max.y),
+            resolution: grid.resolution(z) / f64::from(self.density),
+            view_corner: Point::new(x.into(), y.into()) * tile_size,
+            side: f64::from(self.side()) * tile_size,
+            period: grid.goes_around(z).then(|| f64::from(columns) * tile_size),
         }
     }
 }

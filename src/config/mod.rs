@@ -137,6 +137,8 @@ impl Default for Wms {
 pub struct TileSettings {
     pub metatile: Option<Within<1, 32>>,
     pub buffer: Option<Within<0, 4096>>,
+    /// Whether labels, dashes and filters continue from one metatile into the next. By default they do.
+    pub seamless: Option<bool>,
     pub min_zoom: Option<Within<0, { MAX_ZOOM as u32 }>>,
     pub max_zoom: Option<Within<0, { MAX_ZOOM as u32 }>>,
     pub png: Option<Parsed<Format>>,
@@ -148,11 +150,16 @@ pub struct TileSettings {
 }
 
 impl TileSettings {
+    pub fn is_seamless(&self) -> bool {
+        self.seamless.unwrap_or(true)
+    }
+
     /// These settings, with those of `other` for what they leave out.
     pub fn or(&self, other: &Self) -> Self {
         Self {
             metatile: self.metatile.or(other.metatile),
             buffer: self.buffer.or(other.buffer),
+            seamless: self.seamless.or(other.seamless),
             min_zoom: self.min_zoom.or(other.min_zoom),
             max_zoom: self.max_zoom.or(other.max_zoom),
             png: self.png.or(other.png),

@@ -168,10 +168,12 @@ fn search(polygon: Parts<'_>, guess: Point, precision: f64, score: impl Fn(Point
 }
 
 /// The points of a grid that are inside both `polygon` and `window`, in a spiral out from the interior point.
-pub fn grid(polygon: Parts<'_>, cell: Point, rows: GridRows, window: Rect, scale_factor: f64) -> Vec<Point> {
+pub fn grid(polygon: Parts<'_>, origin: Point, cell: Point, rows: GridRows, window: Rect) -> Vec<Point> {
     let area = polygon.bounds().intersection(window);
     let usable = cell.x >= 1.0 && cell.y >= 1.0 && !area.is_empty();
-    let Some(origin) = interior(polygon, scale_factor).filter(|_| usable) else { return Vec::new() };
+    if !usable {
+        return Vec::new();
+    }
 
     // Mapnik quirk: the grid is laid on a bitmap of the polygon, whose size is rounded down.
     let size = polygon.bounds().max - polygon.bounds().min;

@@ -11,6 +11,8 @@ pub struct Point {
 }
 
 impl Point {
+    /// 1.5 × 2⁴². A sum with it has ten bits left for the fraction.
+    pub const SNAPPING_BIAS: Self = Self::new(6_597_069_766_656.0, 6_597_069_766_656.0);
     pub const ZERO: Self = Self::new(0.0, 0.0);
 
     pub const fn new(x: f64, y: f64) -> Self {
@@ -72,6 +74,12 @@ impl Point {
     /// Rounds to the nearest whole numbers; halves go up.
     pub fn round(self) -> Self {
         (self + Self::new(0.5, 0.5)).floor()
+    }
+
+    /// Rounded to a 1024th. Sums and differences of such points are exact, so they are the same in any frame.
+    #[inline]
+    pub fn snapped(self) -> Self {
+        self + Self::SNAPPING_BIAS - Self::SNAPPING_BIAS
     }
 
     /// The column and row of a point with whole coordinates.
@@ -234,6 +242,12 @@ impl Rect {
     }
 
     /// Adds the same margin on every side.
+    /// See [`Point::snapped`].
+    #[inline]
+    pub fn snapped(self) -> Self {
+        Self { min: self.min.snapped(), max: self.max.snapped() }
+    }
+
     pub fn padded(self, by: f64) -> Self {
         self.grown(Point::new(by, by))
     }

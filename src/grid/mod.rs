@@ -153,6 +153,13 @@ impl Grid {
         tile.z <= self.max_zoom() && tile.x < columns && tile.y < rows
     }
 
+    /// Whether the level is exactly as wide as the Earth, so that its last column meets its first.
+    pub fn goes_around(&self, zoom: u8) -> bool {
+        let (columns, _) = self.size(zoom);
+        let width = f64::from(columns) * f64::from(self.tile_size) * self.resolution(zoom);
+        self.crs.period().is_some_and(|period| (width - period.width).abs() < self.resolution(zoom) / 100.0)
+    }
+
     pub fn tile_extent(&self, tile: TileId) -> Rect {
         self.metatile_extent(Metatile { first: tile, columns: 1, rows: 1 })
     }

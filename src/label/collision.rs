@@ -3,8 +3,9 @@
 use std::ops::RangeInclusive;
 use std::rc::Rc;
 
+use super::seams::{Footprint, Outcome, Referee, Site};
 use crate::error::Result;
-use crate::geometry::Rect;
+use crate::geometry::{Point, Rect};
 use crate::source::budget::{self, Reservation};
 use crate::style::expr::Row;
 use crate::style::symbolizer::Placement;
@@ -30,12 +31,28 @@ pub struct Collisions {
     reservation: Reservation,
     /// Once set, nothing more has room, and the render must fail.
     is_over_budget: bool,
+    /// Where the view's corner is on the canvas. Callers use the canvas's pixels, and the fields here the view's.
+    origin: Point,
+    /// Set for seamless tiles.
+    referee: Option<Referee>,
+    /// What the referee has admitted of the current label: the outcome, the slot, and the index of its first obstacle.
+    admitted: Vec<(Outcome, Point, usize)>,
 }
 
-struct Obstacle {
+#[derive(Clone)]
+pub struct Obstacle {
     area: Rect,
     /// The text of its label, for `repeat-distance`.
     text: Option<Rc<str>>,
+    /// It belongs to a label on a seam whose turn has not yet come.
+    is_reserved: bool,
+}
+
+/// One placement of the current label, on a seamless tile.
+pub struct Claim<'c> {
+    pub outcome: Outcome,
+    pub slot: Point,
+    pub obstacles: &'c [Obstacle],
 }
 
 /// What a label asks of its surroundings, in pixels.
@@ -47,6 +64,8 @@ pub struct Clearance {
     /// How far inside the image it must stay, if it must.
     pub padding: Option<f64>,
     pub allow_overlap: bool,
+    /// Later labels may cover it.
+    pub takes_no_room: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -74,6 +93,7 @@ impl Clearance {
             repeat_distance: repeat_distance * scale_factor,
             padding: (padding > 0.0 || placement.avoid_edges.get(row)).then_some(padding * scale_factor),
             allow_overlap: placement.allow_overlap.get(row),
+            takes_no_room: false,
         }
     }
 }
@@ -94,11 +114,106 @@ impl Collisions {
             size: 0,
             reservation: Reservation::default(),
             is_over_budget: false,
+            origin: Point::ZERO,
+            referee: None,
+            admitted: Vec::new(),
         }
     }
 
+    /// For one site of a seamless tile. Labels are tried in `window`, and there is no edge for them to avoid.
+    pub fn seamless(referee: Referee, window: Rect) -> Self {
+        Self { frame: Rect::EVERYTHING, referee: Some(referee), ..Self::new(window, 0.0) }
+    }
+
     pub fn extent(&self) -> Rect {
-        self.extent
+        self.extent.moved(self.origin)
+    }
+
+    pub fn origin(&self) -> Point {
+        self.origin
+    }
+
+    pub fn set_origin(&mut self, origin: Point) {
+        self.origin = origin;
+    }
+
+    pub fn referee(&self) -> Option<&Referee> {
+        self.referee.as_ref()
+    }
+
+    pub fn referee_mut(&mut self) -> Option<&mut Referee> {
+        self.referee.as_mut()
+    }
+
+    /// Tells the referee how far the next style's features are known beyond a seam, and its filters spread its ink.
+    pub fn set_reach(&mut self, reach: f64, spread: f64) {
+        if let Some(referee) = &mut self.referee {
+            referee.reach = reach;
+            referee.spread = spread;
+        }
+    }
+
+    /// Forgets the label before. Returns the site that is being decided, on a seamless tile.
+    pub fn begin_label(&mut self) -> Option<Site> {
+        let referee = self.referee.as_mut()?;
+        referee.filled_slots.clear();
+        referee.halo_shift = 0.0;
+        referee.was_too_wide = false;
+        self.admitted.clear();
+        Some(referee.site)
+    }
+
+    /// Keeps other labels off an obstacle of a label that an earlier site has placed, until its turn comes.
+    pub fn reserve(&mut self, obstacle: &Obstacle) {
+        self.add(Obstacle { is_reserved: true, ..obstacle.clone() });
+    }
+
+    /// Takes over a placement of the current label from an earlier site.
+    pub fn fill_slot(&mut self, slot: Point, obstacles: &[Obstacle]) {
+        if let Some(referee) = &mut self.referee {
+            referee.filled_slots.push(slot);
+        }
+        obstacles.iter().for_each(|obstacle| self.add(obstacle.clone()));
+    }
+
+    /// Whether an earlier site has placed the current label for this slot, so that it must not be placed again.
+    pub fn is_filled(&self, slot: Point) -> bool {
+        self.referee.as_ref().is_some_and(|referee| referee.is_filled(slot - self.origin))
+    }
+
+    /// The last test before something that has room is inserted and counts as placed. Only a seamless tile can refuse.
+    pub fn admit(&mut self, clearance: &Clearance, footprint: impl FnOnce() -> Footprint) -> bool {
+        let Some(referee) = &mut self.referee else { return true };
+
+        let Footprint { slot, anchor, ink } = footprint();
+        let slot = slot - self.origin;
+        let footprint =
+            Footprint { slot, anchor: (anchor - self.origin).snapped(), ink: ink.moved(-self.origin).snapped() };
+
+        let Some(outcome) = referee.judge(footprint, clearance) else { return false };
+        self.admitted.push((outcome, slot, self.obstacles.len()));
+        true
+    }
+
+    /// All that was admitted of the current label, in order.
+    pub fn claims(&self) -> impl Iterator<Item = Claim<'_>> {
+        self.admitted.iter().enumerate().map(|(index, &(outcome, slot, start))| {
+            let end = self.admitted.get(index + 1).map_or(self.obstacles.len(), |&(.., next_start)| next_start);
+            Claim { outcome, slot, obstacles: &self.obstacles[start..end] }
+        })
+    }
+
+    /// From the canvas's pixels. Snapping hides the rounding errors that differ from one metatile to the next.
+    #[inline]
+    fn in_view(&self, area: Rect) -> Rect {
+        let area = area.moved(-self.origin);
+        if self.referee.is_some() { area.snapped() } else { area }
+    }
+
+    /// Whether something there can be in the way. Labels on a seam may meet each other beyond the window.
+    #[inline]
+    fn is_in_play(&self, area: Rect) -> bool {
+        self.referee.is_some() || area.intersects(&self.extent)
     }
 
     pub fn clear(&mut self) {
@@ -113,7 +228,7 @@ impl Collisions {
     }
 
     pub fn boxes(&self) -> impl Iterator<Item = Rect> {
-        self.obstacles.iter().map(|obstacle| obstacle.area)
+        self.obstacles.iter().filter(|obstacle| !obstacle.is_reserved).map(|obstacle| obstacle.area.moved(self.origin))
     }
 
     /// For each row of the grid that `area` touches, the indices of its cells there.
@@ -128,7 +243,12 @@ impl Collisions {
     }
 
     pub fn insert(&mut self, area: Rect, text: Option<&Rc<str>>) {
-        if self.is_over_budget || !area.intersects(&self.extent) {
+        self.add(Obstacle { area: self.in_view(area), text: text.cloned(), is_reserved: false });
+    }
+
+    fn add(&mut self, obstacle: Obstacle) {
+        let area = obstacle.area;
+        if self.is_over_budget || !self.is_in_play(area) {
             return;
         }
 
@@ -140,15 +260,17 @@ impl Collisions {
 
         // The boxes of one label come in a row, and share its text.
         let previous_text = self.obstacles.last().and_then(|previous| previous.text.as_ref());
-        let new_text = text.filter(|text| previous_text.is_none_or(|previous| !Rc::ptr_eq(previous, text)));
+        let new_text =
+            obstacle.text.as_ref().filter(|text| previous_text.is_none_or(|previous| !Rc::ptr_eq(previous, text)));
         self.size += size_of::<Obstacle>() + new_text.map_or(0, |text| text.len());
-        self.obstacles.push(Obstacle { area, text: text.cloned() });
+        self.obstacles.push(obstacle);
 
         self.is_over_budget = !self.reservation.try_ensure(self.size.saturating_sub(FREE_BYTES));
     }
 
     /// Whether something with this `text`, which may be empty, can be put at `area`.
     pub fn has_room(&self, area: Rect, text: &str, clearance: &Clearance) -> bool {
+        let area = self.in_view(area);
         if self.is_over_budget || clearance.padding.is_some_and(|padding| !self.frame.covers(&area.padded(padding))) {
             return false;
         }
@@ -156,14 +278,19 @@ impl Collisions {
         let margin_box = area.padded(clearance.margin.max(0.0));
         let avoids_repeats = !text.is_empty() && clearance.repeat_distance > clearance.margin;
         let search_box = if avoids_repeats { area.padded(clearance.repeat_distance) } else { margin_box };
-        if clearance.allow_overlap || !search_box.intersects(&self.extent) {
+        if clearance.allow_overlap || !self.is_in_play(search_box) {
             return true;
         }
 
         let mut candidates = self.cells_under(search_box).flat_map(|cells| self.cells[cells].iter().flatten());
         !candidates.any(|&index| {
             let other = &self.obstacles[index as usize];
-            other.area.intersects(&margin_box)
+            // A reserved label comes later in the style, so it is its margin that counts, and it may cover this.
+            let is_in_the_way = match other.is_reserved {
+                true => !clearance.takes_no_room && other.area.intersects(&area),
+                false => other.area.intersects(&margin_box),
+            };
+            is_in_the_way
                 || (avoids_repeats && other.area.intersects(&search_box) && other.text.as_deref() == Some(text))
         })
     }

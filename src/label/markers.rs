@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::f64::consts::PI;
 
 use super::on_line::{shifts, spaced};
-use super::{Clearance, Collisions};
-use crate::geometry::measure::Measured;
+use super::seams::{Footprint, Frame};
+use super::{Clearance, Collisions, symbol_ink};
+use crate::geometry::measure::{Measured, Station};
 use crate::geometry::{Affine, GeometryKind, Parts, Point, Rect, anchor};
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Direction, MarkerPlacement, Markers};
@@ -30,12 +31,20 @@ pub struct MarkerPlacer {
     avoid_edges: bool,
     takes_room: bool,
     scale_factor: f64,
+    frame: Frame,
     /// Set when a line has more than [`MAX_MARKER_POSITIONS`].
     pub exceeded_limit: Cell<bool>,
 }
 
 impl MarkerPlacer {
-    pub fn new(markers: &Markers, row: &Row<'_>, bounds: Rect, transform: Affine, scale_factor: f64) -> Self {
+    pub fn new(
+        markers: &Markers,
+        row: &Row<'_>,
+        bounds: Rect,
+        transform: Affine,
+        scale_factor: f64,
+        frame: Frame,
+    ) -> Self {
         let spacing = markers.spacing.get(row) * scale_factor;
         Self {
             bounds,
@@ -46,9 +55,10 @@ impl MarkerPlacer {
             spacing_offset: markers.spacing_offset.get(row),
             max_error: markers.max_error.get(row),
             allow_overlap: markers.allow_overlap.get(row),
-            avoid_edges: markers.avoid_edges.get(row),
+            avoid_edges: frame == Frame::Image && markers.avoid_edges.get(row),
             takes_room: !markers.ignore_placement.get(row),
             scale_factor,
+            frame,
             exceeded_limit: Cell::new(false),
         }
     }
@@ -57,14 +67,21 @@ impl MarkerPlacer {
     pub fn place(&self, element: Parts<'_>, collisions: &mut Collisions, placed: &mut Vec<Affine>) {
         let window = collisions.extent();
         let budget = MAX_MARKER_POSITIONS.saturating_sub(placed.len());
-        let clearance = Clearance { allow_overlap: self.allow_overlap, ..Clearance::default() };
+        let clearance =
+            Clearance { allow_overlap: self.allow_overlap, takes_no_room: !self.takes_room, ..Clearance::default() };
 
-        let mut try_at = |at: Point, angle: Option<f64>| {
+        let mut try_at = |slot: Point, at: Point, angle: Option<f64>| {
+            if collisions.is_filled(slot) {
+                return true;
+            }
+
             let rotated = angle.map_or(self.transform, |angle| self.transform.then(Affine::rotate(angle)));
             let transform = rotated.moved(at);
             let area = transform.apply_rect(self.bounds);
 
-            let fits = (!self.avoid_edges || window.covers(&area)) && collisions.has_room(area, "", &clearance);
+            let fits = (!self.avoid_edges || window.covers(&area))
+                && collisions.has_room(area, "", &clearance)
+                && collisions.admit(&clearance, || Footprint { slot, anchor: at, ink: symbol_ink(area) });
             if fits {
                 placed.push(transform);
                 if self.takes_room {
@@ -77,7 +94,7 @@ impl MarkerPlacer {
         if self.placement == MarkerPlacement::Line && element.kind() != GeometryKind::Point {
             self.place_along_line(element, window, budget, try_at);
         } else if let Some((at, angle)) = self.single_position(element) {
-            try_at(at, angle);
+            try_at(at, at, angle);
         }
     }
 
@@ -102,10 +119,10 @@ impl MarkerPlacer {
                 angled(middle, angle)
             }
             (MarkerPlacement::Interior, GeometryKind::Polygon) => {
-                upright(anchor::interior(element, self.scale_factor)?)
+                upright(self.frame.find(element, |it| anchor::interior(it, self.scale_factor))?)
             }
             (MarkerPlacement::Polylabel, GeometryKind::Polygon) => {
-                upright(anchor::polylabel(element, self.scale_factor)?)
+                upright(self.frame.find(element, |it| anchor::polylabel(it, self.scale_factor))?)
             }
             _ => upright(anchor::middle(element)?),
         }
@@ -119,34 +136,38 @@ impl MarkerPlacer {
         element: Parts<'_>,
         window: Rect,
         mut budget: usize,
-        mut try_at: impl FnMut(Point, Option<f64>) -> bool,
+        mut try_at: impl FnMut(Point, Point, Option<f64>) -> bool,
     ) {
         let Some(line) = element.iter().next().map(|(_, points)| Measured::new(points)) else { return };
         let size = self.transform.apply_rect(self.bounds);
         let tolerance = (self.spacing * self.max_error).max(0.0);
         let window = window.padded(tolerance.min(window.width()) + size.min.length().max(size.max.length()));
 
-        let mut try_near = |ideal: f64| {
-            let mut stations = shifts(tolerance).filter_map(|shift| line.at(ideal + shift));
+        let mut try_near = |ideal: Station| {
+            let mut stations = shifts(tolerance).filter_map(|shift| line.at(ideal.distance + shift));
             stations.any(|station| {
                 station.distance + size.width() / 2.0 < line.length()
                     && self
                         .orient(line.direction(station).angle())
-                        .is_some_and(|angle| try_at(station.point, Some(angle)))
+                        .is_some_and(|angle| try_at(ideal.point, station.point, Some(angle)))
             })
         };
 
         // Mapnik quirk: the first step is repeated until a marker is placed.
+        // Seamless tiles do without it, as it would move all markers of a line for what one metatile sees at its start.
         let first = self.spacing_offset.unwrap_or(self.spacing / 2.0);
         let mut start = first;
-        while budget > 0 && line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(start)) {
+        while budget > 0
+            && line.at(start).is_some_and(|station| window.contains(station.point) && !try_near(station))
+            && self.frame == Frame::Image
+        {
             budget -= 1;
             start += first.max(0.5);
         }
 
         let mut ideals = spaced(&line, line.at(start + self.spacing), self.spacing, window);
         for ideal in ideals.by_ref().take(budget) {
-            try_near(ideal.distance);
+            try_near(ideal);
         }
         if ideals.next().is_some() {
             self.exceeded_limit.set(true);

@@ -11,10 +11,11 @@ mod layout;
 mod markers;
 mod on_line;
 mod on_point;
+pub mod seams;
 mod shaping;
 
 pub use block::TextStyle;
-pub use collision::{Clearance, Collisions, LabelShape};
+pub use collision::{Clearance, Collisions, LabelShape, Obstacle};
 pub use face::{Face, FaceStack, GlyphBitmap};
 pub use fonts::Fonts;
 pub use group::arrange;
@@ -25,6 +26,11 @@ pub use on_point::{ShieldBox, place_at};
 pub use shaping::Shaper;
 
 use crate::geometry::{Point, Rect};
+
+/// A box that is sure to hold all that a symbol with these bounds paints, its stroke included.
+pub fn symbol_ink(bounds: Rect) -> Rect {
+    bounds.padded(bounds.width().max(bounds.height()) / 4.0 + 3.0)
+}
 
 /// A label that has found its place.
 #[derive(Clone, Default)]
@@ -39,7 +45,22 @@ pub struct PlacedLabel<'m> {
     pub boxes: Vec<Rect>,
 }
 
+/// How far a glyph's ink is taken to reach from its origin, and past the room that it takes.
+const GLYPH_REACH_IN_EMS: f64 = 1.2;
+const OVERHANG_IN_EMS: f64 = 0.6;
+
 impl PlacedLabel<'_> {
+    /// A box that is sure to hold all that the label paints.
+    pub fn ink(&self) -> Rect {
+        let size = self.styles.iter().map(|style| style.size).fold(0.0, f64::max);
+        let halo = self.styles.iter().map(|style| style.halo_radius).fold(0.0, f64::max);
+
+        let room = self.boxes.iter().fold(Rect::EMPTY, |all, &next| all.union(next));
+        let origins = self.glyphs.iter().fold(Rect::EMPTY, |all, glyph| all.with(glyph.origin));
+        let glyphs = room.padded(size * OVERHANG_IN_EMS).union(origins.padded(size * GLYPH_REACH_IN_EMS));
+        glyphs.padded(halo + 2.0)
+    }
+
     pub fn moved(&self, by: Point) -> Self {
         let glyphs = self.glyphs.iter().map(|glyph| PlacedGlyph { origin: glyph.origin + by, ..*glyph }).collect();
         let boxes = self.boxes.iter().map(|area| area.moved(by)).collect();

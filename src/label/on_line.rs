@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::block::{Glyph, Line};
 use super::layout::Part;
+use super::seams::Footprint;
 use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;
@@ -85,14 +86,14 @@ pub(super) fn spaced(
     std::iter::successors(start, next).filter(move |station| distance_outside(station.point) <= 0.0)
 }
 
-/// Spreads labels of this `width` over the line. For each, calls `place` with positions ever further from the ideal
-/// one, until it returns true. Returns whether any label was placed.
+/// Spreads labels of this `width` over the line. For each, calls `place` with its ideal point and with positions ever
+/// further from that, until it returns true. Returns whether any label was placed.
 pub fn try_positions(
     line: &Measured,
     rules: &LineRules,
     width: f64,
     window: Rect,
-    mut place: impl FnMut(Station) -> bool,
+    mut place: impl FnMut(Point, Station) -> bool,
 ) -> bool {
     let length = line.length();
     let repeats = rules.spacing > 0.0 && rules.alignment != HorizontalAlignment::Adjust;
@@ -108,7 +109,9 @@ pub fn try_positions(
     let start = start.map(|start| line.walk(start, rules.shift).unwrap_or(start));
 
     let tolerance = if rules.tolerance > 0.0 { rules.tolerance } else { spacing / 2.0 };
-    let mut try_near = |ideal: Station| shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(&mut place);
+    let mut try_near = |ideal: Station| {
+        shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(|station| place(ideal.point, station))
+    };
     let window = window.padded(tolerance + width + rules.shift.abs());
 
     let mut ideals = spaced(line, start, spacing, window);
@@ -154,9 +157,14 @@ pub fn place_along<'m>(
         upside_down: 0,
     };
     let window = collisions.extent().padded(bounds.min.y.abs().max(bounds.max.y.abs()));
-    try_positions(line, rules, bounds.width(), window, |station| {
-        let fits =
-            text.place(station, rules.upright, &|area| collisions.has_room(area, &layout.text, clearance)).is_some();
+    try_positions(line, rules, bounds.width(), window, |slot, station| {
+        if collisions.is_filled(slot) {
+            return true;
+        }
+
+        let has_room = |area| collisions.has_room(area, &layout.text, clearance);
+        let fits = text.place(station, rules.upright, &has_room).is_some()
+            && collisions.admit(clearance, || Footprint { slot, anchor: station.point, ink: text.label.ink() });
         if fits {
             text.label.boxes.iter().for_each(|&area| collisions.insert(area, Some(&layout.text)));
             placed.push(std::mem::take(&mut text.label));

@@ -1,6 +1,7 @@
 //! Placing a label as a block at a point.
 
-use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
+use super::seams::Footprint;
+use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel, symbol_ink};
 use crate::geometry::{Point, Rect};
 
 /// The room that a shield's picture takes.
@@ -14,9 +15,12 @@ pub struct ShieldBox {
 }
 
 /// Reserves the room for the label and returns its glyphs, or `None` if the room is taken.
+///
+/// `slot` is where the label would ideally be. It differs from `at` only for a shield that is moved along its line.
 pub fn place_at<'m>(
     layout: &LabelLayout<'m>,
     at: Point,
+    slot: Point,
     shield: Option<ShieldBox>,
     clearance: &Clearance,
     collisions: &mut Collisions,
@@ -62,6 +66,14 @@ pub fn place_at<'m>(
         placed.styles.extend_from_slice(&part.block.styles);
     }
 
+    let ink = || {
+        placed
+            .ink()
+            .union(placed.shield.zip(shield).map_or(Rect::EMPTY, |(centre, it)| symbol_ink(it.bounds.moved(centre))))
+    };
+    if !collisions.admit(clearance, || Footprint { slot, anchor: at, ink: ink() }) {
+        return None;
+    }
     placed.boxes.iter().for_each(|&area| collisions.insert(area, Some(&layout.text)));
     Some(placed)
 }

@@ -45,7 +45,7 @@ impl Layer {
         };
         let Some(buffered) = windows.iter().map(|window| window.extent).reduce(Rect::union) else { return Ok(None) };
 
-        let visible = allowed(view.extent);
+        let visible = if view.lattice.is_some() { seamless_limit(maximum, view) } else { allowed(view.extent) };
         let clip = self.clip_box(&transform, known, &windows).intersection(visible);
         let clip = if clip.is_empty() { visible } else { clip };
 
@@ -81,6 +81,16 @@ fn within_maximum(area: Rect, maximum: Rect, view: &View) -> Rect {
 
     let parts = period.copies(maximum, area).map(|worlds| area.intersection(maximum.moved(period.step(worlds))));
     parts.filter(|part| !part.is_empty()).fold(Rect::EMPTY, Rect::union)
+}
+
+/// What a seamless tile clips to in place of itself: only the map's `maximum-extent`, which is the same for all tiles.
+fn seamless_limit(maximum: Option<Rect>, view: &View) -> Rect {
+    let mut limit = maximum.unwrap_or(Rect::EVERYTHING);
+    if view.crs.period().is_some_and(|period| limit.width() + view.pixel().x >= period.width) {
+        limit.min.x = Rect::EVERYTHING.min.x;
+        limit.max.x = Rect::EVERYTHING.max.x;
+    }
+    limit
 }
 
 /// `area` and `maximum` are in the view's CRS, and `known` is the extent of the data.

@@ -9,6 +9,7 @@ pub struct LayerStats {
     drawing_nanos: AtomicU64,
     features: AtomicU64,
     queries: AtomicU64,
+    too_wide_labels: AtomicU64,
 }
 
 pub struct LayerTotals {
@@ -22,6 +23,15 @@ impl LayerStats {
         self.query_nanos.fetch_add(took.as_nanos() as u64, Relaxed);
         self.features.fetch_add(features as u64, Relaxed);
         self.queries.fetch_add(1, Relaxed);
+    }
+
+    pub fn add_too_wide_labels(&self, count: u64) {
+        self.too_wide_labels.fetch_add(count, Relaxed);
+    }
+
+    /// How often a label was left out of seamless tiles, as its metatiles could not agree on it.
+    pub fn too_wide_labels(&self) -> u64 {
+        self.too_wide_labels.load(Relaxed)
     }
 
     pub fn add_drawing(&self, took: Duration) {

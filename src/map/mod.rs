@@ -3,6 +3,7 @@
 mod area;
 mod fonts;
 mod gap;
+mod label_needs;
 mod layer;
 mod layer_stats;
 mod load;
@@ -17,6 +18,7 @@ mod visible_columns;
 use std::path::PathBuf;
 
 pub use area::QueryArea;
+pub use label_needs::{LabelNeeds, LabelRole};
 pub use layer::Layer;
 pub use load::Options;
 pub use plan::{Plan, StylePlan};

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
+use super::LabelNeeds;
 use crate::crs::ScaleDenominator;
 use crate::style::accents::composed;
 use crate::style::expr::{Row, Slot};
@@ -23,6 +24,8 @@ pub struct Plan {
     pub styles: Vec<StylePlan>,
     /// What to ask the source for.
     pub columns: Vec<String>,
+    /// Of all its styles together.
+    pub labels: LabelNeeds,
     /// For each slot, its index in `columns`.
     positions: Vec<u32>,
 }
@@ -30,6 +33,7 @@ pub struct Plan {
 pub struct StylePlan {
     /// An index into the sheet's styles.
     pub style: usize,
+    pub labels: LabelNeeds,
     /// Rules, by their index in the style.
     filtered: Index,
     else_rules: Vec<usize>,
@@ -72,7 +76,8 @@ impl Plan {
             positions[slot.0 as usize] = position;
         }
         let columns = slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect();
-        Self { styles, columns, positions }
+        let labels = styles.iter().map(|style| style.labels).fold(LabelNeeds::default(), LabelNeeds::max);
+        Self { styles, columns, labels, positions }
     }
 
     /// For each slot, its index in the `fetched` columns.
@@ -106,7 +111,8 @@ impl StylePlan {
         }
 
         let filtered = Index::new(&candidates.iter().collect::<Vec<_>>(), &[]);
-        Self { style, filtered, else_rules, also_rules }
+        let labels = LabelNeeds::of(active.iter().map(|&(_, rule)| rule));
+        Self { style, labels, filtered, else_rules, also_rules }
     }
 
     /// Calls `draw` with each rule that applies to `row`, in drawing order.

@@ -92,6 +92,14 @@ impl Prefetch {
         }
     }
 
+    /// Keeps a reader for a layer that will take it again.
+    pub fn keep(&mut self, layer: &Layer, reader: FeatureReader) {
+        match self.position_of(layer) {
+            Some(position) => self.queries[position].reader = Some(reader),
+            None => self.queries.push(SharedQuery { layers: vec![layer.number], reader: Some(reader) }),
+        }
+    }
+
     fn position_of(&self, layer: &Layer) -> Option<usize> {
         self.queries.iter().position(|query| query.layers.contains(&layer.number))
     }

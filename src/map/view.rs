@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::crs::{Crs, ScaleDenominator};
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
+use crate::label::seams::{Frame, Lattice};
 use crate::paint::MAX_SIDE;
 use crate::style::Color;
 use crate::style::expr::Variables;
@@ -41,6 +42,8 @@ pub struct View {
     pub cancellation: Cancellation,
     /// The threads that a large image may be drawn on.
     pub threads: Threads,
+    /// Set if the view is a metatile that must join its neighbours without a seam.
+    pub lattice: Option<Lattice>,
 }
 
 impl View {
@@ -59,6 +62,7 @@ impl View {
             variables: Arc::default(),
             cancellation: Cancellation::default(),
             threads: Threads::ONE,
+            lattice: None,
         }
     }
 
@@ -77,6 +81,10 @@ impl View {
             bail!("the extent {:?} cannot be drawn: it has no area, or is too large", self.extent.to_array());
         }
         Ok(())
+    }
+
+    pub fn label_frame(&self) -> Frame {
+        if self.lattice.is_some() { Frame::Seamless } else { Frame::Image }
     }
 
     /// The image, in pixels.

@@ -11,7 +11,7 @@ use crate::style::symbolizer::{Building, Cap, Join};
 /// The walls have the roof's colour, darkened by this factor.
 const WALL_BRIGHTNESS: f64 = 0.8;
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_building(&mut self, building: &Building, shape: &Shape, row: &Row<'_>) {
         let roof_color = building.fill.get(row).faded(building.opacity.get(row));
         let [red, green, blue, _] = roof_color.to_array().map(|channel| (f64::from(channel) * WALL_BRIGHTNESS) as u8);

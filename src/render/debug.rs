@@ -16,7 +16,7 @@ const DOWN: Point = Point::new(0.0, 1.0);
 /// Keeps a coordinate that rounding left just short of a whole pixel in that pixel.
 const ROUNDING_SLACK: Point = Point::new(1e-9, 1e-9);
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_debug(&mut self, debug: &DebugSymbolizer, shape: &Shape, row: &Row<'_>) {
         match debug.mode.get(row) {
             DebugMode::Collision => self.draw_collision_boxes(),

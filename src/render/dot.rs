@@ -7,7 +7,7 @@ use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::Dot;
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_dot(&mut self, dot: &Dot, shape: &Shape, row: &Row<'_>) {
         let given_width = dot.width.get(row);
         let given_height = dot.height.get(row);

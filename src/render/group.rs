@@ -8,8 +8,10 @@ use super::painter::Painter;
 use super::point::Icon;
 use super::text::Anchor;
 use crate::geometry::{Affine, Point, Rect};
+use crate::label::seams::{Footprint, Frame};
 use crate::label::{
-    Clearance, Collisions, LabelShape, LayoutCandidates, LineRules, PlacedLabel, arrange, place_at, try_positions,
+    Clearance, Collisions, LabelShape, LayoutCandidates, LineRules, PlacedLabel, arrange, place_at, symbol_ink,
+    try_positions,
 };
 use crate::source::Shape;
 use crate::style::expr::Row;
@@ -30,7 +32,17 @@ struct Member<'a> {
     repeat_key: Rc<str>,
 }
 
-impl<'a> Painter<'a> {
+impl Member<'_> {
+    /// A box around all that it paints, around the origin.
+    fn ink(&self) -> Rect {
+        self.pieces.iter().fold(symbol_ink(self.bounds), |all, piece| match piece {
+            Piece::Label(_, label, _) => all.union(label.ink()),
+            Piece::Marker(..) | Piece::Point(..) => all,
+        })
+    }
+}
+
+impl<'a> Painter<'a, '_> {
     pub fn draw_group(&mut self, group: &'a Group, shape: &Shape, row: &Row<'_>) {
         let members = self.group_members(group, row);
         if members.is_empty() {
@@ -39,7 +51,8 @@ impl<'a> Painter<'a> {
         let boxes: Vec<Rect> = members.iter().map(|member| member.bounds).collect();
         let offsets = arrange(&boxes, group.arrangement);
 
-        for at in self.place_group(group, &members, &offsets, shape, row) {
+        let positions = self.place_group(group, &members, &offsets, shape, row);
+        for at in self.settle(positions) {
             for (member, &offset) in members.iter().zip(&offsets) {
                 member.pieces.iter().for_each(|piece| self.paint_piece(piece, at + offset, row));
             }
@@ -76,16 +89,32 @@ impl<'a> Painter<'a> {
         let clearance = Clearance::of(&group.placement, row, self.scale_factor, LabelShape::Straight);
         let rules = LineRules::new(&group.placement, None, row, self.scale_factor);
         let window = self.collisions.extent();
+        let frame = self.view.label_frame();
         let anchors = self.anchors(&group.common, &group.placement, shape, row);
 
         let mut positions = Vec::new();
-        let mut try_at = |at: Point| {
+        let mut try_at = |slot: Point, at: Point| {
+            if self.collisions.is_filled(slot) {
+                return true;
+            }
+
             let boxes = || {
                 let members = members.iter().zip(offsets);
                 members.map(|(member, &offset)| (member.bounds.moved(at + offset), &member.repeat_key))
             };
-            let fits =
-                boxes().all(|(area, key)| area.intersects(&window) && self.collisions.has_room(area, key, &clearance));
+            let ink = || {
+                members
+                    .iter()
+                    .zip(offsets)
+                    .fold(Rect::EMPTY, |all, (member, &offset)| all.union(member.ink().moved(at + offset)))
+            };
+            let may_leave_window = frame == Frame::Seamless;
+            let has_room = |(area, key): (Rect, &Rc<str>)| {
+                (may_leave_window || area.intersects(&window)) && self.collisions.has_room(area, key, &clearance)
+            };
+
+            let fits = boxes().all(has_room)
+                && self.collisions.admit(&clearance, || Footprint { slot, anchor: at, ink: ink() });
             if fits {
                 boxes().for_each(|(area, key)| self.collisions.insert(area, Some(key)));
                 positions.push(at);
@@ -96,11 +125,11 @@ impl<'a> Painter<'a> {
         for anchor in anchors {
             match anchor {
                 Anchor::Point(at) => {
-                    try_at(at);
+                    try_at(at, at);
                 }
                 Anchor::Lines(lines) => {
                     for line in &lines {
-                        try_positions(line, &rules, 0.0, window, |station| try_at(station.point));
+                        try_positions(line, &rules, 0.0, window, |slot, station| try_at(slot, station.point));
                     }
                 }
             }
@@ -131,7 +160,8 @@ impl<'a> Painter<'a> {
                 let layout = candidates.next(&mut self.scratch.shaper)?;
 
                 let mut no_obstacles = Collisions::new(Rect::around(&[Point::ZERO]), 1.0);
-                let placed = place_at(&layout, Point::ZERO, shield, &Clearance::default(), &mut no_obstacles)?;
+                let placed =
+                    place_at(&layout, Point::ZERO, Point::ZERO, shield, &Clearance::default(), &mut no_obstacles)?;
                 let bounds = placed.boxes.iter().fold(Rect::EMPTY, |all, &next| all.union(next));
                 Some((Piece::Label(label, placed, icon), bounds))
             }

@@ -13,7 +13,7 @@ use crate::style::symbolizer::{Common, Line, Stroke};
 /// How far outside the image, in pixels, dashes are still made for the sake of a wide pen.
 const MAX_DASH_MARGIN: f64 = 1000.0;
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_line(&mut self, line: &Line, shape: &Shape, row: &Row<'_>) {
         let pen = self.build_stroke_path(&line.common, &line.stroke, shape, row);
 

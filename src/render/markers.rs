@@ -6,6 +6,7 @@ use super::limit::Limit;
 use super::painter::{ClipAs, Painter, Scratch};
 use crate::geometry::{Affine, Geometry, GeometryKind, Rect, anchor};
 use crate::label::MarkerPlacer;
+use crate::label::seams::Frame;
 use crate::paint::{Drawing, Recolor, Symbol};
 use crate::source::Shape;
 use crate::style::expr::Row;
@@ -26,17 +27,24 @@ pub struct Marker {
     snaps: bool,
 }
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_markers(&mut self, markers: &Markers, shape: &Shape, row: &Row<'_>) {
         let Some(marker) = self.marker(markers, row) else { return };
-        let placer = MarkerPlacer::new(markers, row, marker.bounds, marker.transform, self.scale_factor);
+        let placer = MarkerPlacer::new(
+            markers,
+            row,
+            marker.bounds,
+            marker.transform,
+            self.scale_factor,
+            self.view.label_frame(),
+        );
 
         let placements = self.place_markers(&placer, markers, shape, row);
         if placer.exceeded_limit.get() {
             self.scratch.exceed(Limit::Markers);
         }
 
-        for placement in placements {
+        for placement in self.settle(placements) {
             self.paint_marker(markers, &marker, placement, row);
         }
     }
@@ -63,16 +71,18 @@ impl Painter<'_> {
 
         let clip_as = if placer.placement == MarkerPlacement::Line { ClipAs::Ring(0.0) } else { ClipAs::Area(0.0) };
         for element in parts.elements() {
+            let mut place = |painter: &mut Self| {
+                // The middle of a shape that the projection has cut would lie between its pieces.
+                let path = painter.scratch.path.parts();
+                let largest = (is_on_area && painter.projector.may_add_points(shape)).then(|| path.largest()).flatten();
+                placer.place(largest.unwrap_or(path), painter.collisions, &mut placements);
+            };
             if element.kind() == GeometryKind::Point && markers.common.transform.is_empty() {
                 self.project(shape, element);
+                place(self);
             } else {
-                self.build_path(&markers.common, shape, element, row, clip_as);
+                self.each_label_path(&markers.common, shape, element, row, clip_as, place);
             }
-
-            // The middle of a shape that the projection has cut would lie between its pieces.
-            let path = self.scratch.path.parts();
-            let largest = (is_on_area && self.projector.may_add_points(shape)).then(|| path.largest()).flatten();
-            placer.place(largest.unwrap_or(path), self.collisions, &mut placements);
         }
         placements
     }
@@ -80,9 +90,13 @@ impl Painter<'_> {
     pub fn paint_marker(&mut self, markers: &Markers, marker: &Marker, mut placement: Affine, row: &Row<'_>) {
         if marker.symbol.bitmap().is_some() && placement.is_translation() {
             // Mapnik quirk: a bitmap at its own size is moved towards the origin, not to the nearest pixel.
-            placement.origin = placement.origin.trunc();
+            // Seamless tiles have no origin in common, so they all move it up and to the left.
+            placement.origin = match self.view.label_frame() {
+                Frame::Image => placement.origin.trunc(),
+                Frame::Seamless => placement.origin.snapped().floor(),
+            };
         } else if marker.snaps {
-            placement.origin = placement.origin.round();
+            placement.origin = self.nearest_pixel(placement.origin);
         }
 
         let opacity = markers.opacity.get(row);

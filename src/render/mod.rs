@@ -12,6 +12,7 @@ mod legend;
 mod limit;
 mod line;
 mod markers;
+mod marks;
 mod painter;
 mod pass;
 mod pattern;
@@ -19,6 +20,7 @@ mod point;
 mod polygon;
 mod probe;
 mod raster;
+mod seams;
 mod text;
 
 pub use caption::message;
@@ -67,7 +69,7 @@ fn draw_background_image(map: &Map, scratch: &mut Scratch) {
     scratch.canvas.fill(FillRule::NonZero.into(), brush, background.comp_op, |outline| outline.ring(&corners));
 }
 
-impl<'a> Painter<'a> {
+impl<'a> Painter<'a, '_> {
     fn draw_rule(&mut self, rule: &'a Rule, shape: &Shape, row: &Row<'_>) {
         for symbolizer in &rule.symbolizers {
             self.draw_symbolizer(symbolizer, shape, row);
@@ -75,6 +77,10 @@ impl<'a> Painter<'a> {
     }
 
     fn draw_symbolizer(&mut self, symbolizer: &'a Symbolizer, shape: &Shape, row: &Row<'_>) {
+        if self.decisions.is_some() && symbolizer.is_label() {
+            self.begin_label(symbolizer, shape, row);
+        }
+
         match symbolizer {
             Symbolizer::Polygon(polygon) => self.draw_polygon(polygon, shape, row),
             Symbolizer::Line(line) => self.draw_line(line, shape, row),

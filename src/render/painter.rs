@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::glyphs::GlyphCache;
 use super::limit::Limit;
+use super::marks::Decisions;
 use crate::crs::Trace;
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, Parts, Point, Rect, Role, clip, offset, simplify, smooth};
@@ -44,13 +45,15 @@ pub struct Scratch {
 }
 
 /// Draws the features of one style.
-pub struct Painter<'a> {
+pub struct Painter<'a, 'p> {
     pub map: &'a Map,
     pub view: &'a View,
     pub scale_factor: f64,
-    pub projector: &'a mut Projector,
-    pub collisions: &'a mut Collisions,
-    pub scratch: &'a mut Scratch,
+    pub projector: &'p mut Projector,
+    pub collisions: &'p mut Collisions,
+    /// Set for seamless tiles.
+    pub decisions: Option<&'p mut Decisions<'a>>,
+    pub scratch: &'p mut Scratch,
     /// What `clip="true"` cuts to, in pixels.
     pub clip: Rect,
     /// The whole image, in pixels. The canvas may be only a band of it.
@@ -116,17 +119,27 @@ impl Scratch {
     }
 }
 
-impl<'a> Painter<'a> {
+impl<'a, 'p> Painter<'a, 'p> {
     pub fn new(
         map: &'a Map,
         view: &'a View,
         clip: Rect,
-        projector: &'a mut Projector,
-        collisions: &'a mut Collisions,
-        scratch: &'a mut Scratch,
+        projector: &'p mut Projector,
+        collisions: &'p mut Collisions,
+        scratch: &'p mut Scratch,
     ) -> Self {
         let frame = scratch.canvas.bounds();
-        Self { map, view, scale_factor: view.scale_factor, projector, collisions, scratch, clip, frame }
+        Self {
+            map,
+            view,
+            scale_factor: view.scale_factor,
+            projector,
+            collisions,
+            decisions: None,
+            scratch,
+            clip,
+            frame,
+        }
     }
 
     pub fn symbol(&self, id: SymbolId, row: &Row<'_>) -> Option<Arc<Symbol>> {
@@ -162,6 +175,48 @@ impl<'a> Painter<'a> {
         self.scratch.path.clear();
         self.projector.whole(shape, parts, clip_as.trace(), &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);
+    }
+
+    /// Like [`Self::build_path`] for a label or marker, and then calls `place`.
+    ///
+    /// A seamless tile cannot clip to itself. It cuts a large shape into squares that are the same for all tiles, and
+    /// calls `place` for each, so that a long line still has a label in every neighbourhood.
+    pub fn each_label_path(
+        &mut self,
+        common: &Common,
+        shape: &Shape,
+        parts: Parts<'_>,
+        row: &Row<'_>,
+        clip_as: ClipAs,
+        mut place: impl FnMut(&mut Self),
+    ) {
+        self.scratch.path.clear();
+        self.projector.whole(shape, parts, clip_as.trace(), &mut self.scratch.path);
+
+        let origin = self.collisions.origin();
+        let squares = self.view.lattice.filter(|_| common.clip.get(row)).and_then(|lattice| {
+            let bounds = self.scratch.path.parts().bounds().moved(-origin);
+            lattice.clip_squares(bounds, self.collisions.extent().moved(-origin), self.scale_factor)
+        });
+        let Some(squares) = squares else {
+            self.apply_converters(common, row, clip_as);
+            return place(self);
+        };
+
+        let whole = self.scratch.path.clone();
+        let limit = self.clip;
+        for square in squares {
+            self.scratch.path.copy_from(&whole);
+            self.clip = square.moved(origin).intersection(limit);
+            self.apply_converters(common, row, clip_as);
+            place(self);
+        }
+        self.clip = limit;
+    }
+
+    /// Rounds a symbol's position, and on seamless tiles to the same pixel in each.
+    pub fn nearest_pixel(&self, position: Point) -> Point {
+        if self.view.lattice.is_some() { position.snapped().round() } else { position.round() }
     }
 
     /// Puts all of `parts` into the scratch path, only projected to pixels.

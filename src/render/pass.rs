@@ -3,14 +3,17 @@
 use std::time::{Duration, Instant};
 
 use super::bands::Backlog;
+use super::marks::Decisions;
 use super::painter::{Painter, Scratch, VISIBLE_MARGIN};
 use super::probe::Probe;
 use super::raster::RasterView;
+use super::seams::competing_styles;
 use crate::crs::ScaleDenominator;
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::label::Collisions;
-use crate::map::{Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
+use crate::label::seams::Referee;
+use crate::map::{LabelRole, Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
 use crate::paint::filter;
 use crate::source::budget::Reservation;
 use crate::source::{Feature, FeatureBuffer, Projector, Source, Visitor};
@@ -31,8 +34,11 @@ pub struct Pass<'a> {
     pub(super) filter_margin: f64,
     /// How far outside the view features are fetched, in pixels before the scale factor, unless a layer sets its own.
     buffer: f64,
-    collisions: Collisions,
-    prefetch: Prefetch,
+    pub(super) collisions: Collisions,
+    /// The labels on the seams of a seamless tile.
+    pub(super) decisions: Decisions<'a>,
+    are_seams_decided: bool,
+    pub(super) prefetch: Prefetch,
     pub(super) backlog: Backlog<'a>,
     pub(super) scratch: &'a mut Scratch,
     /// With a probe, the pass makes no picture, and reports each feature that it draws to the probe.
@@ -49,10 +55,10 @@ pub(super) struct LayerContext<'a, 'c> {
 }
 
 /// What all features of a style draw with.
-pub(super) struct StyleContext<'c> {
+pub(super) struct StyleContext<'a, 'c> {
     area: &'c QueryArea,
     positions: &'c [u32],
-    style: &'c Style,
+    style: &'a Style,
     plan: &'c StylePlan,
     projector: Projector,
     /// See [`Painter`].
@@ -64,11 +70,6 @@ pub(super) struct StyleContext<'c> {
 /// Makes one pass over some features.
 pub(super) type ReadFeatures<'r> = dyn FnMut(&mut Visitor<'_>) -> Result<()> + 'r;
 
-/// How many times a layer's features are read.
-fn passes(layer: &Layer, plan: &Plan) -> usize {
-    if layer.model.group_by.is_some() { 1 } else { plan.styles.len() }
-}
-
 impl<'a> Pass<'a> {
     pub fn new(
         map: &'a Map,
@@ -78,6 +79,12 @@ impl<'a> Pass<'a> {
         probe: Option<&'a mut Probe>,
     ) -> Self {
         let buffer = f64::from(view.buffer.or(map.sheet.buffer_size).unwrap_or(0));
+        let margin = buffer * view.scale_factor;
+        let collisions = match view.lattice {
+            Some(lattice) => Collisions::seamless(Referee::new(lattice, lattice.inside()), view.frame().padded(margin)),
+            None => Collisions::new(view.frame(), margin),
+        };
+
         Self {
             map,
             view,
@@ -85,7 +92,9 @@ impl<'a> Pass<'a> {
             view_origin,
             filter_margin: 0.0,
             buffer,
-            collisions: Collisions::new(view.frame().moved(view_origin), buffer * view.scale_factor),
+            collisions,
+            decisions: Decisions::default(),
+            are_seams_decided: false,
             prefetch: Prefetch::default(),
             backlog: Backlog::default(),
             scratch,
@@ -95,7 +104,7 @@ impl<'a> Pass<'a> {
 
     pub fn run(&mut self) -> Result<()> {
         let layers = self.map.chosen_layers(self.view);
-        self.prefetch = self.start_remote_queries(&layers)?;
+        self.prefetch = self.start_remote_queries()?;
 
         let drawn = layers.into_iter().try_for_each(|layer| self.draw_layer(layer)).and_then(|()| self.end_run());
 
@@ -122,26 +131,40 @@ impl<'a> Pass<'a> {
     }
 
     fn draw_styles(&mut self, layer: &'a Layer, plan: &'a Plan) -> Result<()> {
-        let Some(area) = self.query_area(layer, plan)? else { return self.composite_empty_styles(plan) };
-        if layer.model.clear_label_cache {
-            self.collisions.clear();
+        // The seams are decided as late as can be, so that earlier layers are drawn while the labels' rows arrive.
+        if let Some(lattice) = self.view.lattice.filter(|_| plan.labels.role != LabelRole::None)
+            && !std::mem::replace(&mut self.are_seams_decided, true)
+        {
+            self.decide_seams(lattice)?;
         }
+
+        let area = self.query_area(layer, plan)?;
+        // Mapnik clears the labels only for a layer with data in view, which neighbours could not agree on.
+        let counts = area.is_some() || (self.view.lattice.is_some() && !plan.styles.is_empty());
+        if layer.model.clear_label_cache && counts {
+            self.collisions.clear();
+            self.decisions.clearings += 1;
+            self.decisions.reserve_room(&mut self.collisions);
+        }
+        let Some(area) = area else { return self.composite_empty_styles(plan) };
 
         match layer.source.as_deref() {
             Some(source) if source.as_raster().is_some() => self.draw_raster_layer(layer, source, plan, &area)?,
             _ => self.draw_feature_layer(layer, plan, &area)?,
         }
+        layer.stats.add_too_wide_labels(std::mem::take(&mut self.decisions.too_wide));
         self.collisions.check_budget().map_err(|error| layer.add_context(error))?;
         self.scratch.check_limits().map_err(|error| layer.add_context(error))
     }
 
     fn draw_feature_layer(&mut self, layer: &'a Layer, plan: &'a Plan, area: &QueryArea) -> Result<()> {
         let view = self.view;
+        let request = self.request(layer, plan, area);
         let columns = match &mut self.probe {
             Some(probe) => probe.begin_layer(layer, plan)?,
             None => &plan.columns[..],
         };
-        let mut reader = self.prefetch.take(LayerRequest { layer, area, columns, passes: passes(layer, plan) });
+        let mut reader = self.prefetch.take(LayerRequest { columns, ..request });
         let positions = plan.positions(&reader.columns);
         let context = LayerContext { layer, plan, area, positions: &positions };
 
@@ -189,14 +212,16 @@ impl<'a> Pass<'a> {
         read: &mut ReadFeatures<'_>,
     ) -> Result<()> {
         self.end_run()?;
+        self.decisions.style = (context.layer.number, plan.style);
+        self.collisions.set_origin(self.canvas_origin());
+        let spread = self.filter_spread(context.layer, self.style(plan));
+        self.collisions.set_reach(self.reach(context.layer, context.plan), spread);
+
         let mut style = self.begin_style(context, plan);
         read(&mut |feature| self.draw_feature(&mut style, feature).map(drop))
     }
 
-    pub(super) fn begin_style<'c>(&self, context: &LayerContext<'_, 'c>, plan: &'c StylePlan) -> StyleContext<'c>
-    where
-        'a: 'c,
-    {
+    pub(super) fn begin_style<'c>(&self, context: &LayerContext<'_, 'c>, plan: &'c StylePlan) -> StyleContext<'a, 'c> {
         let LayerContext { area, positions, .. } = *context;
         let origin = self.canvas_origin();
         let clip = self.view.to_pixels().moved(origin).apply_rect(area.clip).padded(self.filter_margin);
@@ -205,13 +230,13 @@ impl<'a> Pass<'a> {
             None => self.view.frame().moved(origin).padded(self.filter_margin),
         };
 
-        let projector = self.projector(area);
+        let projector = self.projector_at(area, origin, self.filter_margin);
         StyleContext { area, positions, style: self.style(plan), plan, projector, clip, frame, feature_count: 0 }
     }
 
     /// Returns whether any rule applied to the feature.
     #[inline]
-    pub(super) fn draw_feature(&mut self, context: &mut StyleContext<'_>, feature: Feature<'_>) -> Result<bool> {
+    pub(super) fn draw_feature(&mut self, context: &mut StyleContext<'a, '_>, feature: Feature<'_>) -> Result<bool> {
         let view = self.view;
         if context.feature_count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
             view.cancellation.check()?;
@@ -220,7 +245,8 @@ impl<'a> Pass<'a> {
 
         let painter =
             Painter::new(self.map, view, context.clip, &mut context.projector, &mut self.collisions, self.scratch);
-        let mut painter = Painter { frame: context.frame, ..painter };
+        let decisions = view.lattice.is_some().then_some(&mut self.decisions);
+        let mut painter = Painter { frame: context.frame, decisions, ..painter };
         let row = feature.row(context.positions, &view.variables);
         let mut has_rule = false;
         context.plan.each_rule(context.style, &row, |rule| {
@@ -308,50 +334,76 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    fn start_remote_queries(&self, layers: &[&Layer]) -> Result<Prefetch> {
-        let mut remote = Vec::new();
-        for layer in layers.iter().flat_map(|layer| layer.with_enabled_descendants()).filter(|layer| layer.is_remote())
-        {
-            // A probed layer needs more columns than its plan has, and is fetched when its turn comes.
-            let is_probed = self.probe.as_ref().is_some_and(|probe| probe.queries(layer));
-            if is_probed || !layer.model.scales.contains(self.scale) {
-                continue;
-            }
+    fn start_remote_queries(&self) -> Result<Prefetch> {
+        let mut layers = self.layers_in_scale();
+        if self.view.lattice.is_some() {
+            // Queries are sent in the order in which they are read: at the first layer with labels, all such layers.
+            let has_labels = |plan: &Plan| plan.labels.role != LabelRole::None;
+            let first = layers.iter().position(|(_, plan)| has_labels(plan)).unwrap_or(layers.len());
+            layers[first..].sort_by_key(|(_, plan)| !has_labels(plan));
+        }
 
-            let plan = layer.plan(&self.map.sheet, self.scale);
+        let mut remote = Vec::new();
+        // A probed layer needs more columns than its plan has, and is fetched when its turn comes.
+        for (layer, plan) in layers.into_iter().filter(|(layer, _)| layer.is_remote() && !self.is_probed(layer)) {
             if let Some(area) = self.query_area(layer, plan)? {
-                remote.push((layer, area, plan));
+                remote.push((layer, plan, area));
             }
         }
 
-        let requests: Vec<_> = remote
-            .iter()
-            .map(|(layer, area, plan)| LayerRequest {
-                layer,
-                area,
-                columns: &plan.columns,
-                passes: passes(layer, plan),
-            })
-            .collect();
+        let requests: Vec<_> = remote.iter().map(|(layer, plan, area)| self.request(layer, plan, area)).collect();
         Prefetch::start(self.view, &requests)
     }
 
+    /// The layers that are drawn at this scale, in order.
+    pub(super) fn layers_in_scale(&self) -> Vec<(&'a Layer, &'a Plan)> {
+        let layers = self.map.chosen_layers(self.view).into_iter().flat_map(Layer::with_enabled_descendants);
+        let in_scale = layers.filter(|layer| layer.model.scales.contains(self.scale));
+        in_scale.map(|layer| (layer, layer.plan(&self.map.sheet, self.scale))).collect()
+    }
+
+    pub(super) fn is_probed(&self, layer: &Layer) -> bool {
+        self.probe.as_ref().is_some_and(|probe| probe.queries(layer))
+    }
+
+    pub(super) fn request<'r>(&self, layer: &'r Layer, plan: &'r Plan, area: &'r QueryArea) -> LayerRequest<'r> {
+        let drawing = if layer.model.group_by.is_some() { 1 } else { plan.styles.len() };
+        // One pass for the corners, and one for the edges.
+        let deciding = if self.view.lattice.is_some() { 2 * competing_styles(plan).count() } else { 0 };
+        LayerRequest { layer, area, columns: &plan.columns, passes: drawing + deciding }
+    }
+
     /// `None` if the layer has nothing to draw in this view.
-    fn query_area(&self, layer: &Layer, plan: &Plan) -> Result<Option<QueryArea>> {
+    pub(super) fn query_area(&self, layer: &Layer, plan: &Plan) -> Result<Option<QueryArea>> {
         if plan.styles.is_empty() {
             return Ok(None);
         }
-        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
-        layer.query_area(self.map, self.view, buffer)
+        layer.query_area(self.map, self.view, self.reach(layer, plan))
     }
 
-    fn projector(&self, area: &QueryArea) -> Projector {
-        let view = self.view;
-        let origin = self.canvas_origin();
-        let visible = view.padded(VISIBLE_MARGIN * view.scale_factor + 2.0 + self.filter_margin);
-        let top_left = Point::new(view.extent.min.x, view.extent.max.y);
+    /// How many pixels outside the view the layer's features are fetched.
+    pub(super) fn reach(&self, layer: &Layer, plan: &Plan) -> f64 {
+        let buffer = layer.model.buffer_size.unwrap_or(self.buffer);
+        let for_seams = if self.view.lattice.is_some() { plan.labels.reach } else { f64::MIN };
+        buffer.max(for_seams) * self.view.scale_factor
+    }
 
-        Projector::new(area.transform.clone(), view.to_pixels().moved(origin), visible).measuring_from(top_left, origin)
+    /// How many pixels the image filters of a style and its layer spread its ink.
+    pub(super) fn filter_spread(&self, layer: &Layer, style: &Style) -> f64 {
+        let spread = |compositing: &Compositing| f64::from(filter::reach(&compositing.filters, self.view.scale_factor));
+        spread(&layer.model.compositing) + spread(&style.compositing)
+    }
+
+    /// For a canvas on which the view's corner is at `origin`, and which shows `margin` more on each side.
+    pub(super) fn projector_at(&self, area: &QueryArea, origin: Point, margin: f64) -> Projector {
+        let view = self.view;
+        let visible = view.padded(VISIBLE_MARGIN * view.scale_factor + 2.0 + margin);
+        let projector = Projector::new(area.transform.clone(), view.to_pixels().moved(origin), visible);
+
+        match view.lattice {
+            Some(lattice) => projector.snapping_from(lattice.origin, origin - lattice.view_corner, lattice.resolution),
+            None => projector.measuring_from(Point::new(view.extent.min.x, view.extent.max.y), origin),
+        }
     }
 
     /// Where the view's top left corner is on the image that is being painted.

@@ -17,7 +17,7 @@ const ROUNDING_SLACK: Point = Point::new(1e-6, 1e-6);
 /// Two unit directions whose sum is shorter than this double back, and their corner has no useful bisector.
 const MIN_BISECTOR_LENGTH: f64 = 0.1;
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_polygon_pattern(&mut self, symbolizer: &PolygonPattern, shape: &Shape, row: &Row<'_>) {
         let Some(tile) = self.pattern_tile(&symbolizer.pattern, row) else { return };
         let Some(brush) = self.tile_brush(&symbolizer.pattern, &tile, shape, row) else { return };

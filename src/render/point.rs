@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::painter::{Painter, Scratch};
 use crate::geometry::{Affine, GeometryKind, Point, Rect, anchor};
-use crate::label::Clearance;
+use crate::label::seams::Footprint;
+use crate::label::{Clearance, symbol_ink};
 use crate::paint::{Recolor, Symbol};
 use crate::source::Shape;
 use crate::style::CompOp;
@@ -34,18 +35,27 @@ impl Icon {
     }
 }
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_point(&mut self, point: &PointSymbol, shape: &Shape, row: &Row<'_>) {
         let Some(at) = self.point_anchor(point, shape, row) else { return };
         let Some(icon) = self.point_icon(point, row) else { return };
 
         let area = icon.bounds().moved(at - icon.bounds().centre());
-        let clearance = Clearance { allow_overlap: point.allow_overlap.get(row), ..Clearance::default() };
-        if self.collisions.has_room(area, "", &clearance) {
+        let clearance = Clearance {
+            allow_overlap: point.allow_overlap.get(row),
+            takes_no_room: point.ignore_placement.get(row),
+            ..Clearance::default()
+        };
+
+        let fits = !self.collisions.is_filled(at)
+            && self.collisions.has_room(area, "", &clearance)
+            && self.collisions.admit(&clearance, || Footprint { slot: at, anchor: at, ink: symbol_ink(area) });
+        if fits && !clearance.takes_no_room {
+            self.collisions.insert(area, None);
+        }
+
+        for at in self.settle(Vec::from_iter(fits.then_some(at))) {
             self.paint_icon(&icon, at, point.opacity.get(row), point.common.comp_op.get(row));
-            if !point.ignore_placement.get(row) {
-                self.collisions.insert(area, None);
-            }
         }
     }
 
@@ -81,7 +91,7 @@ impl Painter<'_> {
     pub fn paint_icon(&mut self, icon: &Icon, at: Point, opacity: f64, op: CompOp) {
         let mut placement = icon.transform.moved(at);
         if icon.symbol.bitmap().is_none() || placement.is_translation() {
-            placement.origin = placement.origin.round();
+            placement.origin = self.nearest_pixel(placement.origin);
         } else if self.is_only_enlarged(icon) {
             // As in Mapnik, the bitmap stays on the pixels that it has at a scale factor of 1. A tie goes to the lower.
             let unscaled = placement.origin * (1.0 / self.scale_factor);

@@ -12,7 +12,7 @@ pub fn coverage(rule: FillRule, gamma: &Gamma, row: &Row<'_>) -> Coverage {
     Coverage { rule, gamma: gamma.value.get(row), method: gamma.method.get(row) }
 }
 
-impl Painter<'_> {
+impl Painter<'_, '_> {
     pub fn draw_polygon(&mut self, polygon: &Polygon, shape: &Shape, row: &Row<'_>) {
         let common = &polygon.common;
         let color = Pixel::from_color(polygon.fill.get(row).faded(polygon.opacity.get(row)));

@@ -34,7 +34,7 @@ struct Attempt<'t, 'm> {
     has_fallback: bool,
 }
 
-impl<'a> Painter<'a> {
+impl<'a> Painter<'a, '_> {
     pub fn draw_label(&mut self, label: &'a Label, shape: &Shape, row: &Row<'_>) {
         let (icon, shield) = self.shield(label, row).unzip();
         let mut candidates = LayoutCandidates::new(label, *row, &self.map.stacks, self.scale_factor);
@@ -45,6 +45,7 @@ impl<'a> Painter<'a> {
 
         let mut free_anchors = self.anchors(&label.common, &label.choices[0].placement, shape, row);
         let mut placed = Vec::new();
+        self.allow_for_halo_transform(label, row);
         while let Some(layout) = &candidate {
             let attempt = Attempt { label, layout, shield, has_fallback: candidates.has_more() };
             free_anchors.retain(|anchor| !self.place(&attempt, anchor, row, &mut placed));
@@ -54,8 +55,15 @@ impl<'a> Painter<'a> {
             candidate = candidates.next(&mut self.scratch.shaper);
         }
 
-        for placed in &placed {
+        for placed in &self.settle(placed) {
             self.paint_label(label, placed, icon.as_ref(), row);
+        }
+    }
+
+    /// A halo that is moved, as for a shadow, may cross a seam that its letters do not.
+    fn allow_for_halo_transform(&mut self, label: &Label, row: &Row<'_>) {
+        if let Some(referee) = self.collisions.referee_mut() {
+            referee.halo_shift = label.halo_transform.get(row, self.scale_factor).origin.length();
         }
     }
 
@@ -84,7 +92,8 @@ impl<'a> Painter<'a> {
         let clearance = Clearance::of(layout.placement, row, self.scale_factor, label_shape);
 
         let lines = match anchor {
-            Anchor::Point(at) => return keep(place_at(layout, *at, shield, &clearance, self.collisions), placed),
+            Anchor::Point(at) if self.collisions.is_filled(*at) => return true,
+            Anchor::Point(at) => return keep(place_at(layout, *at, *at, shield, &clearance, self.collisions), placed),
             Anchor::Lines(lines) => lines,
         };
 
@@ -103,10 +112,13 @@ impl<'a> Painter<'a> {
                 continue;
             }
 
-            let mut try_at = |at| keep(place_at(layout, at, shield, &clearance, self.collisions), placed);
+            let mut try_at = |slot, at| {
+                self.collisions.is_filled(slot)
+                    || keep(place_at(layout, at, slot, shield, &clearance, self.collisions), placed)
+            };
             any_placed |= match line.points() {
-                [only, ..] if line.length() <= MIN_LINE_LENGTH => try_at(*only),
-                _ => try_positions(line, &rules, 0.0, window, |station| try_at(station.point)),
+                [only, ..] if line.length() <= MIN_LINE_LENGTH => try_at(*only, *only),
+                _ => try_positions(line, &rules, 0.0, window, |slot, station| try_at(slot, station.point)),
             };
         }
 
@@ -126,9 +138,10 @@ impl<'a> Painter<'a> {
                 let points = self.anchor_points(common, placement, shape, element, row);
                 anchors.extend(points.into_iter().map(Anchor::Point));
             } else if element.kind() != GeometryKind::Point {
-                self.build_path(common, shape, element, row, ClipAs::Outline(0.0));
-                let lines = self.scratch.path.parts().iter().map(|(_, line)| Measured::new(line));
-                anchors.push(Anchor::Lines(lines.collect()));
+                self.each_label_path(common, shape, element, row, ClipAs::Outline(0.0), |painter| {
+                    let lines = painter.scratch.path.parts().iter().map(|(_, line)| Measured::new(line));
+                    anchors.push(Anchor::Lines(lines.collect()));
+                });
             }
         }
         anchors
@@ -144,25 +157,35 @@ impl<'a> Painter<'a> {
         row: &Row<'_>,
     ) -> Vec<Point> {
         let scale_factor = self.scale_factor;
+        let frame = self.view.label_frame();
         match (placement.kind.get(row), element.kind()) {
             (kind @ (LabelPlacement::Grid | LabelPlacement::AlternatingGrid), GeometryKind::Polygon) => {
-                self.build_path(common, shape, element, row, ClipAs::Area(0.0));
                 let cell = Point::new(placement.cell_width.get(row), placement.cell_height.get(row));
+                let rows = if kind == LabelPlacement::Grid { GridRows::Aligned } else { GridRows::Alternating };
                 let window = self.collisions.extent().padded(GRID_MARGIN * scale_factor);
-                let polygon = self.scratch.path.parts();
-                let rows =
-                    if kind == LabelPlacement::AlternatingGrid { GridRows::Alternating } else { GridRows::Aligned };
-                anchor::grid(polygon, cell, rows, window, scale_factor)
+
+                let mut points = Vec::new();
+                self.each_label_path(common, shape, element, row, ClipAs::Area(0.0), |painter| {
+                    let polygon = painter.scratch.path.parts();
+                    if let Some(origin) = frame.find(polygon, |it| anchor::interior(it, scale_factor)) {
+                        points.extend(anchor::grid(polygon, origin, cell, rows, window));
+                    }
+                });
+                points
             }
             (LabelPlacement::Grid | LabelPlacement::AlternatingGrid, _) => Vec::new(),
             (LabelPlacement::Vertex, _) => self.vertices(shape, element),
             (LabelPlacement::Interior, GeometryKind::Polygon) => {
                 let largest_piece = self.project(shape, element).parts().largest();
-                Vec::from_iter(largest_piece.and_then(|piece| anchor::interior(piece, scale_factor)))
+                Vec::from_iter(
+                    largest_piece.and_then(|piece| frame.find(piece, |it| anchor::interior(it, scale_factor))),
+                )
             }
             (LabelPlacement::Polylabel, GeometryKind::Polygon) => {
                 let largest_piece = self.project(shape, element).parts().largest();
-                Vec::from_iter(largest_piece.and_then(|piece| anchor::polylabel(piece, scale_factor)))
+                Vec::from_iter(
+                    largest_piece.and_then(|piece| frame.find(piece, |it| anchor::polylabel(it, scale_factor))),
+                )
             }
             _ => Vec::from_iter(anchor::middle(element).and_then(|at| self.projector.point(shape, at))),
         }

@@ -40,6 +40,9 @@ pub fn page(request: &Request<'_>) -> Reply {
     let by_layer = seconds_by_layer(&request.catalog);
     page.family("counter", "layer_seconds_total", "Time by layer since its map was loaded.", by_layer);
 
+    let help = "Labels left out of seamless tiles as too wide, by layer since its map was loaded.";
+    page.family("counter", "labels_too_wide_total", help, too_wide_by_layer(&request.catalog));
+
     reply::document(MEDIA_TYPE, page.0)
 }
 
@@ -57,6 +60,17 @@ fn seconds_by_layer(catalog: &Catalog) -> BTreeMap<String, f64> {
         }
     }
     seconds
+}
+
+fn too_wide_by_layer(catalog: &Catalog) -> BTreeMap<String, u64> {
+    let mut counts = BTreeMap::new();
+    for published in &catalog.maps {
+        for layer in published.content.layers().into_iter().filter(|layer| layer.stats.too_wide_labels() > 0) {
+            let labels = labels(&[("map", &published.name), ("layer", &layer.model.name)]);
+            *counts.entry(labels).or_default() += layer.stats.too_wide_labels();
+        }
+    }
+    counts
 }
 
 /// `{name="value",…}`.

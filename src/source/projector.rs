@@ -24,6 +24,8 @@ pub struct Projector {
     window: (f64, Rect),
     /// A point of the map, and its pixel.
     anchor: (Point, Point),
+    /// Added to each pixel and taken off again: [`Point::SNAPPING_BIAS`] to snap it, or else zero.
+    bias: Point,
     /// About how large a pixel is, in the source's coordinates.
     pixel: Point,
     /// In metres. It is a power of two, so that all tiles of a level have exactly the same.
@@ -56,6 +58,7 @@ impl Projector {
             visible,
             window: (shift.x, window),
             anchor: (Point::ZERO, to_pixels.origin),
+            bias: Point::ZERO,
             pixel,
             bend_tolerance: (metres_per_pixel * BEND_TOLERANCE).max(MIN_BEND_TOLERANCE).log2().floor().exp2(),
             scratch: Vec::new(),
@@ -67,6 +70,25 @@ impl Projector {
         Self { anchor: (corner, pixel), ..self }
     }
 
+    /// Measures from a point that all tiles of a level have in common, and snaps the result. A point's pixels in two
+    /// tiles then differ by exactly the distance between the tiles.
+    pub fn snapping_from(self, origin: Point, pixel: Point, resolution: f64) -> Self {
+        let scale = Affine::scale(1.0 / resolution, -1.0 / resolution);
+        let to_pixels = Affine { origin: self.to_pixels.origin, ..scale };
+        Self { to_pixels, anchor: (origin, pixel), bias: Point::SNAPPING_BIAS, ..self }
+    }
+
+    /// A box of pixels that holds the shape, if one can be found quickly. Else everything.
+    #[inline]
+    pub fn rough_bounds(&self, shape: &Shape) -> Rect {
+        if !self.transform.is_rectilinear() {
+            return Rect::EVERYTHING;
+        }
+        let mut corners = [shape.bounds.min, shape.bounds.max];
+        self.transform.apply(&mut corners);
+        Rect::around(&corners.map(|corner| self.to_pixel(shifted(corner, shape)))).padded(1.0)
+    }
+
     /// Where the origin of the map's CRS is.
     pub fn origin(&self) -> Point {
         self.to_pixels.origin
@@ -76,7 +98,8 @@ impl Projector {
     pub fn point(&self, shape: &Shape, point: Point) -> Option<Point> {
         let mut image = [point];
         self.transform.apply_wrapped(&mut image);
-        image[0].is_finite().then(|| self.to_pixels.apply(shifted(image[0], shape)))
+        let image = Some(shifted(image[0], shape)).filter(|image| image.is_finite())?;
+        Some(if self.bias == Point::ZERO { self.to_pixels.apply(image) } else { self.to_pixel(image) })
     }
 
     /// Whether the projected shape may have points that the data lacks.
@@ -117,7 +140,8 @@ impl Projector {
     #[inline]
     fn to_pixel(&self, point: Point) -> Point {
         let (corner, origin) = self.anchor;
-        Point::new((point.x - corner.x) * self.to_pixels.x.x, (point.y - corner.y) * self.to_pixels.y.y) + origin
+        let scaled = Point::new((point.x - corner.x) * self.to_pixels.x.x, (point.y - corner.y) * self.to_pixels.y.y);
+        (scaled + self.bias) + (origin - self.bias)
     }
 
     /// Appends all of `parts`, which are some of `shape`'s, but what has no place on the map.

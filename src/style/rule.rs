@@ -134,6 +134,10 @@ static RULE_CHILDREN: LazyLock<Vec<&str>> = LazyLock::new(|| {
 });
 
 impl Rule {
+    pub fn has_labels(&self) -> bool {
+        self.symbolizers.iter().any(Symbolizer::is_label)
+    }
+
     fn read(element: &mut Attributes<'_, '_>) -> Result<Self> {
         element.reader.used.clear();
         let mut rule = Self {

@@ -54,6 +54,11 @@ symbolizers! {
 }
 
 impl Symbolizer {
+    /// Whether it looks for room, as text and symbols do.
+    pub fn is_label(&self) -> bool {
+        matches!(self, Self::Text(_) | Self::Shield(_) | Self::Markers(_) | Self::Point(_) | Self::Group(_))
+    }
+
     pub fn fills_area(&self) -> bool {
         matches!(self, Self::Polygon(_) | Self::PolygonPattern(_) | Self::Building(_))
     }

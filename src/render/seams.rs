@@ -1,0 +1,177 @@
+//! Decides the labels on a metatile's corners, and then those on its edges, before any label is drawn.
+//!
+//! See [`crate::label::seams`] for why neighbours agree.
+
+use smallvec::SmallVec;
+
+use super::painter::Painter;
+use super::pass::Pass;
+use crate::crs::Trace;
+use crate::error::Result;
+use crate::geometry::{Geometry, GeometryKind, Point, Rect, clip, rings};
+use crate::label::Collisions;
+use crate::label::seams::{Lattice, Referee, SiteKind};
+use crate::map::{FeatureReader, LabelRole, Layer, Plan, QueryArea, StylePlan};
+use crate::source::{Feature, Projector, Shape};
+use crate::style::Rule;
+use crate::style::expr::check_regexes;
+
+/// A site's window is this many pixels smaller than what is fetched, for sources that round their boxes.
+const WINDOW_SLACK: f64 = 2.0;
+const FEATURES_PER_CANCELLATION_CHECK: usize = 256;
+
+/// A layer that has labels on the seams, or that clears the labels before it.
+struct SeamLayer<'a> {
+    layer: &'a Layer,
+    plan: &'a Plan,
+    /// `None` if it has no labels or no data here.
+    data: Option<(QueryArea, FeatureReader)>,
+}
+
+/// The styles of a layer whose labels compete for room, or take some.
+pub(super) fn competing_styles(plan: &Plan) -> impl Iterator<Item = &StylePlan> {
+    plan.styles.iter().filter(|style| style.labels.role != LabelRole::None)
+}
+
+impl<'a> Pass<'a> {
+    /// The layers that are drawn, in order, as far as the last that has labels which compete for room.
+    pub(super) fn layers_up_to_last_competitor(&self) -> Vec<(&'a Layer, &'a Plan)> {
+        let mut layers = self.layers_in_scale();
+        let last = layers.iter().rposition(|(_, plan)| plan.labels.role == LabelRole::Competitor);
+        layers.truncate(last.map_or(0, |last| last + 1));
+        layers
+    }
+
+    pub(super) fn decide_seams(&mut self, lattice: Lattice) -> Result<()> {
+        let mut layers = Vec::new();
+        for (layer, plan) in self.layers_up_to_last_competitor() {
+            let has_labels = plan.labels.role != LabelRole::None && layer.has_features();
+            let area = if has_labels { self.query_area(layer, plan)? } else { None };
+            let data = area.map(|area| {
+                let reader = self.prefetch.take(self.request(layer, plan, &area));
+                (area, reader)
+            });
+            layers.push(SeamLayer { layer, plan, data });
+        }
+
+        let clearings_so_far = self.decisions.clearings;
+        for kind in [SiteKind::Corner, SiteKind::Edge] {
+            self.decide_sites(lattice, kind, &mut layers)?;
+        }
+        self.decisions.clearings = clearings_so_far;
+        self.decisions.reserve_room(&mut self.collisions);
+
+        for SeamLayer { layer, data, .. } in layers {
+            // A probed layer is asked anew, for more columns.
+            if let Some((_, reader)) = data.filter(|_| !self.is_probed(layer)) {
+                self.prefetch.keep(layer, reader);
+            }
+        }
+        Ok(())
+    }
+
+    /// Decides all four corners, or all four edges, in one pass over the features.
+    fn decide_sites(&mut self, lattice: Lattice, kind: SiteKind, layers: &mut [SeamLayer<'a>]) -> Result<()> {
+        let reaches = layers.iter().map(|it| self.reach(it.layer, it.plan));
+        let widest_reach = reaches.fold(0.0, f64::max);
+
+        // Where the grid ends within the metatile, a site may be out of the view.
+        let frame = self.view.frame();
+        let sites = lattice.sites(kind).into_iter().filter(|site| site.core.intersects(&frame));
+        let mut sites: Vec<Collisions> = sites
+            .map(|site| Collisions::seamless(Referee::new(lattice, site), site.core.padded(widest_reach)))
+            .collect();
+
+        self.decisions.clearings = 0;
+        sites.iter_mut().for_each(|site| self.decisions.reserve_room(site));
+
+        for seam_layer in layers {
+            let layer = seam_layer.layer;
+            if layer.model.clear_label_cache && !seam_layer.plan.styles.is_empty() {
+                self.decisions.clearings += 1;
+                for site in &mut sites {
+                    site.clear();
+                    self.decisions.reserve_room(site);
+                }
+            }
+
+            for style in competing_styles(seam_layer.plan) {
+                check_regexes(|| self.try_style(seam_layer, style, &mut sites))
+                    .map_err(|error| layer.add_context(error))??;
+            }
+            sites.iter().try_for_each(Collisions::check_budget).map_err(|error| layer.add_context(error))?;
+        }
+        Ok(())
+    }
+
+    /// Tries a style's labels at each site, for the features in the site's window.
+    fn try_style(&mut self, seam_layer: &mut SeamLayer<'a>, plan: &StylePlan, sites: &mut [Collisions]) -> Result<()> {
+        let SeamLayer { layer, plan: layer_plan, data: Some((area, reader)) } = seam_layer else { return Ok(()) };
+        let view = self.view;
+        let style = self.style(plan);
+        let reach = self.reach(layer, layer_plan);
+        let positions = layer_plan.positions(&reader.columns);
+        let clip = view.to_pixels().apply_rect(area.clip);
+        let mut projector = self.projector_at(area, Point::ZERO, reach);
+
+        self.decisions.style = (layer.number, plan.style);
+        let mut windows = SmallVec::<[Rect; 4]>::new();
+        for site in sites.iter_mut() {
+            site.set_reach(reach, self.filter_spread(layer, style));
+            let core = site.referee().map_or(Rect::EMPTY, |referee| referee.site.core.intersection(view.frame()));
+            windows.push(core.padded(reach - WINDOW_SLACK));
+        }
+
+        let mut count = 0_usize;
+        reader.read(layer, area, view, &mut |feature: Feature<'_>| {
+            if count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
+                view.cancellation.check()?;
+            }
+            count += 1;
+
+            let guess = projector.rough_bounds(feature.shape);
+            if !windows.iter().any(|window| window.intersects(&guess)) {
+                return Ok(());
+            }
+
+            let row = feature.row(&positions, &view.variables);
+            let mut rules = SmallVec::<[&Rule; 4]>::new();
+            plan.each_rule(style, &row, |rule| rules.extend(rule.has_labels().then_some(rule)));
+            if rules.is_empty() {
+                return Ok(());
+            }
+
+            let met = windows_met(feature.shape, &windows, &mut projector, &mut self.scratch.path);
+            for (site, _) in sites.iter_mut().zip(met).filter(|(_, is_met)| *is_met) {
+                let painter = Painter::new(self.map, view, clip, &mut projector, site, self.scratch);
+                let mut painter = Painter { decisions: Some(&mut self.decisions), ..painter };
+                let symbolizers = rules.iter().flat_map(|rule| &rule.symbolizers);
+                for symbolizer in symbolizers.filter(|symbolizer| symbolizer.is_label()) {
+                    painter.draw_symbolizer(symbolizer, feature.shape, &row);
+                }
+            }
+            Ok(())
+        })?;
+        self.scratch.check_limits().map_err(|error| layer.add_context(error))
+    }
+}
+
+/// For each window, whether the shape itself meets it. Its box is not enough: some sources leave out a feature whose
+/// box alone meets the query, so one neighbour might have it and the other not.
+fn windows_met(shape: &Shape, windows: &[Rect], projector: &mut Projector, path: &mut Geometry) -> SmallVec<[bool; 4]> {
+    path.clear();
+    projector.visible(shape, Trace::Area, 0.0, path);
+    let parts = path.parts();
+    let bounds = parts.bounds();
+
+    let meets = |window: &Rect| {
+        let crosses = |points: &[Point]| match points {
+            [only] => window.contains(*only),
+            _ => points.windows(2).any(|pair| clip::segment(pair[0], pair[1], window).is_some()),
+        };
+        let is_around =
+            || parts.elements().any(|it| it.kind() == GeometryKind::Polygon && rings::contain(it, window.centre()));
+        window.intersects(&bounds) && (parts.iter().any(|(_, points)| crosses(points)) || is_around())
+    };
+    windows.iter().map(meets).collect()
+}
