@@ -39,6 +39,8 @@ pub struct LineRules {
     shift: f64,
     /// Whether places that cannot show must be tried too, because their success decides what else is tried.
     pub exhaustive: bool,
+    /// Whether labels are tried whose ideal place is far from the window, as they might be shifted into it.
+    pub looks_far: bool,
     /// Set when a line has more than [`MAX_LABELS`].
     pub exceeded_limit: Cell<bool>,
 }
@@ -56,6 +58,7 @@ impl LineRules {
             alignment: first.map_or(HorizontalAlignment::Middle, |part| part.horizontal),
             shift: first.map_or(0.0, |part| part.displacement.x),
             exhaustive: false,
+            looks_far: true,
             exceeded_limit: Cell::new(false),
         }
     }
@@ -112,7 +115,7 @@ pub fn try_positions(
     let mut try_near = |ideal: Station| {
         shifts(tolerance).filter_map(|shift| line.walk(ideal, shift)).any(|station| place(ideal.point, station))
     };
-    let window = window.padded(tolerance + width + rules.shift.abs());
+    let window = window.padded(if rules.looks_far { tolerance + width + rules.shift.abs() } else { width / 2.0 });
 
     let mut ideals = spaced(line, start, spacing, window);
     let mut any_placed = false;

@@ -128,6 +128,19 @@ impl QueryArea {
         matches!(self.windows[..], [Window { shift: 0.0, .. }])
     }
 
+    /// For only what may meet `part`, a box in the view's CRS. `None` if nothing can.
+    pub fn narrowed(&self, part: Rect) -> Option<Self> {
+        let mut narrowed = self.clone();
+        if self.transform.is_rectilinear() {
+            for window in &mut narrowed.windows {
+                let near = self.transform.source_box(part.moved(Point::new(-window.shift, 0.0)));
+                window.extent = window.extent.intersection(near);
+            }
+            narrowed.windows.retain(|window| !window.extent.is_empty());
+        }
+        (!narrowed.windows.is_empty()).then_some(narrowed)
+    }
+
     /// One query for all windows. To get features, use a [`FeatureReader`](super::FeatureReader).
     pub fn query<'a>(&self, view: &'a View, columns: &'a [String]) -> Query<'a> {
         Query {

@@ -93,6 +93,12 @@ impl FeatureReader {
         read.map(drop).map_err(|error| layer.add_context(error))
     }
 
+    /// Asks the source for a part of the area, apart from the passes over the whole.
+    pub fn read_part(&self, layer: &Layer, part: &QueryArea, view: &View, visit: &mut Visitor<'_>) -> Result<()> {
+        let counted_for = Some(layer.number);
+        Self { counted_for, ..Self::new(self.columns.clone(), 1, Vec::new()) }.read(layer, part, view, visit)
+    }
+
     /// Gives the times of the queries that ran in the background.
     fn make_pass(
         &mut self,

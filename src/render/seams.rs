@@ -4,15 +4,16 @@
 
 use smallvec::SmallVec;
 
+use super::bands::can_ask_in_parts;
 use super::painter::Painter;
-use super::pass::Pass;
+use super::pass::{LayerContext, Pass, ReadFeatures};
 use crate::crs::Trace;
 use crate::error::Result;
-use crate::geometry::{Geometry, GeometryKind, Point, Rect, clip, rings};
+use crate::geometry::{Affine, Geometry, GeometryKind, Point, Rect, clip, rings};
 use crate::label::Collisions;
 use crate::label::seams::{Lattice, Referee, SiteKind};
 use crate::map::{FeatureReader, LabelRole, Layer, Plan, QueryArea, StylePlan};
-use crate::source::{Feature, Projector, Shape};
+use crate::source::{Projector, Shape};
 use crate::style::Rule;
 use crate::style::expr::check_regexes;
 
@@ -104,13 +105,43 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    /// Tries a style's labels at each site, for the features in the site's window.
+    /// Tries a style's labels at each site.
     fn try_style(&mut self, seam_layer: &mut SeamLayer<'a>, plan: &StylePlan, sites: &mut [Collisions]) -> Result<()> {
         let SeamLayer { layer, plan: layer_plan, data: Some((area, reader)) } = seam_layer else { return Ok(()) };
         let view = self.view;
+        let positions = layer_plan.positions(&reader.columns);
+        let context = LayerContext { layer, plan: layer_plan, area, positions: &positions };
+
+        if !can_ask_in_parts(layer) {
+            return self.try_features(&context, plan, sites, &mut |visit| reader.read(layer, area, view, visit));
+        }
+
+        // A file with an index gives the few features near one site sooner than all.
+        let to_map = view.to_pixels().inverse().unwrap_or(Affine::IDENTITY);
+        for site in sites.chunks_mut(1) {
+            let window = self.core_in_view(&site[0]).padded(self.reach(layer, layer_plan));
+            let Some(near) = area.narrowed(to_map.apply_rect(window)) else { continue };
+            self.try_features(&context, plan, site, &mut |visit| reader.read_part(layer, &near, view, visit))?;
+        }
+        Ok(())
+    }
+
+    fn core_in_view(&self, site: &Collisions) -> Rect {
+        site.referee().map_or(Rect::EMPTY, |referee| referee.site.core.intersection(self.view.frame()))
+    }
+
+    /// Tries a style's labels at each site, for the features that meet the site's window.
+    fn try_features(
+        &mut self,
+        context: &LayerContext<'a, '_>,
+        plan: &StylePlan,
+        sites: &mut [Collisions],
+        read: &mut ReadFeatures<'_>,
+    ) -> Result<()> {
+        let LayerContext { layer, plan: layer_plan, area, positions } = *context;
+        let view = self.view;
         let style = self.style(plan);
         let reach = self.reach(layer, layer_plan);
-        let positions = layer_plan.positions(&reader.columns);
         let clip = view.to_pixels().apply_rect(area.clip);
         let mut projector = self.projector_at(area, Point::ZERO, reach);
 
@@ -118,12 +149,11 @@ impl<'a> Pass<'a> {
         let mut windows = SmallVec::<[Rect; 4]>::new();
         for site in sites.iter_mut() {
             site.set_reach(reach, self.filter_spread(layer, style));
-            let core = site.referee().map_or(Rect::EMPTY, |referee| referee.site.core.intersection(view.frame()));
-            windows.push(core.padded(reach - WINDOW_SLACK));
+            windows.push(self.core_in_view(site).padded(reach - WINDOW_SLACK));
         }
 
         let mut count = 0_usize;
-        reader.read(layer, area, view, &mut |feature: Feature<'_>| {
+        read(&mut |feature| {
             if count.is_multiple_of(FEATURES_PER_CANCELLATION_CHECK) {
                 view.cancellation.check()?;
             }
@@ -134,7 +164,7 @@ impl<'a> Pass<'a> {
                 return Ok(());
             }
 
-            let row = feature.row(&positions, &view.variables);
+            let row = feature.row(positions, &view.variables);
             let mut rules = SmallVec::<[&Rule; 4]>::new();
             plan.each_rule(style, &row, |rule| rules.extend(rule.has_labels().then_some(rule)));
             if rules.is_empty() {

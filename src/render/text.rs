@@ -7,6 +7,7 @@ use super::point::Icon;
 use crate::geometry::anchor::GridRows;
 use crate::geometry::measure::Measured;
 use crate::geometry::{GeometryKind, Parts, Point, anchor};
+use crate::label::seams::SiteKind;
 use crate::label::{
     Clearance, LabelLayout, LabelShape, LayoutCandidates, LineRules, MIN_LINE_LENGTH, PlacedLabel, ShieldBox,
     place_along, place_at, try_positions,
@@ -99,6 +100,8 @@ impl<'a> Painter<'a, '_> {
 
         let mut rules = LineRules::new(layout.placement, Some(layout), row, self.scale_factor);
         rules.exhaustive = has_fallback;
+        // A corner or an edge saves the time: the inside will shift such a label to some other place.
+        rules.looks_far = self.collisions.referee().is_none_or(|referee| referee.site.kind == SiteKind::Inside);
         let bounds = match shield {
             Some(shield) => layout.bounds().union(shield.bounds.moved(shield.displacement)),
             None => layout.bounds(),

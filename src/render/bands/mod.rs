@@ -35,7 +35,7 @@ pub fn threads_for(view: &View) -> Threads {
 }
 
 /// Whether each band can ask the source for its own features.
-fn can_ask_by_band(layer: &Layer) -> bool {
+pub(super) fn can_ask_in_parts(layer: &Layer) -> bool {
     // A limit would pick other rows from each band's query.
     let mut parameters = layer.model.datasource.iter().flat_map(|datasource| &datasource.parameters);
     let has_row_limit = parameters.any(|parameter| parameter.name == "row_limit");
@@ -56,7 +56,7 @@ impl<'a> Pass<'a> {
         let reach = may_split.then(|| Reach::of(style, self.view, context.area)).flatten();
 
         match reach {
-            Some(reach) if context.area.is_one_query() && can_ask_by_band(context.layer) => {
+            Some(reach) if context.area.is_one_query() && can_ask_in_parts(context.layer) => {
                 self.draw_or_defer(context, plan, reach, read)
             }
             Some(reach) => self.composited(&style.compositing, |pass| pass.draw_in_batches(context, plan, reach, read)),
