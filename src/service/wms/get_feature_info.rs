@@ -5,8 +5,9 @@ use std::sync::Arc;
 use tokio::task::block_in_place;
 
 use super::Version;
+use super::get_map::{TileMatch, matching_tile};
 use super::layers::{self, LayerGroup};
-use super::query::MapQuery;
+use super::query::{MapQuery, Output};
 use crate::http::{HttpError, Reply, Request};
 use crate::map::View;
 use crate::service::feature_info::{self, Geometries};
@@ -34,13 +35,32 @@ pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Ver
         }
 
         let published = group.published.clone();
-        let view = query.view_of(group);
+        let (view, pixel) =
+            in_metatile(&query, group, parameters, pixel).unwrap_or_else(|| (query.view_of(group), pixel));
         let find =
             move |cancellation| feature_info::find(&published, &View { cancellation, ..view }, pixel, &layers, count);
         hits.extend(request.tiles.run(group.published.lane(), find).await?);
     }
 
     Ok(block_in_place(|| feature_info::answer(&hits, media_type, &query.view.crs, geometries)))
+}
+
+/// If GetMap would answer with a cached tile: the view of its metatile, and the pixel in that. Labels and markers are
+/// then where the tile shows them.
+fn in_metatile(
+    query: &MapQuery,
+    group: &LayerGroup,
+    parameters: &Parameters,
+    (x, y): (u32, u32),
+) -> Option<(View, (u32, u32))> {
+    // Clients may leave out the parameters that only the picture needs, and a wrong one does not fail the query.
+    let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png")).ok()?;
+    let (set, tile) = matching_tile(query, &output, TileMatch::read(parameters).ok()?)?;
+
+    let metatile = set.metatile(tile);
+    let side = set.tile_size();
+    let pixel = ((tile.x - metatile.first.x) * side + x, (tile.y - metatile.first.y) * side + y);
+    Some((View { variables: group.variables.clone(), ..set.view(metatile) }, pixel))
 }
 
 /// For each of the query's groups, the numbers of its layers that `QUERY_LAYERS` names.

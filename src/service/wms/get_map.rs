@@ -22,18 +22,23 @@ const TILE_DENSITIES: [f64; 3] = [1.0, 2.0, 3.0];
 
 /// How closely a cached tile must match the request.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum TileMatch {
+pub enum TileMatch {
     Exact,
     /// With WMS-C's `TILED=true`, the background and the resolution may differ.
     Nearest,
+}
+
+impl TileMatch {
+    pub fn read(parameters: &Parameters) -> Result<Self, HttpError> {
+        Ok(if parameters.flag("TILED")? == Some(true) { Self::Nearest } else { Self::Exact })
+    }
 }
 
 pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
     let mut query = MapQuery::read(request, parameters, version)?;
     let output = Output::read(parameters, parameters.required("FORMAT")?)?;
 
-    let tile_match = if parameters.flag("TILED")? == Some(true) { TileMatch::Nearest } else { TileMatch::Exact };
-    if let Some((set, id)) = matching_tile(&query, &output, tile_match) {
+    if let Some((set, id)) = matching_tile(&query, &output, TileMatch::read(parameters)?) {
         return tile::answer(request, &set, id).await;
     }
 
@@ -77,7 +82,7 @@ fn draw_groups(
 }
 
 /// The tile that is the picture asked for, if there is one.
-fn matching_tile(query: &MapQuery, output: &Output, tile_match: TileMatch) -> Option<(TileSet, TileId)> {
+pub fn matching_tile(query: &MapQuery, output: &Output, tile_match: TileMatch) -> Option<(TileSet, TileId)> {
     let [group] = &query.groups[..] else { return None };
     if group.layers.is_some() || output.overrides_background() {
         return None;
