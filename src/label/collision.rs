@@ -125,8 +125,10 @@ impl Collisions {
         Self { frame: Rect::EVERYTHING, referee: Some(referee), ..Self::new(window, 0.0) }
     }
 
+    /// Where labels are tried. On a seamless tile that is as far as they may reach from, however small the buffer.
     pub fn extent(&self) -> Rect {
-        self.extent.moved(self.origin)
+        let within_reach = |referee: &Referee| self.extent.union(referee.site.core.padded(referee.reach));
+        self.referee.as_ref().map_or(self.extent, within_reach).moved(self.origin)
     }
 
     pub fn origin(&self) -> Point {
