@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::bands::can_ask_in_parts;
 use super::painter::Painter;
 use super::pass::{LayerContext, Pass, ReadFeatures};
-use crate::crs::Trace;
+use crate::crs::{ScaleDenominator, Trace};
 use crate::error::Result;
 use crate::geometry::{Affine, Geometry, GeometryKind, Point, Rect, clip, rings};
 use crate::label::Collisions;
@@ -34,10 +34,24 @@ pub(super) fn competing_styles(plan: &Plan) -> impl Iterator<Item = &StylePlan> 
     plan.styles.iter().filter(|style| style.labels.role != LabelRole::None)
 }
 
+/// Adds the layer and those nested in it. A layer that is out of scale hides those too.
+fn add_drawn_layers<'a>(layer: &'a Layer, scale: ScaleDenominator, drawn: &mut Vec<&'a Layer>) {
+    if layer.model.scales.contains(scale) {
+        drawn.push(layer);
+        for child in layer.children.iter().filter(|child| child.model.enabled) {
+            add_drawn_layers(child, scale, drawn);
+        }
+    }
+}
+
 impl<'a> Pass<'a> {
     /// The layers that are drawn, in order, as far as the last that has labels which compete for room.
     pub(super) fn layers_up_to_last_competitor(&self) -> Vec<(&'a Layer, &'a Plan)> {
-        let mut layers = self.layers_in_scale();
+        let scale = self.view.scale_denominator();
+        let mut drawn = Vec::new();
+        self.map.chosen_layers(self.view).into_iter().for_each(|layer| add_drawn_layers(layer, scale, &mut drawn));
+
+        let mut layers: Vec<_> = drawn.into_iter().map(|layer| (layer, layer.plan(&self.map.sheet, scale))).collect();
         let last = layers.iter().rposition(|(_, plan)| plan.labels.role == LabelRole::Competitor);
         layers.truncate(last.map_or(0, |last| last + 1));
         layers
