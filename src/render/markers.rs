@@ -72,6 +72,8 @@ impl Painter<'_, '_> {
         let clip_as = if placer.placement == MarkerPlacement::Line { ClipAs::Ring(0.0) } else { ClipAs::Area(0.0) };
         for element in parts.elements() {
             let mut place = |painter: &mut Self| {
+                painter.view.label_frame().snap(&mut painter.scratch.path);
+
                 // The middle of a shape that the projection has cut would lie between its pieces.
                 let path = painter.scratch.path.parts();
                 let largest = (is_on_area && painter.projector.may_add_points(shape)).then(|| path.largest()).flatten();

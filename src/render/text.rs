@@ -142,6 +142,7 @@ impl<'a> Painter<'a, '_> {
                 anchors.extend(points.into_iter().map(Anchor::Point));
             } else if element.kind() != GeometryKind::Point {
                 self.each_label_path(common, shape, element, row, ClipAs::Outline(0.0), |painter| {
+                    painter.view.label_frame().snap(&mut painter.scratch.path);
                     let lines = painter.scratch.path.parts().iter().map(|(_, line)| Measured::new(line));
                     anchors.push(Anchor::Lines(lines.collect()));
                 });
@@ -169,6 +170,7 @@ impl<'a> Painter<'a, '_> {
 
                 let mut points = Vec::new();
                 self.each_label_path(common, shape, element, row, ClipAs::Area(0.0), |painter| {
+                    frame.snap(&mut painter.scratch.path);
                     let polygon = painter.scratch.path.parts();
                     if let Some(origin) = frame.find(polygon, |it| anchor::interior(it, scale_factor)) {
                         points.extend(anchor::grid(polygon, origin, cell, rows, window));

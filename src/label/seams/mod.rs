@@ -23,6 +23,14 @@ pub enum Frame {
 }
 
 impl Frame {
+    /// Clipping, smoothing and offsets round differently in each metatile, which may turn a label over or decide
+    /// whether it fits. So a seamless tile snaps the path that they made.
+    pub fn snap(self, path: &mut Geometry) {
+        if self == Self::Seamless {
+            path.points_mut().iter_mut().for_each(|point| *point = point.snapped());
+        }
+    }
+
     /// Lets `search` find a point in a polygon. Where two points are equally good, rounding decides, so a seamless tile
     /// searches in coordinates that are the same in every metatile.
     pub fn find(self, polygon: Parts<'_>, search: impl FnOnce(Parts<'_>) -> Option<Point>) -> Option<Point> {
