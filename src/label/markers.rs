@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 
 use super::on_line::{shifts, spaced};
 use super::seams::{Footprint, Frame};
-use super::{Clearance, Collisions, symbol_ink};
+use super::{Clearance, Collisions};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::{Affine, GeometryKind, Parts, Point, Rect, anchor};
 use crate::style::expr::Row;
@@ -15,11 +15,15 @@ use crate::style::symbolizer::{Direction, MarkerPlacement, Markers};
 pub const MAX_MARKER_POSITIONS: usize = 100_000;
 /// Takes the place of a `spacing` below one pixel.
 const FALLBACK_SPACING: f64 = 100.0;
+/// How far antialiasing and the move to a whole pixel may take a marker's ink, in pixels.
+const INK_SLACK: f64 = 2.0;
 
 /// A `MarkersSymbolizer`'s placement for one feature, in pixels.
 pub struct MarkerPlacer {
     /// The symbol's box, before `transform`.
     bounds: Rect,
+    /// A box around all that it paints, before `transform`.
+    ink: Rect,
     /// Centres the symbol on the origin, and brings it to its size.
     transform: Affine,
     pub placement: MarkerPlacement,
@@ -41,6 +45,7 @@ impl MarkerPlacer {
         markers: &Markers,
         row: &Row<'_>,
         bounds: Rect,
+        ink: Rect,
         transform: Affine,
         scale_factor: f64,
         frame: Frame,
@@ -48,6 +53,7 @@ impl MarkerPlacer {
         let spacing = markers.spacing.get(row) * scale_factor;
         Self {
             bounds,
+            ink,
             transform,
             placement: markers.placement.get(row),
             direction: markers.direction.get(row),
@@ -78,10 +84,11 @@ impl MarkerPlacer {
             let rotated = angle.map_or(self.transform, |angle| self.transform.then(Affine::rotate(angle)));
             let transform = rotated.moved(at);
             let area = transform.apply_rect(self.bounds);
+            let ink = || transform.apply_rect(self.ink).padded(INK_SLACK);
 
             let fits = (!self.avoid_edges || window.covers(&area))
                 && collisions.has_room(area, "", &clearance)
-                && collisions.admit(&clearance, || Footprint { slot, anchor: at, ink: symbol_ink(area) });
+                && collisions.admit(&clearance, || Footprint { slot, anchor: at, ink: ink() });
             if fits {
                 placed.push(transform);
                 if self.takes_room {

@@ -37,7 +37,8 @@ impl Member<'_> {
     fn ink(&self) -> Rect {
         self.pieces.iter().fold(symbol_ink(self.bounds), |all, piece| match piece {
             Piece::Label(_, label, _) => all.union(label.ink()),
-            Piece::Marker(..) | Piece::Point(..) => all,
+            Piece::Marker(_, marker) => all.union(symbol_ink(marker.transform.apply_rect(marker.ink))),
+            Piece::Point(..) => all,
         })
     }
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::limit::Limit;
 use super::painter::{ClipAs, Painter, Scratch};
 use crate::geometry::{Affine, Geometry, GeometryKind, Rect, anchor};
-use crate::label::MarkerPlacer;
 use crate::label::seams::Frame;
+use crate::label::{MarkerPlacer, symbol_ink};
 use crate::paint::{Drawing, Recolor, Symbol};
 use crate::source::Shape;
 use crate::style::expr::Row;
@@ -20,6 +20,8 @@ pub struct Marker {
     symbol: Arc<Symbol>,
     /// The box that takes room, before `transform`.
     pub bounds: Rect,
+    /// A box around all that it paints, before `transform`.
+    pub ink: Rect,
     /// Centres the symbol on the origin, and brings it to its size.
     pub transform: Affine,
     recolor: Recolor,
@@ -34,6 +36,7 @@ impl Painter<'_, '_> {
             markers,
             row,
             marker.bounds,
+            marker.ink,
             marker.transform,
             self.scale_factor,
             self.view.label_frame(),
@@ -138,12 +141,20 @@ impl Painter<'_, '_> {
             resize = scale_to_size(bounds, width, height);
         }
 
+        // An ellipse has no corners for its stroke to jut out from. Another symbol's miters may reach twice its width.
+        let stroke_width = recolor.stroke_width.unwrap_or(1.0).max(0.0);
+        let ink = if is_ellipse {
+            symbol.bounds().padded(stroke_width / 2.0)
+        } else {
+            symbol_ink(bounds).padded(stroke_width * 2.0)
+        };
+
         let transform = Affine::translate(-bounds.centre())
             .then(resize)
             .then(Affine::scale(self.scale_factor, self.scale_factor))
             .then(markers.transform.get(row, self.scale_factor));
         let is_finite = transform.apply_rect(bounds).centre().is_finite();
-        is_finite.then_some(Marker { symbol, bounds, transform, recolor, snaps })
+        is_finite.then_some(Marker { symbol, bounds, ink, transform, recolor, snaps })
     }
 
     fn ellipse(&mut self, width: f64, height: f64) -> Arc<Symbol> {
