@@ -74,7 +74,9 @@ impl Referee {
             Some(owner) if !owner.binds(&self.site) => Some(Outcome::Foreign),
             _ => {
                 let was_known_to_owner = owner.is_some_and(|owner| owner.core.padded(self.reach).contains(anchor));
-                self.was_too_wide |= !was_known_to_owner && self.site.core.contains(anchor);
+                // A label that may overlap can have lost to nothing but its size.
+                let is_too_wide = clearance.allow_overlap || !was_known_to_owner;
+                self.was_too_wide |= is_too_wide && self.site.core.contains(anchor);
                 None
             }
         }
