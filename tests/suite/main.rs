@@ -33,6 +33,7 @@ mod request_variables;
 mod roles;
 mod round_earth;
 mod saved_files;
+mod seamless;
 mod secrecy;
 mod seeding;
 mod serving;
