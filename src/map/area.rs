@@ -7,7 +7,10 @@ use crate::crs::{Transform, Window};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::raster::Repeat;
-use crate::source::{Query, Source};
+use crate::source::{LevelScale, Query, Source};
+
+/// How many times larger or smaller than by their units alone two projections are believed to draw the same ground.
+const MAX_DISTORTION: f64 = 8.0;
 
 /// The part of a layer's data that a view needs.
 #[derive(Clone)]
@@ -23,6 +26,7 @@ pub struct QueryArea {
     pub(super) windows: Vec<Window>,
     /// The size of a pixel in the layer's CRS.
     pixel: Point,
+    level: Option<LevelScale>,
 }
 
 impl Layer {
@@ -51,7 +55,11 @@ impl Layer {
 
         let pixel =
             Point::new(unbuffered.width() / f64::from(view.width), unbuffered.height() / f64::from(view.height));
-        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, windows, pixel }))
+        let level = view.lattice.filter(|_| source.elevation_source().is_some()).map(|lattice| LevelScale {
+            pixel: level_pixel(source, &transform, lattice.resolution),
+            scale_factor: view.scale_factor,
+        });
+        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, windows, pixel, level }))
     }
 
     /// A raster has one window, as it is repeated while it is resampled.
@@ -71,6 +79,20 @@ impl Layer {
         let data = transform.bounds(known.unwrap_or(Rect::EVERYTHING).intersection(limit));
         windows.iter().fold(Rect::EMPTY, |all, window| all.union(data.moved(Point::new(window.shift, 0.0))))
     }
+}
+
+/// How wide a pixel of this `resolution` is in the source's units, in the middle of its data.
+fn level_pixel(source: &dyn Source, transform: &Transform, resolution: f64) -> f64 {
+    let by_units = resolution * transform.target().metres_per_unit() / transform.source().metres_per_unit();
+
+    // A database's extent may be known to one node and not yet to another.
+    let measured = source.known_extent().filter(|_| !source.is_remote()).and_then(|extent| {
+        let middle = extent.centre();
+        let step = transform.point(middle + Point::new(by_units, 0.0))? - transform.point(middle)?;
+        Some(by_units * resolution / step.length())
+    });
+    let plausible = by_units / MAX_DISTORTION..=by_units * MAX_DISTORTION;
+    measured.filter(|pixel| !transform.is_rectilinear() && plausible.contains(pixel)).unwrap_or(by_units)
 }
 
 /// The part of `area` within the map's `maximum-extent`, which repeats with the world.
@@ -147,6 +169,7 @@ impl QueryArea {
             extent: self.buffered,
             unbuffered: self.unbuffered,
             pixel: self.pixel,
+            level: self.level,
             scale_denominator: view.scale_denominator(),
             columns,
             variables: &view.variables,

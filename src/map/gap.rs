@@ -35,6 +35,7 @@ pub(super) fn narrowest_extent(source: &dyn Source, crs: &Crs, extent: Rect) -> 
         extent,
         unbuffered: extent,
         pixel: Point::new(pixel, pixel),
+        level: None,
         scale_denominator: crs.scale_denominator(pixel),
         columns: &[],
         variables: Row::EMPTY.variables,

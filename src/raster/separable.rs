@@ -80,16 +80,31 @@ fn cells_are_pixels(first: Point, second: Point) -> bool {
     is_near(first - first.floor(), 0.5) && is_near(Point::new(step.x.abs(), step.y.abs()), 1.0)
 }
 
-/// Divides each cell into `factor` by `factor`.
-pub fn upsample(raster: Raster, factor: usize, kernel: &Kernel) -> Raster {
-    let axis = |cells: usize| {
-        let positions: Vec<f64> = (0..=cells * factor).map(|index| (index as f64 + 0.5) / factor as f64).collect();
+/// Divides each cell into `factor` by `factor`. Keeps the new cells that meet `needed`, and one more on each side.
+pub fn upsample(raster: Raster, factor: usize, needed: Rect, kernel: &Kernel) -> Raster {
+    let needed = to_cells(&raster).apply_rect(needed);
+    let kept = |from: f64, to: f64, cells: usize| {
+        let first = ((from * factor as f64 - 1.0) as usize).min(cells * factor - 1);
+        first..((to * factor as f64 + 2.0) as usize).clamp(first + 1, cells * factor)
+    };
+    let columns = kept(needed.min.x, needed.max.x, raster.width);
+    let rows = kept(needed.min.y, needed.max.y, raster.height);
+
+    let axis = |kept: &Range<usize>, cells: usize| {
+        let positions: Vec<f64> = (kept.start..=kept.end).map(|index| (index as f64 + 0.5) / factor as f64).collect();
         Axis::new(&positions, 0.0..cells as f64, cells, kernel)
     };
-    let (x_axis, y_axis) = (axis(raster.width), axis(raster.height));
+    let x_axis = axis(&columns, raster.width);
+    let y_axis = axis(&rows, raster.height);
+
+    let cell = raster.cell() * (1.0 / factor as f64);
+    let corner = |x: usize, y: usize| {
+        Point::new(raster.extent.min.x + x as f64 * cell.x, raster.extent.max.y - y as f64 * cell.y)
+    };
+    let extent = Rect { min: corner(columns.start, rows.end), max: corner(columns.end, rows.start) };
 
     let planes = vec![Vec::new(); raster.planes.len()];
-    let mut fine = Raster { width: raster.width * factor, height: raster.height * factor, planes, ..raster };
+    let mut fine = Raster { extent, width: columns.len(), height: rows.len(), planes, ..raster };
     resample(raster, &x_axis, &y_axis, &mut |_, rows| {
         fine.planes.iter_mut().zip(rows).for_each(|(plane, row)| plane.extend_from_slice(row));
     });

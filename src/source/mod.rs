@@ -118,10 +118,20 @@ pub struct Query<'a> {
     pub unbuffered: Rect,
     /// The size of a pixel in the source's units.
     pub pixel: Point,
+    /// Set when terrain is asked for a seamless tile.
+    pub level: Option<LevelScale>,
     pub scale_denominator: ScaleDenominator,
     pub columns: &'a [String],
     pub variables: &'a Variables,
     pub cancellation: &'a Cancellation,
+}
+
+/// The scale of a level of tiles. Unlike a [`Query`]'s pixel, it is exactly the same for all its metatiles.
+#[derive(Clone, Copy, Debug)]
+pub struct LevelScale {
+    /// About how wide a pixel is, in the source's units.
+    pub pixel: f64,
+    pub scale_factor: f64,
 }
 
 #[derive(Clone, Debug)]

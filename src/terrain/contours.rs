@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::interval::Intervals;
-use super::marching;
+use super::{blocks, marching};
 use crate::error::Result;
-use crate::geometry::{Rect, Role};
+use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::raster::{Kernel, upsample};
 use crate::source::raster::{Purpose, Raster, RasterSource, ReadOptions};
-use crate::source::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
+use crate::source::{Column, ColumnKind, Feature, LevelScale, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::style::symbolizer::Scaling;
 use crate::style::value::Value;
 
@@ -64,33 +64,75 @@ impl Source for Contours {
         else {
             return Ok(());
         };
-        let Some(heights) = source.read(query, &READING)? else { return Ok(()) };
-        let heights = smooth(heights, query.pixel.x);
 
         let wanted_columns = self.schema.positions(query.columns);
         let mut shape = Shape::default();
-        let mut visited = Ok(());
-        marching::trace(&heights, interval, query.cancellation, |level, points| {
+        let mut visit_line = |level: i64, points: &[Point]| {
             shape.refill(|line| line.add(Role::Line, points.iter().copied()));
-            if visited.is_err() || !shape.bounds.intersects(&query.extent) {
-                return;
+            if !shape.bounds.intersects(&query.extent) {
+                return Ok(());
             }
 
             let is_index = level % self.index_every == 0;
             let row = [elevation(level as f64 * interval), Value::Int(is_index.into())];
             let value = |column: &Option<usize>| column.map(|index| row[index].clone()).unwrap_or_default();
             let values: Vec<_> = wanted_columns.iter().map(value).collect();
-            visited = visit(Feature { id: None, shape: &shape, values: &values });
-        })?;
-        visited
+            visit(Feature { id: None, shape: &shape, values: &values })
+        };
+
+        let mut tracer = Tracer { source, interval, segment_count: 0 };
+        let area = query.extent.intersection(self.schema.extent);
+        match query.level.and_then(|scale| Some((scale, blocks::covering(area, scale)?))) {
+            Some((scale, blocks)) => tracer.trace_blocks(query, scale, &blocks, &mut visit_line),
+            None => tracer.trace(query, Rect::EVERYTHING, &mut visit_line),
+        }
+    }
+}
+
+/// Takes a line and its level.
+type VisitLine<'v> = dyn FnMut(i64, &[Point]) -> Result<()> + 'v;
+
+/// Traces the lines for one query.
+struct Tracer<'s> {
+    source: &'s dyn RasterSource,
+    interval: f64,
+    /// How many segments have been traced.
+    segment_count: usize,
+}
+
+impl Tracer<'_> {
+    /// The lines of a block depend on nothing but the block and the scale.
+    fn trace_blocks(
+        &mut self,
+        query: &Query<'_>,
+        scale: LevelScale,
+        blocks: &[Rect],
+        visit: &mut VisitLine<'_>,
+    ) -> Result<()> {
+        let pixel = Point::new(scale.pixel, scale.pixel);
+        let mut pieces = Geometry::default();
+
+        blocks.iter().try_for_each(|&block| {
+            self.trace(&Query { extent: block, unbuffered: block, pixel, ..*query }, block, &mut |level, line| {
+                blocks::cut(line, &block, &mut pieces);
+                pieces.parts().iter().try_for_each(|(_, piece)| visit(level, piece))
+            })
+        })
+    }
+
+    /// Lines may be left out where they are outside `needed`.
+    fn trace(&mut self, query: &Query<'_>, needed: Rect, visit: &mut VisitLine<'_>) -> Result<()> {
+        let Some(heights) = self.source.read(query, &READING)? else { return Ok(()) };
+        let heights = smooth(heights, query.pixel.x, needed);
+        marching::trace(&heights, self.interval, query.cancellation, &mut self.segment_count, visit)
     }
 }
 
 /// Divides cells that are too coarse for pixels of this width, by a power of two.
-fn smooth(heights: Raster, pixel_width: f64) -> Raster {
+fn smooth(heights: Raster, pixel_width: f64, needed: Rect) -> Raster {
     let excess = heights.cell().x / pixel_width / MAX_CELL_PIXELS;
     let factor = excess.log2().ceil().exp2().min(MAX_UPSAMPLING) as usize;
-    if factor > 1 { upsample(heights, factor, &Kernel::new(Scaling::Catrom, 2.0)) } else { heights }
+    if factor > 1 { upsample(heights, factor, needed, &Kernel::new(Scaling::Catrom, 2.0)) } else { heights }
 }
 
 /// Rounded to six decimals, so that a label reads 0.3 and not 0.30000000000000004.

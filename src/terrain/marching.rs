@@ -45,19 +45,25 @@ struct Levels<'a> {
     heights: &'a Raster,
     cell_size: Point,
     interval: f64,
+    /// How many segments count against the limit before the first of this raster.
+    earlier_segments: usize,
 }
 
 /// Gives `emit` each line and its level, the lowest first. Higher ground is on a line's left, so that a label
 /// along it has its top uphill.
+///
+/// `segment_count` is how many segments the view has so far, and grows by these.
 pub(super) fn trace(
     heights: &Raster,
     interval: f64,
     cancellation: &Cancellation,
-    mut emit: impl FnMut(i64, &[Point]),
+    segment_count: &mut usize,
+    mut emit: impl FnMut(i64, &[Point]) -> Result<()>,
 ) -> Result<()> {
-    let levels = Levels { heights, cell_size: heights.cell(), interval };
+    let levels = Levels { heights, cell_size: heights.cell(), interval, earlier_segments: *segment_count };
     let mut segments = levels.segments(cancellation)?;
     segments.sort_unstable();
+    *segment_count += segments.len();
 
     let mut next_side = HashMap::default();
     let mut ends = HashSet::default();
@@ -82,7 +88,7 @@ pub(super) fn trace(
             }
 
             if points.len() > 1 {
-                emit(level.into(), &points);
+                emit(level.into(), &points)?;
             }
         }
     }
@@ -140,7 +146,7 @@ impl Levels<'_> {
         if middle.is_nan() || lowest.floor() == highest.floor() {
             return Ok(());
         }
-        if segments.len() as f64 + (highest - lowest) > MAX_SEGMENTS as f64 {
+        if (self.earlier_segments + segments.len()) as f64 + (highest - lowest) > MAX_SEGMENTS as f64 {
             let message = format!("there are too many contour lines in the view: the limit is {MAX_SEGMENTS} segments");
             return Err(Error::new(message).help("raise the interval"));
         }

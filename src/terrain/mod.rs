@@ -1,5 +1,6 @@
 //! Sources that are worked out from an elevation model: shade, slope, aspect and contour lines.
 
+mod blocks;
 mod contours;
 mod gradients;
 mod ground;
