@@ -6,6 +6,8 @@ use super::{Geometry, Parts, Point, Role};
 
 /// Keeps a long straight run from taking quadratic time in the Zhao-Saalfeld algorithm.
 const MAX_SLEEVE_POINTS: usize = 1000;
+/// The side of the squares of [`thin_in_squares`].
+pub const THINNING_SQUARE: f64 = 32.0;
 
 /// The values of `simplify-algorithm`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -228,6 +230,29 @@ pub fn thin(line: &mut [Point], tolerance: f64) -> usize {
 
     line[kept] = line[count - 1];
     kept + 1
+}
+
+/// Like [`thin`], but starts anew in each square of a grid that has a corner at `origin`. What is kept in a square then
+/// does not depend on how the line was cut short outside it.
+pub fn thin_in_squares(line: &mut [Point], tolerance: f64, origin: Point) -> usize {
+    let mut kept = 0;
+    let mut start = 0;
+
+    while let Some(&first) = line.get(start) {
+        let min = origin + ((first - origin) * (1.0 / THINNING_SQUARE)).floor() * THINNING_SQUARE;
+        let max = min + Point::new(THINNING_SQUARE, THINNING_SQUARE);
+        let is_inside =
+            |point: &&Point| (min.x <= point.x) & (point.x < max.x) & (min.y <= point.y) & (point.y < max.y);
+        let end = start + 1 + line[start + 1..].iter().take_while(is_inside).count();
+
+        let count = thin(&mut line[start..end], tolerance);
+        if kept < start {
+            line.copy_within(start..start + count, kept);
+        }
+        kept += count;
+        start = end;
+    }
+    kept
 }
 
 #[cfg(test)]

@@ -12,6 +12,8 @@ use crate::style::symbolizer::{Common, Line, Stroke};
 
 /// How far outside the image, in pixels, dashes are still made for the sake of a wide pen.
 const MAX_DASH_MARGIN: f64 = 1000.0;
+/// On seamless tiles, a longer dash than this, in pixels, is not thinned.
+const MAX_THINNED_DASH: f64 = 64.0;
 
 impl Painter<'_, '_> {
     pub fn draw_line(&mut self, line: &Line, shape: &Shape, row: &Row<'_>) {
@@ -39,7 +41,13 @@ impl Painter<'_, '_> {
         let Scratch { path, spare, .. } = &mut *self.scratch;
         let pattern: smallvec::SmallVec<[f64; 8]> = dashes.iter().map(|length| length * scale).collect();
         let phase = stroke.dash_offset.get(row) * scale;
-        let window = self.frame.padded(pen.reach().min(MAX_DASH_MARGIN) + 1.0);
+
+        // Thinning depends on where a dash starts, so on seamless tiles each dash that shows must be whole.
+        let longest_dash = pattern.iter().step_by(2).copied().fold(0.0, f64::max);
+        let thinning_margin = if self.view.lattice.is_some() { longest_dash } else { 0.0 };
+        let thins = !pen.has_visible_miters() && thinning_margin <= MAX_THINNED_DASH;
+        let margin = pen.reach().min(MAX_DASH_MARGIN) + 1.0 + if thins { thinning_margin } else { 0.0 };
+        let window = self.frame.padded(margin);
 
         spare.clear();
         let is_within_limit = path
@@ -47,7 +55,7 @@ impl Painter<'_, '_> {
             .iter()
             .all(|(_, points)| dash(points, &pattern, phase, &window, spare) == DashCount::WithinLimit);
         std::mem::swap(path, spare);
-        if !pen.has_visible_miters() {
+        if thins {
             path.thin(THINNING_TOLERANCE);
         }
 
@@ -60,6 +68,9 @@ impl Painter<'_, '_> {
     /// Mapnik's margin around the image for a clipped line. It decides where the line's dashes start.
     pub fn line_padding(&self, width: f64, offset: f64) -> f64 {
         let pixels = (width / 2.0 + offset.abs()).max(offset.abs() * LOOP_REACH).ceil();
+        if self.view.lattice.is_some() {
+            return pixels * self.scale_factor;
+        }
         pixels * self.scale_factor * self.clip.width() / f64::from(self.view.width)
     }
 }

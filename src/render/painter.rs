@@ -26,6 +26,8 @@ pub const THINNING_TOLERANCE: f64 = 0.15;
 
 /// Added to the clipping box, so that rounding does not cut what lies on the edge of the layer's own extent.
 const CLIP_SLACK: f64 = 1e-6;
+/// The same for seamless tiles, whose points are snapped to this.
+const SNAPPED_CLIP_SLACK: f64 = 1.0 / 1024.0;
 
 /// The caches and buffers that a thread keeps from one render to the next.
 #[derive(Default)]
@@ -162,9 +164,13 @@ impl<'a, 'p> Painter<'a, 'p> {
         }
 
         // The smallest kink shows when it grows a miter, and thinning would leave little of a small polygon.
-        let is_small_polygon = pen.is_none() && self.projector.looks_smaller_than(shape, SmallPolygon::MAX_SIDE);
-        let tolerance =
-            if is_small_polygon || pen.is_some_and(Pen::has_visible_miters) { 0.0 } else { THINNING_TOLERANCE };
+        let is_small_polygon = pen.is_none() && self.projector.counts_as_smaller_than(shape, SmallPolygon::MAX_SIDE);
+        // Seamless tiles thin alike only in the squares that neither has cut short.
+        let reaches_cut_squares =
+            self.view.lattice.is_some() && reach + simplify::THINNING_SQUARE > VISIBLE_MARGIN * self.scale_factor;
+        let keeps_all = is_small_polygon || reaches_cut_squares || pen.is_some_and(Pen::has_visible_miters);
+        let tolerance = if keeps_all { 0.0 } else { THINNING_TOLERANCE };
+
         self.scratch.path.clear();
         self.projector.visible(shape, clip_as.trace(), tolerance, &mut self.scratch.path);
         self.apply_converters(common, row, clip_as);
@@ -247,8 +253,10 @@ impl<'a, 'p> Painter<'a, 'p> {
 
         if !common.transform.is_empty() {
             let transform: Affine = common.transform.get(row, self.scale_factor);
+            // Mapnik scales and rotates about the image's corner, which tiles do not have in common.
+            let pivot = if self.view.lattice.is_some() { path.parts().bounds().centre() } else { Point::ZERO };
             for point in path.points_mut() {
-                *point = transform.apply(*point);
+                *point = pivot + transform.apply(*point - pivot);
             }
         }
 
@@ -290,7 +298,8 @@ impl<'a, 'p> Painter<'a, 'p> {
     fn clip_path(&mut self, clip_as: ClipAs) {
         let Scratch { path, spare, .. } = &mut *self.scratch;
         let (ClipAs::Area(padding) | ClipAs::Ring(padding) | ClipAs::Outline(padding)) = clip_as;
-        let window = self.clip.padded(padding + CLIP_SLACK);
+        let slack = if self.view.lattice.is_some() { SNAPPED_CLIP_SLACK } else { CLIP_SLACK };
+        let window = self.clip.padded(padding + slack);
 
         spare.clear();
         for element in path.parts().elements() {

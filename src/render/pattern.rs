@@ -5,15 +5,18 @@ use std::sync::Arc;
 use super::painter::{ClipAs, Painter, Scratch};
 use super::polygon::coverage;
 use crate::geometry::measure::Measured;
-use crate::geometry::{Affine, GeometryKind, Point, Role, clip};
+use crate::geometry::{Affine, GeometryKind, Parts, Point, Role, clip};
 use crate::paint::{Brush, Canvas, FillRule, Image, Pixel, Symbol};
 use crate::source::Shape;
 use crate::style::CompOp;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 
-/// Keeps a pattern's origin that rounding left just short of a whole pixel in that pixel.
-const ROUNDING_SLACK: Point = Point::new(1e-6, 1e-6);
+/// The least and the most that a pattern's origin may be short of a whole pixel, and still count as on it.
+const MIN_ROUNDING_SLACK: f64 = 1e-6;
+const MAX_ROUNDING_SLACK: f64 = 0.25;
+/// How many times a view's extent is taken to have been rounded.
+const EXTENT_ROUNDINGS: f64 = 4.0;
 /// Two unit directions whose sum is shorter than this double back, and their corner has no useful bisector.
 const MIN_BISECTOR_LENGTH: f64 = 0.1;
 
@@ -61,16 +64,41 @@ impl Painter<'_, '_> {
     fn tile_brush<'t>(&self, pattern: &Pattern, tile: &'t Symbol, shape: &Shape, row: &Row<'_>) -> Option<Brush<'t>> {
         let origin = match pattern.alignment.get(row) {
             Alignment::Global => self.projector.origin(),
-            Alignment::Local => {
-                let last = shape.parts().elements().filter(|element| element.kind() == GeometryKind::Polygon).last();
-                last.and_then(|polygon| self.projector.point(shape, polygon.points()[0])).unwrap_or(self.frame.min)
-            }
+            Alignment::Local => self.local_origin(shape),
         };
+        let slack = self.rounding_slack(origin);
+
         Some(Brush::Tiles {
             image: tile.bitmap()?,
-            shift: (ROUNDING_SLACK - origin).floor().to_pixel(),
+            shift: (Point::new(slack, slack) - origin).floor().to_pixel(),
             opacity: pattern.opacity.get(row),
         })
+    }
+
+    /// The first point of the last polygon. Mapnik starts a line's pattern at the image's corner, which tiles do not
+    /// have in common: on seamless tiles it starts at the line's first point.
+    fn local_origin(&self, shape: &Shape) -> Point {
+        let polygon = shape.parts().elements().filter(|element| element.kind() == GeometryKind::Polygon).last();
+        let start_of = |parts: Parts<'_>| self.projector.point(shape, *parts.points().first()?);
+
+        match self.view.lattice {
+            Some(_) => start_of(polygon.unwrap_or(shape.parts())).unwrap_or(self.projector.origin()),
+            None => polygon.and_then(start_of).unwrap_or(self.frame.min),
+        }
+    }
+
+    /// How far rounding may have moved a pattern's origin, in pixels.
+    ///
+    /// A view's scale comes from the difference of its edges. The further those are from the origin, the fewer digits
+    /// it has, and its error is then multiplied by that same distance. A seamless tile's pixels are exact.
+    fn rounding_slack(&self, origin: Point) -> f64 {
+        if self.view.lattice.is_some() {
+            return MIN_ROUNDING_SLACK;
+        }
+
+        let side = f64::from(self.view.width.min(self.view.height));
+        let error = EXTENT_ROUNDINGS * f64::EPSILON * origin.dot(origin) / side;
+        error.clamp(MIN_ROUNDING_SLACK, MAX_ROUNDING_SLACK)
     }
 }
 

@@ -54,7 +54,9 @@ impl<'a> RasterView<'a> {
     }
 
     fn snap(&self, raster: &dyn RasterSource) -> PixelSnap {
-        let Some(extent) = self.source.known_extent() else { return PixelSnap::default() };
+        // Whether a view has all of the raster depends on the size of its metatile.
+        let known = self.source.known_extent().filter(|_| self.view.lattice.is_none());
+        let Some(extent) = known else { return PixelSnap::default() };
         if raster.is_rotated() || !self.shows_in_one_piece(extent) {
             return PixelSnap::default();
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Shape;
 use super::shape::CHUNK_SEGMENTS;
 use crate::crs::{Reprojected, Trace, Transform};
-use crate::geometry::simplify::thin;
+use crate::geometry::simplify::{thin, thin_in_squares};
 use crate::geometry::{Affine, Geometry, GeometryKind, Parts, Point, Rect, Role};
 
 /// How far a reprojected edge may stray from its true curve, in pixels.
@@ -14,6 +14,10 @@ const BEND_TOLERANCE: f64 = 0.1;
 const MIN_BEND_TOLERANCE: f64 = 0.005;
 /// In pixels. Makes both sides of an edge that runs through the middle of a pixel round the same way.
 const SNAP_BIAS: f64 = 0.01;
+/// How many pixels wider than a shape its rough bounds are.
+const ROUGH_BOUNDS_EXCESS: f64 = 2.0;
+/// How many times as wide as a shape the box around its turned box can be.
+const TURNED_BOX_GROWTH: f64 = 2.0;
 
 pub struct Projector {
     transform: Transform,
@@ -91,7 +95,11 @@ impl Projector {
 
     /// Where the origin of the map's CRS is.
     pub fn origin(&self) -> Point {
-        self.to_pixels.origin
+        if self.is_snapping() { self.to_pixel(Point::ZERO) } else { self.to_pixels.origin }
+    }
+
+    fn is_snapping(&self) -> bool {
+        self.bias != Point::ZERO
     }
 
     /// The pixel of a point in the source's coordinates, in the same copy of the world as `shape`.
@@ -111,6 +119,22 @@ impl Projector {
     #[inline]
     pub fn looks_smaller_than(&self, shape: &Shape, pixels: f64) -> bool {
         (shape.bounds.width() <= self.pixel.x * pixels) & (shape.bounds.height() <= self.pixel.y * pixels)
+    }
+
+    /// Like [`Self::looks_smaller_than`], but all seamless tiles of a level give the same answer. On those it holds for
+    /// every shape that is so small, and for some that are a little larger.
+    pub fn counts_as_smaller_than(&self, shape: &Shape, pixels: f64) -> bool {
+        if !self.is_snapping() {
+            return self.looks_smaller_than(shape, pixels);
+        }
+
+        let (bounds, limit) = if self.transform.is_rectilinear() {
+            (self.rough_bounds(shape), pixels + ROUGH_BOUNDS_EXCESS)
+        } else {
+            let corners = shape.bounds.corners().into_iter().filter_map(|corner| self.point(shape, corner));
+            (corners.fold(Rect::EMPTY, Rect::with), pixels * TURNED_BOX_GROWTH)
+        };
+        bounds.width().max(bounds.height()) <= limit
     }
 
     /// Replaces `out` with the shape in pixels, and returns its box. `None` if a point has no place on the map.
@@ -292,7 +316,13 @@ impl Projector {
         if !finite {
             self.scratch.retain(|&point| Rect::EVERYTHING.contains(point));
         }
-        let kept = if tolerance > 0.0 { thin(&mut self.scratch, tolerance) } else { self.scratch.len() };
+        let kept = if tolerance <= 0.0 {
+            self.scratch.len()
+        } else if self.is_snapping() {
+            thin_in_squares(&mut self.scratch, tolerance, self.anchor.1)
+        } else {
+            thin(&mut self.scratch, tolerance)
+        };
         out.add(role, self.scratch[..kept].iter().copied());
     }
 }
