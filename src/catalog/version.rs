@@ -9,7 +9,7 @@ use super::{Content, Published};
 use crate::config::MapSettings;
 use crate::error::Result;
 use crate::grid::Grid;
-use crate::map::{LabelNeeds, Map};
+use crate::map::Map;
 
 /// What a map's tile sets need for their keys.
 pub struct GridVersions {
@@ -61,8 +61,7 @@ pub(super) fn hash(
 
     let layer_buffers = layers.iter().filter_map(|layer| layer.model.buffer_size).map(|pixels| pixels.ceil() as u32);
     let seamless_map = content.style().filter(|_| settings.tiles.is_seamless()).map(|style| &style.map);
-    let rules = seamless_map.into_iter().flat_map(|map| &map.sheet.styles).flat_map(|style| &style.rules);
-    let reach = layer_buffers.fold(buffer, u32::max).max(LabelNeeds::of(rules).reach as u32);
+    let reach = layer_buffers.fold(buffer, u32::max).max(seamless_map.map_or(0, |map| map.seamless_reach()));
     Ok((hasher.digest128(), GridVersions { current, format_1, reach }))
 }
 

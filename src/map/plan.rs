@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::LabelNeeds;
+use super::margins::ink_reach;
 use crate::crs::ScaleDenominator;
 use crate::style::accents::composed;
 use crate::style::expr::{Row, Slot};
@@ -26,6 +27,8 @@ pub struct Plan {
     pub columns: Vec<String>,
     /// Of all its styles together.
     pub labels: LabelNeeds,
+    /// How far outside a feature's box its other symbolizers paint, in pixels before the scale factor.
+    pub ink_reach: f64,
     /// For each slot, its index in `columns`.
     positions: Vec<u32>,
 }
@@ -77,7 +80,9 @@ impl Plan {
         }
         let columns = slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect();
         let labels = styles.iter().map(|style| style.labels).fold(LabelNeeds::default(), LabelNeeds::max);
-        Self { styles, columns, labels, positions }
+        let rules = layer.styles.iter().flat_map(|&style| &sheet.styles[style].rules);
+        let ink_reach = ink_reach(rules.filter(|rule| rule.scales.contains(scale)));
+        Self { styles, columns, labels, ink_reach, positions }
     }
 
     /// For each slot, its index in the `fetched` columns.

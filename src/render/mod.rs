@@ -50,21 +50,37 @@ pub fn render_surface(map: &Map, view: &View) -> Result<Surface> {
     view.check()?;
 
     let background = view.background.or(map.sheet.background).unwrap_or(Color::CLEAR);
-    Scratch::draw_on(Image::new(view.width, view.height, Pixel::from_color(background)), |scratch| {
+    let margin = map.canvas_margin(view);
+    let image = Image::new(view.width + 2 * margin, view.height + 2 * margin, Pixel::from_color(background));
+
+    let surface = Scratch::draw_on(image, |scratch| {
         if view.background.is_none() {
-            draw_background_image(map, scratch);
+            draw_background_image(map, view, margin.into(), scratch);
         }
-        Pass::new(map, view, Point::ZERO, scratch, None).run()
-    })
+        let mut pass = Pass::new(map, view, Point::ZERO, scratch, None);
+        pass.filter_margin = margin.into();
+        pass.run()
+    })?;
+    Ok(if margin == 0 { surface } else { without_margin(surface.image(), view, margin).into() })
 }
 
-fn draw_background_image(map: &Map, scratch: &mut Scratch) {
+fn without_margin(image: &Image, view: &View, margin: u32) -> Image {
+    let mut cropped = Image::new(view.width, view.height, Pixel::CLEAR);
+    for (y, row) in image.window(margin, margin, view.width, view.height).rows().enumerate() {
+        cropped.row_mut(y).copy_from_slice(row);
+    }
+    cropped
+}
+
+/// It starts at the corner of the image, and on seamless tiles at that of the level.
+fn draw_background_image(map: &Map, view: &View, margin: f64, scratch: &mut Scratch) {
     let Some(background) = &map.sheet.background_image else { return };
     let Some(symbol) = map.symbols.get(&map.sheet, background.file, &Row::EMPTY) else { return };
     let Some(tile) = scratch.sprites.as_bitmap(symbol, Affine::IDENTITY) else { return };
     let Some(image) = tile.bitmap() else { return };
 
-    let brush = Brush::Tiles { image, shift: (0, 0), opacity: background.opacity };
+    let canvas_corner = view.lattice.map_or(Point::ZERO, |lattice| lattice.view_corner) - Point::new(margin, margin);
+    let brush = Brush::Tiles { image, shift: canvas_corner.to_pixel(), opacity: background.opacity };
     let corners = scratch.canvas.bounds().corners();
     scratch.canvas.fill(FillRule::NonZero.into(), brush, background.comp_op, |outline| outline.ring(&corners));
 }

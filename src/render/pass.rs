@@ -13,7 +13,9 @@ use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::label::Collisions;
 use crate::label::seams::Referee;
-use crate::map::{LabelRole, Layer, LayerRequest, Map, Plan, Prefetch, QueryArea, StylePlan, View};
+use crate::map::{
+    LabelRole, Layer, LayerRequest, MAX_FILTER_MARGIN, Map, Plan, Prefetch, QueryArea, StylePlan, View, filter_margin,
+};
 use crate::paint::filter;
 use crate::source::budget::Reservation;
 use crate::source::{Feature, FeatureBuffer, Projector, Source, Visitor};
@@ -32,6 +34,8 @@ pub struct Pass<'a> {
     pub(super) view_origin: Point,
     /// How many pixels the canvas is larger than the view on each side, for an image filter to read.
     pub(super) filter_margin: f64,
+    /// See [`Map::canvas_margin`].
+    canvas_margin: u32,
     /// How far outside the view features are fetched, in pixels before the scale factor, unless a layer sets its own.
     buffer: f64,
     pub(super) collisions: Collisions,
@@ -91,6 +95,7 @@ impl<'a> Pass<'a> {
             scale: view.scale_denominator(),
             view_origin,
             filter_margin: 0.0,
+            canvas_margin: map.canvas_margin(view),
             buffer,
             collisions,
             decisions: Decisions::default(),
@@ -224,7 +229,9 @@ impl<'a> Pass<'a> {
     pub(super) fn begin_style<'c>(&self, context: &LayerContext<'_, 'c>, plan: &'c StylePlan) -> StyleContext<'a, 'c> {
         let LayerContext { area, positions, .. } = *context;
         let origin = self.canvas_origin();
-        let clip = self.view.to_pixels().moved(origin).apply_rect(area.clip).padded(self.filter_margin);
+        // A seamless tile does not clip to the view, so its margin changes nothing of the box.
+        let clip_margin = if self.view.lattice.is_some() { 0.0 } else { self.filter_margin };
+        let clip = self.view.to_pixels().moved(origin).apply_rect(area.clip).padded(clip_margin);
         let frame = match self.probe {
             Some(_) => self.scratch.canvas.bounds(),
             None => self.view.frame().moved(origin).padded(self.filter_margin),
@@ -309,9 +316,7 @@ impl<'a> Pass<'a> {
 
         self.draw_backlog()?;
         if compositing.is_isolated() {
-            let inflates = compositing.inflate && self.filter_margin == 0.0;
-            let margin = if inflates { filter::reach(&compositing.filters, self.view.scale_factor) } else { 0 };
-
+            let margin = self.group_margin(compositing);
             self.scratch.canvas.push_group(margin);
             self.filter_margin += f64::from(margin);
             draw(self)?;
@@ -324,6 +329,18 @@ impl<'a> Pass<'a> {
             self.draw_backlog()?;
         }
         self.apply_filters(&compositing.direct_filters)
+    }
+
+    /// How many pixels larger than the canvas a layer's or style's own image is on each side.
+    fn group_margin(&self, compositing: &Compositing) -> u32 {
+        let scale_factor = self.view.scale_factor;
+        if self.view.lattice.is_some() {
+            let room = MAX_FILTER_MARGIN.saturating_sub(self.filter_margin as u32);
+            return filter_margin(&compositing.filters, scale_factor).min(room);
+        }
+
+        let inflates = compositing.inflate && self.filter_margin == 0.0;
+        if inflates { filter::inflation(&compositing.filters, scale_factor) } else { 0 }
     }
 
     fn apply_filters(&mut self, filters: &[Filter]) -> Result<()> {
@@ -383,15 +400,19 @@ impl<'a> Pass<'a> {
 
     /// How many pixels outside the view the layer's features are fetched.
     pub(super) fn reach(&self, layer: &Layer, plan: &Plan) -> f64 {
-        let buffer = layer.model.buffer_size.unwrap_or(self.buffer);
-        let for_seams = if self.view.lattice.is_some() { plan.labels.reach } else { f64::MIN };
-        buffer.max(for_seams) * self.view.scale_factor
+        let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
+        if self.view.lattice.is_none() {
+            return buffer;
+        }
+
+        let drawn = plan.labels.reach.max(plan.ink_reach) * self.view.scale_factor;
+        let spreads = plan.styles.iter().map(|style| self.filter_spread(layer, self.style(style)));
+        buffer.max(drawn + spreads.fold(0.0, f64::max))
     }
 
-    /// How many pixels the image filters of a style and its layer spread its ink.
+    /// How many pixels image filters spread a style's ink on a seamless tile.
     pub(super) fn filter_spread(&self, layer: &Layer, style: &Style) -> f64 {
-        let spread = |compositing: &Compositing| f64::from(filter::reach(&compositing.filters, self.view.scale_factor));
-        spread(&layer.model.compositing) + spread(&style.compositing)
+        self.map.filter_spread(layer, style, self.canvas_margin, self.view.scale_factor).into()
     }
 
     /// For a canvas on which the view's corner is at `origin`, and which shows `margin` more on each side.

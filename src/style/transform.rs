@@ -109,6 +109,12 @@ impl Transform {
         self.0.is_empty()
     }
 
+    /// The combined matrix before the scale factor, unless an argument is an expression.
+    pub fn constant(&self) -> Option<Affine> {
+        let mut arguments = self.0.iter().flat_map(|(_, arguments)| arguments);
+        arguments.all(|argument| matches!(argument, Expr::Constant(_))).then(|| self.get(&Row::EMPTY, 1.0))
+    }
+
     /// The combined matrix for a feature. Translations are in pixels, so they are multiplied by `scale_factor`.
     pub fn get(&self, row: &Row<'_>, scale_factor: f64) -> Affine {
         let mut combined = Affine::IDENTITY;

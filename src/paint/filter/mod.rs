@@ -53,11 +53,18 @@ fn blur_radius(unscaled: u32, scale_factor: f64) -> u32 {
     (f64::from(unscaled) * scale_factor).min(MAX_BLUR_RADIUS) as u32
 }
 
-/// How many pixels beyond the image these filters look.
-pub fn reach(filters: &[Filter], scale_factor: f64) -> u32 {
-    let radii = filters.iter().map(|filter| match filter {
-        Filter::StackBlur(x, y) => *x.max(y),
-        _ => 0,
-    });
-    blur_radius(radii.max().unwrap_or(0), scale_factor)
+/// How many pixels away from a pixel the filter reads.
+pub fn radius(filter: &Filter, scale_factor: f64) -> u32 {
+    use Filter::*;
+    match filter {
+        StackBlur(x, y) => blur_radius(*x.max(y), scale_factor),
+        Blur | Emboss | Sharpen | EdgeDetect | Sobel | XGradient | YGradient => 1,
+        Gray | Invert | ScaleHsla(_) | ColorizeAlpha(_) | ColorToAlpha(_) | Protanope | Deuteranope | Tritanope => 0,
+    }
+}
+
+/// The margin that `image-filters-inflate` draws. As in Mapnik, it is that of the widest stack blur alone.
+pub fn inflation(filters: &[Filter], scale_factor: f64) -> u32 {
+    let blurs = filters.iter().filter(|filter| matches!(filter, Filter::StackBlur(..)));
+    blurs.map(|blur| radius(blur, scale_factor)).max().unwrap_or(0)
 }
