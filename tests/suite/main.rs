@@ -34,6 +34,7 @@ mod roles;
 mod round_earth;
 mod saved_files;
 mod seamless;
+mod seamless_drawing;
 mod secrecy;
 mod seeding;
 mod serving;
