@@ -3,11 +3,11 @@
 //! Longitude repeats, so a view near 180° may show several boxes of the data. Each gets a query of its own.
 
 use super::{Layer, Map, Repetition, View};
-use crate::crs::{Transform, Window};
+use crate::crs::{ScaleDenominator, Transform, Window};
 use crate::error::Result;
 use crate::geometry::{Point, Rect};
 use crate::raster::Repeat;
-use crate::source::{LevelScale, Query, Source};
+use crate::source::{LevelScale, Query, RowOrder, Source};
 
 /// How many times larger or smaller than by their units alone two projections are believed to draw the same ground.
 const MAX_DISTORTION: f64 = 8.0;
@@ -27,6 +27,8 @@ pub struct QueryArea {
     /// The size of a pixel in the layer's CRS.
     pixel: Point,
     level: Option<LevelScale>,
+    scale_denominator: ScaleDenominator,
+    pub(super) order: RowOrder,
 }
 
 impl Layer {
@@ -59,7 +61,9 @@ impl Layer {
             pixel: level_pixel(source, &transform, lattice.resolution),
             scale_factor: view.scale_factor,
         });
-        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, windows, pixel, level }))
+        let scale_denominator = view.scale_denominator();
+        let order = RowOrder::Natural;
+        Ok(Some(QueryArea { transform, buffered, unbuffered, clip, windows, pixel, level, scale_denominator, order }))
     }
 
     /// A raster has one window, as it is repeated while it is resampled.
@@ -145,6 +149,17 @@ fn feature_windows(
 }
 
 impl QueryArea {
+    /// On a seamless tile, asks for features in a way that gives all metatiles of the level the same ones.
+    pub fn repeatable(self, view: &View) -> Self {
+        let Some(lattice) = view.lattice else { return self };
+
+        // A size that is computed from the view's extent is rounded differently in each metatile.
+        let level_pixel = Point::new(lattice.resolution, lattice.resolution);
+        let pixel = if self.transform.source() == self.transform.target() { level_pixel } else { self.pixel };
+        let scale_denominator = view.scale_denominator_at(lattice.resolution);
+        Self { pixel, scale_denominator, order: RowOrder::Repeatable, ..self }
+    }
+
     /// Whether [`Self::query`] gives all features, each in its usual place.
     pub fn is_one_query(&self) -> bool {
         matches!(self.windows[..], [Window { shift: 0.0, .. }])
@@ -170,8 +185,9 @@ impl QueryArea {
             unbuffered: self.unbuffered,
             pixel: self.pixel,
             level: self.level,
-            scale_denominator: view.scale_denominator(),
+            scale_denominator: self.scale_denominator,
             columns,
+            order: self.order,
             variables: &view.variables,
             cancellation: &view.cancellation,
         }

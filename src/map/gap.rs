@@ -3,7 +3,7 @@
 use crate::crs::{Crs, Period};
 use crate::error::Error;
 use crate::geometry::{Point, Rect};
-use crate::source::{Query, Source};
+use crate::source::{Query, RowOrder, Source};
 use crate::style::expr::Row;
 use crate::threads::Cancellation;
 
@@ -38,6 +38,7 @@ pub(super) fn narrowest_extent(source: &dyn Source, crs: &Crs, extent: Rect) -> 
         level: None,
         scale_denominator: crs.scale_denominator(pixel),
         columns: &[],
+        order: RowOrder::Natural,
         variables: Row::EMPTY.variables,
         cancellation: &Cancellation::default(),
     };

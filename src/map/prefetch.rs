@@ -35,6 +35,7 @@ impl LayerRequest<'_> {
         Arc::ptr_eq(source, other_source)
             && self.area.windows == other.area.windows
             && self.area.unbuffered == other.area.unbuffered
+            && self.area.order == other.area.order
     }
 }
 

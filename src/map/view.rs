@@ -107,7 +107,12 @@ impl View {
     }
 
     pub fn scale_denominator(&self) -> ScaleDenominator {
+        self.scale_denominator_at(self.pixel().x)
+    }
+
+    /// `resolution` is the width of a pixel in map units.
+    pub(super) fn scale_denominator_at(&self, resolution: f64) -> ScaleDenominator {
         let to_style_units = self.crs.scale_unit() / self.style_unit;
-        self.crs.scale_denominator(self.pixel().x) * to_style_units * self.scale_factor
+        self.crs.scale_denominator(resolution) * to_style_units * self.scale_factor
     }
 }

@@ -395,7 +395,9 @@ impl<'a> Pass<'a> {
         if plan.styles.is_empty() {
             return Ok(None);
         }
-        layer.query_area(self.map, self.view, self.reach(layer, plan))
+
+        let area = layer.query_area(self.map, self.view, self.reach(layer, plan))?;
+        Ok(if plan.labels.role == LabelRole::None { area } else { area.map(|area| area.repeatable(self.view)) })
     }
 
     /// How many pixels outside the view the layer's features are fetched.

@@ -122,6 +122,7 @@ pub struct Query<'a> {
     pub level: Option<LevelScale>,
     pub scale_denominator: ScaleDenominator,
     pub columns: &'a [String],
+    pub order: RowOrder,
     pub variables: &'a Variables,
     pub cancellation: &'a Cancellation,
 }
@@ -132,6 +133,15 @@ pub struct LevelScale {
     /// About how wide a pixel is, in the source's units.
     pub pixel: f64,
     pub scale_factor: f64,
+}
+
+/// The order in which a query needs its features.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RowOrder {
+    /// The source's own, in which a database may order ties as it likes.
+    Natural,
+    /// Any two features come in the same order and with the same shapes, whatever the extent. Files always do.
+    Repeatable,
 }
 
 #[derive(Clone, Debug)]

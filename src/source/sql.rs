@@ -64,7 +64,7 @@ fn is_in_word(character: char) -> bool {
 }
 
 /// The words, strings, quoted names and punctuation of some SQL, each with its position. Comments are left out.
-fn tokenize(sql: &str) -> impl Iterator<Item = (usize, &str)> {
+pub fn tokenize(sql: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut rest = sql;
     std::iter::from_fn(move || {
         rest = rest.trim_start();
@@ -81,7 +81,7 @@ fn tokenize(sql: &str) -> impl Iterator<Item = (usize, &str)> {
     })
 }
 
-fn is_one_of(token: &str, words: &[&str]) -> bool {
+pub fn is_one_of(token: &str, words: &[&str]) -> bool {
     words.iter().any(|word| token.eq_ignore_ascii_case(word))
 }
 

@@ -35,6 +35,7 @@ mod round_earth;
 mod saved_files;
 mod seamless;
 mod seamless_drawing;
+mod seamless_order;
 mod secrecy;
 mod seeding;
 mod serving;

@@ -4,6 +4,7 @@ mod client;
 mod extent;
 mod features;
 mod geography;
+mod order;
 mod pgraster;
 mod raster_tile;
 mod srid;
@@ -13,15 +14,21 @@ mod tokens;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::{Parameters, PendingExtent, PendingFeatures, Query, Schema, Source, Visitor};
+use super::{Parameters, PendingExtent, PendingFeatures, Query, RowOrder, Schema, Source, Visitor};
 use crate::error::Result;
 use crate::geometry::Rect;
 use crate::source::postgis::client::RowStream;
 use crate::source::sql::quoted;
 use extent::Extent;
+use order::TotalOrder;
 pub use pgraster::open as open_raster;
-use table::{SpatialKind, Table};
+use table::{Layout, SpatialKind, Table};
 use tokens::Tokens;
+
+/// Where the geometry, the key and the attributes are in a row.
+const GEOMETRY: usize = 0;
+const KEY: usize = 1;
+const FIRST_ATTRIBUTE: usize = 2;
 
 struct Postgis {
     table: Arc<Table>,
@@ -30,6 +37,7 @@ struct Postgis {
     /// Whether the database answered when the map was loaded, which then checked the style's columns.
     was_checked: OnceLock<bool>,
     logged_columns: Mutex<BTreeSet<String>>,
+    total_order: OnceLock<Option<TotalOrder>>,
 }
 
 /// What the database does to each geometry before it sends it. The ratios are fractions of a pixel.
@@ -61,19 +69,21 @@ pub fn open_vector(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         simplification,
         was_checked: OnceLock::new(),
         logged_columns: Mutex::default(),
+        total_order: OnceLock::new(),
     }))
 }
 
 impl Simplification {
     /// The SQL expression that selects `column`, simplified.
-    fn apply(&self, column: &str, tokens: &Tokens<'_>) -> String {
+    fn apply(&self, column: &str, tokens: &Tokens<'_>, order: RowOrder) -> String {
         let pixel = tokens.pixel.x.min(tokens.pixel.y);
         let mut sql = format!("{column}::geometry");
 
         if self.enabled && self.snap_ratio > 0.0 {
             sql = format!("ST_SnapToGrid({sql}, {:?})", pixel * self.snap_ratio);
         }
-        if self.clip_resolution > pixel {
+        // Neighbours could not agree on the labels of a shape that is cut differently for each.
+        if self.clip_resolution > pixel && order == RowOrder::Natural {
             sql = format!("ST_ClipByBox2D({sql}, {})", tokens.bbox());
         }
         if self.enabled {
@@ -140,7 +150,7 @@ impl Postgis {
         let layout = self.table.layout()?;
         let tokens = Tokens::of(query, layout.srid);
 
-        let geometry = self.simplification.apply(&quoted(&layout.spatial_column), &tokens);
+        let geometry = self.simplification.apply(&quoted(&layout.spatial_column), &tokens, query.order);
         let key = layout.key.as_ref().map_or("NULL".to_owned(), |key| quoted(key));
         let mut selected = vec![geometry, key];
         for name in query.columns {
@@ -154,7 +164,39 @@ impl Postgis {
             selected.push(quoted(name) + cast);
         }
 
-        let statement = self.table.select(&selected.join(", "), None, &tokens)?;
+        let order = if query.order == RowOrder::Repeatable { self.total_order()? } else { None };
+        let statement = match order {
+            Some(order) => order.select(&self.table, &selected, &tie_breakers(layout, query.columns), &tokens)?,
+            None => self.table.select(&selected.join(", "), None, &tokens)?,
+        };
         Ok(RowStream::start(&self.table.database, statement))
     }
+
+    /// Asks the database on each call until it has answered once.
+    fn total_order(&self) -> Result<Option<&TotalOrder>> {
+        if let Some(order) = self.total_order.get() {
+            return Ok(order.as_ref());
+        }
+
+        let found = TotalOrder::find(&self.table)?;
+        let order = self.total_order.get_or_init(|| {
+            if found.is_none() {
+                tracing::warn!(
+                    "ties in the order of the rows from {} cannot be broken, so their labels may be cut where metatiles \
+                     meet; end the layer's query with an ORDER BY of its output columns",
+                    self.table.main_name()
+                );
+            }
+            found
+        });
+        Ok(order.as_ref())
+    }
+}
+
+/// The indexes of all that is selected. Rows that are equal in all of it draw the same, in whichever order.
+fn tie_breakers(layout: &Layout, columns: &[String]) -> Vec<usize> {
+    // The table's order of columns is the same for every query.
+    let attributes = layout.fields.iter().filter_map(|field| columns.iter().position(|name| *name == field.name));
+    let key = layout.key.is_some().then_some(KEY);
+    key.into_iter().chain([GEOMETRY]).chain(attributes.map(|index| FIRST_ATTRIBUTE + index)).collect()
 }

@@ -1,6 +1,6 @@
 //! Finding the SRID of a layer's geometries or rasters, without running its query to the end.
 
-use super::table::Table;
+use super::table::{Table, unless_invalid};
 use super::tokens::Tokens;
 use crate::error::Result;
 use crate::source::postgis::client::{Field, Statement};
@@ -81,12 +81,4 @@ fn probe(table: &Table, column: &Field, from: &str) -> Result<Option<i32>> {
     let column = quoted(&column.name);
     let sql = format!("SELECT ST_SRID({column}) FROM {from}\nWHERE {column} IS NOT NULL LIMIT 1");
     Ok(table.first_row(Statement::Probe(sql))?.first().map(|srid| srid.to_f64() as i32))
-}
-
-/// `None` for a statement that the database refuses. A database that cannot be reached is still an error.
-fn unless_invalid<T>(result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(error) if !error.is_transient() => Ok(None),
-        result => result.map(Some),
-    }
 }

@@ -134,6 +134,14 @@ fn to_column(field: &Field) -> Column {
     Column { name: field.name.clone(), kind }
 }
 
+/// `None` for a statement that the database refuses. A database that cannot be reached is still an error.
+pub fn unless_invalid<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if !error.is_transient() => Ok(None),
+        result => result.map(Some),
+    }
+}
+
 impl Table {
     pub fn new(parameters: &mut Parameters<'_>, kind: SpatialKind) -> Result<Self> {
         let table = sql::trim_end(parameters.required("table")?.trim_start());
@@ -279,13 +287,15 @@ impl Table {
 
     /// Selects `columns` from the rows of the tokens' area. An `overview` is read in place of the main table.
     pub fn select(&self, columns: &str, overview: Option<&str>, tokens: &Tokens<'_>) -> Result<Statement> {
-        let layout = self.layout()?;
-        let from = match overview {
-            Some(overview) => tokens.fill(&self.with_main_table(overview)),
-            None => tokens.fill(&self.from),
-        };
+        let from = overview.map(|overview| self.with_main_table(overview));
+        self.select_from(columns, from.as_ref().unwrap_or(&self.from), tokens).map(Statement::Run)
+    }
 
-        let mut sql = format!("SELECT {columns} FROM {from}\n");
+    /// The SQL of [`Self::select`], where `from` is a variant of the table's own.
+    pub fn select_from(&self, columns: &str, from: &str, tokens: &Tokens<'_>) -> Result<String> {
+        let layout = self.layout()?;
+
+        let mut sql = format!("SELECT {columns} FROM {}\n", tokens.fill(from));
         if !self.has_bbox_token()
             && let Some(condition) = self.area_condition(layout, tokens)
         {
@@ -294,7 +304,7 @@ impl Table {
         if self.row_limit < usize::MAX {
             sql += &format!(" LIMIT {}", self.row_limit);
         }
-        Ok(Statement::Run(sql))
+        Ok(sql)
     }
 
     /// What selects the rows of the area. `None` at a scale where all rows are wanted.
