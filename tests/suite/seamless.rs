@@ -374,7 +374,7 @@ fn cuts(block: &Picture) -> Vec<[usize; 2]> {
 
 /// The pixels, from the top left, that have the ink of two competing labels.
 fn overlaps(block: &Picture) -> Vec<[usize; 2]> {
-    let is_doubled = |&[_, green, blue, alpha]: &Rgba| alpha == u8::MAX && green.max(blue) > INK + INK * 3 / 4;
+    let is_doubled = |&[_, green, blue, alpha]: &Rgba| alpha == u8::MAX && green.max(blue) > INK + INK / 4 * 3;
     let doubled = block.pixels.iter().enumerate().filter(|(_, pixel)| is_doubled(pixel));
     doubled.map(|(index, _)| [index % block.width, index / block.width]).collect()
 }
