@@ -80,22 +80,10 @@ impl Painter<'_, '_> {
         Some(Icon::new(symbol, point.transform.get(row, self.scale_factor), self.scale_factor))
     }
 
-    /// Whether the icon is from a file, and nothing but a scale factor above 1 changes its size or angle.
-    fn is_only_enlarged(&self, icon: &Icon) -> bool {
-        let shrink = 1.0 / self.scale_factor;
-        self.scale_factor > 1.0
-            && icon.transform.then(Affine::scale(shrink, shrink)).is_translation()
-            && !Arc::ptr_eq(&icon.symbol, self.map.symbols.square())
-    }
-
     pub fn paint_icon(&mut self, icon: &Icon, at: Point, opacity: f64, op: CompOp) {
         let mut placement = icon.transform.moved(at);
         if icon.symbol.bitmap().is_none() || placement.is_translation() {
             placement.origin = self.nearest_pixel(placement.origin);
-        } else if self.is_only_enlarged(icon) {
-            // As in Mapnik, the bitmap stays on the pixels that it has at a scale factor of 1. A tie goes to the lower.
-            let unscaled = placement.origin * (1.0 / self.scale_factor);
-            placement.origin = Point::new((unscaled.x - 0.5).ceil(), (unscaled.y - 0.5).ceil()) * self.scale_factor;
         }
 
         let Scratch { canvas, sprites, .. } = &mut *self.scratch;

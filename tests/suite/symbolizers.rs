@@ -306,13 +306,3 @@ fn a_damaged_symbol_is_reported_though_nothing_draws_it_yet() {
         folder.kachel("check s.xml --strict").refused(&[name]);
     }
 }
-
-#[test]
-fn a_bitmap_at_twice_the_density_is_on_the_pixels_that_it_has_at_the_usual_one() {
-    let folder = with_symbols();
-    let text = style("<PointSymbolizer file='chip.png'/>", &["type=csv", "inline=x,y\n50.3,50.3"]);
-    assert_eq!(folder.draw(&text).crop(45, 47, 10, 6).count(BLUE), 10 * 6);
-
-    folder.kachel("render style.xml -o out.png --size 200x200 --bbox 0,0,100,100 --scale-factor 2").ok();
-    assert_eq!(Picture::decode(&folder.read("out.png")).crop(90, 94, 20, 12).count(BLUE), 20 * 12);
-}
