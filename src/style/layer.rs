@@ -59,7 +59,7 @@ impl Layer {
         templates: &Templates,
     ) -> Result<Self> {
         let (crs, crs_error) = element.crs().map_or_else(|error| (None, Some(error)), |crs| (crs, None));
-        // Checked but unused: features are always fetched once for all of a layer's styles.
+        // Checked but unused: features are kept for a layer's next style whenever they fit into a small buffer.
         element.fixed::<bool>("cache-features")?;
 
         let mut layer = Self {

@@ -132,11 +132,11 @@ fn an_expired_tile_is_served_while_its_source_is_down_and_a_full_queue_refuses()
     let server = folder.write("plain.xml", "<Map/>").write("config.toml", settings).serve("");
     let tile = server.get(TILE).ok().body;
     db.sql("UPDATE world SET pause = 600");
-    let mut waiting = vec![server.send("GET", "/tiles/s/5/0/0.png", &[])];
+    let mut waiting = vec![server.send("GET", "/tiles/s/5/9/0.png", &[])];
     eventually("it runs", || db.sql("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'") == "1");
-    waiting.extend([1, 2].map(|y| server.send("GET", &format!("/tiles/s/5/0/{y}.png"), &[])));
+    waiting.extend([1, 2].map(|y| server.send("GET", &format!("/tiles/s/5/9/{y}.png"), &[])));
     eventually("two wait", || server.metric("queue_length{priority=\"client\"}") == 2.0);
-    let refused = server.get("/tiles/s/5/0/3.png");
+    let refused = server.get("/tiles/s/5/9/3.png");
     assert_eq!((refused.status, refused.header("retry-after")), (503, "2"));
     server.get("/tiles/plain/0/0/0.png").ok();
     db.down();

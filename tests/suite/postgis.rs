@@ -67,7 +67,7 @@ fn types_tokens_and_parameters_work_as_in_mapnik() {
     ]);
     folder
         .write("s.xml", db.style("<PolygonSymbolizer fill='[nme]'/>", &[lots]))
-        .kachel("check s.xml")
+        .kachel("check s.xml --strict")
         .refused(&["\"name\"?"]);
 }
 

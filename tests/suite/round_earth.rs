@@ -150,7 +150,8 @@ fn a_marker_continues_on_the_other_side_of_180_despite_a_maximum_extent() {
 
     folder.kachel("seed m.xml --zoom 1 --format png32 --out t").ok();
     let [west, east] = ["t/1/0/1.png", "t/1/1/1.png"].map(|path| Picture::decode(&folder.read(path)).ink());
-    assert!(west > 400.0 && (west + east - std::f64::consts::PI * 400.0).abs() < 20.0, "{west} and {east}");
+    // 180° is 7.1 pixels from the centre, and cuts 350 square pixels off the disc.
+    assert_near([west, west + east], [350.0, std::f64::consts::PI * 400.0], 20.0);
 }
 
 #[test]

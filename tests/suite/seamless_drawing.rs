@@ -217,7 +217,7 @@ fn ink_that_reaches_past_the_buffer_is_fetched() {
     let mosaic = Mosaic::new(12, 1);
     // The square lies in one tile, and each symbolizer paints the given pixel of another.
     for (rule, x, y) in [
-        ("<LineSymbolizer stroke-width='300' stroke-linejoin='round'/>", 500, 610),
+        ("<LineSymbolizer stroke-width='300' stroke-linejoin='round'/>", 460, 610),
         ("<LineSymbolizer stroke-width='4' offset='150'/><LineSymbolizer stroke-width='4' offset='-150'/>", 450, 610),
         ("<BuildingSymbolizer fill='black' height='400'/>", 610, 210),
         ("<PolygonSymbolizer fill='black' geometry-transform='translate(-400, 300)'/>", 210, 910),

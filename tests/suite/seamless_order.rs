@@ -149,8 +149,8 @@ fn a_role_that_may_read_only_some_columns_gets_whole_labels() {
     let db = database();
     db.sql("REVOKE pg_read_all_data FROM reader; GRANT SELECT (geom, name) ON places TO reader");
 
-    let style = db.style(LABELS, &["table=places", &format!("password={PASSWORD}")]);
-    Neighbours::draw(&Folder::new(), &style.replace("[postgres]", "[reader]")).assert_whole("places");
+    let style = db.style(LABELS, &["table=places", "dbname=postgres", &format!("password={PASSWORD}")]);
+    Neighbours::draw(&Folder::new(), &style.replace("user'><![CDATA[postgres]", "user'><![CDATA[reader]")).assert_whole("places");
 }
 
 #[test]

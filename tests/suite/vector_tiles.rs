@@ -60,7 +60,8 @@ const WORLD_TILE: &str = "/tiles/m/0/0/0.pbf";
 fn squares(count: usize, side: f64, [east, north]: [f64; 2]) -> Vec<String> {
     let mut random = fastrand::Rng::with_seed(count as u64);
     let square = |_| {
-        let [x, y] = [east, north].map(|sign| sign * (20.0 + 2000.0 * random.f64()) * TILE_UNIT);
+        // They stay out of the buffer along 180°, in which a tile would have them twice.
+        let [x, y] = [east, north].map(|sign| sign * (20.0 + 1880.0 * random.f64()) * TILE_UNIT);
         let [right, top] = [x, y].map(|start| start + side * TILE_UNIT);
         format!("POLYGON(({x} {y},{right} {y},{right} {top},{x} {top},{x} {y}))")
     };
