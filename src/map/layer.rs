@@ -88,6 +88,11 @@ impl Layer {
         self.source.as_ref().is_some_and(|source| source.is_remote())
     }
 
+    /// Whether both have a datasource, with the same parameters.
+    pub fn has_source_of(&self, other: &Self) -> bool {
+        self.source.as_ref().zip(other.source.as_ref()).is_some_and(|(own, other)| Arc::ptr_eq(own, other))
+    }
+
     pub fn has_features(&self) -> bool {
         self.source.as_ref().is_some_and(|source| source.as_raster().is_none())
     }

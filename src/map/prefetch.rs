@@ -1,7 +1,5 @@
 //! Asking remote sources for all of a view's layers at its start, so that later ones arrive while earlier ones draw.
 
-use std::sync::Arc;
-
 use super::{FeatureReader, Layer, QueryArea, View};
 use crate::error::Result;
 
@@ -31,8 +29,7 @@ pub struct LayerRequest<'a> {
 
 impl LayerRequest<'_> {
     fn can_share_query_with(&self, other: &Self) -> bool {
-        let (Some(source), Some(other_source)) = (&self.layer.source, &other.layer.source) else { return false };
-        Arc::ptr_eq(source, other_source)
+        self.layer.has_source_of(other.layer)
             && self.area.windows == other.area.windows
             && self.area.unbuffered == other.area.unbuffered
             && self.area.order == other.area.order
@@ -82,14 +79,18 @@ impl Prefetch {
 
     /// Keeps the reader that a layer took, if other layers share its query.
     pub fn give_back(&mut self, layer: &Layer, reader: FeatureReader) {
+        self.keep(layer, reader);
+        self.release(layer);
+    }
+
+    /// Notes that the layer will not read its query again, and ends that if no other layer will.
+    pub fn release(&mut self, layer: &Layer) {
         let Some(position) = self.position_of(layer) else { return };
         let query = &mut self.queries[position];
 
         query.layers.retain(|&number| number != layer.number);
         if query.layers.is_empty() {
             self.queries.remove(position);
-        } else {
-            query.reader = Some(reader);
         }
     }
 

@@ -396,11 +396,24 @@ impl<'a> Pass<'a> {
             return Ok(None);
         }
 
-        let area = layer.query_area(self.map, self.view, self.reach(layer, plan))?;
+        let area = layer.query_area(self.map, self.view, self.fetched_reach(layer, plan))?;
         Ok(if plan.labels.role == LabelRole::None { area } else { area.map(|area| area.repeatable(self.view)) })
     }
 
-    /// How many pixels outside the view the layer's features are fetched.
+    /// Label layers with one source in a database all fetch the widest of their reaches, so that they share a query.
+    fn fetched_reach(&self, layer: &Layer, plan: &Plan) -> f64 {
+        let has_labels = |plan: &Plan| plan.labels.role != LabelRole::None;
+        let own = self.reach(layer, plan);
+        if self.view.lattice.is_none() || !layer.is_remote() || !has_labels(plan) {
+            return own;
+        }
+
+        let sharers = self.layers_in_scale().into_iter();
+        let sharers = sharers.filter(|(other, plan)| has_labels(plan) && other.has_source_of(layer));
+        sharers.map(|(other, plan)| self.reach(other, plan)).fold(own, f64::max)
+    }
+
+    /// How many pixels outside the view the layer's features are needed.
     pub(super) fn reach(&self, layer: &Layer, plan: &Plan) -> f64 {
         let buffer = layer.model.buffer_size.unwrap_or(self.buffer) * self.view.scale_factor;
         if self.view.lattice.is_none() {

@@ -26,7 +26,7 @@ struct SeamLayer<'a> {
     layer: &'a Layer,
     plan: &'a Plan,
     /// `None` if it has no labels or no data here.
-    data: Option<(QueryArea, FeatureReader)>,
+    area: Option<QueryArea>,
 }
 
 /// The styles of a layer whose labels compete for room, or take some.
@@ -62,31 +62,27 @@ impl<'a> Pass<'a> {
         for (layer, plan) in self.layers_up_to_last_competitor() {
             let has_labels = plan.labels.role != LabelRole::None && layer.has_features();
             let area = if has_labels { self.query_area(layer, plan)? } else { None };
-            let data = area.map(|area| {
-                let reader = self.prefetch.take(self.request(layer, plan, &area));
-                (area, reader)
-            });
-            layers.push(SeamLayer { layer, plan, data });
+            layers.push(SeamLayer { layer, plan, area });
         }
 
         let clearings_so_far = self.decisions.clearings;
         for kind in [SiteKind::Corner, SiteKind::Edge] {
-            self.decide_sites(lattice, kind, &mut layers)?;
+            self.decide_sites(lattice, kind, &layers)?;
         }
         self.decisions.clearings = clearings_so_far;
         self.decisions.reserve_room(&mut self.collisions);
 
-        for SeamLayer { layer, data, .. } in layers {
-            // A probed layer is asked anew, for more columns.
-            if let Some((_, reader)) = data.filter(|_| !self.is_probed(layer)) {
-                self.prefetch.keep(layer, reader);
+        // A probed layer is asked anew, for more columns.
+        for SeamLayer { layer, .. } in layers {
+            if self.is_probed(layer) {
+                self.prefetch.release(layer);
             }
         }
         Ok(())
     }
 
     /// Decides all four corners, or all four edges, in one pass over the features.
-    fn decide_sites(&mut self, lattice: Lattice, kind: SiteKind, layers: &mut [SeamLayer<'a>]) -> Result<()> {
+    fn decide_sites(&mut self, lattice: Lattice, kind: SiteKind, layers: &[SeamLayer<'a>]) -> Result<()> {
         let reaches = layers.iter().map(|it| self.reach(it.layer, it.plan));
         let widest_reach = reaches.fold(0.0, f64::max);
 
@@ -120,14 +116,29 @@ impl<'a> Pass<'a> {
     }
 
     /// Tries a style's labels at each site.
-    fn try_style(&mut self, seam_layer: &mut SeamLayer<'a>, plan: &StylePlan, sites: &mut [Collisions]) -> Result<()> {
-        let SeamLayer { layer, plan: layer_plan, data: Some((area, reader)) } = seam_layer else { return Ok(()) };
-        let view = self.view;
+    fn try_style(&mut self, seam_layer: &SeamLayer<'a>, plan: &StylePlan, sites: &mut [Collisions]) -> Result<()> {
+        let &SeamLayer { layer, plan: layer_plan, area: Some(ref area) } = seam_layer else { return Ok(()) };
+
+        // The reader goes back at once, as the next layer may share it.
+        let mut reader = self.prefetch.take(self.request(layer, layer_plan, area));
         let positions = layer_plan.positions(&reader.columns);
         let context = LayerContext { layer, plan: layer_plan, area, positions: &positions };
+        self.try_reader(&context, plan, sites, &mut reader)?;
+        self.prefetch.keep(layer, reader);
+        Ok(())
+    }
 
+    fn try_reader(
+        &mut self,
+        context: &LayerContext<'a, '_>,
+        plan: &StylePlan,
+        sites: &mut [Collisions],
+        reader: &mut FeatureReader,
+    ) -> Result<()> {
+        let LayerContext { layer, plan: layer_plan, area, .. } = *context;
+        let view = self.view;
         if !can_ask_in_parts(layer) {
-            return self.try_features(&context, plan, sites, &mut |visit| reader.read(layer, area, view, visit));
+            return self.try_features(context, plan, sites, &mut |visit| reader.read(layer, area, view, visit));
         }
 
         // A file with an index gives the few features near one site sooner than all.
@@ -135,7 +146,7 @@ impl<'a> Pass<'a> {
         for site in sites.chunks_mut(1) {
             let window = self.core_in_view(&site[0]).padded(self.reach(layer, layer_plan));
             let Some(near) = area.narrowed(to_map.apply_rect(window)) else { continue };
-            self.try_features(&context, plan, site, &mut |visit| reader.read_part(layer, &near, view, visit))?;
+            self.try_features(context, plan, site, &mut |visit| reader.read_part(layer, &near, view, visit))?;
         }
         Ok(())
     }

@@ -150,7 +150,8 @@ fn a_role_that_may_read_only_some_columns_gets_whole_labels() {
     db.sql("REVOKE pg_read_all_data FROM reader; GRANT SELECT (geom, name) ON places TO reader");
 
     let style = db.style(LABELS, &["table=places", "dbname=postgres", &format!("password={PASSWORD}")]);
-    Neighbours::draw(&Folder::new(), &style.replace("user'><![CDATA[postgres]", "user'><![CDATA[reader]")).assert_whole("places");
+    Neighbours::draw(&Folder::new(), &style.replace("user'><![CDATA[postgres]", "user'><![CDATA[reader]"))
+        .assert_whole("places");
 }
 
 #[test]
@@ -220,4 +221,17 @@ fn labels_of_equal_rank_from_a_geopackage_are_whole() {
         tiles.assert_whole(table);
         assert!(tiles.shows_capital() || !table.contains("ORDER BY"), "{table}");
     }
+}
+
+#[test]
+fn layers_whose_labels_reach_differently_far_still_share_their_query() {
+    let (db, folder) = (database(), Folder::new());
+    let markers = db.style("<MarkersSymbolizer/>", &["table=places"]);
+    let layer = &markers[markers.find("<Layer").unwrap()..markers.find("</Map>").unwrap()];
+    let names = "<Style name='t'><Rule>
+        <TextSymbolizer face-name='DejaVu Sans Book' size='30'>[name]</TextSymbolizer></Rule></Style>";
+    folder.write("s.xml", markers.replace("</Map>", &format!("{names}{}</Map>", layer.replace(">s<", ">t<"))));
+
+    folder.write("one.tiles", "6/24/24").kachel("seed s.xml --tiles one.tiles --out tiles").ok();
+    assert_eq!(db.log().lines().filter(|line| line.contains("execute") && line.contains("SELECT c0, ")).count(), 1);
 }
