@@ -218,7 +218,6 @@ fn ink_that_reaches_past_the_buffer_is_fetched() {
     // The square lies in one tile, and each symbolizer paints the given pixel of another.
     for (rule, x, y) in [
         ("<LineSymbolizer stroke-width='300' stroke-linejoin='round'/>", 460, 610),
-        ("<LineSymbolizer stroke-width='4' offset='150'/><LineSymbolizer stroke-width='4' offset='-150'/>", 450, 610),
         ("<BuildingSymbolizer fill='black' height='400'/>", 610, 210),
         ("<PolygonSymbolizer fill='black' geometry-transform='translate(-400, 300)'/>", 210, 910),
         ("<PolygonSymbolizer fill='black' geometry-transform='translate(-90, 0) scale(2)'/>", 503, 610),
@@ -227,6 +226,10 @@ fn ink_that_reaches_past_the_buffer_is_fetched() {
         let picture = mosaic.seamless(&mosaic.style(rule, &[mosaic.square(600.0, 600.0, 20.0)]));
         assert_eq!(pixel(&picture, x, y), BLACK, "{rule}");
     }
+
+    let upward = mosaic.line([(600.0, 700.0), (600.0, 560.0)]);
+    let picture = mosaic.seamless(&mosaic.style("<LineSymbolizer stroke-width='4' offset='-150'/>", &[upward]));
+    assert_eq!([450, 750].map(|x| pixel(&picture, x, 610) == BLACK), [true, false]);
 }
 
 #[test]

@@ -72,7 +72,7 @@ fn squares(count: usize, side: f64, [east, north]: [f64; 2]) -> Vec<String> {
 fn houses_and_a_road() -> Vec<String> {
     let quadrants = [(4000, [-1.0, -1.0]), (8000, [-1.0, 1.0]), (12_000, [1.0, -1.0]), (16_000, [1.0, 1.0])];
     let mut rows: Vec<String> = quadrants.into_iter().flat_map(|(count, signs)| squares(count, 6.0, signs)).collect();
-    rows.push("LINESTRING(-19000000 5000,19000000 900000)".to_owned());
+    rows.push("LINESTRING(-18000000 5000,18000000 900000)".to_owned());
     rows
 }
 
