@@ -16,7 +16,7 @@ use crate::source::budget::Reservation;
 use crate::source::{Feature, FeatureBuffer, PendingFeatures, Query, Shape, Source, Visitor};
 
 /// The most bytes of features that are kept for another pass.
-const MAX_KEPT_BYTES: usize = 8 << 20;
+const MAX_KEPT_BYTES: usize = 24 << 20;
 /// The same for a query that takes [`SLOW_START`] to give its first features, which asking again would take again.
 const MAX_KEPT_BYTES_IF_SLOW: usize = 64 << 20;
 const SLOW_START: Duration = Duration::from_millis(500);

@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
+use std::time::Duration;
 
 use pq_sys::{self as pq, ConnStatusType, ExecStatusType, PGcancel, PGconn, PGresult};
 
@@ -24,6 +25,10 @@ const QUERY_CANCELED: &str = "57014";
 /// The SQLSTATE classes of errors that may go away: lost connections, deadlocks, lack of resources, locks, timeouts and
 /// shutdowns, and system errors.
 const TRANSIENT_CLASSES: [&str; 6] = ["08", "40", "53", "55", "57", "58"];
+/// A result with more rows than this is a long one. While it arrives, its thread pauses before each wait for more.
+/// The server's small packets then gather in the socket, and do not each wake the thread.
+const LONG_RESULT_ROWS: usize = 10_000;
+const LONG_RESULT_PAUSE: Duration = Duration::from_millis(2);
 const BINARY_FORMAT: c_int = 1;
 
 /// The fields of an error, by their letters in the protocol.
@@ -223,8 +228,10 @@ impl Connection {
     fn receive(&mut self, recipient: &mut dyn Recipient, cancel_attempts: &mut CancelAttempts) -> Result<Rows> {
         let mut outcome: Option<Rows> = None;
         let mut was_null = false;
+        let mut row_count = 0;
         loop {
-            self.wait_for_result(recipient, cancel_attempts)?;
+            let pause = (row_count > LONG_RESULT_ROWS).then_some(LONG_RESULT_PAUSE);
+            self.wait_for_result(recipient, pause, cancel_attempts)?;
 
             // SAFETY: FFI. The result is ours to free.
             let result = NonNull::new(unsafe { pq::PQgetResult(self.raw.as_ptr()) }).map(Rows);
@@ -238,7 +245,10 @@ impl Connection {
                 // The mode is set between two statements' results. libpq refuses it where no query follows.
                 // SAFETY: FFI, with our own connection.
                 None if recipient.takes_single_rows() => _ = unsafe { pq::PQsetSingleRowMode(self.raw.as_ptr()) },
-                Some(row) if row.status() == ExecStatusType::PGRES_SINGLE_TUPLE => recipient.take_row(&row),
+                Some(row) if row.status() == ExecStatusType::PGRES_SINGLE_TUPLE => {
+                    row_count += 1;
+                    recipient.take_row(&row);
+                }
                 Some(rows) if rows.status() == ExecStatusType::PGRES_PIPELINE_SYNC => {
                     return outcome.ok_or_else(|| self.failure());
                 }
@@ -248,14 +258,22 @@ impl Connection {
         }
     }
 
-    fn wait_for_result(&mut self, recipient: &dyn Recipient, cancel_attempts: &mut CancelAttempts) -> Result<()> {
+    fn wait_for_result(
+        &mut self,
+        recipient: &dyn Recipient,
+        pause: Option<Duration>,
+        cancel_attempts: &mut CancelAttempts,
+    ) -> Result<()> {
         let raw = self.raw.as_ptr();
         // SAFETY: FFI, with our own connection.
         while unsafe { pq::PQisBusy(raw) } != 0 {
             // SAFETY: as above. `poll` is given one descriptor.
             let is_alive = unsafe {
                 let mut socket = libc::pollfd { fd: pq::PQsocket(raw), events: libc::POLLIN, revents: 0 };
-                libc::poll(&mut socket, 1, POLL_INTERVAL.as_millis() as c_int);
+                if pause.is_none() || libc::poll(&mut socket, 1, 0) == 0 {
+                    std::thread::sleep(pause.unwrap_or_default());
+                    libc::poll(&mut socket, 1, POLL_INTERVAL.as_millis() as c_int);
+                }
                 pq::PQconsumeInput(raw) != 0
             };
             if !is_alive || cancel_attempts.is_overdue() {
@@ -361,10 +379,9 @@ impl Rows {
 
         // SAFETY: FFI. libpq checks the row and column, and a value lives as long as its result.
         unsafe {
-            (pq::PQgetisnull(raw, row, column) == 0).then(|| {
-                let length = pq::PQgetlength(raw, row, column) as usize;
-                std::slice::from_raw_parts(pq::PQgetvalue(raw, row, column).cast(), length)
-            })
+            let length = pq::PQgetlength(raw, row, column) as usize;
+            let is_null = length == 0 && pq::PQgetisnull(raw, row, column) != 0;
+            (!is_null).then(|| std::slice::from_raw_parts(pq::PQgetvalue(raw, row, column).cast(), length))
         }
     }
 }
