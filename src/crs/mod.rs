@@ -3,6 +3,7 @@
 mod cut;
 mod densify;
 mod domain;
+pub mod geodesic;
 mod mercator;
 mod period;
 #[cfg_attr(not(feature = "proj"), path = "without_proj.rs")]

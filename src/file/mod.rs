@@ -5,3 +5,4 @@ pub mod legacy_text;
 pub mod mapped;
 pub mod sqlite_file;
 pub mod text_file;
+pub mod xml;

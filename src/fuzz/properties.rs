@@ -64,7 +64,7 @@ fn clipping_keeps_what_is_inside_the_window_and_nothing_else() {
 
 fn fill(canvas: &mut Canvas, shape: &Geometry) {
     let white = Brush::Solid(Pixel::WHITE);
-    canvas.fill(FillRule::NonZero.into(), white, CompOp::SrcOver, |outline| outline.polygons(shape.parts()));
+    canvas.draw(crate::paint::Figure::Polygons(shape.parts()), FillRule::NonZero.into(), white, CompOp::SrcOver);
 }
 
 #[test]

@@ -13,6 +13,7 @@ use skrifa::{FontRef, GlyphId, MetadataProvider};
 use crate::error::Result;
 use crate::file::mapped::Mapped;
 use crate::geometry::{Geometry, Point, Rect, Role, smooth};
+use crate::paint::scene;
 
 /// Mapnik quirk: heights are measured in steps of this many font units.
 const HEIGHT_STEP: f64 = 64.0;
@@ -119,6 +120,12 @@ impl Face {
     /// Whether its file has been neither changed nor replaced.
     pub(super) fn is_current(&self) -> bool {
         self.file.as_deref().is_none_or(Mapped::is_current)
+    }
+
+    /// Its file, for embedding.
+    pub fn to_scene_font(&self) -> scene::Font {
+        let is_varied = self.shaping.normalized_coords().iter().any(|coordinate| coordinate.to_bits() != 0);
+        scene::Font { bytes: self.bytes.clone(), index: self.index, is_varied }
     }
 
     fn font(&self) -> Option<FontRef<'_>> {

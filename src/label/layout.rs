@@ -35,6 +35,8 @@ pub(super) struct Part<'m> {
     /// The direction of the text, as a unit vector.
     pub baseline: Point,
     pub horizontal: HorizontalAlignment,
+    /// Where the block's text starts in the label's.
+    pub text_start: usize,
     justification: Justification,
 }
 
@@ -91,7 +93,13 @@ impl<'m, 'r> LayoutCandidates<'m, 'r> {
         }
 
         let blocks = layouts.iter().zip(&self.blocks);
-        let parts = blocks.map(|(layout, block)| self.part(&layout.options, block.clone(), direction)).collect();
+        let mut text_end = 0;
+        let part = |(layout, block): (&Layout, &Rc<Block<'m>>)| {
+            let text_start = text_end;
+            text_end += block.text.len();
+            Part { text_start, ..self.part(&layout.options, block.clone(), direction) }
+        };
+        let parts = blocks.map(part).collect();
         Some(LabelLayout { placement, text: self.text.clone(), parts })
     }
 
@@ -176,7 +184,7 @@ impl<'m, 'r> LayoutCandidates<'m, 'r> {
         let displacement = Point::new(dx, dy) * self.scale_factor + alignment;
         let displacement =
             if options.rotate_displacement.get(row) { displacement.rotated(baseline) } else { displacement };
-        Part { block, displacement, alignment, baseline, horizontal, justification }
+        Part { block, displacement, alignment, baseline, horizontal, text_start: 0, justification }
     }
 }
 

@@ -25,6 +25,8 @@ pub use on_line::{LineRules, MAX_LABELS, MIN_LINE_LENGTH, place_along, try_posit
 pub use on_point::{ShieldBox, place_at};
 pub use shaping::Shaper;
 
+use std::rc::Rc;
+
 use crate::geometry::{Point, Rect};
 
 /// A box that is sure to hold all that a symbol with these bounds paints, its stroke included.
@@ -33,7 +35,7 @@ pub fn symbol_ink(bounds: Rect) -> Rect {
 }
 
 /// A label that has found its place.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct PlacedLabel<'m> {
     pub glyphs: Vec<PlacedGlyph<'m>>,
     pub styles: Vec<TextStyle<'m>>,
@@ -43,13 +45,33 @@ pub struct PlacedLabel<'m> {
     pub shield: Option<Point>,
     /// The room that it takes.
     pub boxes: Vec<Rect>,
+    pub text: Rc<str>,
 }
 
 /// How far a glyph's ink is taken to reach from its origin, and past the room that it takes.
 const GLYPH_REACH_IN_EMS: f64 = 1.2;
 const OVERHANG_IN_EMS: f64 = 0.6;
 
-impl PlacedLabel<'_> {
+impl<'m> PlacedLabel<'m> {
+    /// It has no glyphs yet.
+    fn new(layout: &LabelLayout<'m>, base: Point) -> Self {
+        let text = layout.text.clone();
+        Self { glyphs: Vec::new(), styles: Vec::new(), base, shield: None, boxes: Vec::new(), text }
+    }
+
+    /// The styles of a part are added after its glyphs.
+    fn add_glyph(&mut self, part: &layout::Part<'m>, glyph: &block::Glyph<'m>, origin: Point, baseline: Point) {
+        self.glyphs.push(PlacedGlyph {
+            face: glyph.face,
+            id: glyph.id,
+            style: self.styles.len() + glyph.style,
+            origin,
+            baseline,
+            advance: glyph.advance as f32,
+            cluster: (part.text_start + glyph.cluster) as u32,
+        });
+    }
+
     /// A box that is sure to hold all that the label paints.
     pub fn ink(&self) -> Rect {
         let size = self.styles.iter().map(|style| style.size).fold(0.0, f64::max);
@@ -68,6 +90,7 @@ impl PlacedLabel<'_> {
             glyphs,
             styles: self.styles.clone(),
             base: self.base + by,
+            text: self.text.clone(),
             shield: self.shield.map(|centre| centre + by),
             boxes,
         }
@@ -83,4 +106,7 @@ pub struct PlacedGlyph<'m> {
     pub origin: Point,
     /// The direction of the baseline, as a unit vector.
     pub baseline: Point,
+    pub advance: f32,
+    /// Where its characters start in the label's text.
+    pub cluster: u32,
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::block::{Glyph, Line};
 use super::layout::Part;
 use super::seams::Footprint;
-use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel};
+use super::{Clearance, Collisions, LabelLayout, PlacedLabel};
 use crate::geometry::measure::{Measured, Station};
 use crate::geometry::offset::offset;
 use crate::geometry::{Point, Rect, Role};
@@ -156,7 +156,7 @@ pub fn place_along<'m>(
         element,
         rules,
         parallels: Vec::new(),
-        label: PlacedLabel::default(),
+        label: PlacedLabel::new(layout, Point::ZERO),
         upside_down: 0,
     };
     let window = collisions.extent().padded(bounds.min.y.abs().max(bounds.max.y.abs()));
@@ -170,7 +170,7 @@ pub fn place_along<'m>(
             && collisions.admit(clearance, || Footprint { slot, anchor: station.point, ink: text.label.ink() });
         if fits {
             text.label.boxes.iter().for_each(|&area| collisions.insert(area, Some(&layout.text)));
-            placed.push(std::mem::take(&mut text.label));
+            placed.push(std::mem::replace(&mut text.label, PlacedLabel::new(layout, Point::ZERO)));
         }
         fits
     })
@@ -316,8 +316,7 @@ impl<'m> CurvedText<'_, 'm> {
             let mut pen = station.point + baseline.normal() * (line.tallest / 2.0);
             for glyph in cluster {
                 let origin = pen + glyph.offset.rotated(baseline);
-                let style = self.label.styles.len() + glyph.style;
-                self.label.glyphs.push(PlacedGlyph { face: glyph.face, id: glyph.id, style, origin, baseline });
+                self.label.add_glyph(part, glyph, origin, baseline);
                 self.label.boxes.push(glyph_box(glyph, width, baseline).moved(pen));
                 self.upside_down += usize::from(baseline.x < 0.0);
                 pen = pen + baseline * glyph.advance;

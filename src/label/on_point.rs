@@ -1,7 +1,7 @@
 //! Placing a label as a block at a point.
 
 use super::seams::Footprint;
-use super::{Clearance, Collisions, LabelLayout, PlacedGlyph, PlacedLabel, symbol_ink};
+use super::{Clearance, Collisions, LabelLayout, PlacedLabel, symbol_ink};
 use crate::geometry::{Point, Rect};
 
 /// The room that a shield's picture takes.
@@ -30,7 +30,7 @@ pub fn place_at<'m>(
         return None;
     }
 
-    let mut placed = PlacedLabel { base: at + layout.parts.first()?.displacement, ..PlacedLabel::default() };
+    let mut placed = PlacedLabel::new(layout, at + layout.parts.first()?.displacement);
     if let Some(shield) = shield {
         let centre = if shield.unlocked { at } else { placed.base } + shield.displacement;
         if !has_room(shield.bounds.moved(centre)) {
@@ -50,14 +50,7 @@ pub fn place_at<'m>(
             let mut x = part.line_start(line.width);
             for glyph in &line.glyphs {
                 let origin = centre + (Point::new(x, y) + glyph.offset).rotated(part.baseline);
-                let style = placed.styles.len() + glyph.style;
-                placed.glyphs.push(PlacedGlyph {
-                    face: glyph.face,
-                    id: glyph.id,
-                    style,
-                    origin,
-                    baseline: part.baseline,
-                });
+                placed.add_glyph(part, glyph, origin, part.baseline);
                 if glyph.advance != 0.0 {
                     x += glyph.advance + part.block.styles[glyph.style].character_spacing;
                 }

@@ -8,7 +8,7 @@ use fearless_simd::{dispatch, u32x4};
 use super::blend::{LEVEL, Solid, fill_span, opacity_to_cover};
 use super::cells::BLOCK_SIDE;
 use super::prefetch::prefetch;
-use super::{Image, Outline, Pixel, Surface, comp_op};
+use super::{Image, Outline, Pixel, Surface, Symbol, comp_op};
 use crate::geometry::Point;
 use crate::style::CompOp;
 
@@ -24,6 +24,8 @@ pub enum Brush<'a> {
     /// An image that repeats in both directions. `shift` is its pixel at the canvas's top left corner.
     Tiles {
         image: &'a Image,
+        /// The symbol whose bitmap it is.
+        symbol: &'a Symbol,
         shift: (i64, i64),
         opacity: f64,
     },
@@ -49,7 +51,7 @@ impl Brush<'_> {
         match self {
             Self::Solid(color) => colors.resize(columns.len(), color),
             Self::Shader(shader) => colors.extend(columns.map(|x| shader(Point::new(x as f64 + 0.5, y as f64 + 0.5)))),
-            Self::Tiles { image, shift: (shift_x, shift_y), opacity } => {
+            Self::Tiles { image, shift: (shift_x, shift_y), opacity, .. } => {
                 let wrap = |position: usize, shift: i64, size: u32| {
                     (position + shift.rem_euclid(size.into()) as usize) % size as usize
                 };

@@ -5,7 +5,9 @@ use fearless_simd::{dispatch, u32x4};
 
 use super::blend::{LEVEL, Solid, opacity_to_cover};
 use super::coverage::GammaCache;
-use super::{Brush, Coverage, FillRule, Image, Mask, Outline, Pixel, SmallPolygon, Surface, comp_op};
+use super::scene::Node;
+use super::{Brush, Coverage, Figure, FillRule, Image, Mask, Outline, Pixel, Recorder, SmallPolygon, Surface, comp_op};
+use crate::error::Result;
 use crate::geometry::{Affine, Point, Rect};
 use crate::style::CompOp;
 
@@ -19,6 +21,8 @@ pub struct Canvas {
     gamma_cache: GammaCache,
     /// A shape had too many edges to be drawn, so the picture must not be used.
     too_many_edges: bool,
+    /// Set while the picture is also recorded, for SVG or PDF.
+    recorder: Option<Box<Recorder>>,
 }
 
 impl Canvas {
@@ -27,6 +31,46 @@ impl Canvas {
         self.top = Surface::new(image);
         self.below.clear();
         self.too_many_edges = false;
+        self.recorder = None;
+    }
+
+    /// Records all that is drawn from now on.
+    pub fn start_recording(&mut self) {
+        self.recorder = Some(Box::new(Recorder::new()));
+    }
+
+    pub fn is_recording(&self) -> bool {
+        self.recorder.is_some()
+    }
+
+    pub fn finish_recording(&mut self) -> Result<Vec<Node>> {
+        self.recorder.take().map_or(Ok(Vec::new()), |recorder| recorder.finish(&self.top.image))
+    }
+
+    /// Lets `paint` set the pixels. If the picture is recorded, `record` says what stands for them.
+    #[inline]
+    pub fn draw_as(&mut self, record: impl FnOnce(&mut Recorder), paint: impl FnOnce(&mut Self)) {
+        let mut recorder = self.recorder.take();
+        if let Some(recorder) = &mut recorder {
+            record(recorder);
+        }
+        paint(self);
+        self.recorder = recorder;
+    }
+
+    /// Ends a stretch of drawing that may have needed a bitmap, so that what follows is recorded as paths again.
+    pub fn settle_recording(&mut self) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.settle(&self.top.image);
+        }
+    }
+
+    /// For what only pixels can show.
+    #[inline]
+    fn record_as_bitmap(&mut self) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.fall_back_to_bitmap();
+        }
     }
 
     /// The picture, or `None` if a shape had too many edges.
@@ -51,6 +95,7 @@ impl Canvas {
 
     /// The top image. All of it counts as painted afterwards.
     pub fn image_mut(&mut self) -> &mut Image {
+        self.record_as_bitmap();
         self.top.mark_all_painted();
         &mut self.top.image
     }
@@ -63,6 +108,9 @@ impl Canvas {
         let reused = self.spare.pop().filter(|spare| spare.image.width() == width && spare.image.height() == height);
         let surface = reused.unwrap_or_else(|| Surface::new(Image::new(width, height, Pixel::CLEAR)));
         self.below.push(std::mem::replace(&mut self.top, surface));
+        if let Some(recorder) = &mut self.recorder {
+            recorder.push_group();
+        }
     }
 
     /// Blends the top surface into the one below: only where it was painted, if the operator allows that.
@@ -71,8 +119,12 @@ impl Canvas {
         let mut group = std::mem::replace(&mut self.top, below);
         let margin = i64::from(group.image.width() - self.top.image.width()) / 2;
 
+        if let Some(recorder) = &mut self.recorder {
+            recorder.pop_group(&group.image, margin as f64, op, opacity);
+        }
+
         if margin > 0 || !comp_op::ignores_clear_source(op) {
-            self.draw_image(&group.image, (-margin, -margin), opacity, op);
+            self.blend_image(&group.image, (-margin, -margin), opacity, op);
             group.drain_painted(|_, _, _| {});
         } else {
             group.drain_painted(|y, columns, painted| {
@@ -83,15 +135,25 @@ impl Canvas {
         self.spare.push(group);
     }
 
+    #[inline]
+    pub fn draw(&mut self, figure: Figure<'_>, coverage: Coverage, brush: Brush<'_>, op: CompOp) {
+        let frame = self.bounds();
+        if let Some(recorder) = &mut self.recorder {
+            recorder.add_figure(figure, coverage.rule, brush, op, frame);
+        }
+        self.fill(coverage, brush, op, |outline| figure.trace(outline));
+    }
+
     /// Fills the shape whose edges `trace` adds to the outline.
-    pub fn fill(&mut self, coverage: Coverage, brush: Brush<'_>, op: CompOp, trace: impl FnOnce(&mut Outline)) {
+    fn fill(&mut self, coverage: Coverage, brush: Brush<'_>, op: CompOp, trace: impl FnOnce(&mut Outline)) {
         trace(self.outline.start(self.top.image.width(), self.top.image.height()));
         self.paint_outline(coverage, brush, op);
     }
 
-    /// The same as [`Self::fill`] with a solid brush, source-over and the even-odd rule, but quicker.
+    /// The same as [`Self::draw`] with a solid brush, source-over and the even-odd rule, but quicker.
     #[inline]
     pub fn fill_small(&mut self, polygon: SmallPolygon<'_>, coverage: Coverage, color: Pixel) {
+        self.record_as_bitmap();
         polygon.paint(&mut self.top, color, self.gamma_cache.table(coverage));
     }
 
@@ -106,6 +168,13 @@ impl Canvas {
 
     /// Draws an image with its top left corner at this pixel.
     pub fn draw_image(&mut self, image: &Image, (left, top): (i64, i64), opacity: f64, op: CompOp) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.add_image(image, Affine::translate(Point::new(left as f64, top as f64)), opacity, op);
+        }
+        self.blend_image(image, (left, top), opacity, op);
+    }
+
+    fn blend_image(&mut self, image: &Image, (left, top): (i64, i64), opacity: f64, op: CompOp) {
         let (rows, columns) = self.top.clip_and_mark((left, top), image.width() as usize, image.height() as usize);
         for y in rows {
             let source = &image.row((y as i64 - top) as usize)[(columns.start as i64 - left) as usize..];
@@ -116,6 +185,7 @@ impl Canvas {
 
     /// Draws a span of one row, which must lie on the canvas.
     pub fn draw_span(&mut self, (x, y): (usize, usize), pixels: &[Pixel], opacity: f64, op: CompOp) {
+        self.record_as_bitmap();
         self.top.mark_painted(y, x..x + pixels.len());
         comp_op::apply_span(op, &mut self.top.image.row_mut(y)[x..], pixels, opacity_to_cover(opacity));
     }
@@ -133,6 +203,10 @@ impl Canvas {
 
     /// Fills the frame that `placement` gives the image. Each pixel shows the point that `to_image` maps it to.
     pub fn draw_sampled_image(&mut self, image: &Image, placement: Affine, to_image: Affine, opacity: f64, op: CompOp) {
+        if let Some(recorder) = &mut self.recorder {
+            recorder.add_image(image, placement, opacity, op);
+        }
+
         let cover = opacity_to_cover(opacity);
         let clamp = |index: i64, count: i64| index.clamp(0, count - 1);
         let shader = |pixel| image.bilinear(to_image.apply(pixel), clamp).scaled(cover);
@@ -143,6 +217,7 @@ impl Canvas {
 
     /// Paints `color` through a mask whose origin is at this pixel.
     pub fn draw_mask(&mut self, mask: &Mask, (origin_x, origin_y): (i64, i64), color: Pixel, op: CompOp) {
+        self.record_as_bitmap();
         let left = origin_x.saturating_add(mask.left);
         let top = origin_y.saturating_add(mask.top);
         let (rows, columns) = self.top.clip_and_mark((left, top), mask.width, mask.height);

@@ -4,9 +4,10 @@ use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::gradient::Gradient;
+use super::scene::{self, Blend, Group, Node, PathStyle};
 use super::stroke::ARC_TOLERANCE;
 use super::svg_effects::Effects;
-use super::{Brush, Canvas, FillRule, Outline, Pen, Pixel};
+use super::{Brush, Canvas, Figure, FillRule, Pen, Pixel};
 use crate::geometry::dash::dash;
 use crate::geometry::{Affine, Geometry, Point, Rect, Role};
 use crate::style::symbolizer::{Cap, Join};
@@ -149,6 +150,11 @@ impl Drawing {
         }
     }
 
+    /// `None` if it has effects, which only a bitmap can show.
+    pub(super) fn to_nodes(&self, placement: Affine, recolor: &Recolor) -> Option<Vec<Node>> {
+        self.effects.is_none().then(|| items_to_nodes(&self.items, placement, recolor))
+    }
+
     pub(super) fn has_groups(&self) -> bool {
         self.items.iter().any(|item| matches!(item, Item::Group { .. }))
     }
@@ -178,41 +184,69 @@ fn draw_items(items: &[Item], canvas: &mut Canvas, placement: Affine, recolor: &
     }
 }
 
+fn items_to_nodes(items: &[Item], placement: Affine, recolor: &Recolor) -> Vec<Node> {
+    let mut nodes = Vec::new();
+    for item in items {
+        match item {
+            Item::Path(path) => {
+                let transform = path.transform.then(placement);
+                path.each_coat(transform, recolor, |geometry, style, Paint { color, gradient, opacity }| {
+                    let paint = gradient.map_or(scene::Paint::Color(color), scene::Paint::Gradient);
+                    let geometry = Arc::new(geometry.clone());
+                    nodes.push(Node::Path(scene::Path { geometry, transform, style, paint, opacity }));
+                });
+            }
+            Item::Group { opacity, items } => {
+                let inner = items_to_nodes(items, placement, recolor);
+                nodes.push(Node::Group(Group { nodes: inner, opacity: *opacity, blend: Blend::Normal }));
+            }
+        }
+    }
+    nodes
+}
+
 impl Path {
     fn visible_stroke(&self, recolor: &Recolor) -> Option<&Stroke> {
         self.stroke.as_ref().filter(|stroke| recolor.sets_stroke() || !stroke.is_unspecified)
     }
 
-    fn draw(&self, canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
-        let mut fill_shape = |paint: &Paint,
-                              color: Option<Color>,
-                              opacity: Option<f64>,
-                              rule: FillRule,
-                              trace: &dyn Fn(&mut Outline)| {
-            let opacity = opacity.unwrap_or(paint.opacity);
-            let shader = paint.gradient.as_ref().map(|gradient| gradient.shader(placement, opacity));
-            let brush = match &shader {
-                Some(shader) => Brush::Shader(shader),
-                None => Brush::Solid(Pixel::from_color(color.unwrap_or(paint.color).faded(opacity))),
-            };
-            canvas.fill(rule.into(), brush, op, trace);
-        };
-
+    /// Calls `visit` for the fill, and then for the stroke.
+    fn each_coat(&self, placement: Affine, recolor: &Recolor, mut visit: impl FnMut(&Geometry, PathStyle, Paint)) {
         if let Some(fill) = &self.fill {
-            fill_shape(&fill.paint, recolor.fill, recolor.fill_opacity, fill.rule, &|outline| {
-                outline.transformed_polygons(self.geometry.parts(), &placement);
-            });
+            visit(&self.geometry, PathStyle::Fill(fill.rule), fill.paint.with(recolor.fill, recolor.fill_opacity));
         }
 
         if let Some(stroke) = self.visible_stroke(recolor) {
             let pen = stroke.pen(recolor, placement.mean_scale());
             let dashed = stroke.dashes.as_ref().map(|dashes| dashes.apply(&self.geometry));
-            let lines = dashed.as_ref().unwrap_or(&self.geometry);
-
-            fill_shape(&stroke.paint, recolor.stroke, recolor.stroke_opacity, FillRule::NonZero, &|outline| {
-                outline.transformed_strokes(lines.parts(), &pen, &placement);
-            });
+            let paint = stroke.paint.with(recolor.stroke, recolor.stroke_opacity);
+            visit(dashed.as_ref().unwrap_or(&self.geometry), PathStyle::Stroke(pen), paint);
         }
+    }
+
+    fn draw(&self, canvas: &mut Canvas, placement: Affine, recolor: &Recolor, op: CompOp) {
+        self.each_coat(placement, recolor, |geometry, style, paint| {
+            let shader = paint.gradient.as_ref().map(|gradient| gradient.shader(placement, paint.opacity));
+            let brush = match &shader {
+                Some(shader) => Brush::Shader(shader),
+                None => Brush::Solid(Pixel::from_color(paint.color.faded(paint.opacity))),
+            };
+
+            let (figure, rule) = match &style {
+                PathStyle::Fill(rule) => (Figure::TransformedPolygons(geometry.parts(), &placement), *rule),
+                PathStyle::Stroke(pen) => {
+                    (Figure::TransformedStrokes(geometry.parts(), pen, &placement), FillRule::NonZero)
+                }
+            };
+            canvas.draw(figure, rule.into(), brush, op);
+        });
+    }
+}
+
+impl Paint {
+    /// With what the style sets in place of its own.
+    fn with(&self, color: Option<Color>, opacity: Option<f64>) -> Self {
+        Self { color: color.unwrap_or(self.color), opacity: opacity.unwrap_or(self.opacity), ..self.clone() }
     }
 }
 

@@ -5,7 +5,7 @@ use crate::geometry::{Affine, Point};
 use crate::style::Color;
 
 #[derive(Clone, Debug)]
-pub(super) struct Gradient {
+pub struct Gradient {
     pub shape: GradientShape,
     /// From the gradient's coordinates to those of its path.
     pub transform: Affine,
@@ -14,13 +14,13 @@ pub(super) struct Gradient {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum GradientShape {
+pub enum GradientShape {
     Linear { from: Point, to: Point },
     Radial { centre: Point, radius: f64, focus: Point },
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stop {
+pub struct Stop {
     pub offset: f64,
     pub color: Color,
 }

@@ -168,6 +168,14 @@ impl<'a> Window<'a> {
         self.pixels.chunks(self.stride.max(1)).take(self.height as usize).map(move |row| &row[..self.width as usize])
     }
 
+    pub fn to_image(self) -> Image {
+        let mut image = Image::new(self.width, self.height, Pixel::CLEAR);
+        for (y, row) in self.rows().enumerate() {
+            image.row_mut(y).copy_from_slice(row);
+        }
+        image
+    }
+
     /// Cuts the window into about `count` bands of rows, from the top.
     pub fn bands(self, count: usize) -> impl Iterator<Item = Self> {
         let band_height = self.height.div_ceil(count as u32);

@@ -122,7 +122,12 @@ mod tests {
                 canvas.fill_small(small.unwrap(), coverage, color);
             });
             let general = drawn(|canvas| {
-                canvas.fill(coverage, Brush::Solid(color), CompOp::SrcOver, |it| it.polygons(polygon.parts()));
+                canvas.draw(
+                    crate::paint::Figure::Polygons(polygon.parts()),
+                    coverage,
+                    Brush::Solid(color),
+                    CompOp::SrcOver,
+                );
             });
 
             let channels = |image: &Image| image.pixels().iter().flat_map(|it| it.channels()).collect::<Vec<_>>();

@@ -97,7 +97,7 @@ impl Sprites {
             let placement = transform.moved(-bounds.min);
             let sprite = Sprite::new(&mut self.scratch, drawing, placement, &Recolor::default(), frame);
             self.cached_pixels += frame.area() as usize + ENTRY_OVERHEAD;
-            Arc::new(sprite.image.into())
+            Arc::new(Symbol { original: Some((symbol.clone(), placement)), ..sprite.image.into() })
         });
         Some(pattern.clone())
     }
@@ -120,6 +120,13 @@ impl Sprites {
         let bounds = placement.apply_rect(unplaced_bounds);
         if !bounds.intersects(&canvas.bounds()) {
             return;
+        }
+
+        if canvas.is_recording()
+            && let Some(nodes) = drawing.to_nodes(placement, recolor)
+        {
+            let paint = |canvas: &mut Canvas| self.draw(canvas, symbol, placement, recolor, opacity, op);
+            return canvas.draw_as(|recorder| recorder.add(nodes, opacity, op), paint);
         }
 
         // A rotated symbol seldom has the same angle twice.

@@ -24,10 +24,10 @@ const MIN_INNER_MITER: f64 = 1.01;
 #[derive(Clone, Copy, Debug)]
 pub struct Pen {
     /// Half the stroke's width.
-    radius: f64,
-    cap: Cap,
-    join: Join,
-    miter_limit: f64,
+    pub radius: f64,
+    pub cap: Cap,
+    pub join: Join,
+    pub miter_limit: f64,
     /// The angle that one chord of an arc spans, as a unit vector.
     arc_step: Point,
 }

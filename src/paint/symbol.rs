@@ -1,15 +1,18 @@
 //! Symbols: the bitmaps and vector drawings that markers, shields and patterns show.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{Drawing, Image, svg};
-use crate::geometry::{Point, Rect};
+use crate::geometry::{Affine, Point, Rect};
 
 #[derive(Debug)]
 pub struct Symbol {
     /// Unique in the process. Sprites are cached by it.
     pub(super) id: u64,
     pub(super) content: Content,
+    /// For a pattern's bitmap: the vector symbol that it shows, and where that stands in it.
+    pub(super) original: Option<(Arc<Symbol>, Affine)>,
 }
 
 #[derive(Debug)]
@@ -33,7 +36,7 @@ impl From<Image> for Symbol {
 impl Symbol {
     fn new(content: Content) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), content }
+        Self { id: NEXT_ID.fetch_add(1, Ordering::Relaxed), content, original: None }
     }
 
     /// Fails where [`Self::decode`] would, at less cost. Returns the mistakes that it is drawn in spite of.

@@ -2,7 +2,7 @@
 
 use super::painter::{ClipAs, Painter, Scratch};
 use crate::geometry::{Affine, GeometryKind, Point, Role};
-use crate::paint::{Brush, FillRule, Pen, Pixel};
+use crate::paint::{Brush, Figure, FillRule, Pen, Pixel};
 use crate::source::Shape;
 use crate::style::Color;
 use crate::style::expr::Row;
@@ -29,14 +29,13 @@ impl Painter<'_, '_> {
             wall_edges.clear();
             for side in path.parts().iter().flat_map(|(_, ring)| ring.windows(2)) {
                 let face = [side[0], side[1], side[1] + rise, side[0] + rise];
-                canvas.fill(FillRule::NonZero.into(), wall, op, |outline| outline.ring(&face));
+                canvas.draw(Figure::Ring(&face), FillRule::NonZero.into(), wall, op);
                 wall_edges.add(Role::Line, face);
             }
-            canvas.fill(FillRule::NonZero.into(), wall, op, |outline| outline.strokes(wall_edges.parts(), &pen));
+            canvas.draw(Figure::Strokes(wall_edges.parts(), &pen), FillRule::NonZero.into(), wall, op);
 
-            canvas.fill(FillRule::EvenOdd.into(), roof, op, |outline| {
-                outline.transformed_polygons(path.parts(), &Affine::translate(rise))
-            });
+            let raised = Affine::translate(rise);
+            canvas.draw(Figure::TransformedPolygons(path.parts(), &raised), FillRule::EvenOdd.into(), roof, op);
         }
     }
 }

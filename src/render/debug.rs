@@ -1,8 +1,8 @@
 //! `DebugSymbolizer`: the room that labels took, a feature's vertices, or how its rings are wound.
 
 use super::painter::{Painter, Scratch};
-use crate::geometry::{Point, Rect, Role, rings};
-use crate::paint::{Brush, Canvas, FillRule, Pen, Pixel};
+use crate::geometry::{Geometry, Point, Rect, Role, rings};
+use crate::paint::{Brush, Canvas, Figure, FillRule, Pen, Pixel};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Cap, DebugMode, DebugSymbolizer, Join};
@@ -55,13 +55,14 @@ impl Painter<'_, '_> {
         for (role, ring) in path.parts().iter().filter(|(role, _)| role.is_ring()) {
             let is_outer = role == Role::Outer;
             let brush = solid(if is_outer { RED } else { CYAN });
-            canvas.fill(FillRule::NonZero.into(), brush, CompOp::SrcOver, |outline| outline.ring(ring));
+            canvas.draw(Figure::Ring(ring), FillRule::NonZero.into(), brush, CompOp::SrcOver);
 
             // An outer ring should run anticlockwise, which with y pointing down is a negative area.
             if (rings::area(ring) > 0.0) == is_outer {
-                canvas.fill(FillRule::NonZero.into(), solid(Color::BLACK), CompOp::SrcOver, |outline| {
-                    pen.stroke(ring, Role::Outer, &mut |from, to| outline.edge(from, to));
-                });
+                let mut outline = Geometry::default();
+                outline.add(Role::Outer, ring.iter().copied());
+                let figure = Figure::Strokes(outline.parts(), &pen);
+                canvas.draw(figure, FillRule::NonZero.into(), solid(Color::BLACK), CompOp::SrcOver);
             }
         }
     }
@@ -73,5 +74,5 @@ fn solid(color: Color) -> Brush<'static> {
 
 fn fill_red(canvas: &mut Canvas, min: Point, max: Point) {
     let corners = Rect { min, max }.corners();
-    canvas.fill(FillRule::NonZero.into(), solid(RED), CompOp::SrcOver, |outline| outline.ring(&corners));
+    canvas.draw(Figure::Ring(&corners), FillRule::NonZero.into(), solid(RED), CompOp::SrcOver);
 }

@@ -2,7 +2,7 @@
 
 use super::painter::Painter;
 use crate::geometry::Point;
-use crate::paint::{Brush, Drawing, FillRule, Pixel};
+use crate::paint::{Brush, Drawing, Figure, FillRule, Pixel};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::Dot;
@@ -20,7 +20,7 @@ impl Painter<'_, '_> {
 
         for centre in self.vertices(shape, shape.parts()).into_iter().filter(|&vertex| window.contains(vertex)) {
             let ring: Vec<Point> = Drawing::ellipse_ring(width, height).map(|point| centre + point).collect();
-            self.scratch.canvas.fill(FillRule::NonZero.into(), brush, op, |outline| outline.ring(&ring));
+            self.scratch.canvas.draw(Figure::Ring(&ring), FillRule::NonZero.into(), brush, op);
         }
     }
 }

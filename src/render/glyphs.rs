@@ -4,9 +4,11 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::text_recording::{GlyphShapes, halos};
 use crate::geometry::{Affine, Geometry, Point, Rect};
 use crate::label::{GlyphBitmap, PlacedGlyph, PlacedLabel, TextStyle};
-use crate::paint::{Canvas, Image, Mask, Outline, Pen, Pixel};
+use crate::paint::scene::Node;
+use crate::paint::{Canvas, Image, Mask, Outline, Pen, Pixel, Recorder};
 use crate::style::CompOp;
 use crate::style::symbolizer::{Cap, HaloRasterizer, Join};
 
@@ -20,7 +22,7 @@ const MAX_CACHE_BYTES: usize = 8 << 20;
 /// About what an entry of the cache takes beside its data.
 const ENTRY_OVERHEAD_BYTES: usize = 128;
 /// Mapnik draws no halo that is wider than this.
-const MAX_HALO_RADIUS: f64 = 1024.0;
+pub const MAX_HALO_RADIUS: f64 = 1024.0;
 /// The widest halo that is painted as shifted copies of its glyph.
 const MAX_COPIED_HALO_RADIUS: i32 = 16;
 /// No glyph is taken to reach further from its origin than this.
@@ -68,18 +70,50 @@ pub struct GlyphCache {
     masks: HashMap<(GlyphKey, GlyphPart, (i64, i64)), Mask>,
     bitmaps: HashMap<GlyphKey, Option<Rc<Image>>>,
     bytes: usize,
+    shapes: GlyphShapes,
     /// Buffers that are reused from mask to mask.
     outline: Outline,
     transformed: Geometry,
 }
 
 impl GlyphCache {
-    /// All halos go below all letters.
+    /// Lets go of the font files that a recording has used.
+    pub fn end_recording(&mut self) {
+        self.shapes = GlyphShapes::default();
+    }
+
     pub fn paint(&mut self, canvas: &mut Canvas, label: &PlacedLabel<'_>, paint: &GlyphPaint) {
         if self.bytes > MAX_CACHE_BYTES {
             *self = Self::default();
         }
+        if !canvas.is_recording() {
+            return self.paint_pixels(canvas, label, paint);
+        }
+        if !label.ink().intersects(&canvas.bounds()) {
+            return;
+        }
 
+        let mut text = self.shapes.text(label);
+        if label.glyphs.iter().any(|glyph| glyph.face.has_bitmaps) {
+            canvas.push_group(0);
+            self.paint_pixels(canvas, label, &GlyphPaint { op: CompOp::SrcOver, halo_op: CompOp::SrcOver, ..*paint });
+            canvas.pop_group(paint.op, 1.0);
+            text.is_visible = false;
+            return canvas.draw_as(|recorder| recorder.add(vec![Node::Text(text)], 1.0, CompOp::SrcOver), |_| ());
+        }
+
+        let halos = halos(label, &text, halo_transform_in_pixels(paint.halo_transform, label.base), paint);
+        let record = |recorder: &mut Recorder| {
+            if !halos.is_empty() {
+                recorder.add(halos, 1.0, paint.halo_op);
+            }
+            recorder.add(vec![Node::Text(text)], 1.0, paint.op);
+        };
+        canvas.draw_as(record, |canvas| self.paint_pixels(canvas, label, paint));
+    }
+
+    /// All halos go below all letters.
+    fn paint_pixels(&mut self, canvas: &mut Canvas, label: &PlacedLabel<'_>, paint: &GlyphPaint) {
         let halo_transform = halo_transform_in_pixels(paint.halo_transform, label.base);
         for glyph in &label.glyphs {
             let style = &label.styles[glyph.style];

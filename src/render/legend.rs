@@ -6,8 +6,10 @@ use crate::crs::ScaleDenominator;
 use crate::error::Result;
 use crate::geometry::{Geometry, Point, Rect, Role};
 use crate::map::{Layer, Map};
-use crate::paint::{Image, Pixel};
+use crate::paint::{Brush, Figure, FillRule, Image, Pixel};
+use crate::style::CompOp;
 use crate::style::expr::{Row, Variables, check_regexes};
+use crate::style::symbolizer::{Colorizer, Stop};
 use crate::style::symbolizer::{LabelPlacement, Symbolizer};
 use crate::style::value::Value;
 use crate::style::{Color, Condition, Rule};
@@ -36,6 +38,8 @@ struct Entry<'m> {
     name: String,
     /// The rules that draw the sample, each with its style's index: one a style, such as a road's casing and its fill.
     rules: Vec<(usize, &'m Rule)>,
+    /// In place of rules, for a stop of a raster's colorizer.
+    color: Option<Color>,
 }
 
 impl<'m> Legend<'m> {
@@ -47,7 +51,8 @@ impl<'m> Legend<'m> {
         }
 
         if let Some(excess) = legend.entries.get_mut(MAX_ENTRIES) {
-            *excess = Entry { name: "and more; ask for one layer, or one SCALE".to_owned(), rules: Vec::new() };
+            *excess =
+                Entry { name: "and more; ask for one layer, or one SCALE".to_owned(), rules: Vec::new(), color: None };
         }
         legend
     }
@@ -62,16 +67,33 @@ impl<'m> Legend<'m> {
                     continue;
                 }
 
+                if let [Symbolizer::Raster(paint)] = &rule.symbolizers[..] {
+                    self.add_stops(paint.colorizer.as_ref());
+                    continue;
+                }
+
                 let name = shortened(name);
                 if let Some(entry) = self.entries[first_of_layer..].iter_mut().find(|entry| entry.name == name) {
                     if entry.rules.iter().all(|&(earlier_style, _)| earlier_style != style) {
                         entry.rules.push((style, rule));
                     }
                 } else if self.entries.len() <= MAX_ENTRIES {
-                    self.entries.push(Entry { name, rules: vec![(style, rule)] });
+                    self.entries.push(Entry { name, rules: vec![(style, rule)], color: None });
                 }
             }
         }
+    }
+
+    /// From the highest down. A colorizer that lets the map shine through, as for shade, explains nothing.
+    fn add_stops(&mut self, colorizer: Option<&Colorizer>) {
+        let stops = colorizer.map_or(&[][..], |colorizer| &colorizer.stops);
+        if stops.iter().all(|stop| stop.color.alpha < u8::MAX) {
+            return;
+        }
+
+        let entry = |stop: &Stop| Entry { name: stop.value.to_string(), rules: Vec::new(), color: Some(stop.color) };
+        let room = (MAX_ENTRIES + 1).saturating_sub(self.entries.len());
+        self.entries.extend(stops.iter().rev().map(entry).take(room));
     }
 
     pub fn is_empty(&self) -> bool {
@@ -91,12 +113,21 @@ impl<'m> Legend<'m> {
         let sample_size = (SAMPLE_CELL - Point::new(SAMPLE_INSET, SAMPLE_INSET)) * scale_factor;
 
         let surface = Scratch::draw_on(Image::new(width, height, Pixel::from_color(background)), |scratch| {
-            for (Entry { name, rules }, line) in self.entries.iter().zip(0..) {
+            for (Entry { name, rules, color }, line) in self.entries.iter().zip(0..) {
                 let centre = Point::new(LEFT_MARGIN + SAMPLE_CELL.x / 2.0, (f64::from(line) + 0.5) * SAMPLE_CELL.y)
                     * scale_factor;
                 let frame = Rect::centred(centre.round(), sample_size.x, sample_size.y);
                 let is_area = rules.iter().flat_map(|(_, rule)| &rule.symbolizers).any(Symbolizer::fills_area);
 
+                if let Some(color) = *color {
+                    let brush = Brush::Solid(Pixel::from_color(color));
+                    scratch.canvas.draw(
+                        Figure::Ring(&frame.corners()),
+                        FillRule::NonZero.into(),
+                        brush,
+                        CompOp::SrcOver,
+                    );
+                }
                 for (_, rule) in rules {
                     let sample = if is_area { area_sample(frame) } else { line_or_point_sample(rule, frame) };
                     let values = self.sample_values(rule);

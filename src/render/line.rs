@@ -5,7 +5,7 @@ use super::painter::{ClipAs, Painter, Scratch, THINNING_TOLERANCE};
 use super::polygon::coverage;
 use crate::geometry::dash::{DashCount, dash};
 use crate::geometry::offset::LOOP_REACH;
-use crate::paint::{Brush, FillRule, Pen, Pixel};
+use crate::paint::{Brush, Figure, FillRule, Pen, Pixel};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{Common, Line, Stroke};
@@ -22,7 +22,7 @@ impl Painter<'_, '_> {
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let brush = Brush::Solid(Pixel::from_color(line.color.get(row).faded(line.opacity.get(row))));
         let coverage = coverage(FillRule::NonZero, &line.gamma, row);
-        canvas.fill(coverage, brush, line.common.comp_op.get(row), |outline| outline.strokes(path.parts(), &pen));
+        canvas.draw(Figure::Strokes(path.parts(), &pen), coverage, brush, line.common.comp_op.get(row));
     }
 
     /// Puts the lines or dashes into the scratch path, and returns the pen for them.

@@ -22,6 +22,7 @@ mod probe;
 mod raster;
 mod seams;
 mod text;
+mod text_recording;
 
 pub use caption::message;
 pub use identify::identify;
@@ -32,11 +33,13 @@ pub use raster::elevation;
 use crate::error::Result;
 use crate::geometry::{Affine, Point};
 use crate::map::{Map, View};
-use crate::paint::{Brush, FillRule, Image, Pixel, Surface};
+use crate::paint::scene::Node;
+use crate::paint::{Brush, Figure, FillRule, Image, Pixel, Surface};
 use crate::source::Shape;
 use crate::style::expr::Row;
 use crate::style::symbolizer::Symbolizer;
-use crate::style::{Color, Rule};
+use crate::style::{Color, CompOp, Rule};
+use crate::threads::Threads;
 use painter::{Painter, Scratch};
 use pass::Pass;
 
@@ -61,15 +64,37 @@ pub fn render_surface(map: &Map, view: &View) -> Result<Surface> {
         pass.filter_margin = margin.into();
         pass.run()
     })?;
-    Ok(if margin == 0 { surface } else { without_margin(surface.image(), view, margin).into() })
+    if margin == 0 {
+        return Ok(surface);
+    }
+    Ok(surface.image().window(margin, margin, view.width, view.height).to_image().into())
 }
 
-fn without_margin(image: &Image, view: &View, margin: u32) -> Image {
-    let mut cropped = Image::new(view.width, view.height, Pixel::CLEAR);
-    for (y, row) in image.window(margin, margin, view.width, view.height).rows().enumerate() {
-        cropped.row_mut(y).copy_from_slice(row);
-    }
-    cropped
+/// Draws the whole view as paths, text and images, for SVG or PDF.
+pub fn record(map: &Map, view: &View) -> Result<Vec<Node>> {
+    view.check()?;
+    // Bands are drawn on canvases of their own, and seams need a margin. Neither would be recorded.
+    let view = &View { threads: Threads::ONE, lattice: None, ..view.clone() };
+    let background = Pixel::from_color(view.background.or(map.sheet.background).unwrap_or(Color::CLEAR));
+
+    let mut nodes = Vec::new();
+    Scratch::draw_on(Image::new(view.width, view.height, Pixel::CLEAR), |scratch| {
+        scratch.canvas.start_recording();
+        if background != Pixel::CLEAR {
+            let frame = Figure::Ring(&view.frame().corners());
+            scratch.canvas.draw(frame, FillRule::NonZero.into(), Brush::Solid(background), CompOp::SrcOver);
+        }
+        if view.background.is_none() {
+            draw_background_image(map, view, 0.0, scratch);
+        }
+
+        let drawn = Pass::new(map, view, Point::ZERO, scratch, None).run();
+        let recorded = scratch.canvas.finish_recording();
+        scratch.glyphs.end_recording();
+        nodes = drawn.and(recorded)?;
+        Ok(())
+    })?;
+    Ok(nodes)
 }
 
 /// It starts at the corner of the image, and on seamless tiles at that of the level.
@@ -80,9 +105,9 @@ fn draw_background_image(map: &Map, view: &View, margin: f64, scratch: &mut Scra
     let Some(image) = tile.bitmap() else { return };
 
     let canvas_corner = view.lattice.map_or(Point::ZERO, |lattice| lattice.view_corner) - Point::new(margin, margin);
-    let brush = Brush::Tiles { image, shift: canvas_corner.to_pixel(), opacity: background.opacity };
+    let brush = Brush::Tiles { image, symbol: &tile, shift: canvas_corner.to_pixel(), opacity: background.opacity };
     let corners = scratch.canvas.bounds().corners();
-    scratch.canvas.fill(FillRule::NonZero.into(), brush, background.comp_op, |outline| outline.ring(&corners));
+    scratch.canvas.draw(Figure::Ring(&corners), FillRule::NonZero.into(), brush, background.comp_op);
 }
 
 impl<'a> Painter<'a, '_> {

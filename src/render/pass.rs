@@ -310,6 +310,7 @@ impl<'a> Pass<'a> {
         compositing: &Compositing,
         draw: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
+        self.scratch.canvas.settle_recording();
         if self.probe.is_some() || (!compositing.is_isolated() && compositing.direct_filters.is_empty()) {
             return draw(self);
         }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::painter::{ClipAs, Painter, Scratch};
 use super::polygon::coverage;
 use crate::geometry::measure::Measured;
-use crate::geometry::{Affine, GeometryKind, Parts, Point, Role, clip};
-use crate::paint::{Brush, Canvas, FillRule, Image, Pixel, Symbol};
+use crate::geometry::{Affine, Geometry, GeometryKind, Parts, Point, Role, clip};
+use crate::paint::scene::{Node, Paint, Path, PathStyle};
+use crate::paint::{Brush, Canvas, Figure, FillRule, Pixel, Recorder, Symbol};
 use crate::source::Shape;
 use crate::style::CompOp;
 use crate::style::expr::Row;
@@ -28,7 +29,7 @@ impl Painter<'_, '_> {
         self.build_visible_path(&symbolizer.common, shape, row, None, ClipAs::Area(0.0));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let coverage = coverage(FillRule::EvenOdd, &symbolizer.gamma, row);
-        canvas.fill(coverage, brush, symbolizer.common.comp_op.get(row), |outline| outline.polygons(path.parts()));
+        canvas.draw(Figure::Polygons(path.parts()), coverage, brush, symbolizer.common.comp_op.get(row));
     }
 
     pub fn draw_line_pattern(&mut self, symbolizer: &LinePattern, shape: &Shape, row: &Row<'_>) {
@@ -41,7 +42,7 @@ impl Painter<'_, '_> {
         if symbolizer.kind.get(row) == LinePatternKind::Repeat {
             let pen = self.build_stroke_path(common, &symbolizer.stroke, shape, row);
             let Scratch { canvas, path, .. } = &mut *self.scratch;
-            return canvas.fill(FillRule::NonZero.into(), brush, op, |outline| outline.strokes(path.parts(), &pen));
+            return canvas.draw(Figure::Strokes(path.parts(), &pen), FillRule::NonZero.into(), brush, op);
         }
 
         let padding = self.line_padding(image.width().into(), common.offset.get(row));
@@ -49,7 +50,7 @@ impl Painter<'_, '_> {
         let Scratch { canvas, path, .. } = &mut *self.scratch;
         let opacity = symbolizer.pattern.opacity.get(row);
         for (role, points) in path.parts().iter() {
-            warp_along(canvas, image, &Measured::new(points), role, opacity, op);
+            warp_along(canvas, &tile, &Measured::new(points), role, opacity, op);
         }
     }
 
@@ -70,6 +71,7 @@ impl Painter<'_, '_> {
 
         Some(Brush::Tiles {
             image: tile.bitmap()?,
+            symbol: tile,
             shift: (Point::new(slack, slack) - origin).floor().to_pixel(),
             opacity: pattern.opacity.get(row),
         })
@@ -103,7 +105,8 @@ impl Painter<'_, '_> {
 }
 
 /// Lays the image along each segment. Two segments meet on the line that halves their corner.
-fn warp_along(canvas: &mut Canvas, image: &Image, line: &Measured, role: Role, opacity: f64, op: CompOp) {
+fn warp_along(canvas: &mut Canvas, tile: &Symbol, line: &Measured, role: Role, opacity: f64, op: CompOp) {
+    let Some(image) = tile.bitmap() else { return };
     let half_height = f64::from(image.height()) / 2.0;
     let alpha = (opacity.clamp(0.0, 1.0) * 255.0) as u32;
     let window = canvas.bounds().padded(2.0 * half_height + 2.0);
@@ -137,8 +140,32 @@ fn warp_along(canvas: &mut Canvas, image: &Image, line: &Measured, role: Role, o
         let start = from.lerp(to, enters) - ahead;
         let end = from.lerp(to, leaves) + ahead;
         let corners = [start - aside, end - aside, end + aside, start + aside];
-        canvas.fill(FillRule::NonZero.into(), Brush::Shader(&shader), op, |outline| outline.ring(&corners));
+        let paint = |canvas: &mut Canvas| {
+            canvas.draw(Figure::Ring(&corners), FillRule::NonZero.into(), Brush::Shader(&shader), op);
+        };
+
+        let record = |recorder: &mut Recorder| {
+            let [start, end] = [(enters, start_normal), (leaves, end_normal)]
+                .map(|(share, normal)| seam_ends(from.lerp(to, share), along, normal, half_height));
+            let mut strip = Geometry::default();
+            strip.add(Role::Outer, [start[0], end[0], end[1], start[1]]);
+
+            let behind = (distance + 0.5) % f64::from(image.width());
+            let origin = from - along * behind - along.normal() * half_height;
+            let paint = Paint::Pattern(recorder.tile(tile), Affine { x: along, y: along.normal(), origin });
+            let style = PathStyle::Fill(FillRule::NonZero);
+            let path = Path { geometry: Arc::new(strip), transform: Affine::IDENTITY, style, paint, opacity };
+            recorder.add(vec![Node::Path(path)], 1.0, op);
+        };
+        canvas.draw_as(record, paint);
     }
+}
+
+/// Where the seam through `corner` meets the two edges of a strip. `normal` is the seam's, and `along` the strip's.
+fn seam_ends(corner: Point, along: Point, normal: Point, half_height: f64) -> [Point; 2] {
+    let slant = (-along.normal().dot(normal) / along.dot(normal)).clamp(-1.0, 1.0);
+    let half = (along.normal() + along * slant) * half_height;
+    [corner - half, corner + half]
 }
 
 /// The normal of the line on which a segment meets its neighbour, from their directions.

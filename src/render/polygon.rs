@@ -2,7 +2,7 @@
 
 use super::painter::{ClipAs, Painter, Scratch};
 use crate::geometry::GeometryKind;
-use crate::paint::{Brush, Coverage, FillRule, Pixel, SmallPolygon};
+use crate::paint::{Brush, Coverage, Figure, FillRule, Pixel, SmallPolygon};
 use crate::source::Shape;
 use crate::style::CompOp;
 use crate::style::expr::Row;
@@ -22,6 +22,7 @@ impl Painter<'_, '_> {
         let may_be_small = shape.kind == GeometryKind::Polygon
             && self.projector.looks_smaller_than(shape, SmallPolygon::MAX_SIDE)
             && op == CompOp::SrcOver
+            && !self.scratch.canvas.is_recording()
             && !common.reshapes(row);
         if may_be_small && let Some(bounds) = self.projector.copy(shape, &mut self.scratch.path) {
             let Scratch { canvas, path, .. } = &mut *self.scratch;
@@ -36,6 +37,6 @@ impl Painter<'_, '_> {
 
         self.build_visible_path(common, shape, row, None, ClipAs::Area(0.0));
         let Scratch { canvas, path, .. } = &mut *self.scratch;
-        canvas.fill(coverage, Brush::Solid(color), op, |outline| outline.polygons(path.parts()));
+        canvas.draw(Figure::Polygons(path.parts()), coverage, Brush::Solid(color), op);
     }
 }

@@ -6,10 +6,12 @@ use super::bands::threads_for;
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
 use crate::map::{Layer, Map, QueryArea, View};
+use crate::paint::scene::Blend;
 use crate::paint::{Canvas, Image};
 use crate::raster::{ColorMapper, Kernel, PixelSnap, Repeat, Warp, footprint};
 use crate::source::raster::{Purpose, RasterSource, ReadOptions};
 use crate::source::{Query, Source};
+use crate::style::CompOp;
 use crate::style::expr::Row;
 use crate::style::symbolizer::{RasterPaint, Scaling};
 use crate::terrain::rgb::Encoding;
@@ -74,6 +76,19 @@ impl<'a> RasterView<'a> {
     }
 
     pub fn draw(&self, paint: &RasterPaint, row: &Row<'_>, canvas: &mut Canvas) -> Result<()> {
+        let op = paint.comp_op.get(row);
+        if !canvas.is_recording() || Blend::of(op).is_none() {
+            return self.draw_with(paint, row, op, canvas);
+        }
+
+        // In a group of its own, only the raster becomes a bitmap.
+        canvas.push_group(0);
+        self.draw_with(paint, row, CompOp::SrcOver, canvas)?;
+        canvas.pop_group(op, 1.0);
+        Ok(())
+    }
+
+    fn draw_with(&self, paint: &RasterPaint, row: &Row<'_>, op: CompOp, canvas: &mut Canvas) -> Result<()> {
         let Some(raster) = self.source.as_raster() else { return Ok(()) };
 
         let is_terrain = self.source.elevation_source().is_some();
@@ -89,7 +104,6 @@ impl<'a> RasterView<'a> {
         let warp = Warp { mesh_size: paint.mesh_size.get(row) as usize, snap: self.snap(raster), ..warp };
 
         let opacity = paint.opacity.get(row);
-        let op = paint.comp_op.get(row);
 
         // A database is not asked for several blocks at once.
         let threads = if self.source.is_remote() { Threads::ONE } else { threads_for(self.view) };

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::xml::{Xml, escape_html};
 use super::xml_name::{distinct_element_names, element_name};
 use crate::catalog::Published;
 use crate::crs::Crs;
+use crate::file::xml::{Xml, escape_html};
 use crate::geometry::{Geometry, GeometryKind, Parts, Point, Role, rings};
 use crate::http::{HttpError, Reply, reply};
 use crate::map::View;

@@ -11,7 +11,6 @@ mod variables;
 mod viewer;
 mod wms;
 mod wmts;
-mod xml;
 mod xml_name;
 mod xyz;
 

@@ -3,8 +3,8 @@
 use hyper::StatusCode;
 
 use super::variables::VariableQuery;
-use super::xml::Xml;
 use super::xyz::{self, DEFAULT_GRID, STANDARD_DENSITY};
+use crate::file::xml::Xml;
 use crate::grid::{Grid, TileId};
 use crate::http::request::url_encoded;
 use crate::http::routes::{TilePath, TmsRoute};

@@ -11,6 +11,7 @@ use crate::error::summary;
 use crate::file::gzip;
 use crate::grid::Grid;
 use crate::http::{Audience, HttpError, Reply, Request, reply};
+use crate::style::Color;
 
 const HTML: &str = "text/html; charset=utf-8";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
@@ -27,6 +28,8 @@ const ASSETS: &[Asset] = &[
     Asset { name: "viewer.js", media_type: SCRIPT, content: include_str!("../../web/viewer.js") },
     Asset { name: "clients.js", media_type: SCRIPT, content: include_str!("../../web/clients.js") },
     Asset { name: "layers.js", media_type: SCRIPT, content: include_str!("../../web/layers.js") },
+    Asset { name: "contents.js", media_type: SCRIPT, content: include_str!("../../web/contents.js") },
+    Asset { name: "dom.js", media_type: SCRIPT, content: include_str!("../../web/dom.js") },
     Asset { name: "viewer.css", media_type: STYLE, content: include_str!("../../web/viewer.css") },
     Asset { name: "ol.js", media_type: SCRIPT, content: include_str!(concat!(env!("OUT_DIR"), "/ol.js")) },
     Asset { name: "ol.css", media_type: STYLE, content: include_str!(concat!(env!("OUT_DIR"), "/ol.css")) },
@@ -93,11 +96,20 @@ pub fn maps(request: &Request<'_>) -> Reply {
         "title": catalog.config.server.title,
         "url": request.base_url(),
         "error": error,
+        "max_size": catalog.config.wms.max_size.0,
         "maps": shown.map(|published| describe(published)).collect::<Vec<_>>(),
     }));
     // A shared cache must not hand the operator's reply to a visitor.
     reply.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     reply
+}
+
+/// The layers that can be switched off, from the bottom up. Those of one name count as one, as in WMS.
+fn layers(published: &Published) -> Vec<serde_json::Value> {
+    let mut names = foldhash::HashSet::default();
+    let layers = published.style().into_iter().flat_map(|style| &style.map.layers);
+    let shown = layers.filter(|layer| layer.model.enabled && names.insert(&layer.model.name));
+    shown.map(|layer| json!({ "name": super::wms::layer_name(published, layer), "title": layer.title() })).collect()
 }
 
 fn describe(published: &Published) -> serde_json::Value {
@@ -122,6 +134,8 @@ fn describe(published: &Published) -> serde_json::Value {
         "elevation": published.elevation_layer().is_some(),
         "vector": published.format("pbf").is_some(),
         "queryable": !published.queryable_layers().is_empty(),
+        "background": published.style().and_then(|style| style.map.sheet.background).map(Color::to_array),
+        "layers": layers(published),
         "warnings": warnings,
     })
 }

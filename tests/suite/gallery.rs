@@ -19,7 +19,7 @@ fn gallery_path(file: &str) -> String {
 }
 
 /// The sorted names, without the extension, of the gallery's files of one type.
-fn names_with_extension(extension: &str) -> Vec<String> {
+pub fn names_with_extension(extension: &str) -> Vec<String> {
     let mut names: Vec<String> = std::fs::read_dir(gallery_path(""))
         .unwrap()
         .map(|entry| entry.unwrap().path())

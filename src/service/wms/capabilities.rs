@@ -6,6 +6,7 @@ use super::query::{self, LAYER_STYLE, MAP_STYLE};
 use super::{Version, layers};
 use crate::catalog::{Catalog, StyledMap};
 use crate::crs::{Crs, HALF_WORLD, PIXEL_SIZE, Span};
+use crate::file::xml::Xml;
 use crate::geometry::Rect;
 use crate::http::request::url_encoded;
 use crate::http::{HttpError, Reply, Request, reply};
@@ -13,7 +14,6 @@ use crate::map::{Layer, Map};
 use crate::render::Legend;
 use crate::service::feature_info;
 use crate::service::variables::VariableQuery;
-use crate::service::xml::Xml;
 use crate::style::ScaleRange;
 
 /// With the elements that WMS-C adds.
@@ -159,7 +159,7 @@ impl Writer<'_> {
     fn operations(&mut self) {
         self.xml.open("Request");
         self.operation("GetCapabilities", &[self.version.pick("application/vnd.ogc.wms_xml", "text/xml")]);
-        self.operation("GetMap", &query::media_types());
+        self.operation("GetMap", &query::map_media_types());
         self.operation("GetFeatureInfo", &feature_info::media_types());
 
         // The schema of 1.3.0 has no place for GetLegendGraphic; clients find it through each style's LegendURL.

@@ -5,11 +5,11 @@ use hyper::{StatusCode, header};
 use super::Version;
 use super::query::{Output, read_size};
 use crate::encode::encode;
+use crate::file::xml::Xml;
 use crate::http::{HttpError, Reply, Request};
 use crate::render::message;
 use crate::service::DEFAULT_LANE;
 use crate::service::parameters::Parameters;
-use crate::service::xml::Xml;
 
 const DOCTYPE_111: &str = r#"ServiceExceptionReport SYSTEM "http://schemas.opengis.net/wms/1.1.1/exception_1_1_1.dtd""#;
 const SCHEMA_LOCATION_130: &str =

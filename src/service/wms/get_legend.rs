@@ -14,7 +14,10 @@ const MAX_SCALE_FACTOR: f64 = 6.0;
 
 pub async fn answer(request: &Request<'_>, parameters: &Parameters) -> Result<Reply, HttpError> {
     let name = parameters.required(parameters.name_in_use("LAYER", "LAYERS"))?;
-    let group = layers::find(request, "LAYER", name)?;
+    let mut groups = layers::merge_neighbours(layers::find_all(request, "LAYER", name)?);
+    let Some(group) = groups.pop().filter(|_| groups.is_empty()) else {
+        return Err(HttpError::invalid("LAYER", "must name one map, or layers of one map"));
+    };
     let published = group.published.clone();
     let output = Output::read(parameters, parameters.get("FORMAT").unwrap_or("image/png"))?;
 

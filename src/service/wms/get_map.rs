@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::query::{MapQuery, Output};
+use super::layers::LayerGroup;
+use super::query::{Document, MapQuery, Output};
 use super::{Version, layers};
 use crate::cache::TileSet;
 use crate::encode::encode_on;
@@ -11,7 +12,10 @@ use crate::grid::TileId;
 use crate::http::{HttpError, Reply, Request, reply};
 use crate::map::View;
 use crate::paint::Image;
-use crate::render::render;
+use crate::paint::scene::{Blend, Group, Node};
+use crate::print::{self, Page, PageSize, STANDARD_DPI, VectorFormat};
+use crate::render::{record, render};
+use crate::service::DEFAULT_LANE;
 use crate::service::parameters::Parameters;
 use crate::service::tile;
 use crate::style::Color;
@@ -36,10 +40,14 @@ impl TileMatch {
 
 pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Version) -> Result<Reply, HttpError> {
     let mut query = MapQuery::read(request, parameters, version)?;
-    let output = Output::read(parameters, parameters.required("FORMAT")?)?;
+    let output = Output::read_for_map(parameters, parameters.required("FORMAT")?)?;
 
     if let Some((set, id)) = matching_tile(&query, &output, TileMatch::read(parameters)?) {
         return tile::answer(request, &set, id).await;
+    }
+
+    if let Some(Document::Vector(format)) = output.document {
+        return as_vectors(request, query, output, format).await;
     }
 
     query.view.threads = request.tiles.threads_for_image();
@@ -56,10 +64,41 @@ pub async fn answer(request: &Request<'_>, parameters: &Parameters, version: Ver
 
     let draw_and_encode = move |cancellation| {
         let image = draw_groups(&query, top.groups, output, below, &cancellation)?;
-        encode_on(query.view.threads, image.whole(), &output.format)
+        match output.document {
+            Some(_) => print::geotiff(&image, &query.view, STANDARD_DPI * query.view.scale_factor),
+            None => encode_on(query.view.threads, image.whole(), &output.format),
+        }
     };
     let body = request.tiles.run(&top.lane, draw_and_encode).await?;
-    Ok(reply::document(output.format.media_type(), body))
+    Ok(reply::document(if output.document.is_some() { "image/tiff" } else { output.format.media_type() }, body))
+}
+
+async fn as_vectors(
+    request: &Request<'_>,
+    mut query: MapQuery,
+    output: Output,
+    format: VectorFormat,
+) -> Result<Reply, HttpError> {
+    let dpi = (query.view.scale_factor != 1.0).then_some(STANDARD_DPI * query.view.scale_factor);
+    let paper = PageSize::of(&query.view, dpi);
+    query.view = print::recordable(&query.view);
+    let mut page = Page::new(&query.view, paper, output.fill_color());
+
+    for group in &query.groups {
+        let view = group_view(&query, group, output);
+        let published = group.published.clone();
+        let draw = move |cancellation| record(published.map(), &View { cancellation, ..view });
+        let nodes = request.tiles.run(group.published.lane(), draw).await?;
+        page.nodes.push(Node::Group(Group { nodes, opacity: 1.0, blend: Blend::Normal }));
+    }
+
+    let body = request.tiles.run(DEFAULT_LANE, move |_| page.write(format)).await?;
+    Ok(reply::document(format.media_type(), body))
+}
+
+fn group_view(query: &MapQuery, group: &LayerGroup, output: Output) -> View {
+    let omits_background = group.layers.is_some() || output.overrides_background();
+    View { background: omits_background.then_some(Color::CLEAR), ..query.view_of(group) }
 }
 
 /// Draws some of the query's groups over the image of those `below`, or else over a blank one.
@@ -73,9 +112,7 @@ fn draw_groups(
     let mut image = below.unwrap_or_else(|| output.blank(query.view.width, query.view.height));
 
     for group in &query.groups[groups] {
-        let omits_background = group.layers.is_some() || output.overrides_background();
-        let background = omits_background.then_some(Color::CLEAR);
-        let view = View { background, cancellation: cancellation.clone(), ..query.view_of(group) };
+        let view = View { cancellation: cancellation.clone(), ..group_view(query, group, output) };
         image.overlay(&render(group.published.map(), &view)?);
     }
     Ok(image)
@@ -84,7 +121,7 @@ fn draw_groups(
 /// The tile that is the picture asked for, if there is one.
 pub fn matching_tile(query: &MapQuery, output: &Output, tile_match: TileMatch) -> Option<(TileSet, TileId)> {
     let [group] = &query.groups[..] else { return None };
-    if group.layers.is_some() || output.overrides_background() {
+    if group.layers.is_some() || output.overrides_background() || output.document.is_some() {
         return None;
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::catalog::StyledMap;
+use crate::catalog::{Published, StyledMap};
 use crate::error::Error;
 use crate::http::{HttpError, Request};
 use crate::map::Layer;
@@ -30,7 +30,7 @@ impl LayerGroup {
 }
 
 /// A layer's name in WMS. A comma is replaced, as it would split the name in a list.
-pub fn name(published: &StyledMap, layer: &Layer) -> String {
+pub fn name(published: &Published, layer: &Layer) -> String {
     format!("{}:{}", published.name, layer.model.name.replace(',', "_"))
 }
 

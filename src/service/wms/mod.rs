@@ -8,6 +8,8 @@ mod get_map;
 mod layers;
 mod query;
 
+pub use layers::name as layer_name;
+
 use tokio::task::block_in_place;
 
 use super::parameters::Parameters;

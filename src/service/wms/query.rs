@@ -4,12 +4,13 @@ use std::ops::RangeInclusive;
 
 use super::Version;
 use super::layers::{self, LayerGroup};
-use crate::crs::{Crs, PIXEL_SIZE};
+use crate::crs::Crs;
 use crate::encode::Format;
 use crate::geometry::Rect;
 use crate::http::{HttpError, Request};
 use crate::map::View;
 use crate::paint::{Image, Pixel};
+use crate::print::{STANDARD_DPI, VectorFormat};
 use crate::service::parameters::Parameters;
 use crate::style::Color;
 
@@ -21,14 +22,19 @@ const FORMATS: [(&str, Format); 4] = [
     ("image/webp", Format::WEBP),
 ];
 
+/// The formats that only GetMap has.
+const DOCUMENT_FORMATS: [(&str, Document); 4] = [
+    ("image/tiff", Document::GeoTiff),
+    ("image/geotiff", Document::GeoTiff),
+    ("image/svg+xml", Document::Vector(VectorFormat::Svg)),
+    ("application/pdf", Document::Vector(VectorFormat::Pdf)),
+];
+
 /// The name of a whole map's style. Its layers inherit it, and WMS forbids them to define a style of an inherited
 /// name, so it cannot be called "default" as theirs are. Both draw the same.
 pub const MAP_STYLE: &str = "map";
 pub const LAYER_STYLE: &str = "default";
 
-const METRES_PER_INCH: f64 = 0.0254;
-/// The resolution of the OGC's standard pixel.
-const STANDARD_DPI: f64 = METRES_PER_INCH / PIXEL_SIZE;
 const DPI_RANGE: RangeInclusive<f64> = 10.0..=2400.0;
 /// A scale factor within this fraction of a whole number is rounded: OpenLayers takes the standard DPI to be 90.
 const SCALE_FACTOR_TOLERANCE: f64 = 0.01;
@@ -47,10 +53,18 @@ pub struct MapQuery {
     pub view: View,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Document {
+    GeoTiff,
+    Vector(VectorFormat),
+}
+
 /// What an image is laid on and written as.
 #[derive(Clone, Copy)]
 pub struct Output {
     pub format: Format,
+    /// In place of the `format`.
+    pub document: Option<Document>,
     pub transparent: bool,
     pub background: Color,
 }
@@ -177,7 +191,12 @@ pub fn media_types() -> Vec<&'static str> {
     FORMATS.iter().map(|&(media_type, _)| media_type).collect()
 }
 
-fn parse_format(media_type: &str) -> Result<Format, HttpError> {
+pub fn map_media_types() -> Vec<&'static str> {
+    media_types().into_iter().chain(DOCUMENT_FORMATS.map(|(media_type, _)| media_type)).collect()
+}
+
+/// `offered` are the media types that an error lists.
+fn parse_format(media_type: &str, offered: fn() -> Vec<&'static str>) -> Result<Format, HttpError> {
     let compact = media_type.to_ascii_lowercase().replace(' ', "");
     let canonical = match compact.as_str() {
         "image/png8" | "image/png;mode=8bit" => "image/png; mode=8bit",
@@ -189,7 +208,7 @@ fn parse_format(media_type: &str) -> Result<Format, HttpError> {
     match FORMATS.iter().find(|&&(known, _)| known == canonical) {
         Some(&(_, format)) => Ok(format),
         None => {
-            let message = format!("must be one of {}", media_types().join(", "));
+            let message = format!("must be one of {}", offered().join(", "));
             Err(HttpError::parameter("InvalidFormat", "FORMAT", message))
         }
     }
@@ -205,7 +224,20 @@ fn parse_hex_color(text: &str) -> Option<Color> {
 
 impl Output {
     pub fn read(parameters: &Parameters, media_type: &str) -> Result<Self, HttpError> {
-        let format = parse_format(media_type)?;
+        Self::read_as(parameters, parse_format(media_type, media_types)?, None)
+    }
+
+    /// Also takes the formats that only GetMap has.
+    pub fn read_for_map(parameters: &Parameters, media_type: &str) -> Result<Self, HttpError> {
+        // A plus that the client left unescaped has become a space.
+        let spelt = media_type.to_ascii_lowercase().replace(' ', "+");
+        match DOCUMENT_FORMATS.iter().find(|(known, _)| *known == spelt) {
+            Some(&(_, document)) => Self::read_as(parameters, Format::PNG32, Some(document)),
+            None => Self::read_as(parameters, parse_format(media_type, map_media_types)?, None),
+        }
+    }
+
+    fn read_as(parameters: &Parameters, format: Format, document: Option<Document>) -> Result<Self, HttpError> {
         let transparent = parameters.flag("TRANSPARENT")?.unwrap_or(false) && format != Format::JPEG;
         let background = match parameters.get("BGCOLOR") {
             Some(text) => {
@@ -214,7 +246,7 @@ impl Output {
             None => Color::WHITE,
         };
 
-        Ok(Self { format, transparent, background })
+        Ok(Self { format, document, transparent, background })
     }
 
     /// The colour of the image before anything is drawn.

@@ -6,13 +6,13 @@ use super::matrix_sets::{MatrixSet, grids};
 use super::{MEDIA_TYPE, formats};
 use crate::catalog::Published;
 use crate::crs::{Crs, PIXEL_SIZE};
+use crate::file::xml::Xml;
 use crate::geometry::Point;
 use crate::grid::Grid;
 use crate::http::request::url_encoded;
 use crate::http::{HttpError, Reply, Request, reply};
 use crate::service::feature_info::{self, InfoFormat};
 use crate::service::variables::VariableQuery;
-use crate::service::xml::Xml;
 
 const SCHEMA_LOCATION: &str =
     "http://www.opengis.net/wmts/1.0 http://schemas.opengis.net/wmts/1.0/wmtsGetCapabilities_response.xsd";
