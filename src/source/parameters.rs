@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
+use super::Source;
 use super::budget::Reservation;
 use crate::error::{Error, Result, hide_secrets};
 use crate::file::legacy_text::Guess;
 use crate::file::text_file;
-use crate::style::xml::Files;
-use crate::style::{Datasource, Literal};
+use crate::style::xml::{Files, Text};
+use crate::style::{Datasource, Literal, Parameter};
 
 /// What CartoCSS projects put into every datasource, and Mapnik passes over.
 const ALWAYS_ACCEPTED: &[&str] = &["id", "project", "srs", "name", "class", "geometry", "extent", "encoding", "base"];
@@ -163,6 +165,26 @@ impl<'a> Parameters<'a> {
         std::fs::metadata(&path).map_err(|cause| Error::file(&path, cause))?;
         self.depend_on(&path);
         Ok(path)
+    }
+
+    /// Opens the raster file that the parameter `name` gives, if there is one.
+    pub fn open_raster(&mut self, name: &'static str) -> Result<Option<Arc<dyn Source>>> {
+        let Some(file) = self.text(name).and(self.datasource.get(name)) else { return Ok(None) };
+        let parameter = |name: &str, value: &str| Parameter {
+            name: name.to_owned(),
+            name_span: file.span,
+            text: Text { value: value.into(), span: file.span },
+        };
+        let base = self.text("base").map(|base| parameter("base", base));
+        let parameters = [parameter("type", "gdal"), parameter("file", &file.value)].into_iter().chain(base).collect();
+        let datasource = Datasource { parameters, span: file.span };
+
+        // Its warning of missing overviews is about drawing.
+        let mut warnings = Vec::new();
+        let opened =
+            super::open(&mut Parameters::new(&datasource, self.sheet, self.folder, &mut warnings), |it, _| Ok(it))?;
+        self.files.extend(opened.files);
+        Ok(Some(opened.source))
     }
 
     /// The `inline` parameter, or else the text of the `file`.

@@ -1,9 +1,11 @@
-//! Sources that are worked out from an elevation model: shade, slope, aspect and contour lines.
+//! Sources that are worked out from an elevation model: shade, slope, aspect, contour lines, and features with heights.
 
 mod blocks;
 mod contours;
+mod draped;
 mod gradients;
 mod ground;
+mod heights;
 mod interval;
 mod marching;
 pub mod rgb;
@@ -21,9 +23,9 @@ const KINDS: [&str; 4] = ["hillshade", "slope", "aspect", "contours"];
 const DEFAULT_AZIMUTH: f64 = 315.0;
 const DEFAULT_ALTITUDE: f64 = 45.0;
 
-/// Wraps a raster in `crs` as its `terrain` parameter asks. Without that parameter, returns the source as it is.
+/// Wraps a source in `crs` as its `terrain` or `elevation` parameter asks. Without those, returns it as it is.
 pub fn derive(heights: Arc<dyn Source>, crs: &Crs, parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
-    let Some(kind) = parameters.text("terrain") else { return Ok(heights) };
+    let Some(kind) = parameters.text("terrain") else { return draped::open(heights, crs, parameters) };
     if heights.as_raster().is_none() {
         return Err(parameters.error("terrain", "terrain needs a datasource of type gdal, raster or pgraster"));
     }
