@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::geometry::Rect;
+use crate::input::Input;
 use crate::label::Fonts;
 use crate::style::expr::Variables;
 use crate::style::value::Value;
@@ -14,7 +15,7 @@ use crate::{encode, map, paint, render};
 pub struct Map(map::Map);
 
 impl Map {
-    /// Loads a Mapnik XML stylesheet. The DejaVu fonts are built in, and installed fonts are found.
+    /// Loads a Mapnik XML stylesheet, a CartoCSS project, or data with a default style. The DejaVu fonts are built in, and installed fonts are found.
     ///
     /// # Errors
     /// If the stylesheet, or something that it names, is missing or wrong.
@@ -31,7 +32,7 @@ impl Map {
         font_dirs: impl IntoIterator<Item = impl AsRef<Path>>,
     ) -> Result<Self> {
         let options = map::Options { fonts: Fonts::from_folders(font_dirs)?, ..Default::default() };
-        map::Map::load(style.as_ref(), &options).map(Self)
+        Input::at(style.as_ref()).load(&options).map(Self)
     }
 
     /// What was ignored or guessed while loading.
@@ -97,7 +98,7 @@ impl View {
     pub(crate) fn resolve(&self, map: &map::Map) -> Result<map::View> {
         let extent = match self.bbox {
             Some(bbox) => Rect::from(bbox).ordered(),
-            None => extent_of_data(map)?,
+            None => map.extent_to_show(&map.sheet.crs)?,
         };
         let extent = extent.grown_to_ratio(f64::from(self.width) / f64::from(self.height));
 
@@ -109,19 +110,6 @@ impl View {
             repetition: map::Repetition::WhereMissing,
             ..view
         })
-    }
-}
-
-fn extent_of_data(map: &map::Map) -> Result<Rect> {
-    let extent = map.wait_for_extent(&map.sheet.crs)?;
-
-    // A map with no data still has a background, and a single point can be shown.
-    if extent.is_empty() {
-        Ok(Rect::new(-1.0, -1.0, 1.0, 1.0))
-    } else if extent.min == extent.max {
-        Ok(extent.padded(1.0))
-    } else {
-        Ok(extent)
     }
 }
 

@@ -51,7 +51,7 @@ impl Content {
 
         let grids = report.recover(choose_grids(settings, known_grids).map_err(in_section)).unwrap_or_default();
         let options = Options { database: settings.database.parameters(), ..options.clone() };
-        let map = match Map::load(&settings.style, &options) {
+        let map = match settings.input().load(&options) {
             Ok(map) => map,
             Err(error) => return Err(report.ending_with(error)),
         };

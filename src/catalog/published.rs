@@ -103,7 +103,9 @@ impl Published {
     ) -> Result<Self> {
         let (content, grids) = Content::open(name, settings, options, grids)?;
         let fingerprint = match &content {
-            Content::Style(style) => Fingerprint::of(&style.map.files),
+            Content::Style(style) => {
+                Fingerprint::of(style.map.files.iter().chain(style.map.made_from.iter().flatten()))
+            }
             Content::Archive(_) => {
                 // A commit to an MBTiles file may be only in its write-ahead log.
                 let log = settings.archive.as_deref().and_then(sqlite_file::wal_of);

@@ -44,7 +44,7 @@ pub(super) fn hash(
     let mut hasher = Xxh3Default::new();
     match content.style() {
         _ if hashing == Hashing::SettingsOnly => hash_settings(&mut hasher, settings, buffer, connections.into()),
-        Some(style) if !connections.is_empty() => {
+        Some(style) if !connections.is_empty() || style.map.made_from.is_some() => {
             hash_files_without_passwords(&mut hasher, &style.map)?;
             hash_settings(&mut hasher, settings, buffer, connections.into());
         }

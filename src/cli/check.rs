@@ -9,6 +9,7 @@ use crate::catalog::{Catalog, Content};
 use crate::config::Config;
 use crate::error::{Error, Report, Result, output, summary};
 use crate::http;
+use crate::input::Input;
 use crate::map::Map;
 
 /// Further errors of one kind are only named.
@@ -20,7 +21,7 @@ const LIKE_ERRORS_SHOWN: usize = 20;
   kachel check style.xml
   kachel check config.toml --strict")]
 pub struct Check {
-    /// A Mapnik XML stylesheet, or a config.toml
+    /// A Mapnik XML stylesheet, a project.mml, data as for `serve`, or a config.toml
     input: PathBuf,
     /// Fail on warnings too
     #[arg(long)]
@@ -46,19 +47,20 @@ impl Check {
 
     /// Counts the mistakes, and fails if there are any that count.
     fn conclude(&self, report: &Report) -> Result<()> {
+        let input = Input::at(&self.input);
         let warnings = summary::counted(report.warnings.len(), "warning");
         if !report.errors.is_empty() {
             let errors = summary::counted(report.errors.len(), "error");
-            return Err(Error::file(&self.input, format_args!("{errors} and {warnings}")));
+            return Err(Error::new(format!("{input}: {errors} and {warnings}")));
         }
         if report.warnings.is_empty() {
             return Ok(());
         }
 
         if self.strict {
-            return Err(Error::file(&self.input, format_args!("{warnings}, and --strict allows none")));
+            return Err(Error::new(format!("{input}: {warnings}, and --strict allows none")));
         }
-        output::tell(format_args!("{}: {warnings}", self.input.display()));
+        output::tell(format_args!("{input}: {warnings}"));
         Ok(())
     }
 }

@@ -38,7 +38,7 @@ impl Expire {
         let selection = self.selection.resolve(&selection_grid, None)?;
 
         // The maps are not loaded, so a misspelt path would otherwise go unnoticed.
-        for map in config.maps.values() {
+        for map in config.maps.values().filter(|map| map.input().database().is_none()) {
             std::fs::metadata(map.path()).map_err(|cause| Error::file(map.path(), cause))?;
         }
 

@@ -3,9 +3,11 @@
 mod arguments;
 mod check;
 mod expire;
+mod framing;
 mod render;
 mod seed;
 mod serve;
+mod style;
 mod worker;
 
 use std::io::IsTerminal;
@@ -25,6 +27,8 @@ use crate::style::value::Value;
     name = "kachel",
     version,
     after_help = "Examples:
+  kachel serve countries.shp
+  kachel style countries.shp -o style.xml --color-by continent
   kachel serve style.xml
   kachel render style.xml -o map.png --size 1600x900
   kachel seed style.xml --zoom 0-8 --out tiles
@@ -63,6 +67,7 @@ struct GlobalOptions {
 #[derive(Subcommand)]
 enum Command {
     Serve(serve::Serve),
+    Style(style::Style),
     Render(render::Render),
     Seed(seed::Seed),
     Expire(expire::Expire),
@@ -86,6 +91,7 @@ pub fn main() -> ExitCode {
 
     let outcome = match command {
         Command::Serve(serve) => serve.run(&global),
+        Command::Style(style) => style.run(&global),
         Command::Render(render) => render.run(&global),
         Command::Seed(seed) => seed.run(&global),
         Command::Expire(expire) => expire.run(&global),

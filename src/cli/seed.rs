@@ -21,7 +21,7 @@ use crate::seed::{self, Job, Mode, ProgressBar, fleet};
   kachel seed config.toml --map world --zoom 9-14 --bbox 5.9,45.8,10.5,47.8
   kachel seed style.xml --zoom 0-12 --area country.geojson --format pbf --out country.pmtiles")]
 pub struct Seed {
-    /// A Mapnik XML stylesheet, or a config.toml
+    /// A Mapnik XML stylesheet, a project.mml, data as for `serve`, or a config.toml
     input: PathBuf,
     /// Which map of the configuration
     #[arg(long, value_name = "NAME")]

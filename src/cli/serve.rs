@@ -14,10 +14,12 @@ use crate::service::App;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   kachel serve                      reads ./config.toml
+  kachel serve countries.shp        publishes the map \"countries\", in a default style
   kachel serve day.xml night.xml    publishes the maps \"day\" and \"night\"
   kachel serve config.toml --listen 0.0.0.0:80")]
 pub struct Serve {
-    /// A config.toml or a renderd.conf; or Mapnik XML stylesheets, MBTiles and PMTiles
+    /// A config.toml or a renderd.conf. Or any of: Mapnik XML stylesheets, project.mml, vector and raster files,
+    /// folders of them, postgresql://…, MBTiles and PMTiles
     inputs: Vec<PathBuf>,
     /// The address and port [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
@@ -30,6 +32,7 @@ impl Serve {
         let watched = Watched::start(move || {
             let mut config = options.configure(&self.inputs)?;
             config.server.listen = self.listen.clone().unwrap_or(config.server.listen);
+            config.add_single_layers()?;
             Ok(config)
         })?;
 

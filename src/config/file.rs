@@ -9,6 +9,7 @@ use toml::de::{DeTable, DeValue};
 use super::Config;
 use crate::error::{Error, Report, Result};
 use crate::file::text_file;
+use crate::input::Input;
 
 pub(super) const MAX_SIZE: u64 = 16 << 20;
 
@@ -91,7 +92,7 @@ fn resolve_paths(config: &mut Config, folder: &Path) {
 
     for map in config.maps.values_mut() {
         let paths = std::iter::once(&mut map.style).chain(&mut map.archive);
-        paths.filter(|path| !path.as_os_str().is_empty()).for_each(resolve);
+        paths.filter(|path| !path.as_os_str().is_empty() && Input::at(path).database().is_none()).for_each(resolve);
     }
     config.font_dirs.iter_mut().for_each(resolve);
 

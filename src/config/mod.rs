@@ -8,6 +8,7 @@ mod variables;
 mod vector;
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -22,6 +23,7 @@ use crate::encode::Format;
 use crate::error::{Error, Report, Result, bail};
 use crate::geometry::Rect;
 use crate::grid::{DEFAULT_TILE_SIZE, Grid, MAX_ZOOM, Origin};
+use crate::input::Input;
 use crate::source::budget;
 use crate::threads;
 
@@ -192,7 +194,11 @@ impl GridSettings {
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct MapSettings {
+    /// A stylesheet, a CartoCSS project, or data.
     pub style: PathBuf,
+    /// Set for one layer of a folder or a database, which is also published by itself.
+    #[serde(skip)]
+    pub only_layer: Option<String>,
     /// MBTiles or PMTiles, in place of a style.
     pub archive: Option<PathBuf>,
     /// A path below which its tiles are served too, and their density there.
@@ -224,9 +230,8 @@ impl Config {
     pub fn from_arguments(paths: &[PathBuf]) -> Result<Self> {
         let mut config = match paths {
             [] if !Path::new("config.toml").exists() => {
-                return Err(
-                    Error::new("there is no config.toml here").help("name a stylesheet: kachel serve style.xml")
-                );
+                return Err(Error::new("there is no config.toml here")
+                    .help("name a stylesheet or some data: kachel serve style.xml"));
             }
             [] => file::read(Path::new("config.toml"))?,
             [path] if has_extension(path, "conf") => renderd::read(path)?,
@@ -264,7 +269,7 @@ impl Config {
                 return Err(Error::file(style, "a configuration cannot be given together with other files"));
             }
 
-            let name = style.file_stem().unwrap_or_default().to_string_lossy().replace(is_reserved, "_");
+            let name = Input::at(style).name().replace(is_reserved, "_");
             let settings = if is_archive(style) {
                 MapSettings { archive: Some(style.clone()), ..Default::default() }
             } else {
@@ -272,11 +277,32 @@ impl Config {
             };
 
             if let Some(earlier) = config.maps.insert(name.clone(), settings) {
-                let cause = format!("{} is published as \"{name}\" already", earlier.path().display());
-                return Err(Error::file(style, cause).help("give the maps their names in a config.toml"));
+                let cause = format!("{} is published as \"{name}\" already", earlier.input());
+                return Err(Error::new(cause)
+                    .context(Input::at(style))
+                    .help("give the maps their names in a config.toml"));
             }
         }
         Ok(config)
+    }
+
+    /// Also publishes each layer of a folder or a database that was named on the command line, under its own name.
+    pub fn add_single_layers(&mut self) -> Result<()> {
+        let has_layers = |map: &MapSettings| map.style.is_dir() || map.input().database().is_some();
+        let wholes: Vec<_> =
+            self.maps.clone().into_iter().filter(|(_, map)| self.path.is_none() && has_layers(map)).collect();
+
+        for (name, whole) in wholes {
+            self.order.push(name);
+            let options = crate::map::Options { cache_folder: self.cache.folder(), ..Default::default() };
+            for layer in whole.input().usable_layers(&options)? {
+                if let Entry::Vacant(entry) = self.maps.entry(layer.replace(is_reserved, "_")) {
+                    self.order.push(entry.key().clone());
+                    entry.insert(MapSettings { only_layer: Some(layer), ..whole.clone() });
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Gives each map the settings of `[tiles]` and `[database]` that it leaves out.
@@ -353,6 +379,10 @@ impl MapSettings {
     /// The path of its archive, or else of its style.
     pub fn path(&self) -> &Path {
         self.archive.as_deref().unwrap_or(&self.style)
+    }
+
+    pub fn input(&self) -> Input<'_> {
+        Input::at(self.path()).only(self.only_layer.as_deref())
     }
 
     fn check(&self) -> Result<()> {

@@ -123,7 +123,7 @@ impl Map {
         let logs: Vec<_> = data_files.iter().filter_map(|it| sqlite_file::wal_of(it)).collect();
         // Cache keys are made from the files in this order.
         let files = distinct([files, data_files, symbol_files, logs].into_iter().flatten());
-        Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files })
+        Ok(Self { sheet, layers, stacks, font_files, symbols, warnings, files, made_from: None })
     }
 }
 

@@ -48,6 +48,8 @@ pub struct Map {
     pub warnings: Vec<Error>,
     /// Every file that the picture depends on.
     pub files: Vec<PathBuf>,
+    /// Set if the stylesheet is no file, but was made from these files and folders.
+    pub made_from: Option<Vec<PathBuf>>,
 }
 
 impl Map {
@@ -130,6 +132,20 @@ impl Map {
     /// Like [`Self::extent`], but waits however long it takes.
     pub fn wait_for_extent(&self, crs: &Crs) -> Result<Rect> {
         self.extent_by(crs, Layer::wait_for_extent)
+    }
+
+    /// Like [`Self::wait_for_extent`], but always gives a box that can be drawn.
+    pub fn extent_to_show(&self, crs: &Crs) -> Result<Rect> {
+        let extent = self.wait_for_extent(crs)?;
+
+        // A map with no data still has a background, and a single point can be shown.
+        if extent.is_empty() {
+            Ok(Rect::new(-1.0, -1.0, 1.0, 1.0))
+        } else if extent.min == extent.max {
+            Ok(extent.padded(1.0))
+        } else {
+            Ok(extent)
+        }
     }
 
     fn extent_by(&self, crs: &Crs, of_layer: fn(&Layer, &Crs) -> Result<Rect>) -> Result<Rect> {

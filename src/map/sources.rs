@@ -63,7 +63,7 @@ impl Datasources {
         for (datasource, crs) in self.datasources.iter().take_while(|_| !cancelled.load(Relaxed)) {
             let mut key: Vec<_> = datasource.parameters.iter().map(|it| (&*it.name, &*it.text.value)).collect();
             // Terrain is derived in the layer's CRS, so it is shared only within one.
-            if datasource.get("terrain").is_some() {
+            if datasource.get("terrain").or(datasource.get("elevation")).is_some() {
                 key.push(("", crs.definition()));
             }
             key.sort_unstable();

@@ -11,6 +11,7 @@ mod geojson;
 mod hits;
 mod id_set;
 mod index;
+pub mod listing;
 mod loose_name;
 mod memory;
 mod parameters;
@@ -27,10 +28,11 @@ pub mod tiles;
 mod topojson;
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 pub use buffer::FeatureBuffer;
 pub use feature::{Feature, Visitor};
+pub use gdal::GeoTiff;
 pub use geojson::read_shapes;
 pub use parameters::Parameters;
 pub use pending::{Pending, PendingExtent, PendingFeatures};
@@ -125,6 +127,27 @@ pub struct Query<'a> {
     pub order: RowOrder,
     pub variables: &'a Variables,
     pub cancellation: &'a Cancellation,
+}
+
+impl<'a> Query<'a> {
+    /// A pixel that is smaller than any detail of any data, in degrees too.
+    pub const FULL_DETAIL: Point = Point::new(1e-9, 1e-9);
+
+    /// For all features of an area in full detail, apart from any view.
+    pub fn of_area(extent: Rect, columns: &'a [String], cancellation: &'a Cancellation) -> Self {
+        static NO_VARIABLES: LazyLock<Variables> = LazyLock::new(Variables::new);
+        Self {
+            extent,
+            unbuffered: extent,
+            pixel: Self::FULL_DETAIL,
+            level: None,
+            scale_denominator: ScaleDenominator(1.0),
+            columns,
+            order: RowOrder::Natural,
+            variables: &NO_VARIABLES,
+            cancellation,
+        }
+    }
 }
 
 /// The scale of a level of tiles. Unlike a [`Query`]'s pixel, it is exactly the same for all its metatiles.

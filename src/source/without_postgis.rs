@@ -10,3 +10,10 @@ pub use open_raster as open_vector;
 pub fn open_raster(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     Err(super::missing_feature(parameters, "postgis"))
 }
+
+pub fn list(
+    _connection: Vec<(&'static str, String)>,
+    _overrides: &std::collections::BTreeMap<String, String>,
+) -> Result<Vec<super::listing::SpatialTable>> {
+    Err(crate::Error::new("a database needs the Cargo feature \"postgis\", which this build lacks"))
+}

@@ -17,7 +17,7 @@ pub mod xml;
 
 pub use color::Color;
 pub use filter::Filter;
-pub use layer::{Datasource, Layer};
+pub use layer::{Datasource, Layer, Parameter};
 pub use map::Stylesheet;
 pub use property::{Literal, Property, same_word};
 pub use reader::{FaceList, FaceListId, SymbolFile, SymbolId};

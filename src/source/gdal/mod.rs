@@ -5,7 +5,9 @@
 mod band;
 mod dataset;
 mod files;
+mod geotiff;
 mod layer;
+mod listing;
 mod ogr;
 mod raster;
 mod rows;
@@ -19,6 +21,8 @@ use ::gdal::errors::GdalError;
 use ::gdal::{DriverManager, config};
 use gdal_sys::CPLErr;
 
+pub use geotiff::GeoTiff;
+pub use listing::list;
 pub use ogr::open as open_vector;
 pub use raster::open as open_raster;
 

@@ -55,22 +55,25 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
 fn dataset_pool(name: PathBuf, parameters: &mut Parameters<'_>) -> Pool<Dataset> {
     let options = parameters.text("open_options").unwrap_or("");
-    let mut options: Vec<String> = options.split_whitespace().map(str::to_owned).collect();
-    if has_extension(&name, "gml") || has_extension(&name, "xml") {
+    let options: Vec<String> = options.split_whitespace().map(str::to_owned).collect();
+    let driver = parameters.text("driver").map(str::to_owned);
+    Pool::new(move || open_dataset(&name, driver.as_deref(), &options))
+}
+
+pub(super) fn open_dataset(name: &Path, driver: Option<&str>, options: &[String]) -> Result<Dataset> {
+    let mut options = options.to_vec();
+    if has_extension(name, "gml") || has_extension(name, "xml") {
         // GDAL would leave a .gfs file beside the data.
         options.push("WRITE_GFS=NO".to_owned());
     }
-    let driver = parameters.text("driver").map(str::to_owned);
 
-    Pool::new(move || {
-        let open = |name: &Path| dataset::open(name, DatasetKind::Vector, driver.as_deref(), &options);
-        // By itself GDAL looks only into archives whose name says what they hold, such as .shp.zip.
-        let is_zip = has_extension(&name, "zip") && name.is_file();
-        match open(&name) {
-            Err(_) if is_zip => open(format!("/vsizip/{{{}}}", name.display()).as_ref()),
-            opened => opened,
-        }
-    })
+    let open = |name: &Path| dataset::open(name, DatasetKind::Vector, driver, &options);
+    // By itself GDAL looks only into archives whose name says what they hold, such as .shp.zip.
+    let is_zip = has_extension(name, "zip") && name.is_file();
+    match open(name) {
+        Err(_) if is_zip => open(format!("/vsizip/{{{}}}", name.display()).as_ref()),
+        opened => opened,
+    }
 }
 
 fn has_extension(name: &Path, wanted: &str) -> bool {

@@ -4,6 +4,7 @@ mod client;
 mod extent;
 mod features;
 mod geography;
+mod listing;
 mod order;
 mod pgraster;
 mod raster_tile;
@@ -20,6 +21,7 @@ use crate::geometry::Rect;
 use crate::source::postgis::client::RowStream;
 use crate::source::sql::quoted;
 use extent::Extent;
+pub use listing::list;
 use order::TotalOrder;
 pub use pgraster::open as open_raster;
 use table::{Layout, SpatialKind, Table};
@@ -83,7 +85,7 @@ impl Simplification {
             sql = format!("ST_SnapToGrid({sql}, {:?})", pixel * self.snap_ratio);
         }
         // Neighbours could not agree on the labels of a shape that is cut differently for each.
-        if self.clip_resolution > pixel && order == RowOrder::Natural {
+        if self.clip_resolution > pixel && order == RowOrder::Natural && tokens.pixel != Query::FULL_DETAIL {
             sql = format!("ST_ClipByBox2D({sql}, {})", tokens.bbox());
         }
         if self.enabled {

@@ -14,7 +14,7 @@ use crate::style::value::Value;
 use crate::threads;
 
 /// The parameters that go to libpq. `dbname` comes first, as it may be a whole connection string.
-const CONNECTION_KEYWORDS: &[&str] = &[
+pub const CONNECTION_KEYWORDS: &[&str] = &[
     "dbname",
     "host",
     "port",
@@ -75,6 +75,10 @@ pub struct Layout {
     pub is_geography: bool,
 }
 
+pub fn default_pool_size() -> usize {
+    threads::cores().clamp(1, MAX_DEFAULT_POOL_SIZE)
+}
+
 fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     // These tune how Mapnik holds its connections and reads rows.
     parameters.accept(&[
@@ -91,7 +95,7 @@ fn settings(parameters: &mut Parameters<'_>) -> Result<Settings> {
     let connection = given.collect();
     let max_size = match parameters.get::<u32>("max_size")? {
         Some(size) => size.clamp(1, MAX_POOL_SIZE) as usize,
-        None => threads::cores().clamp(1, MAX_DEFAULT_POOL_SIZE),
+        None => default_pool_size(),
     };
     Ok(Settings { connection, max_size, statement_timeout: parameters.get("statement_timeout")? })
 }

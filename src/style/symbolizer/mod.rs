@@ -14,7 +14,7 @@ pub use line::{Cap, Join, Line, Stroke};
 pub use markers::{Direction, MarkerPlacement, Markers, MultiPolicy, PointPlacement, PointSymbol, Shape};
 pub use pattern::{Alignment, LinePattern, LinePatternKind, Pattern, PolygonPattern};
 pub use polygon::{Gamma, GammaMethod, Polygon};
-pub use raster::{Colorizer, RasterPaint, Scaling, StopMode};
+pub use raster::{Colorizer, RasterPaint, Scaling, Stop, StopMode};
 pub use simple::{Building, DebugMode, DebugSymbolizer, Dot};
 pub use text::*;
 
