@@ -41,6 +41,24 @@ export function rasterLayer(map) {
 }
 
 /**
+ * Only some of a map's layers. Tiles always have all, so WMS draws the view.
+ * @param {Published} map
+ * @param {string[]} layers
+ */
+export function partialLayer(map, layers) {
+  const source = new ol.source.ImageWMS({
+    url: "wms",
+    params: { LAYERS: layers.join(), v: map.version },
+    ratio: 1,
+    hidpi: false,
+    attributions: attributionHtml(map),
+  });
+
+  const [red, green, blue, alpha] = map.background ?? [0, 0, 0, 0];
+  return new ol.layer.Image({ source: layers.length ? source : undefined, background: `rgb(${red} ${green} ${blue} / ${alpha / 255})` });
+}
+
+/**
  * Vector tiles carry no style, so each of their layers gets a hue from a hash of its name.
  * @param {string} layer
  * @returns {StylesByGeometryType}

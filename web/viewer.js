@@ -1,7 +1,9 @@
 // The viewer. All that it shows is in the URL: #map/zoom/latitude/longitude/vector/grid.
 
 import { snippetsByClient } from "./clients.js";
-import { LAYER_PROPERTY, gridLayer, rasterLayer, vectorLayer } from "./layers.js";
+import { chosenLayers, isSwitchedOff, showLayerSwitches, showLegendAndDownloads } from "./contents.js";
+import { byId, element } from "./dom.js";
+import { LAYER_PROPERTY, gridLayer, partialLayer, rasterLayer, vectorLayer } from "./layers.js";
 
 /**
  * @typedef {object} Published
@@ -18,11 +20,13 @@ import { LAYER_PROPERTY, gridLayer, rasterLayer, vectorLayer } from "./layers.js
  * @property {boolean} vector
  * @property {boolean} queryable
  * @property {boolean} elevation
+ * @property {number[] | null} background red, green, blue and alpha, up to 255
+ * @property {{ name: string, title: string }[]} layers by their names in WMS, from the bottom up
  * @property {string[]} warnings like ones as a group; none for a visitor
  */
 
 /**
- * @typedef {{ title: string, url: string, error: string | null, maps: Published[] }} Catalog
+ * @typedef {{ title: string, url: string, error: string | null, max_size: number, maps: Published[] }} Catalog
  * @typedef {{ layer: string, properties: Record<string, unknown> }} FoundFeature
  */
 
@@ -57,23 +61,6 @@ function createDisplay() {
 
   const map = new ol.Map({ target: "map", view, overlays: [popup], controls });
   return { map, view, popup };
-}
-
-/** @param {string} id */
-function byId(id) {
-  return /** @type {HTMLInputElement} */ (document.getElementById(id));
-}
-
-/**
- * Creates an element. Children that are strings become text, never HTML.
- * @param {string} tag
- * @param {object} properties
- * @param {(Node | string)[]} children
- */
-function element(tag, properties = {}, ...children) {
-  const created = Object.assign(document.createElement(tag), properties);
-  created.append(...children);
-  return created;
 }
 
 /** @param {string | null} text */
@@ -159,6 +146,8 @@ function showSidebar() {
   byId("title").textContent = catalog.title;
   byId("maps").replaceChildren(...catalog.maps.map(mapButton));
 
+  showLayerSwitches(selectedMap, showLayers);
+
   const snippets = snippetsByClient(catalog.url, selectedMap);
   byId("clients").replaceChildren(...Object.keys(snippets).map(clientTab));
   byId("addresses").replaceChildren(...snippets[selectedClient].map(snippetBox));
@@ -171,7 +160,10 @@ function showLayers() {
   byId(showsVector ? "vector" : "raster").checked = true;
   if (!display) return;
 
-  const tiles = showsVector ? vectorLayer(selectedMap) : rasterLayer(selectedMap);
+  byId("layer-switches").disabled = showsVector;
+  const chosen = chosenLayers(selectedMap);
+  const drawn = () => (chosen ? partialLayer(selectedMap, chosen) : rasterLayer(selectedMap));
+  const tiles = showsVector ? vectorLayer(selectedMap) : drawn();
   closePopup();
   display.map.setLayers(byId("grid").checked ? [tiles, gridLayer()] : [tiles]);
   writeUrl();
@@ -194,6 +186,7 @@ function writeUrl() {
   const parts = [encodeURIComponent(selectedMap.name), zoom, latitude, longitude, ...flags];
   history.replaceState(null, "", `#${parts.join("/")}`);
   byId("position").textContent = `z${zoom}  ${latitude}, ${longitude}`;
+  showLegendAndDownloads(selectedMap, display.map, catalog.max_size);
 }
 
 function readUrl() {
@@ -257,7 +250,9 @@ async function rasterFeaturesAt({ map, coordinate }) {
   });
 
   const response = await fetch(`wms?${query}`);
-  return (await response.json()).features;
+  /** @type {FoundFeature[]} */
+  const features = (await response.json()).features;
+  return features.filter(({ layer }) => !isSwitchedOff(selectedMap, layer));
 }
 
 /** @param {FoundFeature} feature */

@@ -1,14 +1,13 @@
 // Drives the viewer, and OpenLayers on a page of another origin. Usage: SCRIPT URL
 
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { createRequire } from "node:module";
 
-const require = createRequire(new URL("../../web/", import.meta.url));
+import { launch, require } from "./chromium.mjs";
+
 const url = process.argv[2];
-const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"], { encoding: "utf8" }).trim();
-const browser = await require("playwright-core").chromium.launch({ executablePath, args: ["--disable-quic"] });
+const browser = await launch();
 const blank = createServer((_, reply) => reply.setHeader("content-type", "text/html").end("<div id=map style='width:400px;height:400px'></div>"));
 await new Promise((listening) => blank.listen(0, "127.0.0.1", listening));
 
@@ -37,6 +36,16 @@ try {
   await page.click("#map");
   await page.locator("#features td", { hasText: "Bonn <b>&'" }).waitFor();
   await page.click("#close");
+
+  await page.waitForFunction(() => document.querySelector("#legend img")?.naturalHeight > 20);
+  await page.uncheck("#layer-switches label:has-text('parks') input");
+  await shows(page, 20, "0,0,0");
+  await shows(page, 0, "255,0,0");
+  for (const [label, start] of [["PNG", "\x89PNG"], ["GeoTIFF", "II*"], ["SVG", "<?xml"], ["PDF", "%PDF"]]) {
+    const [download] = await Promise.all([page.waitForEvent("download"), page.click(`#downloads a:text("${label}")`)]);
+    assert.ok(readFileSync(await download.path(), "latin1").startsWith(start), label);
+  }
+  await page.check("#layer-switches label:has-text('parks') input");
 
   await page.click("text=Leaflet");
   await page.click("#addresses button");
