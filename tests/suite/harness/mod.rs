@@ -115,6 +115,8 @@ impl Folder {
         command.current_dir(self.root()).env("NO_PROXY", "127.0.0.1").env("no_proxy", "127.0.0.1");
         // The only installed fonts are those that a test names in this file.
         command.env("FONTCONFIG_FILE", self.path("fonts.conf"));
+        // `carto` is among the viewer's packages.
+        command.env("PATH", format!("{}:{}", project("web/node_modules/.bin"), std::env::var("PATH").unwrap()));
         command
     }
 

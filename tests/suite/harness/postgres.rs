@@ -41,6 +41,11 @@ impl Postgres {
         cluster
     }
 
+    /// As `postgres`.
+    pub fn url(&self) -> String {
+        format!("postgresql://postgres@127.0.0.1:{}/postgres", self.port)
+    }
+
     fn is_root(&self) -> bool {
         self.folder.tool("id", &["-u"]).trim() == "0"
     }
