@@ -35,6 +35,7 @@ def as_owner(program: str, *arguments: object) -> None:
 def started(folder: Path) -> Iterator[None]:
     port = free_port()
     data = folder / "data"
+    environment = os.environ.copy()
 
     # A variable such as PGHOSTADDR or PGSERVICE would lead the clients to another database.
     for name in [name for name in os.environ if name.startswith("PG")]:
@@ -48,6 +49,8 @@ def started(folder: Path) -> Iterator[None]:
         yield
     finally:
         as_owner("pg_ctl", "-w", "-D", data, "-m", "fast", "stop")
+        os.environ.clear()
+        os.environ.update(environment)
 
 
 def sql(*statements: str) -> None:
