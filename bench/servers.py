@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,8 @@ import packages
 from engines import empty_folder
 from programs import free_port, running
 from settings import DEJAVU, Settings
+
+START_SECONDS = 30
 
 # nginx keeps every tile's file open, which is its fastest way.
 # A user other than root is warned that `user` has no effect; root needs it to reach a private folder.
@@ -103,11 +105,16 @@ def nginx(root: Path) -> Iterator[Server]:
     (folder / "nginx.conf").write_text(NGINX.format(port=port, root=root))
 
     with running("/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr") as process:
-        while not is_listening(port):
-            if process.poll() is not None:
-                sys.exit("nginx did not start")
-            time.sleep(0.05)
+        wait_for(lambda: is_listening(port), process, "nginx")
         yield Server(port, process.pid)
+
+
+def wait_for(is_ready: Callable[[], bool], process: subprocess.Popen[str], name: str) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    while not is_ready():
+        if process.poll() is not None or time.monotonic() > deadline:
+            sys.exit(f"{name} did not start")
+        time.sleep(0.05)
 
 
 def is_listening(port: int) -> bool:
