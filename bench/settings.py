@@ -27,6 +27,7 @@ class Settings:
     kachel: Path
     rounds: int
     quick: bool
+    carto: Path | None = None
 
     def metatiles(self, workload: str) -> list[str]:
         """The z/x/y of the top left tile of each metatile."""
