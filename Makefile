@@ -1,8 +1,9 @@
 # make run    installs what is missing, builds, and serves the demo
 # make test   installs what is missing, then runs the lints and all tests
-# make bench  installs what is missing, builds, and measures Kachel beside Mapnik, nginx and PostGIS
+# make bench  installs what is missing, builds, and measures Kachel beside Mapnik, renderd, nginx and PostGIS
+# make dist   installs what is missing, builds, and writes a Debian package to target/dist
 
-.PHONY: run build test lint bench
+.PHONY: run build test lint bench dist
 
 run: build
 	target/release/kachel serve
@@ -29,3 +30,6 @@ test: lint
 
 bench: build
 	bench/run.py
+
+dist: build
+	scripts/dist
