@@ -8,6 +8,7 @@ pub mod measure;
 pub mod offset;
 mod plane;
 pub mod rings;
+pub mod simple;
 pub mod simplify;
 pub mod smooth;
 pub mod wkb;

@@ -14,10 +14,10 @@ const GEOPACKAGE_HEADER: usize = 8;
 const GEOPACKAGE_ENVELOPE_SIZES: [usize; 5] = [0, 32, 48, 48, 64];
 
 // PostGIS sets these flags in the type word.
-const EWKB_Z: u32 = 0x8000_0000;
-const EWKB_M: u32 = 0x4000_0000;
-const EWKB_SRID: u32 = 0x2000_0000;
-const TYPE_CODE_MASK: u32 = 0x0fff_ffff;
+pub(super) const EWKB_Z: u32 = 0x8000_0000;
+pub(super) const EWKB_M: u32 = 0x4000_0000;
+pub(super) const EWKB_SRID: u32 = 0x2000_0000;
+pub(super) const TYPE_CODE_MASK: u32 = 0x0fff_ffff;
 /// SpatiaLite adds this to the type code of a compressed geometry.
 const COMPRESSED: u32 = 1_000_000;
 
@@ -64,10 +64,7 @@ pub fn read(bytes: &[u8]) -> Option<Geometry> {
 /// Like [`read`], but replaces the content of `out`.
 pub fn read_into(bytes: &[u8], out: &mut Geometry) -> Option<()> {
     match bytes {
-        [b'G', b'P', _, flags, ..] => {
-            let envelope_size = GEOPACKAGE_ENVELOPE_SIZES.get(usize::from(flags >> 1 & 7))?;
-            read_dialect(bytes.get(GEOPACKAGE_HEADER + envelope_size..)?, Dialect::Standard, out)
-        }
+        [b'G', b'P', ..] => read_dialect(without_geopackage_header(bytes)?, Dialect::Standard, out),
         [0, order @ (0 | 1), .., SPATIALITE_END]
             if bytes.get(SPATIALITE_HEADER - 1) == Some(&SPATIALITE_BOUNDS_END) =>
         {
@@ -78,6 +75,12 @@ pub fn read_into(bytes: &[u8], out: &mut Geometry) -> Option<()> {
         }
         _ => read_dialect(bytes, Dialect::Standard, out),
     }
+}
+
+/// The WKB in a GeoPackage's blob. Any other bytes stay as they are.
+pub(super) fn without_geopackage_header(bytes: &[u8]) -> Option<&[u8]> {
+    let [b'G', b'P', _, flags, ..] = bytes else { return Some(bytes) };
+    bytes.get(GEOPACKAGE_HEADER + GEOPACKAGE_ENVELOPE_SIZES.get(usize::from(flags >> 1 & 7))?..)
 }
 
 fn read_dialect(bytes: &[u8], dialect: Dialect, out: &mut Geometry) -> Option<()> {
