@@ -29,6 +29,7 @@ mod error;
 mod file;
 #[cfg(test)]
 mod fuzz;
+mod geodesy;
 mod geometry;
 mod grid;
 mod http;

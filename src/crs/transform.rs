@@ -2,6 +2,7 @@
 
 use super::{Crs, GLOBE, HALF_WORLD, WEB_MERCATOR, WGS84, mercator, proj};
 use crate::error::{Error, Result};
+use crate::geometry::simple::Simple;
 use crate::geometry::{Point, Rect};
 
 /// How many steps each side of an extent is sampled in.
@@ -91,6 +92,11 @@ impl Transform {
         {
             points.iter_mut().for_each(|point| *point = period.wrap(*point));
         }
+    }
+
+    /// Moves each position. `None` if one has no image.
+    pub fn simple(&self, mut geometry: Simple) -> Option<Simple> {
+        (self.from == self.to || geometry.move_points(|points| self.apply(points))).then_some(geometry)
     }
 
     pub fn point(&self, point: Point) -> Option<Point> {
