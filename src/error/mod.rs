@@ -38,6 +38,10 @@ struct Detail {
 pub(crate) enum Kind {
     /// The input is wrong: trying again gives the same error.
     Invalid,
+    /// A client has asked for something wrong. The message names nothing of the server's, and may be shown to anyone.
+    BadRequest,
+    /// A database has refused a value, which may be a client's or its own.
+    RefusedValue,
     /// A raster does not say where on Earth it lies.
     NoGeoreferencing,
     /// Something that Kachel depends on is down, or is being changed.
@@ -57,6 +61,10 @@ impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
         let message = message.into();
         Self(Box::new(Detail { kind: Kind::Invalid, message, quote: None, help: None, others: Report::default() }))
+    }
+
+    pub(crate) fn bad_request(message: impl Into<String>) -> Self {
+        Self::new(message).with_kind(Kind::BadRequest)
     }
 
     pub(crate) fn unavailable(message: impl Into<String>) -> Self {
@@ -154,8 +162,13 @@ impl Error {
     pub(crate) fn is_transient(&self) -> bool {
         match self.0.kind {
             Kind::Unavailable | Kind::Busy | Kind::Timeout => true,
-            Kind::Invalid | Kind::NoGeoreferencing | Kind::OverBudget => false,
+            Kind::Invalid | Kind::BadRequest | Kind::RefusedValue | Kind::NoGeoreferencing | Kind::OverBudget => false,
         }
+    }
+
+    /// The message and the hint, for a client.
+    pub(crate) fn in_one_line(&self) -> String {
+        self.0.help.as_ref().map_or_else(|| self.message().to_owned(), |help| format!("{}; {help}", self.message()))
     }
 
     /// What went wrong, without the quoted line and the hint.
