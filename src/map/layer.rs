@@ -7,6 +7,7 @@ use super::{Plan, gap};
 use crate::crs::{Crs, ScaleDenominator, Span};
 use crate::error::Result;
 use crate::geometry::Rect;
+use crate::source::table::Table;
 use crate::source::{Column, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
@@ -16,6 +17,8 @@ pub struct Layer {
     /// The layer as the stylesheet gives it, but without its nested layers, which are in `children`.
     pub model: style::Layer,
     pub source: Option<Arc<dyn Source>>,
+    /// The same data, for queries.
+    pub table: Option<Arc<dyn Table>>,
     pub children: Vec<Layer>,
     pub stats: LayerStats,
     /// The scales at which a rule starts or stops, in rising order.
@@ -35,7 +38,17 @@ impl Layer {
 
         let plans = (0..=edges.len()).map(|_| OnceLock::new()).collect();
         let stats = LayerStats::default();
-        Self { number, model, source, children: Vec::new(), stats, edges, plans, narrowest_extent: OnceLock::new() }
+        Self {
+            number,
+            model,
+            source,
+            table: None,
+            children: Vec::new(),
+            stats,
+            edges,
+            plans,
+            narrowest_extent: OnceLock::new(),
+        }
     }
 
     pub fn plan(&self, sheet: &Stylesheet, scale: ScaleDenominator) -> &Plan {

@@ -16,7 +16,7 @@ use crate::error::{Error, Report, Result};
 use crate::file::sqlite_file;
 use crate::geometry::Rect;
 use crate::label::{FaceStack, Fonts};
-use crate::source::{Schema, Source};
+use crate::source::{Opened, Schema};
 use crate::style::symbolizer::Symbolizer;
 use crate::style::xml::Text;
 use crate::style::{self, FaceList, Stylesheet};
@@ -198,12 +198,13 @@ impl Loader<'_> {
             self.report_unusable(error, &model, status);
         }
 
-        let source = self.source(&model, status);
+        let (source, table) = self.source(&model, status).map_or((None, None), |it| (Some(it.source), it.table));
         if source.is_none() && children.is_empty() {
             self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model);
         }
 
         let mut layer = Layer::new(self.layer_count, model, source, self.sheet);
+        layer.table = table;
         self.layer_count += 1;
 
         for child in &mut children {
@@ -214,17 +215,17 @@ impl Loader<'_> {
     }
 
     /// Takes the layer's source from those that were opened, and checks the layer against it.
-    fn source(&mut self, layer: &style::Layer, status: Status) -> Option<Arc<dyn Source>> {
-        let OpenedSource { opened, schema, warnings } =
+    fn source(&mut self, layer: &style::Layer, status: Status) -> Option<Opened> {
+        let OpenedSource { mut opened, schema, warnings } =
             match layer.datasource.as_ref().and_then(|_| self.sources.next())? {
                 Ok(found) => found,
                 Err(error) => {
                     self.report_unusable(error.clone(), layer, status);
-                    return Some(Arc::new(Unopened(error)));
+                    return Some(Opened { source: Arc::new(Unopened(error)), files: Vec::new(), table: None });
                 }
             };
         self.report.warnings.extend(warnings);
-        self.data_files.extend(opened.files);
+        self.data_files.append(&mut opened.files);
 
         match schema {
             Ok(schema) => {
@@ -242,7 +243,7 @@ impl Loader<'_> {
             }
             Err(error) => self.report_unusable(error, layer, status),
         }
-        Some(opened.source)
+        Some(opened)
     }
 
     /// A layer that cannot be drawn fails the map, unless it is switched off.

@@ -27,7 +27,7 @@ pub use plan::{Plan, StylePlan};
 pub use prefetch::{LayerRequest, Prefetch};
 pub use reader::FeatureReader;
 pub use symbols::Symbols;
-pub use view::{Repetition, View};
+pub use view::{Repetition, ReplacedSources, View};
 pub use visible_columns::VisibleColumns;
 
 use crate::crs::{Crs, ScaleDenominator, Span};

@@ -40,7 +40,7 @@ impl Prefetch {
     pub fn start(view: &View, requests: &[LayerRequest<'_>]) -> Result<Self> {
         let mut prefetch = Self::default();
         for request @ LayerRequest { layer, area, .. } in requests {
-            let Some(source) = layer.source.as_ref().filter(|source| source.is_remote()) else { continue };
+            let Some(source) = view.source_of(layer).filter(|source| source.is_remote()) else { continue };
             if prefetch.position_of(layer).is_some() {
                 continue;
             }

@@ -107,7 +107,7 @@ impl FeatureReader {
         view: &View,
         visit: &mut Visitor<'_>,
     ) -> Result<Option<Times>> {
-        let Some(source) = layer.source.as_deref() else { return Ok(None) };
+        let Some(source) = view.source_of(layer) else { return Ok(None) };
         self.passes_left = self.passes_left.saturating_sub(1);
         self.states.resize_with(area.windows.len(), || State::Unasked);
 

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::Layer;
 use crate::crs::{Crs, ScaleDenominator};
 use crate::error::{Result, bail};
 use crate::geometry::{Affine, Point, Rect};
 use crate::label::seams::{Frame, Lattice};
 use crate::paint::MAX_SIDE;
+use crate::source::Source;
 use crate::style::Color;
 use crate::style::expr::Variables;
 use crate::threads::{Cancellation, Threads};
@@ -44,6 +46,27 @@ pub struct View {
     pub threads: Threads,
     /// Set if the view is a metatile that must join its neighbours without a seam.
     pub lattice: Option<Lattice>,
+    pub replaced_sources: ReplacedSources,
+}
+
+/// Sources that a view reads in place of others, such as to draw only some of their features.
+#[derive(Clone, Default)]
+pub struct ReplacedSources(Vec<[Arc<dyn Source>; 2]>);
+
+impl ReplacedSources {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn add(&mut self, original: Arc<dyn Source>, replacement: Arc<dyn Source>) {
+        self.0.push([original, replacement]);
+    }
+}
+
+impl std::fmt::Debug for ReplacedSources {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{} replaced sources", self.0.len())
+    }
 }
 
 impl View {
@@ -63,6 +86,7 @@ impl View {
             cancellation: Cancellation::default(),
             threads: Threads::ONE,
             lattice: None,
+            replaced_sources: ReplacedSources::default(),
         }
     }
 
@@ -81,6 +105,13 @@ impl View {
             bail!("the extent {:?} cannot be drawn: it has no area, or is too large", self.extent.to_array());
         }
         Ok(())
+    }
+
+    /// What the layer's features are read from.
+    pub fn source_of<'s>(&'s self, layer: &'s Layer) -> Option<&'s dyn Source> {
+        let own = layer.source.as_ref()?;
+        let replaced = self.replaced_sources.0.iter().find(|[original, _]| Arc::ptr_eq(original, own));
+        Some(&**replaced.map_or(own, |[_, replacement]| replacement))
     }
 
     pub fn label_frame(&self) -> Frame {

@@ -9,6 +9,7 @@ use super::memory::Builder;
 use super::{Parameters, Source};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
+use crate::geometry::simple::{Position, Simple, SimpleKind};
 use crate::geometry::{Geometry, Point, Role};
 use crate::style::value::Value;
 
@@ -35,6 +36,8 @@ struct RawObject {
 struct Object {
     id: Option<i64>,
     geometry: Geometry,
+    /// Set if `geometry` lacks heights, or would be taken for another kind.
+    exact: Option<Box<Simple>>,
     properties: Properties,
     features: Option<Vec<Object>>,
     crs: Option<String>,
@@ -43,7 +46,7 @@ struct Object {
 /// Arrays of arrays, down to positions.
 pub enum Nested {
     Number(f64),
-    Position(Point),
+    Position(Position),
     List(Vec<Nested>),
 }
 
@@ -81,8 +84,9 @@ impl<'de> Visitor<'de> for NestedVisitor {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Nested, A::Error> {
         let list = std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<Vec<_>, _>>()?;
-        Ok(if let [Nested::Number(x), Nested::Number(y), ..] = list[..] {
-            Nested::Position(Point::new(x, y))
+        Ok(if let [Nested::Number(x), Nested::Number(y), ref more @ ..] = list[..] {
+            let z = if let [Nested::Number(z), ..] = *more { Some(z) } else { None };
+            Nested::Position(Position { xy: Point::new(x, y), z })
         } else {
             Nested::List(list)
         })
@@ -102,11 +106,30 @@ impl Nested {
         };
 
         for item in positions {
-            let Self::Position(point) = item else { return None };
-            out.push(*point);
+            let Self::Position(position) = item else { return None };
+            out.push(position.xy);
         }
         out.finish(role);
         Some(())
+    }
+
+    fn has_z(&self) -> bool {
+        match self {
+            Self::Position(position) => position.z.is_some(),
+            other => other.items().is_some_and(|items| items.iter().any(Self::has_z)),
+        }
+    }
+
+    /// For arrays that [`Self::build`] has accepted.
+    fn to_simple(&self, kind: SimpleKind) -> Simple {
+        let items = self.items().unwrap_or(std::slice::from_ref(self)).iter();
+        match kind.member() {
+            Some(member) => Simple::of_members(kind, items.map(|item| item.to_simple(member))),
+            None => Simple::of_positions(
+                kind,
+                items.filter_map(|it| if let Self::Position(at) = it { Some(*at) } else { None }),
+            ),
+        }
     }
 
     /// Adds a geometry of the GeoJSON type `kind`. `None` if the arrays are not nested as that type's are.
@@ -126,16 +149,30 @@ impl TryFrom<RawObject> for Object {
     type Error = String;
 
     fn try_from(raw: RawObject) -> Result<Self, String> {
-        let (mut geometry, mut features) = (Geometry::default(), None);
+        let mut geometry = Geometry::default();
+        let mut exact = None;
+        let mut features = None;
         match raw.kind.as_str() {
             "FeatureCollection" => features = Some(raw.features.ok_or("a FeatureCollection needs \"features\"")?),
-            "Feature" => geometry = raw.geometry.map(|inner| inner.geometry).unwrap_or_default(),
-            "GeometryCollection" => {
-                raw.geometries.iter().flatten().for_each(|inner| geometry.extend(inner.geometry.parts()))
+            "Feature" => {
+                (geometry, exact) = raw.geometry.map(|inner| (inner.geometry, inner.exact)).unwrap_or_default()
             }
-            kind @ ("Point" | "LineString" | "Polygon" | "MultiPoint" | "MultiLineString" | "MultiPolygon") => {
-                let built = raw.coordinates.map_or(Some(()), |nested| nested.build(kind, &mut geometry));
-                built.ok_or_else(|| format!("these are not the coordinates of a {kind}"))?;
+            "GeometryCollection" => {
+                let inner = raw.geometries.unwrap_or_default();
+                inner.iter().for_each(|inner| geometry.extend(inner.geometry.parts()));
+                let members = inner
+                    .into_iter()
+                    .filter_map(|it| it.exact.map(|exact| *exact).or(Simple::of_parts(it.geometry.parts())));
+                exact = Some(Box::new(Simple::of_members(SimpleKind::GeometryCollection, members)));
+            }
+            name @ ("Point" | "LineString" | "Polygon" | "MultiPoint" | "MultiLineString" | "MultiPolygon") => {
+                if let Some((nested, kind)) = raw.coordinates.zip(SimpleKind::named(name)) {
+                    nested
+                        .build(name, &mut geometry)
+                        .ok_or_else(|| format!("these are not the coordinates of a {name}"))?;
+                    let looks_single = kind.multi() == kind && geometry.parts().elements().count() == 1;
+                    exact = (looks_single || nested.has_z()).then(|| Box::new(nested.to_simple(kind)));
+                }
             }
             "Topology" => return Err("this is TopoJSON; give the datasource the type \"topojson\"".to_owned()),
             other => return Err(format!("\"{other}\" is not a type of GeoJSON")),
@@ -147,6 +184,7 @@ impl TryFrom<RawObject> for Object {
         Ok(Self {
             id: raw.id.and_then(|id| id.as_i64()),
             geometry,
+            exact,
             properties: raw.properties.unwrap_or_default(),
             features,
             crs,
@@ -159,7 +197,13 @@ pub fn geometry(text: &str) -> Option<Geometry> {
 }
 
 /// Adds a feature whose properties are JSON. Arrays and objects become their JSON text.
-pub fn add(builder: &mut Builder, id: Option<i64>, geometry: Geometry, properties: Properties) -> Result<()> {
+pub fn add(
+    builder: &mut Builder,
+    id: Option<i64>,
+    geometry: Geometry,
+    exact: Option<Box<Simple>>,
+    properties: Properties,
+) -> Result<()> {
     let value = |json: serde_json::Value| match json {
         serde_json::Value::Null => Value::Null,
         serde_json::Value::Bool(truth) => Value::Bool(truth),
@@ -170,7 +214,7 @@ pub fn add(builder: &mut Builder, id: Option<i64>, geometry: Geometry, propertie
         nested => Value::text(nested.to_string()),
     };
     let values: Vec<_> = properties.into_iter().map(|(name, json)| (builder.column(&name), value(json))).collect();
-    builder.add(id, geometry, values)
+    builder.add_exact(id, geometry, exact, values)
 }
 
 /// An estimate of the bytes that GeoJSON takes once it is parsed: its strings, and some for each object, member and array.
@@ -218,7 +262,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         })?;
         builder.crs = object.crs.take().and_then(|name| Crs::parse(&name).ok()).or(builder.crs);
         for feature in object.features.take().unwrap_or_else(|| vec![object]) {
-            add(&mut builder, feature.id, feature.geometry, feature.properties)?;
+            add(&mut builder, feature.id, feature.geometry, feature.exact, feature.properties)?;
         }
     }
     builder.finish(parameters)

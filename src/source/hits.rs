@@ -36,6 +36,17 @@ impl Hits {
         }
     }
 
+    /// Each position that any of them has, once. All are below `count`.
+    pub fn union(count: usize, mut all: Vec<Self>) -> Self {
+        if let [_] = all[..] {
+            return all.remove(0);
+        }
+
+        let mut union = Self::below(count);
+        all.into_iter().flatten().for_each(|position| union.insert(position));
+        union
+    }
+
     pub fn insert_range(&mut self, range: Range<usize>) {
         self.switch_to_bitmap();
 

@@ -6,10 +6,13 @@ use foldhash::HashMap;
 
 use super::budget::{self, Reservation};
 use super::index::Index;
+use super::loaded_table::{LoadedTable, Records};
 use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
+use crate::geometry::simple::Simple;
 use crate::geometry::{Geometry, Rect};
+use crate::record::{Cell, DEFAULT_GEOMETRY_NAME, Layout, Record};
 use crate::style::value::Value;
 
 /// What a row takes in the spatial index, and while that is built.
@@ -20,10 +23,14 @@ struct Row {
     shape: Shape,
     /// By the index of their column. Features of one file may have quite different ones.
     values: Box<[(usize, Value<'static>)]>,
+    /// For queries, if the shape has lost the geometry's heights or its kind.
+    exact: Option<Box<Simple>>,
 }
 
 struct Memory {
     rows: Vec<Row>,
+    /// The rows with no geometry, which only queries see.
+    unplaced: Vec<Row>,
     index: Index,
     schema: Schema,
     _reservation: Reservation,
@@ -31,6 +38,10 @@ struct Memory {
 
 pub struct Builder {
     rows: Vec<Row>,
+    unplaced: Vec<Row>,
+    /// For queries: the name of the geometry's column, and whether empty text is null.
+    pub geometry_name: Option<String>,
+    pub empty_is_null: bool,
     count: i64,
     /// A column's kind is not known until it has a value.
     columns: Vec<(String, Option<ColumnKind>)>,
@@ -60,6 +71,9 @@ impl Builder {
     pub fn new(parameters: &Parameters<'_>) -> Self {
         Self {
             rows: Vec::new(),
+            unplaced: Vec::new(),
+            geometry_name: None,
+            empty_is_null: false,
             count: 0,
             columns: Vec::new(),
             by_name: HashMap::default(),
@@ -97,11 +111,22 @@ impl Builder {
         })
     }
 
-    /// Without an `id`, features are numbered from 1. One with no geometry is left out.
+    /// Without an `id`, features are numbered from 1. One with no geometry is not drawn.
     pub fn add(
         &mut self,
         id: Option<i64>,
         geometry: Geometry,
+        values: impl IntoIterator<Item = (usize, Value<'static>)>,
+    ) -> Result<()> {
+        self.add_exact(id, geometry, None, values)
+    }
+
+    /// `exact` is the same geometry, for where the flat one says too little.
+    pub fn add_exact(
+        &mut self,
+        id: Option<i64>,
+        geometry: Geometry,
+        exact: Option<Box<Simple>>,
         values: impl IntoIterator<Item = (usize, Value<'static>)>,
     ) -> Result<()> {
         self.count += 1;
@@ -112,11 +137,12 @@ impl Builder {
                 *known = Some(if known.is_none_or(|known| known == kind) { kind } else { ColumnKind::Text });
             }
         }
-        let shape = Shape::new(geometry);
-        if Rect::EVERYTHING.covers(&shape.bounds) {
-            let row = Row { id: id.unwrap_or(self.count), shape, values };
-            self.size += row.size();
-            self.rows.push(row);
+        let row = Row { id: id.unwrap_or(self.count), shape: Shape::new(geometry), values, exact };
+        self.size += row.size();
+        if Rect::EVERYTHING.covers(&row.shape.bounds) {
+            self.rows.push(row)
+        } else {
+            self.unplaced.push(row)
         }
 
         if self.size > self.max_size {
@@ -142,8 +168,9 @@ impl Builder {
             .map(|(name, kind)| Column { name, kind: kind.unwrap_or(ColumnKind::Text) })
             .collect();
         let extent = parameters.get("extent")?.unwrap_or(index.bounds());
-        Ok(Arc::new(Memory {
+        let memory = Arc::new(Memory {
             rows: self.rows,
+            unplaced: self.unplaced,
             index,
             schema: Schema {
                 open_ended: self.open_ended,
@@ -152,7 +179,28 @@ impl Builder {
                 ..Schema::new(extent, columns)
             },
             _reservation: self.reservation,
-        }))
+        });
+
+        let rows = memory.clone();
+        let geometry_name = self.geometry_name.unwrap_or(DEFAULT_GEOMETRY_NAME.to_owned());
+        parameters.offer_table(LoadedTable::new(move |records| {
+            Ok(Layout { geometry_name: geometry_name.clone(), ..rows.copy_into(records, self.empty_is_null)? })
+        }));
+        Ok(memory)
+    }
+}
+
+impl Memory {
+    fn copy_into(&self, records: &mut Records, empty_is_null: bool) -> Result<Layout> {
+        for row in self.rows.iter().chain(&self.unplaced) {
+            let mut values = vec![Cell::Null; self.schema.columns.len()];
+            for (column, value) in row.values.iter().filter(|(_, value)| !empty_is_null || *value != Value::text("")) {
+                values[*column] = value.into();
+            }
+            let geometry = row.exact.as_deref().cloned().or_else(|| Simple::of_parts(row.shape.parts()));
+            records.push(Record { id: Cell::Int(row.id), values, geometry })?;
+        }
+        Ok(records.settle_types(self.schema.columns.iter().map(|column| column.name.clone())))
     }
 }
 
@@ -184,7 +232,8 @@ impl Row {
     fn size(&self) -> usize {
         let values: usize = self.values.iter().map(|(_, value)| value.text_length()).sum();
         let geometry = self.shape.parts().size();
-        size_of::<Self>() + INDEX_BYTES_PER_ROW + 2 * geometry + size_of_val(&*self.values) + values
+        let exact = self.exact.as_deref().map_or(0, Simple::size);
+        size_of::<Self>() + INDEX_BYTES_PER_ROW + 2 * geometry + exact + size_of_val(&*self.values) + values
     }
 
     fn value(&self, column: Option<usize>) -> Value<'_> {

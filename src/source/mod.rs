@@ -8,10 +8,12 @@ mod feature;
 mod gdal;
 mod geobuf;
 mod geojson;
+pub mod geopackage;
 mod hits;
 mod id_set;
 mod index;
 pub mod listing;
+mod loaded_table;
 mod loose_name;
 mod memory;
 mod parameters;
@@ -24,6 +26,7 @@ mod shape;
 mod shapefile;
 mod sql;
 mod sqlite;
+pub mod table;
 pub mod tiles;
 mod topojson;
 
@@ -247,6 +250,8 @@ const TYPES: &[(&str, Open)] = &[
 pub struct Opened {
     pub source: Arc<dyn Source>,
     pub files: Vec<PathBuf>,
+    /// The same data for queries, if it has rows.
+    pub table: Option<Arc<dyn table::Table>>,
 }
 
 /// Opens a datasource. `derive` may read more parameters, and wrap the source that the `type` gives in another.
@@ -263,7 +268,7 @@ pub fn open(
 
     let source = open(parameters).map_err(|error| parameters.mark("file", error))?;
     let source = derive(source, parameters)?;
-    Ok(Opened { source, files: parameters.finish() })
+    Ok(Opened { source, table: parameters.table.take(), files: parameters.finish() })
 }
 
 /// The error for a datasource whose `type` was left out of this build.

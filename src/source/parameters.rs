@@ -8,6 +8,7 @@ use encoding_rs::Encoding;
 
 use super::Source;
 use super::budget::Reservation;
+use super::table::Table;
 use crate::error::{Error, Result, hide_secrets};
 use crate::file::legacy_text::Guess;
 use crate::file::text_file;
@@ -56,6 +57,7 @@ pub struct Parameters<'a> {
     /// Values that count before the stylesheet's.
     overrides: Option<&'a BTreeMap<String, String>>,
     cache_folder: Option<&'a Path>,
+    pub(super) table: Option<Arc<dyn Table>>,
 }
 
 /// A source's text, and the file that it is from unless it is inline.
@@ -93,6 +95,7 @@ impl<'a> Parameters<'a> {
             files: Vec::new(),
             overrides: None,
             cache_folder: None,
+            table: None,
         }
     }
 
@@ -228,6 +231,11 @@ impl<'a> Parameters<'a> {
         let mut reservation = Reservation::default();
         reservation.ensure(bytes, &format!("reading {}", self.data_name()))?;
         Ok(reservation)
+    }
+
+    /// Names the table that answers queries for the source. The first offer counts.
+    pub(super) fn offer_table(&mut self, table: Arc<dyn Table>) {
+        self.table.get_or_insert(table);
     }
 
     /// Notes that the map changes when this file does.

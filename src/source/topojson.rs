@@ -39,7 +39,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     })?;
     let decode = |arc: &Vec<Nested>| {
         let positions =
-            arc.iter().filter_map(|item| if let Nested::Position(point) = item { Some(*point) } else { None });
+            arc.iter().filter_map(|item| if let Nested::Position(position) = item { Some(position.xy) } else { None });
         let step = |at: &mut Point, next: Point| {
             *at = if topology.transform.is_some() { *at + next } else { next };
             Some(*at)
@@ -69,6 +69,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
                 &mut builder,
                 member["id"].as_i64(),
                 geometry,
+                None,
                 member["properties"].as_object().cloned().unwrap_or_default(),
             )?;
         }
@@ -104,6 +105,6 @@ impl Arcs {
             points.pop();
             points.append(&mut arc);
         }
-        Some(Nested::List(points.into_iter().map(Nested::Position).collect()))
+        Some(Nested::List(points.into_iter().map(|point| Nested::Position(point.into())).collect()))
     }
 }

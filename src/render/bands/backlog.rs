@@ -149,7 +149,7 @@ impl DeferredStyle<'_> {
     fn draw_features(&self, pass: &mut Pass<'_>, layout: &Layout<'_>, rows: Range<usize>) -> Result<()> {
         let Self { layer, layer_plan, ref area, reach, .. } = *self;
         let extent = layout.extent_of(rows.clone(), area, reach).intersection(area.buffered);
-        let Some(source) = layer.source.as_ref().filter(|_| !extent.is_empty()) else { return Ok(()) };
+        let Some(source) = layout.view.source_of(layer).filter(|_| !extent.is_empty()) else { return Ok(()) };
 
         let positions = layer_plan.positions(&layer_plan.columns);
         let context = LayerContext { layer, plan: layer_plan, area, positions: &positions };

@@ -11,6 +11,7 @@ use super::memory::Builder;
 use super::parameters::Content;
 use super::{Parameters, Source, geojson};
 use crate::error::{Error, Result};
+use crate::geometry::simple::Simple;
 use crate::geometry::{Geometry, Point, wkt};
 use notation::{MINUS_SIGN, Notation};
 use numbers::{Evidence, Reading};
@@ -85,7 +86,11 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 fn load(table: &Table<'_>, readings: &[Reading], content: &Content, parameters: &mut Parameters<'_>) -> Result<Loaded> {
     let strict = parameters.get("strict")?.unwrap_or(false);
     let mut builder = Builder::open_ended(parameters).with_loose_names();
+    builder.empty_is_null = true;
     let names = table.names();
+    if let GeometryColumns::Wkt(column) | GeometryColumns::GeoJson(column) = table.geometry_columns {
+        builder.geometry_name = Some(names[column].clone());
+    }
     let attributes = (0..names.len()).filter(|&index| table.geometry_columns.is_attribute(index));
     let columns: Vec<(usize, usize)> = attributes.map(|index| (index, builder.column(&names[index]))).collect();
 
@@ -103,7 +108,8 @@ fn load(table: &Table<'_>, readings: &[Reading], content: &Content, parameters: 
                     surveys[index].add(text, &record);
                     (column, readings[index].value(text))
                 });
-                builder.add(None, geometry, values)?;
+                let exact = table.exact_geometry(&record, &geometry);
+                builder.add_exact(None, geometry, exact, values)?;
             }
             Err(cause) if strict || record.unclosed => return Err(problem(cause)),
             Err(cause) if warnings.len() < MAX_ROW_WARNINGS => {
@@ -211,6 +217,16 @@ impl<'a> Table<'a> {
         let name =
             |(index, header): (usize, &String)| if header.is_empty() { format!("_{index}") } else { header.clone() };
         self.headers.iter().enumerate().map(name).collect()
+    }
+
+    /// `None` if the `flat` geometry says as much.
+    fn exact_geometry(&self, record: &Record, flat: &Geometry) -> Option<Box<Simple>> {
+        let exact = match self.geometry_columns {
+            GeometryColumns::Wkt(column) => Simple::from_wkt(record.fields.get(column)?.rsplit(';').next()?)?,
+            GeometryColumns::GeoJson(column) => Simple::from_json(&record.fields.get(column)?.parse().ok()?).ok()?,
+            GeometryColumns::Pair(..) => return None,
+        };
+        (exact.has_z() || exact.kind != Simple::of_parts(flat.parts())?.kind).then(|| Box::new(exact))
     }
 
     /// `readings` is empty while the columns are not decided.

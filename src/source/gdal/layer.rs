@@ -75,6 +75,14 @@ pub fn at(dataset: &Dataset, index: usize) -> GdalResult<Layer<'_>> {
     dataset.layer(index).map_err(|_| format!("it has no layer {index}"))
 }
 
+/// Without this, the features of an OSM file's other layers pile up until GDAL gives up.
+pub fn limit_interest(dataset: &Dataset, layer: &Layer<'_>) -> GdalResult<()> {
+    if dataset.driver().short_name() == "OSM" {
+        execute_sql(dataset, &format!("SET interest_layers = {}", layer.name()))?;
+    }
+    Ok(())
+}
+
 pub fn crs(layer: &impl LayerAccess) -> Option<Crs> {
     dataset::to_crs(&layer.spatial_ref()?)
 }

@@ -12,6 +12,7 @@ mod ogr;
 mod raster;
 mod rows;
 mod search;
+mod table;
 pub mod zip;
 
 use std::ffi::{CStr, c_char};

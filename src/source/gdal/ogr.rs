@@ -7,13 +7,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ::gdal::Dataset;
-use ::gdal::vector::{LayerAccess, LayerCaps};
+use ::gdal::vector::{Layer, LayerAccess, LayerCaps};
 
 use super::dataset::{self, DatasetKind};
 use super::layer;
 use super::rows::RowReader;
 use super::search::{Ordering, SearchedLayer};
+use super::table::{self, OgrTable};
 use crate::error::{Error, Kind, Result};
+use crate::source::geopackage::GeoPackageTable;
 use crate::source::memory::{self, Builder};
 use crate::source::{Parameters, Schema, Source};
 use crate::threads::Pool;
@@ -89,16 +91,16 @@ fn load(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Resu
         let rows =
             layer::execute_sql(dataset, sql).map_err(|cause| parameters.mark("layer_by_sql", to_error(cause)))?;
         let rows = rows.ok_or_else(|| parameters.error("layer_by_sql", "the query gives no features"))?;
+        let datasets = dataset_pool(name.to_owned(), parameters);
+        parameters.offer_table(table::loaded(name.to_owned(), datasets, 0, Some(sql.to_owned())));
         return read_all(name, &rows, Builder::new(parameters)).map(Access::InMemory);
     }
 
     let layer_index = choose_layer(dataset, parameters)?;
     let layer = layer::at(dataset, layer_index).map_err(to_error)?;
     let driver = dataset.driver().short_name();
-    if driver == "OSM" {
-        // Without this, the features of the other layers pile up until GDAL gives up.
-        layer::execute_sql(dataset, &format!("SET interest_layers = {}", layer.name())).map_err(to_error)?;
-    }
+    layer::limit_interest(dataset, &layer).map_err(to_error)?;
+    offer_table(name, &driver, &layer, layer_index, parameters);
 
     let ordering = if layer.has_capability(LayerCaps::OLCFastSpatialFilter) {
         Ordering::of_indexed(&driver, &layer)
@@ -115,6 +117,20 @@ fn load(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Resu
     let extent = parameters.get("extent")?.unwrap_or_else(|| layer::extent(&layer));
     let schema = Schema { crs: layer::crs(&layer), ..Schema::new(extent, layer::columns(&layer)) };
     Ok(Access::Searched { layer_index, ordering, schema })
+}
+
+fn offer_table(name: &Path, driver: &str, layer: &Layer<'_>, layer_index: usize, parameters: &mut Parameters<'_>) {
+    let datasets = dataset_pool(name.to_owned(), parameters);
+    let is_searchable = layer.has_capability(LayerCaps::OLCFastSpatialFilter)
+        && Ordering::of_indexed(driver, layer) == Ordering::AsRead;
+
+    parameters.offer_table(match (driver == "GPKG").then(|| GeoPackageTable::open(name, &layer.name())).flatten() {
+        Some(geopackage) => geopackage,
+        None if is_searchable => {
+            Arc::new(OgrTable { name: name.to_owned(), datasets, layer_index, layout: table::layout_of(layer) })
+        }
+        None => table::loaded(name.to_owned(), datasets, layer_index, None),
+    });
 }
 
 fn choose_layer(dataset: &Dataset, parameters: &mut Parameters<'_>) -> Result<usize> {

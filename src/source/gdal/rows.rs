@@ -22,10 +22,10 @@ const GEOMETRY_FIELD: &str = "OGR_GEOMETRY";
 /// GDAL's `OGRNullFID`.
 const NO_ID: i64 = -1;
 /// Lets GDAL choose the angle between the points that stand in for an arc.
-const DEFAULT_ARC_STEP: f64 = 0.0;
+pub(super) const DEFAULT_ARC_STEP: f64 = 0.0;
 
 /// A feature as GDAL holds it.
-pub struct Row(OGRFeatureH);
+pub struct Row(pub(super) OGRFeatureH);
 
 impl Row {
     pub fn id(&self) -> Option<i64> {

@@ -7,6 +7,7 @@ mod geography;
 mod listing;
 mod order;
 mod pgraster;
+mod query;
 mod raster_tile;
 mod srid;
 mod table;
@@ -65,6 +66,7 @@ pub fn open_vector(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
     let table = Arc::new(Table::new(parameters, SpatialKind::Geometry)?);
     let extent = Extent::new(table.clone(), parameters)?;
+    parameters.offer_table(Arc::new(query::QueryTable::new(table.clone())));
     Ok(Arc::new(Postgis {
         table,
         extent,

@@ -256,7 +256,7 @@ impl Table {
         Ok(Some(key))
     }
 
-    fn primary_key(&self) -> Result<String> {
+    pub fn primary_key(&self) -> Result<String> {
         let row = self.first_row(Statement::Run(format!(
             "SELECT attname FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
              WHERE indisprimary AND indnatts = 1 AND indrelid = to_regclass({})",

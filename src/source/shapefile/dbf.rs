@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::code_page::{self, Cell, CodePage, TextBuffer};
+use crate::record::{self, FieldType};
 use crate::source::{Column, ColumnKind};
 use crate::style::value::Value;
 
@@ -42,6 +43,20 @@ struct Field {
 }
 
 impl Field {
+    fn field_type(&self) -> FieldType {
+        /// A wider column may hold more than 64 bits.
+        const MAX_WHOLE_LENGTH: usize = 20;
+
+        match self.kind {
+            b'I' => FieldType::Integer,
+            b'N' if self.decimals == 0 && self.length <= MAX_WHOLE_LENGTH => FieldType::Integer,
+            b'N' | b'F' | b'O' => FieldType::Real,
+            b'L' => FieldType::Boolean,
+            b'D' => FieldType::Date,
+            _ => FieldType::Text,
+        }
+    }
+
     fn decoded_name(&self, code_page: CodePage) -> String {
         TextBuffer::default().decode(&self.name, code_page).to_owned()
     }
@@ -139,6 +154,32 @@ impl Table {
             _ => ColumnKind::Text,
         };
         self.fields.iter().map(|field| Column { name: field.decoded_name(self.code_page), kind: kind(field) }).collect()
+    }
+
+    pub fn typed_fields(&self) -> Vec<record::Field> {
+        let typed =
+            |field: &Field| record::Field { name: field.decoded_name(self.code_page), kind: field.field_type() };
+        self.fields.iter().map(typed).collect()
+    }
+
+    /// dBASE has no null. As in GDAL, an empty cell is one.
+    pub fn typed_value(&self, dbf: &[u8], row: usize, index: usize) -> record::Cell {
+        let field = &self.fields[index];
+        let cell = without_padding(self.cell(dbf, row, field));
+        let ascii = || str::from_utf8(cell).ok();
+
+        let typed = match (field.field_type(), cell) {
+            _ if field.kind == b'I' => Some((&self.value(dbf, row, index, &mut TextBuffer::default())).into()),
+            (_, []) | (FieldType::Boolean, [b'?']) => None,
+            (kind @ (FieldType::Integer | FieldType::Real), _) => {
+                ascii().and_then(|text| kind.parse(text).or_else(|| FieldType::Real.parse(text)))
+            }
+            (FieldType::Date, _) => ascii().and_then(|text| {
+                FieldType::Date.parse(&format!("{}-{}-{}", text.get(..4)?, text.get(4..6)?, text.get(6..)?))
+            }),
+            _ => Some((&self.value(dbf, row, index, &mut TextBuffer::default())).into()),
+        };
+        typed.unwrap_or_default()
     }
 
     #[inline]

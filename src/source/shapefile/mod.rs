@@ -6,8 +6,11 @@ mod files;
 mod index;
 mod shape_cache;
 mod shp;
+mod table;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use crate::record::Layout;
 
 use super::feature::recycle;
 use super::{Feature, Parameters, Query, Schema, Shape, Source, Visitor};
@@ -28,6 +31,7 @@ struct Shapefile {
     shape_cache: ShapeCache,
     row_limit: usize,
     schema: Schema,
+    layout: OnceLock<Layout>,
 }
 
 pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
@@ -41,7 +45,10 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     schema.crs = set.prj.and_then(|prj| Crs::from_wkt(&text_file::decode(prj.bytes().to_vec(), None).0));
 
     let row_limit = parameters.row_limit()?;
-    Ok(Arc::new(Shapefile { records, dbf, index, shape_cache: ShapeCache::new(), row_limit, schema }))
+    let shape_cache = ShapeCache::new();
+    let file = Arc::new(Shapefile { records, dbf, index, shape_cache, row_limit, schema, layout: OnceLock::new() });
+    parameters.offer_table(file.clone());
+    Ok(file)
 }
 
 fn open_table(
@@ -60,6 +67,12 @@ fn open_table(
 }
 
 impl Shapefile {
+    /// Fails if a file was changed in place since it was opened. Call it after reading.
+    fn check(&self) -> Result<()> {
+        self.records.check()?;
+        self.dbf.iter().try_for_each(|(part, _)| part.check())
+    }
+
     fn read(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let records = &self.records;
         let candidates = self.index.search(records, query.extent)?;
@@ -120,8 +133,6 @@ impl Source for Shapefile {
 
     fn features(&self, query: &Query<'_>, visit: &mut Visitor<'_>) -> Result<()> {
         let outcome = self.read(query, visit);
-        self.records.check()?;
-        self.dbf.iter().try_for_each(|(part, _)| part.check())?;
-        outcome
+        self.check().and(outcome)
     }
 }

@@ -1,15 +1,17 @@
 //! The .shp file, which holds the shapes, and the .shx file, which says where each row's shape is.
 //!
-//! Heights and measures come after a shape's points and are not read.
+//! Heights and measures come after a shape's points. Only queries read the heights.
 
 use super::files::Part;
 use crate::error::{Error, Result};
+use crate::geometry::simple::{Simple, SimpleKind};
 use crate::geometry::{Geometry, Point, Rect, Role, rings};
 
 // The header of both files, and offsets in it.
 const HEADER_SIZE: usize = 100;
 const FILE_CODE: u32 = 9994;
 const FILE_LENGTH_AT: usize = 24;
+const SHAPE_TYPE_AT: usize = 32;
 const EXTENT_AT: usize = 36;
 
 /// A record starts with its number and its length. An entry of the .shx has the record's offset and its length.
@@ -25,6 +27,9 @@ const COUNT_AT: usize = 36;
 const MULTIPOINT_POINTS_AT: usize = 40;
 const POINT_COUNT_AT: usize = 40;
 const PART_STARTS_AT: usize = 44;
+
+/// The types of shapes that have heights.
+const TYPES_WITH_Z: std::ops::Range<usize> = 11..20;
 
 /// Without a .shx, the offset of one row in this many is kept. Stored indexes depend on it.
 const ROWS_PER_WAYPOINT: usize = 64;
@@ -133,6 +138,19 @@ impl Records {
     /// The box around all shapes, if the header is to be believed.
     pub fn stated_extent(&self) -> Rect {
         read_corners(self.shp.bytes(), EXTENT_AT).map_or(Rect::EMPTY, box_between)
+    }
+
+    /// The kind of all shapes by the header, and whether they have heights.
+    pub fn stated_kind(&self) -> (Option<SimpleKind>, bool) {
+        let header = Record(&self.shp.bytes()[SHAPE_TYPE_AT..]);
+        let kind = match header.kind() {
+            Some(Kind::Point) => Some(SimpleKind::Point),
+            Some(Kind::Points) => Some(SimpleKind::MultiPoint),
+            Some(Kind::Lines) => Some(SimpleKind::MultiLineString),
+            Some(Kind::Rings) => Some(SimpleKind::MultiPolygon),
+            Some(Kind::Null) | None => None,
+        };
+        (kind, header.has_z())
     }
 
     pub fn cursor(&self) -> Cursor<'_> {
@@ -278,6 +296,49 @@ impl<'a> Record<'a> {
             Kind::Rings => self.decode_parts(Role::Outer, geometry)?,
         }
         Some(())
+    }
+
+    fn has_z(self) -> bool {
+        read_count(self.0, 0).is_some_and(|code| TYPES_WITH_Z.contains(&code))
+    }
+
+    /// With its heights, and with outer rings anticlockwise. `None` if it is damaged.
+    pub fn to_simple(self) -> Option<Option<Simple>> {
+        let mut flat = Geometry::default();
+        self.decode(&mut flat)?;
+        flat.wind();
+        let Some(mut simple) = Simple::of_parts(flat.parts()) else { return Some(None) };
+
+        if self.has_z() {
+            let mut heights = self.heights()?;
+            // Rings may have been turned and reordered. Where positions repeat, their heights come in the stored order.
+            simple.change_positions(&mut |position| {
+                let at_place = heights.get_mut(&[position.xy.x, position.xy.y].map(f64::to_bits));
+                position.z = at_place.and_then(|all| if all.len() > 1 { all.pop() } else { all.last().copied() });
+            });
+        }
+        Some(Some(if self.kind()? == Kind::Points { simple.into_multi() } else { simple }))
+    }
+
+    /// By the bits of each point's coordinates, from the last to the first.
+    fn heights(self) -> Option<foldhash::HashMap<[u64; 2], Vec<f64>>> {
+        let (points_at, count) = match self.kind()? {
+            Kind::Null | Kind::Point => (MIN_CORNER_AT, 1),
+            Kind::Points => (MULTIPOINT_POINTS_AT, read_count(self.0, COUNT_AT)?),
+            Kind::Lines | Kind::Rings => {
+                (PART_STARTS_AT + read_count(self.0, COUNT_AT)? * size_of::<u32>(), read_count(self.0, POINT_COUNT_AT)?)
+            }
+        };
+        // The heights of any shape but a point start with their range.
+        let range_size = if self.kind()? == Kind::Point { 0 } else { 2 * size_of::<f64>() };
+        let heights = self.0.get(points_at + count * POINT_SIZE + range_size..)?.as_chunks().0.get(..count)?;
+
+        let mut by_place = foldhash::HashMap::<_, Vec<f64>>::default();
+        for (point, &height) in self.points(points_at, count)?.iter().map(Point::from_le_bytes).zip(heights).rev() {
+            let height = Some(f64::from_le_bytes(height)).filter(|height| height.is_finite());
+            by_place.entry([point.x, point.y].map(f64::to_bits)).or_default().extend(height);
+        }
+        Some(by_place)
     }
 
     #[inline]

@@ -9,7 +9,9 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Rows};
 
 use super::feature::recycle;
+use super::geopackage::GeoPackageTable;
 use super::id_set::IdSet;
+use super::loaded_table::LoadedTable;
 use super::memory::{self, Builder};
 use super::{Column, ColumnKind, Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::error::{Error, Kind, Result};
@@ -106,8 +108,16 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         schema: Schema::new(Rect::EMPTY, Vec::new()),
     };
     source.inspect(parameters, is_subquery).map_err(|error| parameters.mark("table", error))?;
+    let whole_table =
+        parameters.text("file").filter(|_| source.limits == NO_LIMITS).map(|file| parameters.locate(file));
+    let geopackage = whole_table.and_then(|path| GeoPackageTable::open(&path, given.trim_matches('"')));
+    if let Some(table) =
+        geopackage.filter(|table| parameters.text("key_field").is_none_or(|key| table.is_keyed_by(key)))
+    {
+        parameters.offer_table(table);
+    }
     if source.index.is_some() || given.contains("!pixel_") {
-        return Ok(Arc::new(source));
+        return Ok(source.with_table(parameters));
     }
 
     match source.read_all(Builder::new(parameters).leaving_room()) {
@@ -117,11 +127,23 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
     if parameters.text("extent").is_none() {
         source.schema.extent = source.scan_extent()?;
     }
-    Ok(Arc::new(source))
+    Ok(source.with_table(parameters))
 }
 
 impl Sqlite {
+    fn geometry_name(&self) -> String {
+        self.geometry.trim_matches('"').to_owned()
+    }
+
+    fn with_table(self, parameters: &mut Parameters<'_>) -> Arc<dyn Source> {
+        let name = self.geometry_name();
+        let source = Arc::new(self);
+        parameters.offer_table(LoadedTable::of_source(source.clone(), name));
+        source
+    }
+
     fn read_all(&self, mut builder: Builder) -> Result<Builder> {
+        builder.geometry_name = Some(self.geometry_name());
         let names: Vec<String> = self.schema.columns.iter().map(|column| column.name.clone()).collect();
         let columns: Vec<usize> = names.iter().map(|name| builder.column(name)).collect();
         self.select(Selection::all_rows(&names), &mut |feature| builder.add_copy(feature, &columns))?;

@@ -13,7 +13,7 @@ use pq_sys::{self as pq, ConnStatusType, ExecStatusType, PGcancel, PGconn, PGres
 
 use super::cancel::CancelAttempts;
 use super::{Recipient, Settings, Statement, Type};
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::source::pending::POLL_INTERVAL;
 use crate::style::value::Value;
 
@@ -25,6 +25,8 @@ const QUERY_CANCELED: &str = "57014";
 /// The SQLSTATE classes of errors that may go away: lost connections, deadlocks, lack of resources, locks, timeouts and
 /// shutdowns, and system errors.
 const TRANSIENT_CLASSES: [&str; 6] = ["08", "40", "53", "55", "57", "58"];
+/// Those of a value that is out of range, breaks a constraint, or is refused by a trigger.
+const REFUSED_VALUE_CLASSES: [&str; 4] = ["22", "23", "428C9", "P0001"];
 /// A result with more rows than this is a long one. While it arrives, its thread pauses before each wait for more.
 /// The server's small packets then gather in the socket, and do not each wake the thread.
 const LONG_RESULT_ROWS: usize = 10_000;
@@ -181,6 +183,9 @@ impl Connection {
     /// A statement that makes the settings for the rest of its transaction. None of them changes a plan.
     fn local_settings(&self, statement: &Statement) -> String {
         let mut settings = vec![("transaction_read_only", "on"), ("standard_conforming_strings", "on")];
+        if matches!(statement, Statement::Bound(..)) {
+            settings.push(("TimeZone", "UTC"));
+        }
         // SAFETY: FFI, with our own connection.
         if unsafe { pq::PQserverVersion(self.raw.as_ptr()) } >= FIRST_VERSION_WITH_JIT {
             // Compiling takes far longer than a tile's queries do.
@@ -189,7 +194,7 @@ impl Connection {
 
         let timeout = match statement {
             Statement::Probe(_) => Some(PROBE_TIMEOUT),
-            Statement::Run(_) | Statement::Describe(_) => self.statement_timeout,
+            _ => self.statement_timeout,
         };
         let timeout = timeout.map(|milliseconds| milliseconds.to_string());
         settings.extend(timeout.as_deref().map(|timeout| ("statement_timeout", timeout)));
@@ -200,14 +205,21 @@ impl Connection {
 
     /// The server runs all that comes before a pipeline's end as one transaction, and rolls it back on an error.
     fn send(&mut self, statement: &Statement) -> Result<()> {
-        let (Statement::Run(sql) | Statement::Probe(sql) | Statement::Describe(sql)) = statement;
+        let (sql, values) = match statement {
+            Statement::Run(sql) | Statement::Probe(sql) | Statement::Describe(sql) => (sql, &[][..]),
+            Statement::Bound(sql, values) => (sql, &values[..]),
+        };
         let sql = c_string(sql)?;
+        let values =
+            values.iter().map(|value| value.as_deref().map(c_string).transpose()).collect::<Result<Vec<_>>>()?;
+        let values: Vec<_> = values.iter().map(|value| value.as_deref().map_or(null(), CStr::as_ptr)).collect();
         let settings = c_string(&self.local_settings(statement))?;
 
         let raw = self.raw.as_ptr();
-        // SAFETY: FFI, with our own connection, a C string and no parameters.
-        let run = |sql: &CStr| unsafe {
-            pq::PQsendQueryParams(raw, sql.as_ptr(), 0, null(), null(), null(), null(), BINARY_FORMAT) != 0
+        // SAFETY: FFI, with our own connection, a C string, and values that are null or C strings.
+        let run = |sql: &CStr, values: &[*const c_char]| unsafe {
+            let count = values.len() as c_int;
+            pq::PQsendQueryParams(raw, sql.as_ptr(), count, null(), values.as_ptr(), null(), null(), BINARY_FORMAT) != 0
         };
         // SAFETY: as above. The empty name is that of the unnamed statement, which the next one replaces.
         let describe = |sql: &CStr| unsafe {
@@ -218,8 +230,8 @@ impl Connection {
         let end = || unsafe { pq::PQpipelineSync(raw) != 0 };
 
         let is_sent = match statement {
-            Statement::Describe(_) => run(&settings) && describe(&sql) && end(),
-            Statement::Run(_) | Statement::Probe(_) => run(&settings) && run(&sql) && end(),
+            Statement::Describe(_) => run(&settings, &[]) && describe(&sql) && end(),
+            _ => run(&settings, &[]) && run(&sql, &values) && end(),
         };
         if is_sent { Ok(()) } else { Err(self.failure()) }
     }
@@ -339,6 +351,9 @@ impl Rows {
         let error = match state.as_str() {
             QUERY_CANCELED => Error::timeout(message),
             _ if is_transient => Error::unavailable(message),
+            _ if REFUSED_VALUE_CLASSES.iter().any(|class| state.starts_with(class)) => {
+                Error::new(message).with_kind(Kind::RefusedValue)
+            }
             _ => Error::new(message),
         };
 

@@ -42,6 +42,9 @@ const BACKGROUND_IDLE_TIMEOUT: Duration = Duration::from_secs(1);
 /// With two connections, one slow table does not hold up the others.
 const BACKGROUND_SIZE: usize = 2;
 
+/// A download keeps its connection for as long as its client reads.
+const MIN_CLIENT_POOL_SIZE: usize = 4;
+
 /// What tells one pool from another.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Settings {
@@ -65,6 +68,8 @@ pub enum Statement {
     Probe(String),
     /// Gives the statement's fields and no rows, without planning it.
     Describe(String),
+    /// Has the values of `$1`, `$2` and so on, as text.
+    Bound(String, Vec<Option<String>>),
 }
 
 /// A pool of connections to one database.
@@ -73,6 +78,7 @@ pub struct Database {
     identity: Identity,
     idle_timeout: Duration,
     background: OnceLock<Arc<Database>>,
+    for_clients: OnceLock<Arc<Database>>,
     role_features: Mutex<Option<Arc<RoleFeatures>>>,
     state: Mutex<State>,
     job_queued: Condvar,
@@ -126,6 +132,7 @@ impl Database {
             identity,
             idle_timeout: IDLE_TIMEOUT,
             background: OnceLock::new(),
+            for_clients: OnceLock::new(),
             role_features: Mutex::default(),
             state: Mutex::default(),
             job_queued: Condvar::new(),
@@ -138,6 +145,15 @@ impl Database {
         self.background.get_or_init(|| {
             let settings = Settings { max_size: BACKGROUND_SIZE.min(self.settings.max_size), ..self.settings.clone() };
             Arc::new(Self { idle_timeout: BACKGROUND_IDLE_TIMEOUT, ..Self::new(settings, self.identity.clone()) })
+        })
+    }
+
+    /// Another pool to the same database, for clients' queries and edits, so that they hold up no tile.
+    pub fn for_clients(&self) -> &Arc<Self> {
+        self.for_clients.get_or_init(|| {
+            let settings =
+                Settings { max_size: self.settings.max_size.max(MIN_CLIENT_POOL_SIZE), ..self.settings.clone() };
+            Arc::new(Self::new(settings, self.identity.clone()))
         })
     }
 
@@ -279,7 +295,7 @@ impl Database {
 
     /// Uses the connection in `kept` or opens one, and leaves it there if it is still usable.
     fn run(&self, kept: &mut Option<Connection>, job: &mut Job) -> Result<Rows> {
-        let was_open = kept.is_some();
+        let may_repeat = kept.is_some();
         let mut connection = match kept.take() {
             Some(connection) => connection,
             None => self.connect()?,
@@ -288,7 +304,7 @@ impl Database {
         let rows = connection.execute(&job.statement, job.recipient.as_mut());
         if connection.is_usable() {
             *kept = Some(connection);
-        } else if was_open && rows.is_err() && job.recipient.is_wanted() && job.recipient.begin() {
+        } else if may_repeat && rows.is_err() && job.recipient.is_wanted() && job.recipient.begin() {
             // The server may have restarted since the connection was last used.
             return self.run(kept, job);
         }

@@ -2,6 +2,8 @@
 
 use std::io::{Cursor, Write};
 
+use crate::record::time::DAY;
+use crate::record::{Cell, FieldType};
 use crate::style::value::Value;
 
 /// The OID of a type.
@@ -19,6 +21,16 @@ const FLOAT8: u32 = 701;
 const CHAR: u32 = 1042;
 const VARCHAR: u32 = 1043;
 const NUMERIC: u32 = 1700;
+const DATE: u32 = 1082;
+const TIMESTAMP: u32 = 1114;
+const TIMESTAMPTZ: u32 = 1184;
+/// `json`, `jsonb`, and arrays of booleans, numbers and text.
+const JSON_TYPES: [u32; 11] = [114, 3802, 1000, 1005, 1007, 1009, 1015, 1016, 1021, 1022, 1231];
+
+/// PostgreSQL counts time from the year 2000.
+const EPOCH_DAYS: i32 = 10_957;
+/// The most digits that a whole number of 64 bits always has room for.
+const MAX_WHOLE_DIGITS: i32 = 18;
 
 /// The sign word of a `numeric`. Its other values mean NaN and the infinities.
 const NUMERIC_POSITIVE: i16 = 0;
@@ -55,6 +67,50 @@ impl Type {
 
     pub fn is_number(self) -> bool {
         self.is_integer() || matches!(self.0, FLOAT4 | FLOAT8 | NUMERIC)
+    }
+
+    /// What a column of this type is in queries. `modifier` is the column's.
+    pub fn field_type(self, modifier: i32) -> FieldType {
+        // A numeric's modifier is 4 more than its precision in the upper half, and its scale in the lower.
+        let is_whole = modifier >= 4 && (modifier - 4) & 0xffff == 0 && (modifier - 4) >> 16 <= MAX_WHOLE_DIGITS;
+        match self.0 {
+            BOOLEAN => FieldType::Boolean,
+            INT2 | INT4 | INT8 => FieldType::Integer,
+            NUMERIC if is_whole => FieldType::Integer,
+            FLOAT4 | FLOAT8 | NUMERIC => FieldType::Real,
+            DATE => FieldType::Date,
+            TIMESTAMP | TIMESTAMPTZ => FieldType::Timestamp,
+            other if JSON_TYPES.contains(&other) => FieldType::Json,
+            _ => FieldType::Text,
+        }
+    }
+
+    /// The SQL for a column of this type, as a value that [`Self::read_cell`] knows.
+    pub fn cast_for_cell(self, column: &str) -> String {
+        match self.0 {
+            // By way of text, 0.1 does not become 0.10000000149.
+            FLOAT4 => format!("{column}::text::float8"),
+            DATE | TIMESTAMP | TIMESTAMPTZ => column.to_owned(),
+            other if JSON_TYPES.contains(&other) => format!("to_jsonb({column})::text"),
+            CHAR => format!("{column}::text"),
+            _ if self.is_readable() => column.to_owned(),
+            _ => format!("{column}::text"),
+        }
+    }
+
+    /// Like [`Self::read`], but with dates, and with whole numbers of any type exact.
+    pub fn read_cell(self, bytes: Option<&[u8]>) -> Cell {
+        let time = |bytes: &[u8]| match self.0 {
+            DATE => Some(Cell::Date(i32::from_be_bytes(*bytes.first_chunk()?).saturating_add(EPOCH_DAYS))),
+            _ => Some(Cell::Timestamp(
+                i64::from_be_bytes(*bytes.first_chunk()?).saturating_add(i64::from(EPOCH_DAYS) * DAY),
+            )),
+        };
+        match self.0 {
+            DATE | TIMESTAMP | TIMESTAMPTZ => bytes.and_then(time).unwrap_or_default(),
+            NUMERIC if let Some(whole) = bytes.and_then(whole_numeric) => Cell::Int(whole),
+            _ => (&self.read(bytes)).into(),
+        }
     }
 
     /// Whether [`Self::read`] knows the type. Any other must be cast to text.
@@ -112,6 +168,20 @@ fn numeric(bytes: &[u8]) -> Option<f64> {
     write!(text, "0e{exponent}").ok()?;
 
     str::from_utf8(&text.get_ref()[..text.position() as usize]).ok()?.parse().ok()
+}
+
+/// `None` if it has decimals, or more than 64 bits.
+fn whole_numeric(bytes: &[u8]) -> Option<i64> {
+    let mut words = bytes.as_chunks().0.iter().map(|word| i16::from_be_bytes(*word));
+    let [_digit_count, Some(weight), Some(sign @ (NUMERIC_POSITIVE | NUMERIC_NEGATIVE)), Some(0)] =
+        std::array::from_fn(|_| words.next())
+    else {
+        return None;
+    };
+
+    let sign = if sign == NUMERIC_NEGATIVE { -1 } else { 1 };
+    (0..=weight)
+        .try_fold(0_i64, |sum, _| sum.checked_mul(10_000)?.checked_add(sign * i64::from(words.next().unwrap_or(0))))
 }
 
 /// Text as a string constant. Only letters and digits stand for themselves, so the text stays harmless even where
