@@ -27,6 +27,7 @@ mod cql2;
 mod crs;
 mod encode;
 mod error;
+mod features;
 mod file;
 #[cfg(test)]
 mod fuzz;

@@ -141,6 +141,21 @@ fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Vec<Error> {
         report.recover(layers_named(all, name));
     }
 
+    for name in settings.features.names() {
+        if report
+            .recover(layers_named(all, name))
+            .is_some_and(|layers| layers.iter().all(|layer| layer.table.is_none()))
+        {
+            report.add(Error::new(format!(
+                "the layer \"{name}\" has no table of features: it is a raster, terrain or tiles"
+            )));
+        }
+    }
+    for (name, columns) in &settings.datetime {
+        let Some(layers) = report.recover(layers_named(all, name)) else { continue };
+        report.errors.extend(check_column_names(name, &columns.start_and_end().map(str::to_owned), &layers));
+    }
+
     for (name, listed) in &vector.attributes {
         let Some(layers) = report.recover(layers_named(all, name)) else { continue };
         report.errors.extend(check_column_names(name, listed, &layers));

@@ -1,5 +1,6 @@
 //! All maps and archives that are published, as of one reading of the configuration.
 
+mod collections;
 mod content;
 mod fingerprint;
 mod fonts;
@@ -11,6 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+pub use collections::CollectionEntry;
 pub use content::{Content, Style};
 pub use published::{Published, StyledMap};
 pub use watch::Watched;

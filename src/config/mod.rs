@@ -1,6 +1,7 @@
 //! Settings: what `config.toml` can say, and the defaults for a style that is given directly.
 
 mod database;
+mod features;
 mod file;
 mod renderd;
 mod units;
@@ -14,6 +15,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 pub use database::Database;
+pub use features::{FeatureLimits, LayerChoice, TimeColumns};
 pub use units::{Density, Lifetimes, Parsed, Seconds, Size, Within};
 pub use variables::Variable;
 
@@ -34,6 +36,7 @@ pub struct Config {
     pub cache: Cache,
     pub tiles: TileSettings,
     pub wms: Wms,
+    pub features: FeatureLimits,
     pub database: Database,
     pub font_dirs: Vec<PathBuf>,
     pub grids: BTreeMap<String, GridSettings>,
@@ -216,6 +219,12 @@ pub struct MapSettings {
     pub queryable: Option<Vec<String>>,
     /// By layer, the columns that clients may see in any protocol. A layer that is not listed shows them all.
     pub columns: BTreeMap<String, Vec<String>>,
+    /// The layers that can be queried and downloaded.
+    pub features: LayerChoice,
+    /// By layer, what `datetime` goes by. By default, the first column of dates or timestamps.
+    pub datetime: BTreeMap<String, TimeColumns>,
+    /// The scale denominator at which a layer's SQL is asked for features.
+    pub feature_scale: Option<Within<1, 1_000_000_000>>,
     /// The raster layer whose values elevation tiles have.
     pub elevation: Option<String>,
     pub tiles: TileSettings,
@@ -273,7 +282,8 @@ impl Config {
             let settings = if is_archive(style) {
                 MapSettings { archive: Some(style.clone()), ..Default::default() }
             } else {
-                MapSettings { style: style.clone(), ..Default::default() }
+                let features = LayerChoice::All(Input::at(style).is_data());
+                MapSettings { style: style.clone(), features, ..Default::default() }
             };
 
             if let Some(earlier) = config.maps.insert(name.clone(), settings) {
