@@ -44,6 +44,10 @@ const MAX_FAILED_REFRESHES: u64 = 10_000;
 const MAX_WAITING_WRITES: usize = 256;
 const MIN_WRITER_THREADS: usize = 4;
 
+/// A download keeps its thread for as long as its client reads, so there are more than cores.
+const QUERY_THREADS_PER_CORE: usize = 4;
+const MAX_WAITING_QUERIES: usize = 256;
+
 /// Where an answer came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Served {
@@ -64,6 +68,8 @@ pub struct TileCache {
     failed_refreshes: moka::sync::Cache<MetatileKey, ()>,
     queues: Queues,
     writers: Queue,
+    /// Started by the first feature query.
+    queries: Mutex<Option<Queue>>,
     /// Held while old entries are taken out of the log of expiries.
     trimming: Mutex<()>,
     render_timeout: Duration,
@@ -83,6 +89,7 @@ impl TileCache {
                 .build(),
             queues: Queues::new(threads, threads * config.server.queue.0 as usize),
             writers: Queue::standalone(threads.max(MIN_WRITER_THREADS), MAX_WAITING_WRITES)?,
+            queries: Mutex::default(),
             trimming: Mutex::default(),
             render_timeout: config.server.render_timeout.0,
             metrics: Metrics::default(),
@@ -259,6 +266,22 @@ impl TileCache {
 
         queued.inspect_err(|_| self.metrics.count_refusal())?;
         receiver.await.map_err(|_| render_dropped())?
+    }
+
+    /// Queues a feature query. Queries have threads of their own, and so hold up no tile.
+    pub fn start_query(
+        &self,
+        is_wanted: impl Fn() -> bool + Send + 'static,
+        work: impl FnOnce() + Send + 'static,
+    ) -> Result<()> {
+        let mut queries = crate::threads::lock(&self.queries);
+        let queue = match &mut *queries {
+            Some(queue) => queue,
+            none => {
+                none.insert(Queue::for_queries(QUERY_THREADS_PER_CORE * crate::threads::cores(), MAX_WAITING_QUERIES)?)
+            }
+        };
+        queue.push(Priority::Client, is_wanted, work).inspect_err(|_| self.metrics.count_refusal())
     }
 
     /// The threads that one large image may use within [`Self::run`].

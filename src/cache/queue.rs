@@ -27,6 +27,7 @@ struct Job {
 enum Purpose {
     Render,
     Store,
+    Query,
 }
 
 #[derive(Default)]
@@ -82,7 +83,8 @@ impl Shared {
 
     /// The loop of a worker thread.
     fn work(&self, purpose: Purpose) {
-        lower_thread_priority();
+        // Queries get the processor only when tiles do not need it.
+        lower_thread_priority(if purpose == Purpose::Query { 19 } else { 10 });
         loop {
             if let Some(job) = self.wait_for_job() {
                 let _busy = (purpose == Purpose::Render).then(Busy::start);
@@ -99,12 +101,10 @@ impl Shared {
 }
 
 /// Keeps cache hits quick while every core draws. Only on Linux does `nice` apply to one thread, not the process.
-fn lower_thread_priority() {
-    #[cfg(target_os = "linux")]
-    {
-        const NICENESS: libc::c_int = 10;
+fn lower_thread_priority(niceness: libc::c_int) {
+    if cfg!(target_os = "linux") {
         // SAFETY: FFI, with no pointers.
-        unsafe { libc::nice(NICENESS) };
+        unsafe { libc::nice(niceness) };
     }
 }
 
@@ -114,11 +114,16 @@ impl Queue {
         Self::start(Purpose::Store, threads, limit)
     }
 
+    pub fn for_queries(threads: usize, limit: usize) -> Result<Self> {
+        Self::start(Purpose::Query, threads, limit)
+    }
+
     /// `limit` jobs of each priority may wait.
     fn start(purpose: Purpose, threads: usize, limit: usize) -> Result<Self> {
         let name = match purpose {
             Purpose::Render => "render",
             Purpose::Store => "store",
+            Purpose::Query => "query",
         };
 
         let shared = Arc::new(Shared::default());

@@ -99,12 +99,12 @@ async fn accept_until_stopped(handler: Arc<impl Handler>, settings: &Server, run
         let handler = handler.clone();
         let is_loopback = peer.ip().to_canonical().is_loopback();
         let service = service_fn(move |request: hyper::Request<_>| {
-            let (mut head, _body) = request.into_parts();
+            let (mut head, body) = request.into_parts();
             if is_loopback {
                 head.extensions.insert(LoopbackPort(local_address.port()));
             }
             let handler = handler.clone();
-            async move { Ok::<_, Infallible>(handler.answer(head).await) }
+            async move { Ok::<_, Infallible>(handler.answer(head, super::RequestBody::new(body)).await) }
         });
 
         let connection = connections.watch(protocol.serve_connection(TokioIo::new(stream), service));

@@ -3,15 +3,14 @@
 use std::time::Instant;
 
 use bytes::Bytes;
-use http_body_util::Full;
 use hyper::StatusCode;
 use hyper::header::{self, HeaderValue};
 
-use super::Audience;
+use super::{Audience, Body};
 use crate::error::log_limit::LogLimit;
 use crate::error::{Error, Kind};
 
-pub type Reply = hyper::Response<Full<Bytes>>;
+pub type Reply = hyper::Response<Body>;
 
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 const RETRY_AFTER_SECONDS: &str = "2";
@@ -71,6 +70,10 @@ impl HttpError {
 /// Logs the error. A visitor is told only what kind of failure it is, as its message may name a file, an address or SQL.
 impl From<Error> for HttpError {
     fn from(error: Error) -> Self {
+        if error.kind() == Kind::BadRequest {
+            return Self { code: "InvalidParameterValue", ..Self::bad_request(error.in_one_line()) };
+        }
+
         static LOG_LIMIT: LogLimit = LogLimit::new();
         if LOG_LIMIT.admits(error.message(), Instant::now()) {
             tracing::error!("a request has failed: {}", error.message());
@@ -89,7 +92,10 @@ impl From<Error> for HttpError {
 /// What kind of failure it is, in fixed words.
 fn summary(error: &Error) -> &'static str {
     match error.kind() {
-        Kind::Invalid | Kind::NoGeoreferencing => "the map cannot be drawn or read; the server's log says why",
+        Kind::BadRequest => "the request is wrong",
+        Kind::Invalid | Kind::RefusedValue | Kind::NoGeoreferencing => {
+            "the map cannot be drawn or read; the server's log says why"
+        }
         Kind::OverBudget => "the request needs more memory than the server's memory budget has left",
         Kind::Busy => "the server is busy; try again shortly",
         Kind::Timeout => "the request ran into a timeout",
@@ -99,7 +105,7 @@ fn summary(error: &Error) -> &'static str {
 
 /// A reply that a client must revalidate before each use.
 pub fn document(media_type: &'static str, body: impl Into<Bytes>) -> Reply {
-    let mut reply = Reply::new(Full::new(body.into()));
+    let mut reply = Reply::new(Body::from(body));
 
     let headers = reply.headers_mut();
     headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
@@ -122,7 +128,10 @@ pub fn preflight() -> Reply {
     *reply.status_mut() = StatusCode::NO_CONTENT;
 
     let headers = reply.headers_mut();
-    headers.insert(header::ACCESS_CONTROL_ALLOW_METHODS, HeaderValue::from_static("GET, HEAD, POST, OPTIONS"));
+    headers.insert(
+        header::ACCESS_CONTROL_ALLOW_METHODS,
+        HeaderValue::from_static("GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS"),
+    );
     // The wildcard stands for every header but Authorization.
     headers.insert(header::ACCESS_CONTROL_ALLOW_HEADERS, HeaderValue::from_static("Authorization, *"));
     headers.insert(header::ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static(PREFLIGHT_MAX_AGE_SECONDS));

@@ -21,6 +21,7 @@ pub type Segments<T> = SmallVec<[T; 10]>;
 
 pub struct Request<'a> {
     pub head: &'a hyper::http::request::Parts,
+    pub body: &'a super::RequestBody,
     /// The maps as they were when the request came.
     pub catalog: Arc<Catalog>,
     pub tiles: &'a Arc<TileCache>,

@@ -12,6 +12,8 @@ pub enum Route<'a> {
     Tms(TmsRoute<'a>),
     Wms,
     Wmts(WmtsRoute<'a>),
+    OgcApi(OgcApiRoute<'a>),
+    Wfs,
     ViewerFile(&'a str),
     Maps,
     Health,
@@ -80,9 +82,61 @@ pub struct RestPath<'a> {
     pub extension: &'a str,
 }
 
-/// Only `/dirty` changes anything, and so only it takes POST.
-pub fn allows_post(path: &str) -> bool {
-    path.ends_with("/dirty")
+/// Below `/ogcapi`. A collection's id is `{map}:{layer}` for features, and `{map}` for tiles.
+#[derive(Clone, Copy)]
+pub enum OgcApiRoute<'a> {
+    LandingPage,
+    Conformance,
+    Definition,
+    Functions,
+    MatrixSets,
+    MatrixSet(&'a str),
+    Collections,
+    Collection(&'a str),
+    /// Also its sortables and its schema, which are the same.
+    Queryables(&'a str),
+    Items(&'a str),
+    Item(&'a str, &'a str),
+    Aggregate(&'a str),
+    TileSets(&'a str, TileKind),
+    /// With the name of the tile matrix set.
+    TileSet(&'a str, TileKind, &'a str),
+    /// The same, and the matrix, the row and the column.
+    Tile(&'a str, TileKind, &'a str, [&'a str; 3]),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum TileKind {
+    Map,
+    Vector,
+}
+
+impl<'a> OgcApiRoute<'a> {
+    fn find(path: &'a [&'a str]) -> Option<Self> {
+        let (map, kind, rest) = match *path {
+            [] => return Some(Self::LandingPage),
+            ["conformance"] => return Some(Self::Conformance),
+            ["api"] => return Some(Self::Definition),
+            ["functions"] => return Some(Self::Functions),
+            ["tileMatrixSets"] => return Some(Self::MatrixSets),
+            ["tileMatrixSets", name] => return Some(Self::MatrixSet(name)),
+            ["collections"] => return Some(Self::Collections),
+            ["collections", id] => return Some(Self::Collection(id)),
+            ["collections", id, "queryables" | "sortables" | "schema"] => return Some(Self::Queryables(id)),
+            ["collections", id, "items"] => return Some(Self::Items(id)),
+            ["collections", id, "items", item] => return Some(Self::Item(id, item)),
+            ["collections", id, "aggregate"] => return Some(Self::Aggregate(id)),
+            ["collections", map, "map", "tiles", ref rest @ ..] => (map, TileKind::Map, rest),
+            ["collections", map, "tiles", ref rest @ ..] => (map, TileKind::Vector, rest),
+            _ => return None,
+        };
+        match *rest {
+            [] => Some(Self::TileSets(map, kind)),
+            [set] => Some(Self::TileSet(map, kind, set)),
+            [set, matrix, row, column] => Some(Self::Tile(map, kind, set, [matrix, row, column])),
+            _ => None,
+        }
+    }
 }
 
 impl<'a> Route<'a> {
@@ -112,6 +166,8 @@ impl<'a> Route<'a> {
             ["tms", rest @ ..] => Some(Self::Tms(TmsRoute::find(rest))),
             ["wms"] => Some(Self::Wms),
             ["wmts", rest @ ..] => Some(Self::Wmts(WmtsRoute::find(rest))),
+            ["ogcapi", rest @ ..] => OgcApiRoute::find(rest).map(Self::OgcApi),
+            ["wfs"] => Some(Self::Wfs),
             [] => Some(Self::ViewerFile("index.html")),
             ["viewer", name] => Some(Self::ViewerFile(name)),
             ["maps.json"] => Some(Self::Maps),
@@ -141,6 +197,14 @@ impl<'a> Route<'a> {
             _ => return None,
         };
         Some(Self::Tile(map, TilePath { z, x, file }, action))
+    }
+
+    /// Its methods, as the header `Allow` lists them.
+    pub fn methods(self) -> &'static str {
+        match self {
+            Self::Tile(.., TileAction::Dirty) | Self::Wfs => "GET, HEAD, POST, OPTIONS",
+            _ => "GET, HEAD, OPTIONS",
+        }
     }
 
     fn is_at_uri(self) -> bool {

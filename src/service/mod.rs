@@ -1,14 +1,18 @@
 //! The protocols: a file or folder for each turns a request into a tile, an image or a document.
 
+mod crs_uri;
 mod feature_info;
 mod metrics;
 mod mod_tile;
+mod ogcapi;
 mod parameters;
+mod streaming;
 mod tile;
 mod tilejson;
 mod tms;
 mod variables;
 mod viewer;
+mod wfs;
 mod wms;
 mod wmts;
 mod xml_name;
@@ -24,8 +28,8 @@ use tokio::task::block_in_place;
 use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::http::request::Segments;
-use crate::http::routes::{self, Route, TileAction, TileMap, TilePath};
-use crate::http::{Audience, Handler, HttpError, Reply, Request, reply};
+use crate::http::routes::{Route, TileAction, TileMap, TilePath};
+use crate::http::{Audience, Handler, HttpError, Reply, Request, RequestBody, reply};
 
 /// How long a request waits for edited data to be loaded.
 const RELOAD_TIMEOUT: Duration = Duration::from_secs(5);
@@ -41,14 +45,12 @@ pub struct App {
 }
 
 impl Handler for App {
-    async fn answer(&self, head: hyper::http::request::Parts) -> Reply {
+    async fn answer(&self, head: hyper::http::request::Parts, body: RequestBody) -> Reply {
         let started = Instant::now();
 
         let mut reply = match head.method {
-            Method::GET | Method::HEAD => self.answer_with_retry(&head, started).await,
-            Method::POST if routes::allows_post(head.uri.path()) => self.answer_with_retry(&head, started).await,
             Method::OPTIONS => reply::preflight(),
-            _ => method_not_allowed(),
+            _ => self.answer_with_retry(&head, &body, started).await,
         };
         reply.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
 
@@ -63,11 +65,16 @@ impl Handler for App {
 
 impl App {
     /// A request that fails because a data file is being edited is tried again once the file is reloaded.
-    async fn answer_with_retry(&self, head: &hyper::http::request::Parts, started: Instant) -> Reply {
+    async fn answer_with_retry(
+        &self,
+        head: &hyper::http::request::Parts,
+        body: &RequestBody,
+        started: Instant,
+    ) -> Reply {
         let has_timed_out = || started.elapsed() >= RELOAD_TIMEOUT;
 
         loop {
-            let request = Request { head, catalog: self.catalog.current(), tiles: &self.tiles };
+            let request = Request { head, body, catalog: self.catalog.current(), tiles: &self.tiles };
             let result = Audience::of(&request).scope(dispatch(&request)).await;
             let reply = result.unwrap_or_else(HttpError::into_text);
 
@@ -87,16 +94,22 @@ impl App {
     }
 }
 
-fn method_not_allowed() -> Reply {
-    let mut reply = HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served").into_text();
-    reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static("GET, HEAD, OPTIONS"));
+fn method_not_allowed(allowed: &'static str) -> Reply {
+    let mut reply =
+        HttpError::new(StatusCode::METHOD_NOT_ALLOWED, format!("the methods here are {allowed}")).into_text();
+    reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static(allowed));
     reply
 }
 
 async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
     let segments = request.segments();
     let path: Segments<&str> = segments.iter().map(|segment| &**segment).collect();
-    let Some(route) = Route::find(&request.catalog, &path) else {
+    let route = Route::find(&request.catalog, &path);
+    let methods = route.map_or(Route::Health.methods(), Route::methods);
+    if request.head.method != Method::GET && !methods.split(", ").any(|method| request.head.method == method) {
+        return Ok(method_not_allowed(methods));
+    }
+    let Some(route) = route else {
         return Err(HttpError::not_found("there is nothing at this address"));
     };
 
@@ -108,6 +121,8 @@ async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
         Route::Tms(route) => Ok(Box::pin(tms::answer(request, route)).await),
         Route::Wms => Ok(Box::pin(wms::answer(request)).await),
         Route::Wmts(route) => Ok(Box::pin(wmts::answer(request, route)).await),
+        Route::OgcApi(route) => Ok(Box::pin(ogcapi::answer(request, route)).await),
+        Route::Wfs => Ok(Box::pin(wfs::answer(request)).await),
         Route::ViewerFile(name) => viewer::file(request, name),
         Route::Maps => Ok(block_in_place(|| viewer::maps(request))),
         Route::Health => Ok(reply::text("ok\n")),

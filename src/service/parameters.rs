@@ -7,6 +7,7 @@ use std::str::FromStr;
 use crate::http::HttpError;
 use crate::style::Literal;
 
+#[derive(Clone)]
 pub struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
@@ -18,6 +19,11 @@ impl Parameters {
     pub fn get(&self, name: &str) -> Option<&str> {
         let (_, value) = self.0.iter().rfind(|(given, _)| given.eq_ignore_ascii_case(name))?;
         Some(value.trim()).filter(|value| !value.is_empty())
+    }
+
+    /// Each name and value, as given.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
     /// Of two names for one parameter, `preferred` unless the request has only the `alternative`.

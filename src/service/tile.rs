@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::Full;
 use hyper::StatusCode;
 use hyper::header::{self, HeaderName, HeaderValue};
 
@@ -44,7 +43,7 @@ pub async fn answer(request: &Request<'_>, set: &TileSet, id: TileId) -> Result<
     } else if is_vector {
         set_vector_body(&mut reply, request, tile.body.clone())?;
     } else {
-        *reply.body_mut() = Full::new(tile.body.clone());
+        *reply.body_mut() = tile.body.clone().into();
     }
 
     let headers = reply.headers_mut();
@@ -74,10 +73,10 @@ fn set_vector_body(reply: &mut Reply, request: &Request<'_>, body: Bytes) -> Res
         *reply.status_mut() = StatusCode::NO_CONTENT;
     } else if request.accepts_gzip() && gzip::is_packed(&body) {
         reply.headers_mut().insert(header::CONTENT_ENCODING, HeaderValue::from_static("gzip"));
-        *reply.body_mut() = Full::new(body);
+        *reply.body_mut() = body.into();
     } else {
         let decompressed = gzip::unpack(&body).ok_or_else(|| Error::new("the tile is damaged"))?;
-        *reply.body_mut() = Full::from(decompressed);
+        *reply.body_mut() = decompressed.into();
     }
     Ok(())
 }

@@ -1,12 +1,12 @@
 //! The viewer: its files, which are built into the program, and the list of maps that it shows.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use hyper::StatusCode;
 use hyper::header::{self, HeaderValue};
 use serde_json::json;
 
-use crate::catalog::Published;
+use crate::catalog::{CollectionEntry, Published, StyledMap};
 use crate::error::summary;
 use crate::file::gzip;
 use crate::grid::Grid;
@@ -29,8 +29,13 @@ const ASSETS: &[Asset] = &[
     Asset { name: "clients.js", media_type: SCRIPT, content: include_str!("../../web/clients.js") },
     Asset { name: "layers.js", media_type: SCRIPT, content: include_str!("../../web/layers.js") },
     Asset { name: "contents.js", media_type: SCRIPT, content: include_str!("../../web/contents.js") },
+    Asset { name: "query.js", media_type: SCRIPT, content: include_str!("../../web/query.js") },
+    Asset { name: "items.js", media_type: SCRIPT, content: include_str!("../../web/items.js") },
+    Asset { name: "table.js", media_type: SCRIPT, content: include_str!("../../web/table.js") },
+    Asset { name: "highlight.js", media_type: SCRIPT, content: include_str!("../../web/highlight.js") },
     Asset { name: "dom.js", media_type: SCRIPT, content: include_str!("../../web/dom.js") },
     Asset { name: "viewer.css", media_type: STYLE, content: include_str!("../../web/viewer.css") },
+    Asset { name: "query.css", media_type: STYLE, content: include_str!("../../web/query.css") },
     Asset { name: "ol.js", media_type: SCRIPT, content: include_str!(concat!(env!("OUT_DIR"), "/ol.js")) },
     Asset { name: "ol.css", media_type: STYLE, content: include_str!(concat!(env!("OUT_DIR"), "/ol.css")) },
 ];
@@ -97,7 +102,7 @@ pub fn maps(request: &Request<'_>) -> Reply {
         "url": request.base_url(),
         "error": error,
         "max_size": catalog.config.wms.max_size.0,
-        "maps": shown.map(|published| describe(published)).collect::<Vec<_>>(),
+        "maps": shown.map(describe).collect::<Vec<_>>(),
     }));
     // A shared cache must not hand the operator's reply to a visitor.
     reply.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
@@ -112,7 +117,11 @@ fn layers(published: &Published) -> Vec<serde_json::Value> {
     shown.map(|layer| json!({ "name": super::wms::layer_name(published, layer), "title": layer.title() })).collect()
 }
 
-fn describe(published: &Published) -> serde_json::Value {
+fn describe_collection(entry: CollectionEntry) -> serde_json::Value {
+    json!({ "id": entry.id(), "title": entry.layer().title() })
+}
+
+fn describe(published: &Arc<Published>) -> serde_json::Value {
     let zooms = published.zooms(&Grid::web_mercator());
     let warnings = match Audience::current() {
         Audience::Operator => summary::summarize(published.content.warnings(), 1),
@@ -136,6 +145,7 @@ fn describe(published: &Published) -> serde_json::Value {
         "queryable": !published.queryable_layers().is_empty(),
         "background": published.style().and_then(|style| style.map.sheet.background).map(Color::to_array),
         "layers": layers(published),
+        "collections": StyledMap::of(published).iter().flat_map(StyledMap::collections).map(describe_collection).collect::<Vec<_>>(),
         "warnings": warnings,
     })
 }

@@ -121,7 +121,11 @@ fn draw_groups(
 /// The tile that is the picture asked for, if there is one.
 pub fn matching_tile(query: &MapQuery, output: &Output, tile_match: TileMatch) -> Option<(TileSet, TileId)> {
     let [group] = &query.groups[..] else { return None };
-    if group.layers.is_some() || output.overrides_background() || output.document.is_some() {
+    if group.layers.is_some()
+        || output.overrides_background()
+        || output.document.is_some()
+        || !query.view.replaced_sources.is_empty()
+    {
         return None;
     }
 

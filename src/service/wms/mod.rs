@@ -2,6 +2,7 @@
 
 mod capabilities;
 mod exception;
+mod filter;
 mod get_feature_info;
 mod get_legend;
 mod get_map;

@@ -11,6 +11,7 @@ use crate::http::{HttpError, Request};
 use crate::map::View;
 use crate::paint::{Image, Pixel};
 use crate::print::{STANDARD_DPI, VectorFormat};
+use crate::service::crs_uri::{is_crs84, parse_code};
 use crate::service::parameters::Parameters;
 use crate::style::Color;
 
@@ -38,7 +39,6 @@ pub const LAYER_STYLE: &str = "default";
 const DPI_RANGE: RangeInclusive<f64> = 10.0..=2400.0;
 /// A scale factor within this fraction of a whole number is rounded: OpenLayers takes the standard DPI to be 90.
 const SCALE_FACTOR_TOLERANCE: f64 = 0.01;
-const MAX_CRS_CODE_LENGTH: usize = 99;
 
 /// Which coordinate comes first in `BBOX`.
 #[derive(Clone, Copy)]
@@ -81,7 +81,8 @@ impl MapQuery {
 
         let view = View { scale_factor, ..View::new(crs, extent, width, height) };
         view.check().map_err(|_| HttpError::invalid("BBOX", "must enclose an area: each minimum below its maximum"))?;
-        Ok(Self { groups: layers::merge_neighbours(groups), view })
+        let replaced_sources = super::filter::read(parameters, &groups)?;
+        Ok(Self { groups: layers::merge_neighbours(groups), view: View { replaced_sources, ..view } })
     }
 
     pub fn view_of(&self, group: &LayerGroup) -> View {
@@ -117,32 +118,13 @@ fn read_crs(parameters: &Parameters, version: Version) -> Result<(Crs, AxisOrder
     let name = parameters.name_in_use(version.pick("SRS", "CRS"), version.pick("CRS", "SRS"));
     let code = parameters.required(name)?;
 
-    let Some(crs) = parse_crs_code(code) else {
+    let Some(crs) = parse_code(code) else {
         let message = format!("\"{code}\" is not a known EPSG code, nor CRS:84");
         return Err(HttpError::parameter(version.pick("InvalidSRS", "InvalidCRS"), name, message));
     };
 
     let is_north_first = version == Version::V130 && !is_crs84(code) && crs.is_north_first();
     Ok((crs, if is_north_first { AxisOrder::NorthEast } else { AxisOrder::EastNorth }))
-}
-
-/// Only codes are passed to PROJ, as a PROJ string can name files.
-fn parse_crs_code(code: &str) -> Option<Crs> {
-    let is_plain =
-        code.len() <= MAX_CRS_CODE_LENGTH && code.chars().all(|c| c.is_ascii_alphanumeric() || ":./-".contains(c));
-    let has_known_authority = is_crs84(code) || code.to_ascii_uppercase().contains("EPSG");
-    if !is_plain || !has_known_authority {
-        return None;
-    }
-
-    let crs = Crs::parse(code).ok()?;
-    let is_usable = crs.epsg().is_some() && crs.to(&Crs::wgs84()).check().is_ok();
-    is_usable.then_some(crs)
-}
-
-fn is_crs84(code: &str) -> bool {
-    let code = code.to_ascii_uppercase();
-    code == "CRS:84" || code.ends_with("CRS84")
 }
 
 fn read_bbox(parameters: &Parameters, axis_order: AxisOrder) -> Result<Rect, HttpError> {

@@ -1,7 +1,7 @@
 //! WMTS 1.0.0. A REST address is turned into the parameters that it stands for.
 
 mod capabilities;
-mod matrix_sets;
+pub mod matrix_sets;
 mod overzoom;
 
 use hyper::StatusCode;

@@ -110,6 +110,22 @@ impl Server {
         stream
     }
 
+    pub fn request_with_body(&self, method: &str, path: &str, headers: &[&str], body: impl AsRef<[u8]>) -> Response {
+        let length = format!("Content-Length: {}", body.as_ref().len());
+        let mut stream = self.send(method, path, &[headers, &[&length]].concat());
+        // A server that refuses a request need not read its body.
+        let _ = stream.write_all(body.as_ref());
+        Response::read(stream)
+    }
+
+    /// The values are escaped.
+    pub fn query(&self, path: &str, parameters: &[(&str, &str)]) -> Response {
+        self.get(&format!(
+            "{path}?{}",
+            form_urlencoded::Serializer::new(String::new()).extend_pairs(parameters).finish()
+        ))
+    }
+
     pub fn request(&self, method: &str, path: &str, headers: &[&str]) -> Response {
         Response::read(self.send(method, path, headers))
     }
@@ -124,7 +140,15 @@ impl Response {
         let end = bytes.windows(4).position(|window| window == b"\r\n\r\n").unwrap();
         let head = String::from_utf8(bytes[..end].to_vec()).unwrap();
         let status = head.split(' ').nth(1).unwrap().parse().unwrap();
-        Self { status, head, body: bytes[end + 4..].to_vec() }
+        let body = &bytes[end + 4..];
+        let body = if head.contains("transfer-encoding: chunked") { without_chunks(body) } else { body.to_vec() };
+        Self { status, head, body }
+    }
+
+    /// Asserts the status, and that the body has these words.
+    #[track_caller]
+    pub fn refused(self, status: u16, words: &str) {
+        assert!(self.status == status && self.text().contains(words), "{} {}", self.status, self.text());
     }
 
     /// Empty if there is none. The name is in lower case.
@@ -151,6 +175,20 @@ impl Response {
     pub fn picture(self) -> Picture {
         assert_eq!(self.header("content-type"), "image/png", "{}", self.text());
         Picture::decode(&self.ok().body)
+    }
+}
+
+/// Panics if the last chunk is missing.
+fn without_chunks(mut rest: &[u8]) -> Vec<u8> {
+    let mut body = Vec::new();
+    loop {
+        let line_end = rest.windows(2).position(|window| window == b"\r\n").unwrap();
+        let length = usize::from_str_radix(str::from_utf8(&rest[..line_end]).unwrap(), 16).unwrap();
+        if length == 0 {
+            return body;
+        }
+        body.extend(&rest[line_end + 2..][..length]);
+        rest = &rest[line_end + length + 4..];
     }
 }
 
