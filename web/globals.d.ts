@@ -3,8 +3,10 @@
 declare const ol: typeof import("ol") & {
   control: typeof import("ol/control.js");
   format: typeof import("ol/format.js");
+  geom: typeof import("ol/geom.js") & { Polygon: typeof import("ol/geom/Polygon.js") };
   layer: typeof import("ol/layer.js");
   proj: typeof import("ol/proj.js");
   source: typeof import("ol/source.js");
+  sphere: typeof import("ol/sphere.js");
   style: typeof import("ol/style.js");
 };

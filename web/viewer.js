@@ -1,9 +1,11 @@
-// The viewer. All that it shows is in the URL: #map/zoom/latitude/longitude/vector/grid.
+// The viewer. The view is in the URL: #map/zoom/latitude/longitude/vector/grid.
 
 import { snippetsByClient } from "./clients.js";
 import { chosenLayers, isSwitchedOff, showLayerSwitches, showLegendAndDownloads } from "./contents.js";
 import { byId, element } from "./dom.js";
+import { Highlight } from "./highlight.js";
 import { LAYER_PROPERTY, gridLayer, partialLayer, rasterLayer, vectorLayer } from "./layers.js";
+import { QueryPanel } from "./query.js";
 
 /**
  * @typedef {object} Published
@@ -22,6 +24,7 @@ import { LAYER_PROPERTY, gridLayer, partialLayer, rasterLayer, vectorLayer } fro
  * @property {boolean} elevation
  * @property {number[] | null} background red, green, blue and alpha, up to 255
  * @property {{ name: string, title: string }[]} layers by their names in WMS, from the bottom up
+ * @property {{ id: string, title: string }[]} collections the layers whose features can be queried
  * @property {string[]} warnings like ones as a group; none for a visitor
  */
 
@@ -51,6 +54,7 @@ let selectedClient = "QGIS";
 
 /** Null in a build with no OpenLayers, where only the sidebar works. */
 const display = "ol" in window ? createDisplay() : null;
+const queryPanel = new QueryPanel(display?.highlight ?? null);
 
 function createDisplay() {
   const view = new ol.View({ constrainResolution: true, maxZoom: 30, multiWorld: true });
@@ -60,7 +64,7 @@ function createDisplay() {
   const controls = [new Zoom(), new ScaleLine(), new Attribution({ collapsible: false })];
 
   const map = new ol.Map({ target: "map", view, overlays: [popup], controls });
-  return { map, view, popup };
+  return { map, view, popup, highlight: new Highlight(view) };
 }
 
 /** @param {string | null} text */
@@ -165,7 +169,7 @@ function showLayers() {
   const drawn = () => (chosen ? partialLayer(selectedMap, chosen) : rasterLayer(selectedMap));
   const tiles = showsVector ? vectorLayer(selectedMap) : drawn();
   closePopup();
-  display.map.setLayers(byId("grid").checked ? [tiles, gridLayer()] : [tiles]);
+  display.map.setLayers([tiles, ...(byId("grid").checked ? [gridLayer()] : []), display.highlight.layer]);
   writeUrl();
 }
 
@@ -204,6 +208,7 @@ function readUrl() {
     display.view.setZoom(zoom);
   }
 
+  queryPanel.setMap(selectedMap);
   showSidebar();
   showLayers();
 }
@@ -213,7 +218,10 @@ function readUrl() {
  * @returns {FoundFeature[]}
  */
 function vectorFeaturesAt({ map, pixel }) {
-  return map.getFeaturesAtPixel(pixel, { hitTolerance: 3 }).map((feature) => {
+  /** @param {import("ol/layer.js").Layer} layer */
+  const layerFilter = (layer) => layer !== display?.highlight.layer;
+
+  return map.getFeaturesAtPixel(pixel, { hitTolerance: 3, layerFilter }).map((feature) => {
     const { [LAYER_PROPERTY]: layer, ...properties } = feature.getProperties();
     return { layer, properties };
   });
@@ -274,6 +282,16 @@ async function showFeatures(click) {
   display?.popup.setPosition(features.length ? click.coordinate : undefined);
 }
 
+/** @param {import("ol").MapBrowserEvent} click */
+function handleClick(click) {
+  if (queryPanel.wantsPoint) {
+    closePopup();
+    queryPanel.searchNear(ol.proj.toLonLat(click.coordinate));
+  } else {
+    showFeatures(click);
+  }
+}
+
 /**
  * Takes over a new catalog, and shows the maps anew if one of them has changed.
  * @param {Catalog} next
@@ -311,4 +329,4 @@ addEventListener("hashchange", readUrl);
 for (const id of ["raster", "vector", "grid"]) byId(id).onchange = showLayers;
 byId("close").onclick = closePopup;
 display?.map.on("moveend", writeUrl);
-display?.map.on("singleclick", showFeatures);
+display?.map.on("singleclick", handleClick);
