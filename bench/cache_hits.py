@@ -3,15 +3,13 @@
 import itertools
 import random
 import statistics
-import sys
 from pathlib import Path
 
-import packages
 import servers
+import wrk
 from engines import empty_folder
-from programs import run
 from report import Row
-from settings import BENCH, ROOT, Settings
+from settings import ROOT, Settings
 
 CONFIG = f"maps.world.style = '{ROOT / 'styles/world.xml'}'"
 LAST_ZOOM = 6
@@ -53,31 +51,19 @@ def fill_cache_and_folder(kachel: servers.Server, paths: list[str], folder: Path
     return sizes
 
 
-def requests_per_second(server: servers.Server, request_list: Path) -> float:
-    options = "--threads", 1, "--connections", CONNECTIONS, "--duration", "1s", "--script", BENCH / "replay.lua"
-    output = run("wrk", *options, f"http://127.0.0.1:{server.port}", "--", request_list).output
-
-    if "Non-2xx" in output or "Socket errors" in output:
-        sys.exit(f"{output}\nsome requests failed")
-    return float(output.split("Requests/sec:")[1].split()[0])
-
-
 def measure(settings: Settings) -> list[Row]:
     """The median of many short pairs of runs: a single run depends on which core the system happens to give wrk."""
-    packages.install("wrk")
     pair_count = 1 if settings.quick else PAIRS_PER_ROUND * settings.rounds + 1
 
     generator = random.Random(SEED)
     paths = tiles_by_popularity(QUICK_LAST_ZOOM if settings.quick else LAST_ZOOM, generator)
     requests = zipf_sample(paths, generator)
-    request_list = empty_folder("wrk") / "requests.txt"
-    request_list.write_text("\n".join(requests) + "\n")
 
     folder = empty_folder("tiles")
-    with servers.kachel(settings, CONFIG) as kachel, servers.nginx(folder) as nginx:
+    with servers.kachel(settings, CONFIG) as kachel, servers.nginx(f'root "{folder}";') as nginx:
         sizes = fill_cache_and_folder(kachel, paths, folder)
         pairs = [
-            (requests_per_second(kachel, request_list), requests_per_second(nginx, request_list))
+            (wrk.replay(kachel, requests, CONNECTIONS), wrk.replay(nginx, requests, CONNECTIONS))
             for _ in range(pair_count)
         ]
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -26,8 +25,6 @@ QUICK_DIVISOR = 100
 OVERVIEW_TILE = "8/134/89"
 STREET_X = 68_808
 STREET_Y = 45_910
-
-MEMORY_SAMPLE_SECONDS = 0.005
 
 
 def scaled(settings: Settings, rows: int) -> int:
@@ -133,16 +130,10 @@ def second_start(settings: Settings) -> list[Row]:
 
 def draw_overview(settings: Settings, style: Path) -> tuple[float, float]:
     """The seconds that a running server takes for all the rows, and its peak megabytes that are not a mapped file."""
-    with servers.kachel(settings, server_config(style)) as server, ThreadPoolExecutor(1) as client:
+    with servers.kachel(settings, server_config(style)) as server:
         server.get(f"/tiles/large/{street_tile(0)}.png")
-        response = client.submit(server.get, f"/tiles/large/{OVERVIEW_TILE}.png", "MISS")
-
-        # The kernel keeps no peak of this kind of memory.
-        samples: list[float] = []
-        while not (samples and response.done()):
-            wait([response], MEMORY_SAMPLE_SECONDS)
-            samples.append(server.anonymous_megabytes())
-        return response.result().seconds, max(samples)
+        response, megabytes = server.get_with_peak_memory(f"/tiles/large/{OVERVIEW_TILE}.png", "MISS")
+        return response.seconds, megabytes
 
 
 def growth(settings: Settings, source: str, make_style: Callable[[int], Path]) -> list[Row]:

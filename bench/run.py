@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures Kachel beside Mapnik, renderd, nginx and PostGIS, and prints a Markdown table.
+"""Measures Kachel beside Mapnik, renderd, MapServer, nginx and PostGIS, and prints a Markdown table.
 
 Needs Debian. The first run installs what is missing and lays out the data in target/bench.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 import cache_hits
 import cache_misses
 import chart
+import features
 import growth
 import large
 import seeding
@@ -37,6 +38,7 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
     "cold": cache_misses.measure,
     "renderd": visitors.measure,
     "wms": wms.measure,
+    "features": features.measure,
     "threads": seeding.threads,
     "outside": growth.outside,
     "inside": growth.inside,

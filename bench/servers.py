@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from programs import free_port, running
 from settings import DEJAVU, Settings
 
 START_SECONDS = 30
+MEMORY_SAMPLE_SECONDS = 0.005
 
 # nginx keeps every tile's file open, which is its fastest way.
 # A user other than root is warned that `user` has no effect; root needs it to reach a private folder.
@@ -27,7 +29,8 @@ http {{
     open_file_cache max=8192; default_type image/png;
     client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp;
     uwsgi_temp_path temp; scgi_temp_path temp;
-    server {{ listen 127.0.0.1:{port} reuseport; root "{root}"; }}
+    {upstream}
+    server {{ listen 127.0.0.1:{port} reuseport; {site} }}
 }}
 """
 
@@ -70,6 +73,16 @@ class Server:
         status = Path(f"/proc/{self.pid}/status").read_text()
         return int(status.split("RssAnon:")[1].split()[0]) / 1024
 
+    def get_with_peak_memory(self, path: str, expected_cache: str | None = None) -> tuple[Response, float]:
+        """Also the most anonymous megabytes meanwhile. They are sampled, as the kernel keeps no peak of them."""
+        with ThreadPoolExecutor(1) as client:
+            response = client.submit(self.get, path, expected_cache)
+            samples: list[float] = []
+            while not (samples and response.done()):
+                wait([response], MEMORY_SAMPLE_SECONDS)
+                samples.append(self.anonymous_megabytes())
+            return response.result(), max(samples)
+
     def wait_until_idle(self) -> None:
         before = None
         while (now := self.cpu_ticks()) != before:
@@ -97,12 +110,12 @@ def kachel(settings: Settings, config: str, *, cache: Path | None = None) -> Ite
 
 
 @contextmanager
-def nginx(root: Path) -> Iterator[Server]:
-    """Serves the files in `root`."""
+def nginx(site: str, upstream: str = "") -> Iterator[Server]:
+    """`site` is the directives of its one server block."""
     packages.install("nginx-light")
     folder = empty_folder("nginx")
     port = free_port()
-    (folder / "nginx.conf").write_text(NGINX.format(port=port, root=root))
+    (folder / "nginx.conf").write_text(NGINX.format(port=port, site=site, upstream=upstream))
 
     with running("/usr/sbin/nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr") as process:
         wait_for(lambda: is_listening(port), process, "nginx")
