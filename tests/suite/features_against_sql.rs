@@ -178,8 +178,9 @@ fn random_filters_nearest_queries_and_aggregates_agree_with_plain_sql() {
             let found = sources.ask(map, &items, &near);
             let found: Vec<f64> =
                 found["features"].as_array().unwrap().iter().map(|it| it["distance"].as_f64().unwrap()).collect();
+            // PostGIS looks for an edge's nearest place on a sphere, and so measures a little too far.
             let is_close =
-                |(found, row): (&f64, &Vec<Json>)| (found - row[0].as_f64().unwrap()).abs() < 0.5 + found * 1e-6;
+                |(found, row): (&f64, &Vec<Json>)| (found - row[0].as_f64().unwrap()).abs() < 0.5 + found * 2e-5;
             assert!(
                 found.len() == nearest.len() && found.iter().zip(&nearest).all(is_close),
                 "{map}:{table} {near:?}: {found:?} {nearest:?}"
