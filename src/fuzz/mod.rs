@@ -2,7 +2,9 @@
 //!
 //! With `FUZZ_SECONDS` set, each test goes on for that long. `FUZZ_SEED` chooses other inputs.
 
+mod files;
 mod mutate;
 mod parsers;
 mod properties;
+mod requests;
 mod runner;

@@ -1,22 +1,18 @@
-//! Each parser that Kachel has of its own, and the drawing of whatever it accepts.
+//! The parsers of styles and geometry, and the drawing of whatever they accept.
 
 use std::path::Path;
 use std::time::Duration;
 
 use super::mutate::fuzz;
-use crate::cache::TileCache;
-use crate::cache::store::Bundle;
-use crate::catalog::Watched;
-use crate::config::Config;
+use crate::geometry::simple::Simple;
 use crate::geometry::{Rect, wkb, wkt};
 use crate::map::{Map, Options, View};
 use crate::style::expr::{self, Expr, Row};
 use crate::style::value::Value;
 use crate::style::{Color, Transform};
 use crate::threads::Cancellation;
-use crate::{http::Handler, service::App};
 
-const RULES: &[&str] = &[
+pub const RULES: &[&str] = &[
     "<Filter>[n] &gt; 1 and [t].match('a.*')</Filter><PolygonSymbolizer fill='&c;' gamma='0.5' smooth='0.5' simplify='2'/>",
     "<LineSymbolizer stroke-width='3' offset='4' stroke-dasharray='4,2' stroke-dashoffset='1' stroke-miterlimit='4' clip='true'/>",
     "<MarkersSymbolizer placement='line' spacing='20' width='8' height='5' max-error='0.2' transform='rotate(30) scale(2)'/>",
@@ -27,17 +23,17 @@ const RULES: &[&str] = &[
     "<PolygonPatternSymbolizer file='shape://arrow' transform='scale(0.5)' geometry-transform='translate(3,4)' opacity='0.5'/>",
 ];
 
-fn sheet(rule: &str, source: &str) -> String {
+pub fn sheet(rule: &str, source: &str) -> String {
     format!(
         "<!DOCTYPE Map [<!ENTITY c 'red'>]><Map srs='epsg:3857' buffer-size='8'><Style name='s' image-filters='agg-stack-blur(1,1)'>\
          <Rule>{rule}</Rule></Style><Layer name='l' srs='epsg:3857'><StyleName>s</StyleName><Datasource>{source}</Datasource></Layer></Map>"
     )
 }
 
-const INLINE_CSV: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt|n|t\nLINESTRING(5 5,50 9,55 60)|1|ab cd\n\
+pub const INLINE_CSV: &str = "<Parameter name='type'>csv</Parameter><Parameter name='inline'>wkt|n|t\nLINESTRING(5 5,50 9,55 60)|1|ab cd\n\
     POLYGON((9 9,50 9,30 50,9 9))|2|abc</Parameter>";
 
-fn draw(folder: &Path, text: &str) {
+pub fn draw(folder: &Path, text: &str) {
     let Ok(map) = Map::read(&folder.join("s.xml"), Some(text), &Options::default()) else {
         return;
     };
@@ -96,66 +92,11 @@ fn well_known_geometry() {
         [&[0, 1][..], &[0; 36], &[0x7c], &polygon[1..], &[0xfe]].concat(),
         b"GEOMETRYCOLLECTION(POINT Z(1 2 3),MULTIPOLYGON(((0 0,9 0,9 9,0 0))),LINESTRING EMPTY)".to_vec(),
     ];
-    fuzz(10_000, &samples, |bytes| drop((wkb::read(bytes), wkt::read(&String::from_utf8_lossy(bytes)))));
-}
-
-#[test]
-fn shapefiles() {
-    let folder = tempfile::tempdir().unwrap();
-    let rows = "wkt,n,t\n\"POLYGON((9 9,50 9,30 50,9 9),(25 15,35 15,30 25,25 15))\",2,abc\n\"POLYGON((1 1,5 1,3 5,1 1))\",3.5,é";
-    std::fs::write(folder.path().join("a.csv"), rows).unwrap();
-    let convert = ["-oo", "KEEP_GEOM_COLUMNS=NO", "-oo", "AUTODETECT_TYPE=YES", "-lco", "RESIZE=YES", "a.shp", "a.csv"];
-    assert!(std::process::Command::new("ogr2ogr").args(convert).current_dir(&folder).status().unwrap().success());
-    let paths = ["a.shp", "a.shx", "a.dbf"].map(|name| folder.path().join(name));
-    let files = paths.each_ref().map(|path| std::fs::read(path).unwrap());
-    let style = sheet(RULES[0], "<Parameter name='type'>shape</Parameter><Parameter name='file'>a</Parameter>");
-    // The three files are damaged as one run of bytes.
-    fuzz(1000, &[files.concat()], |mut bytes| {
-        for (path, whole) in paths.iter().zip(&files) {
-            std::fs::write(path, bytes.split_off(..whole.len().min(bytes.len())).unwrap()).unwrap();
+    fuzz(10_000, &samples, |bytes| {
+        let text = String::from_utf8_lossy(bytes);
+        drop((wkb::read(bytes), wkt::read(&text)));
+        for geometry in [Simple::from_wkb(bytes), Simple::from_wkt(&text)].into_iter().flatten() {
+            drop((geometry.to_wkb(), geometry.to_wkt(), geometry.to_geo(), geometry.to_flat()));
         }
-        draw(folder.path(), &style);
-    });
-}
-
-#[test]
-fn cache_files() {
-    let sample = Bundle::new(1, ["sea", "land", "sea", ""].map(Into::into).to_vec());
-    fuzz(10_000, &[sample.encode().unwrap()], |bytes| {
-        // With the checksum mended, the damage reaches the rest of the reader.
-        let mut repaired = bytes.to_vec();
-        if let Some(rest) = bytes.get(16..) {
-            repaired[8..16].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(rest).to_le_bytes());
-        }
-        drop(Bundle::decode(&repaired.into()));
-    });
-}
-
-#[test]
-fn requests() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("config.toml");
-    std::fs::write(folder.path().join("s.xml"), sheet(RULES[0], INLINE_CSV).replace("image-filters", "xml-filters"))
-        .unwrap();
-    std::fs::write(&path, "cache.store = 'none'\nwms.max_size = 99\ntiles.metatile = 1\nmaps.s = { style = 's.xml', variables.v.default = 1 }").unwrap();
-    let catalog = Watched::start(move || Config::from_arguments(std::slice::from_ref(&path))).unwrap();
-    let app = App { tiles: TileCache::new(&catalog.current().config).unwrap(), catalog };
-    let runtime = tokio::runtime::Runtime::new().unwrap();
-    let wms = "/wms?SERVICE=WMS&VERSION=1.3.0&LAYERS=s:l&CRS=EPSG:4326&BBOX=0,0,0.001,0.001&WIDTH=20&HEIGHT=20&FORMAT=image/png";
-    let samples = [
-        format!("{wms}&REQUEST=GetMap&DPI=96&BGCOLOR=0x102030&EXCEPTIONS=INIMAGE"),
-        format!("{wms}&REQUEST=GetFeatureInfo&QUERY_LAYERS=s:l&I=3&J=17&FEATURE_COUNT=2").replace("4326", "3035"),
-        format!("{wms}&REQUEST=GetLegendGraphic&LAYER=s&SCALE=1000"),
-        "/wmts?SERVICE=WMTS&VERSION=1.0.0&REQUEST=GetTile&LAYER=s&STYLE=default&FORMAT=image/png&TILEMATRIXSET=WebMercatorQuad&TILEMATRIX=1&TILEROW=0&TILECOL=1".into(),
-        "/wmts/1.0.0/s/default/WorldCRS84Quad/2/1/4/3/3.json".into(),
-        "/tms/1.0.0/s@geodetic/3/2/1.png".into(),
-        "/tiles/s/19/262144/262143.pbf?v=2".into(),
-        "/tiles/s/2/1/1@2x.jpg/status".into(),
-    ];
-    fuzz(1500, &samples, |bytes| {
-        let Ok(request) = hyper::Request::get(bytes).body(()) else { return };
-        // WMTS answers an operation that it does not know with 501.
-        let status = runtime.block_on(app.answer(request.into_parts().0)).status();
-        assert!(!status.is_server_error() || status == 501);
     });
 }
