@@ -90,7 +90,9 @@ fn an_image_that_is_too_large_is_refused_and_such_a_symbol_left_out() {
         folder.write("s.xml", style(&format!("<MarkersSymbolizer file='{file}'/>"), POINT));
         capped(&folder, RENDER).ok().says(&["left out", reason]);
     }
-    capped(folder.write("s.xml", style("", POINT)), "render s.xml -o out.png --size 16385x16385").refused(&["16384"]);
+    folder.write("s.xml", style("", POINT));
+    capped(&folder, "render s.xml -o out.webp --size 16385x16385").refused(&["16384"]);
+    capped(&folder, "render s.xml -o out.png --size 200001x16385").refused(&["200000"]);
 }
 
 #[test]

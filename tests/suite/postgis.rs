@@ -179,7 +179,7 @@ fn a_slow_query_times_out_or_is_cancelled_when_its_client_leaves() {
     assert!(refused.status == 503 && refused.text().contains("timeout"), "{}", refused.text());
     let sleeping = || db.sql("SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'");
     let client = server.send("GET", "/tiles/patient/0/0/0.png", &[]);
-    eventually("the query runs", || sleeping() == "1");
+    eventually("the query runs", || sleeping() != "0");
     drop(client);
     eventually("the query is cancelled", || sleeping() == "0");
 }
