@@ -13,3 +13,9 @@ fn the_viewer_and_openlayers_show_the_map_in_chromium() {
     let (folder, server) = bonn();
     folder.tool("node", &[&project("tests/clients/browser.mjs"), &server.url]);
 }
+
+#[test]
+fn the_viewer_lists_filters_and_downloads_features_in_chromium() {
+    let (folder, server) = crate::features::towns("features.max_page = 3");
+    folder.tool("node", &[&project("tests/clients/feature_table.mjs"), &server.url]);
+}
