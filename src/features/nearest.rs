@@ -19,6 +19,8 @@ const MAX_DISTANCE: f64 = 20_004_000.0;
 /// The first step outwards if nothing is known of the data's density, and how much longer each next one is.
 const DEFAULT_STEP: f64 = 500.0;
 const GROWTH: f64 = 3.0;
+/// The first circle is meant to hold this many times the features that are wanted. It then seldom has to grow.
+const FIRST_SURPLUS: f64 = 1.6;
 
 /// A distance, and the values of the query's sort keys.
 type Key = (f64, Vec<Cell>);
@@ -79,8 +81,8 @@ impl Collection<'_> {
 
         let extent = self.layer.source.as_ref().and_then(|source| source.known_extent()).filter(Rect::has_area);
         let Some((extent, rows)) = extent.zip(self.layout.row_count) else { return Ok((0.0, DEFAULT_STEP)) };
-        let share = count as f64 / rows.max(1) as f64;
-        Ok((0.0, (extent.area() * share).sqrt() * self.crs().metres_per_unit() / 2.0))
+        let share = FIRST_SURPLUS * count as f64 / rows.max(1) as f64;
+        Ok((0.0, (extent.area() * share / std::f64::consts::PI).sqrt() * self.crs().metres_per_unit()))
     }
 
     /// The greatest true distance among the first `count` by the database's index. The true first are no further.

@@ -252,13 +252,17 @@ impl<'a> Collection<'a> {
             return Ok(Some(query.offset + page.returned));
         }
 
+        // That would count all features, to answer for a few that the index has at hand.
+        if query.near.is_some_and(|near| near.radius.is_none()) {
+            return Ok(None);
+        }
+
         let is_small = self.layout.row_count.is_some_and(|rows| rows <= MAX_SCANNED);
-        let uses_index = query.near.is_some_and(|near| near.radius.is_some())
-            || Expr::smallest_areas(query.conditions.iter()).is_some();
+        let uses_index = query.near.is_some() || Expr::smallest_areas(query.conditions.iter()).is_some();
         if is_small {
             return self.count(query, u64::MAX).map(Some);
         }
-        if !uses_index && (self.layout.row_count.is_some() || query.near.is_some()) {
+        if !uses_index && self.layout.row_count.is_some() {
             return Ok(None);
         }
         Ok(Some(self.count(query, MAX_COUNTED + 1)?).filter(|&count| count <= MAX_COUNTED))

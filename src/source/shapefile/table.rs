@@ -25,10 +25,17 @@ impl Shapefile {
 
         let mut cursor = records.cursor();
         let visit_row = |number| {
-            if self.dbf.as_ref().is_some_and(|(part, table)| table.is_deleted(part.bytes(), number)) {
+            // A .qix also finds a box's neighbours. They are dropped before their rows of the .dbf are touched.
+            let record = cursor.record(number);
+            let is_elsewhere = scan.areas.is_some_and(|areas| {
+                let bounds = record.and_then(Record::bounds);
+                bounds.is_some_and(|bounds| !areas.iter().any(|area| area.intersects(&bounds)))
+            });
+            if is_elsewhere || self.dbf.as_ref().is_some_and(|(part, table)| table.is_deleted(part.bytes(), number)) {
                 return Ok(ControlFlow::Continue(()));
             }
-            let record = cursor.record(number).ok_or_else(|| records.beyond_the_end(number))?;
+
+            let record = record.ok_or_else(|| records.beyond_the_end(number))?;
             visit(&ShapeRow { file: self, number, record })
         };
 
