@@ -1,6 +1,6 @@
 # make run    installs what is missing, builds, and serves the demo
 # make test   installs what is missing, then runs the lints and all tests
-# make bench  installs what is missing, builds, and measures Kachel beside Mapnik, renderd, nginx and PostGIS
+# make bench  installs what is missing, builds, and measures Kachel beside Mapnik, renderd, MapServer, nginx and PostGIS
 # make dist   installs what is missing, builds, and writes a Debian package to target/dist
 
 .PHONY: run build test lint bench dist

@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""Asks a server that it starts for new metatiles at twice the rate that it can draw, and watches its memory."""
+"""Asks a server for tiles, WMS images and features at twice the rate that it can answer, and watches its memory."""
 
 import argparse
 import asyncio
 import collections
 import itertools
+import random
 import subprocess
 import tempfile
 import time
@@ -18,10 +19,11 @@ from settings import METATILE, ROOT
 CALIBRATION_SECONDS = 10
 CALIBRATION_CONNECTIONS = 8
 OVERLOAD_FACTOR = 2
+SEED = 1
 CONFIG = """
 server.threads = 1
 cache = {{ memory = "32MB", disk = "64MB" }}
-maps.world.style = '{style}'
+maps.world = {{ style = '{style}', features = true }}
 """
 
 
@@ -32,6 +34,24 @@ def cold_tiles() -> Iterator[str]:
         for y in range(side * 5 // 16, side * 7 // 16, METATILE):
             for x in range(side // 2, side * 13 // 16, METATILE):
                 yield f"/tiles/world/{zoom}/{x}/{y}.png"
+
+
+def mixed_requests() -> Iterator[str]:
+    """Cold tiles, with a WMS image and three queries after every fourth."""
+    chance = random.Random(SEED)
+    collections_url = "/ogcapi/collections/world"
+    for number, tile in enumerate(cold_tiles()):
+        yield tile
+        if number % 4:
+            continue
+
+        x, y = chance.uniform(-170, 150), chance.uniform(-60, 60)
+        box = f"{x},{y},{x + 20},{y + 15}"
+        image = "WIDTH=800&HEIGHT=600&FORMAT=image/png"
+        yield f"/wms?VERSION=1.3.0&REQUEST=GetMap&LAYERS=world&CRS=CRS:84&BBOX={box}&{image}"
+        yield f"{collections_url}:places/items?near={x},{y}&limit=100"
+        yield f"{collections_url}:places/aggregate?group-by=country&compute=sum(population),extent"
+        yield f"/wfs?SERVICE=WFS&VERSION=2.0.0&REQUEST=GetFeature&TYPENAMES=world:places&BBOX={box},EPSG:4326"
 
 
 async def request_status(port: int, path: str) -> str:
@@ -50,22 +70,22 @@ def resident_megabytes(pid: int) -> int:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) // 1024
 
 
-async def measure_capacity(port: int, tiles: Iterator[str]) -> float:
-    """How many metatiles the server draws in a second."""
+async def measure_capacity(port: int, paths: Iterator[str]) -> float:
+    """How many requests the server answers in a second."""
     started = time.monotonic()
-    drawn = 0
+    answered = 0
     while time.monotonic() - started < CALIBRATION_SECONDS:
-        await asyncio.gather(*(request_status(port, next(tiles)) for _ in range(CALIBRATION_CONNECTIONS)))
-        drawn += CALIBRATION_CONNECTIONS
-    return drawn / (time.monotonic() - started)
+        await asyncio.gather(*(request_status(port, next(paths)) for _ in range(CALIBRATION_CONNECTIONS)))
+        answered += CALIBRATION_CONNECTIONS
+    return answered / (time.monotonic() - started)
 
 
 async def overload(port: int, pid: int, minutes: int) -> bool:
     """Whether every answer was 200 or 503."""
-    tiles = cold_tiles()
-    capacity = await measure_capacity(port, tiles)
+    paths = mixed_requests()
+    capacity = await measure_capacity(port, paths)
     rate = OVERLOAD_FACTOR * capacity
-    print(f"It draws {capacity:.0f} metatiles a second, and is asked for {rate:.0f}.", flush=True)
+    print(f"It answers {capacity:.0f} requests a second, and is asked for {rate:.0f}.", flush=True)
 
     statuses: collections.Counter[str] = collections.Counter()
     pending: set[asyncio.Task[str]] = set()
@@ -78,7 +98,7 @@ async def overload(port: int, pid: int, minutes: int) -> bool:
     sent = 0
     for minute in range(1, minutes + 1):
         while sent < rate * 60 * minute:
-            task = asyncio.create_task(request_status(port, next(tiles)))
+            task = asyncio.create_task(request_status(port, next(paths)))
             pending.add(task)
             task.add_done_callback(count)
             sent += 1
