@@ -3,6 +3,8 @@
 pub mod budget;
 mod buffer;
 mod csv;
+#[cfg(feature = "gdal")]
+pub mod destination;
 mod feature;
 #[cfg_attr(not(feature = "gdal"), path = "without_gdal.rs")]
 mod gdal;

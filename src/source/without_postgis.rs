@@ -17,3 +17,8 @@ pub fn list(
 ) -> Result<Vec<super::listing::SpatialTable>> {
     Err(crate::Error::new("a database needs the Cargo feature \"postgis\", which this build lacks"))
 }
+
+#[cfg(feature = "gdal")]
+pub fn open_destination(_: Vec<(&'static str, String)>, _: &str) -> Result<Box<dyn super::destination::Destination>> {
+    Err(crate::Error::new("a database needs the Cargo feature \"postgis\", which this build lacks"))
+}

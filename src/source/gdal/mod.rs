@@ -13,6 +13,7 @@ mod raster;
 mod rows;
 mod search;
 mod table;
+pub mod writer;
 pub mod zip;
 
 use std::ffi::{CStr, c_char};
@@ -52,6 +53,8 @@ fn initialize() {
         // GDAL would remember the last gzip file by its name, and misread that file once it is replaced.
         set("CPL_VSIL_GZIP_SAVE_INFO", "NO");
         set("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO");
+        // GDAL would guess which rings are holes when it writes a shapefile, and be wrong where heights vary.
+        set("SHAPE_REWIND_ON_WRITE", "NO");
 
         DriverManager::register_all();
     });

@@ -4,6 +4,8 @@ mod client;
 mod extent;
 mod features;
 mod geography;
+#[cfg(feature = "gdal")]
+mod import;
 mod listing;
 mod order;
 mod pgraster;
@@ -22,6 +24,8 @@ use crate::geometry::Rect;
 use crate::source::postgis::client::RowStream;
 use crate::source::sql::quoted;
 use extent::Extent;
+#[cfg(feature = "gdal")]
+pub use import::open as open_destination;
 pub use listing::list;
 use order::TotalOrder;
 pub use pgraster::open as open_raster;

@@ -15,6 +15,8 @@ use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 pub use chunk::Chunk;
+#[cfg(feature = "gdal")]
+pub use libpq::transaction::Transaction;
 pub use libpq::{Field, Rows};
 pub use stream::RowStream;
 pub use value::{SpatialTypes, Type, literal};

@@ -4,6 +4,9 @@
 //! connection keeps nothing in its session: no setting and no named statement. Each statement is sent in one pipeline
 //! with its settings, which makes them one transaction and one round trip.
 
+#[cfg(feature = "gdal")]
+pub mod transaction;
+
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{NonNull, null};
@@ -40,6 +43,8 @@ enum ErrorField {
     SqlState = b'C',
     Message = b'M',
     Hint = b'H',
+    #[cfg(feature = "gdal")]
+    Context = b'W',
 }
 
 pub(super) struct Connection {
