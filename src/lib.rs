@@ -49,6 +49,8 @@ mod source;
 mod style;
 mod terrain;
 mod threads;
+#[cfg(feature = "gdal")]
+mod transfer;
 mod vector;
 
 pub use api::{Map, Picture, View};

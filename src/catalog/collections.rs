@@ -33,9 +33,8 @@ impl Catalog {
 }
 
 impl StyledMap {
-    /// Of several layers with one name, the first counts.
     pub fn collections(&self) -> Vec<CollectionEntry> {
-        let mut layers = match &self.settings.features {
+        let layers = match &self.settings.features {
             LayerChoice::All(false) => Vec::new(),
             LayerChoice::All(true) => {
                 self.map().shown_layers().into_iter().filter(|it| it.model.queryable != Some(false)).collect()
@@ -44,7 +43,17 @@ impl StyledMap {
                 self.map().all_layers().into_iter().filter(|it| names.contains(&it.model.name)).collect()
             }
         };
+        self.entries(layers)
+    }
 
+    /// Every vector layer, whether or not clients may query it.
+    #[cfg(feature = "gdal")]
+    pub fn all_collections(&self) -> Vec<CollectionEntry> {
+        self.entries(self.map().all_layers())
+    }
+
+    /// Of several layers with one name, the first counts.
+    fn entries(&self, mut layers: Vec<&Layer>) -> Vec<CollectionEntry> {
         let mut names = foldhash::HashSet::default();
         layers.retain(|layer| layer.table.is_some() && names.insert(&layer.model.name));
         layers.into_iter().map(|layer| CollectionEntry { map: self.clone(), number: layer.number }).collect()

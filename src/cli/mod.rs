@@ -3,7 +3,11 @@
 mod arguments;
 mod check;
 mod expire;
+#[cfg(feature = "gdal")]
+mod export;
 mod framing;
+#[cfg(feature = "gdal")]
+mod import;
 mod render;
 mod seed;
 mod serve;
@@ -73,6 +77,10 @@ enum Command {
     Expire(expire::Expire),
     Worker(worker::Worker),
     Check(check::Check),
+    #[cfg(feature = "gdal")]
+    Import(import::Import),
+    #[cfg(feature = "gdal")]
+    Export(export::Export),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  kachel completions bash > /etc/bash_completion.d/kachel")]
     Completions {
@@ -97,6 +105,10 @@ pub fn main() -> ExitCode {
         Command::Expire(expire) => expire.run(&global),
         Command::Worker(worker) => worker.run(&global),
         Command::Check(check) => check.run(&global),
+        #[cfg(feature = "gdal")]
+        Command::Import(import) => import.run(&global),
+        #[cfg(feature = "gdal")]
+        Command::Export(export) => export.run(&global),
         Command::Completions { shell } => {
             print_completions(shell);
             Ok(())

@@ -12,6 +12,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub use discover::Dataset;
+#[cfg(feature = "gdal")]
+pub use survey::may_be_degrees;
 pub use url::DatabaseUrl;
 
 use crate::archive::has_extension;

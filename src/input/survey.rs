@@ -38,9 +38,21 @@ struct Sample {
     bounds: Option<Rect>,
 }
 
+impl Dataset {
+    /// As the only layer of a map that draws nothing.
+    pub fn open(&self, choices: &Choices, options: &Options) -> Result<Map> {
+        Map::read(Path::new(starter::NAME), Some(&starter::probe(self, choices)), options)
+    }
+}
+
+/// Whether data with this extent and no CRS can be taken for longitudes and latitudes.
+pub fn may_be_degrees(extent: Rect) -> bool {
+    extent.is_empty() || DEGREES.covers(&extent)
+}
+
 impl Survey {
     pub fn of(dataset: Dataset, choices: &Choices, options: &Options) -> Result<Self> {
-        let map = Map::read(Path::new(starter::NAME), Some(&starter::probe(&dataset, choices)), options)?;
+        let map = dataset.open(choices, options)?;
         let layer = &map.layers[0];
         let source = layer.source.as_deref().ok_or_else(|| Error::new("the layer has no data"))?;
         Self::read(dataset, source, choices).map_err(|error| layer.add_context(error))
@@ -106,7 +118,7 @@ fn classify(source: &dyn Source, column: &Column) -> Result<Classes> {
 
 fn find_crs(schema: &Schema, extent: Rect, choices: &Choices) -> Result<Crs> {
     let stated = schema.crs.clone().filter(|crs| crs.to(&Crs::wgs84()).check().is_ok());
-    let in_degrees = (extent.is_empty() || DEGREES.covers(&extent)).then(Crs::wgs84);
+    let in_degrees = may_be_degrees(extent).then(Crs::wgs84);
 
     stated.or(choices.source_crs.clone()).or(in_degrees).ok_or_else(|| {
         Error::new(format!("it states no CRS, and its coordinates are not degrees: {:?}", extent.to_array()))

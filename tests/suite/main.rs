@@ -51,6 +51,7 @@ mod svg;
 mod symbolizers;
 mod text;
 mod threads;
+mod transfer;
 mod tutorial;
 mod vector_tiles;
 mod wfs;
