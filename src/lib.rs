@@ -15,7 +15,7 @@
 //! The Cargo features `gdal`, `proj` and `postgis` each link a system library, and are on by default.
 
 // Some shared code, such as that for rasters and SQL, has no caller once a feature is left out.
-#![cfg_attr(not(all(feature = "gdal", feature = "proj", feature = "postgis")), allow(dead_code))]
+#![cfg_attr(not(all(feature = "gdal", feature = "proj", feature = "postgis")), allow(dead_code, unused_imports))]
 
 mod api;
 mod archive;
