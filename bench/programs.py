@@ -23,6 +23,9 @@ class Completed:
 def run(*command: object, cwd: Path | None = None) -> Completed:
     """Ends the benchmark, with the program's own message, if it fails."""
     words = [str(word) for word in command]
+    # A child starts with its parent's peak memory. This lowers that to what the benchmark holds now.
+    Path("/proc/self/clear_refs").write_text("5")
+
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
         with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=output, stderr=log, cwd=cwd) as process:
