@@ -60,16 +60,16 @@ def seed_workload(settings: Settings, workload: str, target: float) -> list[Row]
 
 
 def world(settings: Settings) -> list[Row]:
-    return seed_workload(settings, "world", 6)
+    return seed_workload(settings, "world", 8)
 
 
 def relief(settings: Settings) -> list[Row]:
-    return seed_workload(settings, "relief", 6)
+    return seed_workload(settings, "relief", 8)
 
 
 def osm(settings: Settings) -> list[Row]:
     with postgis.cluster():
-        return seed_workload(settings, "osm", 3)
+        return seed_workload(settings, "osm", 3.5)
 
 
 def load(settings: Settings) -> list[Row]:

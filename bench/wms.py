@@ -56,7 +56,7 @@ def compare(settings: Settings, name: str, style: Path, box: str) -> list[Row]:
     our_size = len(responses[-1].body) / 1000
     their_size = reported["bytes"] / 1000
     return [
-        Row(f"WMS image of {WIDTH} × {HEIGHT}, {name}", 1000 * min(ours), 1000 * min(theirs), "ms", "Mapnik", None),
+        Row(f"WMS image of {WIDTH} × {HEIGHT}, {name}", 1000 * min(ours), 1000 * min(theirs), "ms", "Mapnik", 8),
         Row(f"Size of the WMS image, {name}", our_size, their_size, "kB", "Mapnik", None, is_cost=True),
     ]
 
