@@ -64,10 +64,7 @@ impl Export {
     }
 
     fn write(&self, collection: &Collection<'_>) -> Result<Outcome> {
-        let condition = |text: &String| {
-            let syntax = if text.starts_with('{') { cql2::parse_json(text) } else { cql2::parse_text(text) };
-            collection.binder(Crs::wgs84()).condition(&syntax?)
-        };
+        let condition = |text: &String| collection.binder(Crs::wgs84()).condition(&cql2::parse(text)?);
         let conditions = self.filter.iter().map(condition).collect::<Result<_>>();
         let query = Query {
             conditions: conditions.map_err(|error| error.context("--filter"))?,

@@ -80,6 +80,11 @@ impl Syntax {
     }
 }
 
+/// JSON if it starts with a brace, and else text.
+pub fn parse(filter: &str) -> Result<Syntax> {
+    if filter.starts_with('{') { parse_json(filter) } else { parse_text(filter) }
+}
+
 pub fn check_size(text: &str) -> Result<()> {
     if text.len() > MAX_SIZE {
         return Err(Error::bad_request(format!("the filter's size is over the limit of {MAX_SIZE} bytes")));

@@ -41,8 +41,8 @@ pub fn read_crs(parameters: &Parameters, name: &str) -> Result<NamedCrs> {
 pub fn parse_cql2(parameters: &Parameters, text: &str) -> Result<Syntax> {
     match parameters.get("filter-lang") {
         Some("cql2-json") => cql2::parse_json(text),
-        None if text.starts_with('{') => cql2::parse_json(text),
-        Some("cql2-text" | "cql-text") | None => cql2::parse_text(text),
+        None => cql2::parse(text),
+        Some("cql2-text" | "cql-text") => cql2::parse_text(text),
         Some(_) => Err(Error::bad_request("filter-lang must be cql2-text or cql2-json")),
     }
 }
