@@ -2,14 +2,13 @@
 
 use std::fmt::Write;
 
-use super::client::{Rows, Transaction};
+use super::client::Transaction;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::simple::SimpleKind;
 use crate::record::{Cell, Field, FieldType, Record};
 use crate::source::destination::{Destination, TableDefinition};
 use crate::source::sql::quoted;
-use crate::style::value::Value;
 
 /// PostgreSQL would cut a longer name silently. In bytes.
 const MAX_NAME_LENGTH: usize = 63;
@@ -93,11 +92,6 @@ fn field_type(type_name: &str) -> FieldType {
     }
 }
 
-fn texts(rows: &Rows, row: usize) -> [String; 4] {
-    let mut texts = rows.values(row).into_iter().map(Value::into_text).map(String::from);
-    std::array::from_fn(|_| texts.next().unwrap_or_default())
-}
-
 /// In COPY's text format, with the tab that follows it.
 fn write_cell(cell: &Cell, line: &mut String) {
     if cell.is_null() {
@@ -157,7 +151,7 @@ impl Destination for DatabaseTable {
             return Ok(None);
         }
 
-        let columns = (0..rows.count()).map(|row| texts(&rows, row));
+        let columns = (0..rows.count()).map(|row| rows.texts::<4>(row));
         let (spatial, others): (Vec<_>, Vec<_>) = columns.partition(|[.., srid]| !srid.is_empty());
         let Some([name, _, type_name, srid]) = spatial.into_iter().next() else {
             return Err(Error::new("the table has no geometry column"));

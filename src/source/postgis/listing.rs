@@ -6,7 +6,6 @@ use super::client::{Database, Settings, Statement};
 use super::table::{CONNECTION_KEYWORDS, default_pool_size};
 use crate::error::{Error, Result};
 use crate::source::listing::SpatialTable;
-use crate::style::value::Value;
 
 /// Partitions are left out, as their parent has their rows. So are the tables of extensions, such as Tiger's.
 const QUERY: &str = "
@@ -36,8 +35,7 @@ pub fn list(
 
     let tables: Vec<SpatialTable> = database.query(Statement::Run(QUERY.to_owned()), |rows| {
         let table = |row| {
-            let mut texts = rows.values(row).into_iter().map(Value::into_text).map(String::from);
-            let [name, sql_name, column, key] = std::array::from_fn(|_| texts.next().unwrap_or_default());
+            let [name, sql_name, column, key] = rows.texts(row);
             SpatialTable { name, sql_name, column, key: Some(key).filter(|key| !key.is_empty()) }
         };
         Ok((0..rows.count()).map(table).collect())

@@ -390,6 +390,12 @@ impl Rows {
         self.fields().iter().enumerate().map(value).collect()
     }
 
+    /// The first values of one row as text. A null is empty.
+    pub fn texts<const COUNT: usize>(&self, row: usize) -> [String; COUNT] {
+        let mut texts = self.values(row).into_iter().map(Value::into_text).map(String::from);
+        std::array::from_fn(|_| texts.next().unwrap_or_default())
+    }
+
     /// `None` for null, and outside the result.
     #[inline]
     pub fn get(&self, row: usize, column: usize) -> Option<&[u8]> {
