@@ -221,6 +221,8 @@ pub struct MapSettings {
     pub columns: BTreeMap<String, Vec<String>>,
     /// The layers that can be queried and downloaded.
     pub features: LayerChoice,
+    /// The layers that holders of the token may change. They can be queried too.
+    pub editable: LayerChoice,
     /// By layer, what `datetime` goes by. By default, the first column of dates or timestamps.
     pub datetime: BTreeMap<String, TimeColumns>,
     /// The scale denominator at which a layer's SQL is asked for features.
