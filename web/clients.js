@@ -15,7 +15,7 @@ function offer(isOffered, label, text) {
 
 /**
  * @param {string} base the server's URL
- * @param {import("./viewer.js").Published} map
+ * @param {import("./catalog.js").Published} map
  * @returns {Record<string, Snippet[]>}
  */
 export function snippetsByClient(base, map) {

@@ -2,7 +2,7 @@
 
 import { byId, element } from "./dom.js";
 
-/** @typedef {import("./viewer.js").Published} Published */
+/** @typedef {import("./catalog.js").Published} Published */
 
 /** The side of the OGC's standard pixel in metres, and how many of them go into an inch. */
 const PIXEL_SIZE = 0.00028;
@@ -78,8 +78,11 @@ export function showLegendAndDownloads(published, map, maxSize) {
   });
   const srcset = `wms?${legend} ${LEGEND_DENSITY}x`;
   const shown = byId("legend").firstElementChild;
-  if (shown?.getAttribute("srcset") !== srcset) {
+  if (!shown || !layers.length) {
     byId("legend").replaceChildren(...(layers.length ? [element("img", { alt: "Legend", srcset })] : []));
+  } else if (shown.getAttribute("srcset") !== srcset) {
+    // The old picture stays until the new one has come.
+    shown.setAttribute("srcset", srcset);
   }
 
   const size = (map.getSize() ?? [0, 0]).map((side) => Math.max(1, Math.min(maxSize, Math.round(side))));

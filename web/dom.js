@@ -16,3 +16,17 @@ export function element(tag, properties = {}, ...children) {
   created.append(...children);
   return created;
 }
+
+/**
+ * Fills a select, and keeps its choice. One that has these options already is left alone, as it may be open.
+ * @param {HTMLInputElement} select
+ * @param {{ id: string, title: string }[]} options
+ */
+export function showOptions(select, options) {
+  const key = JSON.stringify(options);
+  if (select.dataset.options === key) return;
+  select.dataset.options = key;
+
+  const chosen = select.value;
+  select.replaceChildren(...options.map(({ id, title }) => element("option", { value: id, selected: id === chosen }, title)));
+}

@@ -86,12 +86,17 @@ export class Highlight {
     this.#source.addFeature(search);
   }
 
+  /** @param {number} index of one of the results, or -1 */
+  mark(index) {
+    this.#results.forEach((result, other) => result.setStyle(other === index ? this.#selectedStyle : undefined));
+  }
+
   /**
    * Marks one of the results, and zooms to it.
    * @param {number} index
    */
   select(index) {
-    this.#results.forEach((result, other) => result.setStyle(other === index ? this.#selectedStyle : undefined));
+    this.mark(index);
 
     const extent = this.#results[index].getGeometry()?.getExtent();
     if (!extent?.every(Number.isFinite)) return;

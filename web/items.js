@@ -1,5 +1,7 @@
 // Asking OGC API Features for a collection's items.
 
+import { fetchJson } from "./request.js";
+
 /**
  * @typedef {object} Near
  * @property {number[]} point longitude and latitude
@@ -15,9 +17,9 @@
 
 /**
  * @typedef {object} Item a GeoJSON feature
- * @property {string | number} [id]
+ * @property {string | number | bigint} [id]
  * @property {number} [distance] in metres
- * @property {object | null} geometry
+ * @property {import("./vertices.js").Geometry | null} geometry
  * @property {Record<string, unknown>} properties
  */
 
@@ -27,6 +29,11 @@
  * @property {number | null} matched on all pages, unless the server finds them too many to count
  * @property {string | null} next the URL of the next page
  */
+
+/** @param {string} collection its id */
+export function collectionUrl(collection) {
+  return `ogcapi/collections/${encodeURIComponent(collection)}`;
+}
 
 /**
  * @param {Query} query
@@ -39,39 +46,7 @@ export function itemsUrl({ collection, filter, near }, format, limit) {
   if (near) parameters.set("near", near.point.join());
   if (near && near.radius !== null) parameters.set("radius", String(near.radius));
 
-  return `ogcapi/collections/${encodeURIComponent(collection)}/items?${parameters}`;
-}
-
-/**
- * A reviver that keeps the digits of a 64-bit integer, which a number would round.
- * @param {string} _key
- * @param {unknown} value
- * @param {{ source?: string }} [context] missing in older browsers
- */
-function keepLargeIntegers(_key, value, context) {
-  const isRounded = Number.isInteger(value) && !Number.isSafeInteger(value);
-  return isRounded && context?.source ? context.source : value;
-}
-
-/**
- * Throws an error with the server's own words, if it has any.
- * @param {string} url
- * @param {AbortSignal} signal
- */
-async function fetchJson(url, signal) {
-  const response = await fetch(url, { signal }).catch(() => null);
-  if (!response) throw new Error("The server does not answer.");
-
-  if (!response.ok) {
-    const problem = await response.json().catch(() => null);
-    throw new Error(problem?.description ?? `The server answers with status ${response.status}.`);
-  }
-
-  try {
-    return JSON.parse(await response.text(), keepLargeIntegers);
-  } catch {
-    throw new Error("The server's reply broke off.");
-  }
+  return `${collectionUrl(collection)}/items?${parameters}`;
 }
 
 /**

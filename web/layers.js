@@ -1,7 +1,7 @@
 // The OpenLayers layers that show a map. `ol` is the library's global.
 
 /**
- * @typedef {import("./viewer.js").Published} Published
+ * @typedef {import("./catalog.js").Published} Published
  * @typedef {Record<string, import("ol/style.js").Style>} StylesByGeometryType
  */
 
@@ -12,8 +12,23 @@ export const LAYER_PROPERTY = "mvt:layer";
 const MAX_STANDARD_PIXEL_RATIO = 1.25;
 
 /** @param {Published} map */
+function isDense(map) {
+  return map.drawn && devicePixelRatio > MAX_STANDARD_PIXEL_RATIO;
+}
+
+/** @param {Published} map */
 function tileTemplate(map) {
   return `tiles/${encodeURIComponent(map.name)}/{z}/{x}/{y}`;
+}
+
+/** @param {Published} map */
+function rasterUrl(map) {
+  return `${tileTemplate(map)}${isDense(map) ? "@2x" : ""}.${map.extension}?v=${map.version}`;
+}
+
+/** @param {Published} map */
+function vectorUrl(map) {
+  return `${tileTemplate(map)}.pbf?v=${map.version}`;
 }
 
 /**
@@ -28,11 +43,9 @@ function attributionHtml(map) {
 
 /** @param {Published} map */
 export function rasterLayer(map) {
-  const isDense = map.drawn && devicePixelRatio > MAX_STANDARD_PIXEL_RATIO;
-
   const source = new ol.source.XYZ({
-    url: `${tileTemplate(map)}${isDense ? "@2x" : ""}.${map.extension}?v=${map.version}`,
-    tilePixelRatio: isDense ? 2 : 1,
+    url: rasterUrl(map),
+    tilePixelRatio: isDense(map) ? 2 : 1,
     minZoom: map.minzoom,
     maxZoom: map.maxzoom,
     attributions: attributionHtml(map),
@@ -87,7 +100,7 @@ export function vectorLayer(map) {
     // OpenLayers takes features of different layers with the same id for one. So it is told to read ids from a
     // property that no feature has yet, which it then fills with the layer's name.
     format: new ol.format.MVT({ idProperty: LAYER_PROPERTY, layerName: LAYER_PROPERTY }),
-    url: `${tileTemplate(map)}.pbf?v=${map.version}`,
+    url: vectorUrl(map),
     tileSize: 256,
     minZoom: map.minzoom,
     maxZoom: map.maxzoom,
@@ -106,6 +119,19 @@ export function vectorLayer(map) {
   };
 
   return new ol.layer.VectorTile({ source, style, background: "#fbfcfd" });
+}
+
+/**
+ * Has one of the layers above load a new version of its map. It shows the old one meanwhile, so nothing flickers.
+ * @param {import("ol/layer/Base.js").default} layer
+ * @param {Published} map
+ */
+export function showVersion(layer, map) {
+  const source = layer instanceof ol.layer.Layer ? layer.getSource() : null;
+
+  if (source instanceof ol.source.XYZ) source.setUrl(rasterUrl(map));
+  if (source instanceof ol.source.VectorTile) source.setUrl(vectorUrl(map));
+  if (source instanceof ol.source.ImageWMS) source.updateParams({ v: map.version });
 }
 
 /** The outline and the z/x/y of each tile. */

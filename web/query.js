@@ -1,14 +1,15 @@
 // The panel below the map that queries its features: the form, paging and downloads.
 
-import { byId, element } from "./dom.js";
+import { byId, element, showOptions } from "./dom.js";
 import { fetchMaxLimit, fetchPage, itemsUrl } from "./items.js";
+import { messageOf } from "./request.js";
 import { showTable } from "./table.js";
 
 /**
  * @typedef {import("./highlight.js").Highlight} Highlight
  * @typedef {import("./items.js").Page} Page
  * @typedef {import("./items.js").Query} Query
- * @typedef {import("./viewer.js").Published} Published
+ * @typedef {import("./catalog.js").Published} Published
  */
 
 /**
@@ -64,16 +65,25 @@ export class QueryPanel {
   #details = /** @type {HTMLDetailsElement} */ (document.getElementById("query"));
   #form = /** @type {HTMLFormElement} */ (document.getElementById("query-form"));
   #highlight;
+  #onSelect;
 
   /** The name and version of the map whose features are shown. */
   #map = { name: "", version: "" };
   /** @type {number[] | null} */
   #point = null;
   #request = new AbortController();
+  /** @type {((signal: AbortSignal) => Promise<void>) | null} what loads the page that is shown */
+  #lastWork = null;
+  /** @type {import("./items.js").Item["id"]} */
+  #selectedId;
 
-  /** @param {Highlight | null} highlight null where there is no map to draw on */
-  constructor(highlight) {
+  /**
+   * @param {Highlight | null} highlight null where there is no map to draw on
+   * @param {(collection: string, id: string) => void} onSelect called when a row is chosen
+   */
+  constructor(highlight, onSelect) {
     this.#highlight = highlight;
+    this.#onSelect = onSelect;
 
     this.#details.ontoggle = () => this.#run();
     this.#form.onsubmit = (event) => {
@@ -109,23 +119,25 @@ export class QueryPanel {
   }
 
   /**
-   * Offers a map's collections. The query outlasts an edit of the map.
-   * @param {Published} map
+   * Offers a map's collections. The query and its page outlast an edit of the map.
+   * @param {Published | undefined} map
    */
-  setMap({ name, version, collections }) {
+  setMap(map) {
+    const { name = "", version = "", collections = [] } = map ?? {};
     if (name === this.#map.name && version === this.#map.version) return;
     this.#map = { name, version };
 
     const chosen = byId("collection").value;
-    const options = collections.map(({ id, title }) => element("option", { value: id, selected: id === chosen }, title));
-    byId("collection").replaceChildren(...options);
+    showOptions(byId("collection"), collections);
+    this.#details.hidden = !collections.length;
+
     if (byId("collection").value !== chosen) {
       this.#form.reset();
       this.#point = null;
+      this.#run();
+    } else if (this.#isOpen && this.#lastWork) {
+      this.#attempt(this.#lastWork);
     }
-
-    this.#details.hidden = !collections.length;
-    this.#run();
   }
 
   /** @returns {Query} */
@@ -161,15 +173,26 @@ export class QueryPanel {
   }
 
   /**
+   * Goes to another page or query.
+   * @param {(signal: AbortSignal) => Promise<void>} work
+   */
+  #load(work) {
+    this.#lastWork = work;
+    this.#selectedId = undefined;
+    byId("table").ariaBusy = "true";
+    byId("table").scrollTop = 0;
+    this.#attempt(work);
+  }
+
+  /**
    * Cancels what is still loading, so that a slow reply cannot replace a later one, and shows any error.
    * @param {(signal: AbortSignal) => Promise<void>} work
    */
-  async #load(work) {
+  async #attempt(work) {
     this.#request.abort();
     this.#request = new AbortController();
     const { signal } = this.#request;
 
-    byId("table").ariaBusy = "true";
     try {
       await work(signal);
       byId("query-error").hidden = true;
@@ -177,7 +200,7 @@ export class QueryPanel {
       if (signal.aborted) return;
 
       this.#clear();
-      byId("query-error").textContent = error instanceof Error ? error.message : String(error);
+      byId("query-error").textContent = messageOf(error);
       byId("query-error").hidden = false;
     }
     byId("table").ariaBusy = "false";
@@ -197,8 +220,15 @@ export class QueryPanel {
    * @param {Position[]} earlier the pages before it, as the server links only forwards
    */
   #showPage(query, page, position, earlier) {
-    showTable(page.items, (index) => this.#highlight?.select(index));
+    const selected = page.items.findIndex(({ id }) => id !== undefined && id === this.#selectedId);
+    showTable(page.items, selected, (index) => {
+      this.#selectedId = page.items[index].id;
+      this.#highlight?.select(index);
+      this.#onSelect(query.collection, String(this.#selectedId));
+    });
+
     this.#highlight?.show(page.items, query.near);
+    this.#highlight?.mark(selected);
     byId("range").textContent = describeRange(page, position.offset);
 
     /**

@@ -1,6 +1,7 @@
 // A page of features as a table.
 
 import { byId, element } from "./dom.js";
+import { writeJson } from "./json.js";
 
 /** @typedef {import("./items.js").Item} Item */
 
@@ -15,7 +16,7 @@ function formatDistance(metres) {
 /** @param {unknown} value */
 function formatValue(value) {
   if (value === null || value === undefined) return "";
-  return typeof value === "object" ? JSON.stringify(value) : String(value);
+  return typeof value === "object" ? writeJson(value) : String(value);
 }
 
 /**
@@ -34,7 +35,7 @@ function columnsOf(items) {
   /** @type {Column[]} */
   const columns = [...names].map((name) => ({
     name,
-    isNumeric: items.some((item) => typeof item.properties[name] === "number"),
+    isNumeric: items.some((item) => ["number", "bigint"].includes(typeof item.properties[name])),
     text: (item) => formatValue(item.properties[name]),
   }));
 
@@ -59,14 +60,16 @@ function cell(tag, column, text) {
 
 /**
  * @param {Item[]} items
+ * @param {number} selected the index of the row to mark, or -1
  * @param {(index: number) => void} onSelect
  */
-export function showTable(items, onSelect) {
+export function showTable(items, selected, onSelect) {
   const columns = columnsOf(items);
   const header = element("tr", {}, ...columns.map((column) => cell("th", column, column.name)));
 
   const rows = items.map((item, index) => {
     const row = element("tr", { tabIndex: 0 }, ...columns.map((column) => cell("td", column, column.text(item))));
+    row.ariaCurrent = String(index === selected);
     row.onclick = () => {
       for (const other of rows) other.ariaCurrent = String(other === row);
       onSelect(index);
@@ -77,6 +80,7 @@ export function showTable(items, onSelect) {
     return row;
   });
 
+  const focused = [...byId("table").querySelectorAll("tbody tr")].findIndex((row) => row === document.activeElement);
   byId("table").replaceChildren(element("table", {}, element("thead", {}, header), element("tbody", {}, ...rows)));
-  byId("table").scrollTop = 0;
+  rows[focused]?.focus({ preventScroll: true });
 }

@@ -1,60 +1,44 @@
 // The viewer. The view is in the URL: #map/zoom/latitude/longitude/vector/grid.
 
+import { CatalogWatcher } from "./catalog.js";
 import { snippetsByClient } from "./clients.js";
 import { chosenLayers, isSwitchedOff, showLayerSwitches, showLegendAndDownloads } from "./contents.js";
 import { byId, element } from "./dom.js";
+import { showLayerDownloads } from "./download.js";
+import { Editing } from "./editing.js";
 import { Highlight } from "./highlight.js";
-import { LAYER_PROPERTY, gridLayer, partialLayer, rasterLayer, vectorLayer } from "./layers.js";
+import { LAYER_PROPERTY, gridLayer, partialLayer, rasterLayer, showVersion, vectorLayer } from "./layers.js";
 import { QueryPanel } from "./query.js";
+import { askForToken, forgetToken } from "./token.js";
+import { Uploads } from "./uploads.js";
 
 /**
- * @typedef {object} Published
- * @property {string} name
- * @property {string} title
- * @property {string | null} description
- * @property {string | null} attribution
- * @property {[number, number, number]} center longitude, latitude and zoom
- * @property {number} minzoom
- * @property {number} maxzoom
- * @property {string} version changes when the tiles do
- * @property {string | null} extension of its raster tiles
- * @property {boolean} drawn from a style, and not read from an archive
- * @property {boolean} vector
- * @property {boolean} queryable
- * @property {boolean} elevation
- * @property {number[] | null} background red, green, blue and alpha, up to 255
- * @property {{ name: string, title: string }[]} layers by their names in WMS, from the bottom up
- * @property {{ id: string, title: string }[]} collections the layers whose features can be queried
- * @property {string[]} warnings like ones as a group; none for a visitor
- */
-
-/**
- * @typedef {{ title: string, url: string, error: string | null, max_size: number, maps: Published[] }} Catalog
+ * @typedef {import("./catalog.js").Catalog} Catalog
+ * @typedef {import("./catalog.js").Published} Published
  * @typedef {{ layer: string, properties: Record<string, unknown> }} FoundFeature
  */
 
-const POLL_INTERVAL_MS = 1000;
 const COPIED_NOTICE_MS = 1500;
 /** A thumbnail shows a tile this many levels above the map's initial one. */
 const THUMBNAIL_ZOOM_OUT = 2;
 /** A feature query describes a map that has this many pixels on each side of the clicked one. */
 const QUERY_RADIUS = 128;
 
+const FIRST_UPLOAD = "Drop a zipped shapefile, GeoJSON or a GeoPackage here to make the first map.";
 const NO_LIBRARY = "This build has no map library. Install npm and build Kachel again; the tiles are served all the same.";
-
-/** With `?token=…` in the viewer's URL, the server says why an edit is broken. */
-const token = new URLSearchParams(location.search).get("token");
-const catalogUrl = token ? `maps.json?${new URLSearchParams({ token })}` : "maps.json";
 
 /** @type {Catalog} */
 let catalog;
-/** @type {Published} */
+/** @type {Published | undefined} none while the server has no maps */
 let selectedMap;
 let selectedClient = "QGIS";
 
 /** Null in a build with no OpenLayers, where only the sidebar works. */
 const display = "ol" in window ? createDisplay() : null;
-const queryPanel = new QueryPanel(display?.highlight ?? null);
+const watcher = new CatalogWatcher(updateCatalog, showProblem);
+const editing = display && new Editing(display.map, () => watcher.refresh());
+const uploads = new Uploads(() => watcher.refresh());
+const queryPanel = new QueryPanel(display?.highlight ?? null, (collection, id) => editing?.selectAndFocus(collection, id));
 
 function createDisplay() {
   const view = new ol.View({ constrainResolution: true, maxZoom: 30, multiWorld: true });
@@ -97,12 +81,20 @@ function tileAt(longitude, latitude, zoom) {
 }
 
 /** @param {Published} published */
-function thumbnail({ name, center, extension, version, minzoom }) {
+function thumbnailUrl({ name, center, extension, version, minzoom }) {
   const [longitude, latitude, initialZoom] = center;
   const zoom = Math.max(minzoom, Math.round(initialZoom) - THUMBNAIL_ZOOM_OUT);
 
-  const src = `tiles/${encodeURIComponent(name)}/${tileAt(longitude, latitude, zoom)}.${extension}?v=${version}`;
-  return element("img", { alt: "", loading: "lazy", ...(extension ? { src } : {}) });
+  return `tiles/${encodeURIComponent(name)}/${tileAt(longitude, latitude, zoom)}.${extension}?v=${version}`;
+}
+
+/** An image keeps its old picture until the new one has come. */
+function showThumbnails() {
+  byId("maps").querySelectorAll("img").forEach((image, index) => {
+    const published = catalog.maps[index];
+    const url = thumbnailUrl(published);
+    if (published.extension && image.getAttribute("src") !== url) image.src = url;
+  });
 }
 
 /** @param {Published} published */
@@ -112,7 +104,8 @@ function mapButton(published) {
   const onclick = () => (location.hash = encodeURIComponent(published.name));
 
   const properties = { onclick, ariaCurrent: String(published === selectedMap) };
-  return element("button", properties, thumbnail(published), element("span", {}, title, subtitle));
+  const thumbnail = element("img", { alt: "", loading: "lazy" });
+  return element("button", properties, thumbnail, element("span", {}, title, subtitle));
 }
 
 /** @param {string} client */
@@ -146,9 +139,15 @@ function snippetBox({ label, text }) {
 }
 
 function showSidebar() {
-  document.title = `${selectedMap.title} · ${catalog.title}`;
+  document.title = selectedMap ? `${selectedMap.title} · ${catalog.title}` : catalog.title;
   byId("title").textContent = catalog.title;
   byId("maps").replaceChildren(...catalog.maps.map(mapButton));
+  showThumbnails();
+
+  for (const id of ["map-list", "show", "contents", "use"]) byId(id).hidden = !selectedMap;
+  byId("no-maps").hidden = Boolean(selectedMap);
+  byId("no-maps").textContent = catalog.uploads ? FIRST_UPLOAD : "There are no maps.";
+  if (!selectedMap) return;
 
   showLayerSwitches(selectedMap, showLayers);
 
@@ -157,19 +156,39 @@ function showSidebar() {
   byId("addresses").replaceChildren(...snippets[selectedClient].map(snippetBox));
 }
 
+/** Shows what the user may do with the map's data. That is nothing on a server that is only read. */
+function showEditing() {
+  const isEditable = catalog.maps.some(({ collections }) => collections.some(({ editable }) => editable));
+  byId("data").hidden = !isEditable && !catalog.uploads;
+  byId("unlock").hidden = catalog.has_token;
+  byId("lock").hidden = !catalog.has_token;
+
+  const editable = selectedMap?.collections.filter(({ editable }) => editable) ?? [];
+  showLayerDownloads(catalog.has_token ? editable : []);
+  byId("edit-hint").hidden = !catalog.has_token || !editable.length;
+  uploads.setMap(catalog, selectedMap);
+  editing?.setMap(catalog, selectedMap);
+}
+
 function showLayers() {
+  closePopup();
+  if (!selectedMap) {
+    display?.map.setLayers([]);
+    writeUrl();
+    return;
+  }
+
   const showsVector = selectedMap.vector && (byId("vector").checked || !selectedMap.extension);
   byId("raster").disabled = !selectedMap.extension;
   byId("vector").disabled = !selectedMap.vector;
   byId(showsVector ? "vector" : "raster").checked = true;
-  if (!display) return;
+  if (!display || !editing) return;
 
   byId("layer-switches").disabled = showsVector;
   const chosen = chosenLayers(selectedMap);
-  const drawn = () => (chosen ? partialLayer(selectedMap, chosen) : rasterLayer(selectedMap));
-  const tiles = showsVector ? vectorLayer(selectedMap) : drawn();
-  closePopup();
-  display.map.setLayers([tiles, ...(byId("grid").checked ? [gridLayer()] : []), display.highlight.layer]);
+  const drawn = (/** @type {Published} */ map) => (chosen ? partialLayer(map, chosen) : rasterLayer(map));
+  const tiles = showsVector ? vectorLayer(selectedMap) : drawn(selectedMap);
+  display.map.setLayers([tiles, ...(byId("grid").checked ? [gridLayer()] : []), display.highlight.layer, editing.layer]);
   writeUrl();
 }
 
@@ -178,6 +197,12 @@ function closePopup() {
 }
 
 function writeUrl() {
+  if (!selectedMap) {
+    history.replaceState(null, "", location.pathname + location.search);
+    byId("position").textContent = "";
+    return;
+  }
+
   const center = display?.view.getCenter();
   if (!display || !center) return;
 
@@ -193,16 +218,19 @@ function writeUrl() {
   showLegendAndDownloads(selectedMap, display.map, catalog.max_size);
 }
 
-function readUrl() {
-  const [name, ...rest] = location.hash.slice(1).split("/");
-  selectedMap = catalog.maps.find((published) => encodeURIComponent(published.name) === name) ?? catalog.maps[0];
+function readUrl(url = location.href) {
+  const [name, ...parts] = new URL(url).hash.slice(1).split("/");
+  const named = catalog.maps.find((published) => encodeURIComponent(published.name) === name);
+  selectedMap = named ?? catalog.maps.at(0);
+  // The place in the URL of a map that is gone may be far from the one that is shown for it.
+  const rest = named ? parts : [];
 
   byId(rest.includes("vector") ? "vector" : "raster").checked = true;
   byId("grid").checked = rest.includes("grid");
 
   const [zoomText, latitudeText, longitudeText] = rest;
   const given = [longitudeText, latitudeText, zoomText].map(parseFloat);
-  const [longitude, latitude, zoom] = given.every(Number.isFinite) ? given : selectedMap.center;
+  const [longitude, latitude, zoom] = given.every(Number.isFinite) ? given : (selectedMap?.center ?? [0, 0, 0]);
   if (display) {
     display.view.setCenter(ol.proj.fromLonLat([longitude, latitude]));
     display.view.setZoom(zoom);
@@ -210,6 +238,7 @@ function readUrl() {
 
   queryPanel.setMap(selectedMap);
   showSidebar();
+  showEditing();
   showLayers();
 }
 
@@ -219,7 +248,7 @@ function readUrl() {
  */
 function vectorFeaturesAt({ map, pixel }) {
   /** @param {import("ol/layer.js").Layer} layer */
-  const layerFilter = (layer) => layer !== display?.highlight.layer;
+  const layerFilter = (layer) => layer instanceof ol.layer.VectorTile;
 
   return map.getFeaturesAtPixel(pixel, { hitTolerance: 3, layerFilter }).map((feature) => {
     const { [LAYER_PROPERTY]: layer, ...properties } = feature.getProperties();
@@ -233,7 +262,8 @@ function vectorFeaturesAt({ map, pixel }) {
  * @returns {Promise<FoundFeature[]>}
  */
 async function rasterFeaturesAt({ map, coordinate }) {
-  if (!selectedMap.queryable) return [];
+  const published = selectedMap;
+  if (!published?.queryable) return [];
 
   // The round trip brings a click on a repeated copy of the world back to the real one.
   const [x, y] = ol.proj.fromLonLat(ol.proj.toLonLat(coordinate));
@@ -244,8 +274,8 @@ async function rasterFeaturesAt({ map, coordinate }) {
     SERVICE: "WMS",
     VERSION: "1.3.0",
     REQUEST: "GetFeatureInfo",
-    LAYERS: selectedMap.name,
-    QUERY_LAYERS: selectedMap.name,
+    LAYERS: published.name,
+    QUERY_LAYERS: published.name,
     CRS: "EPSG:3857",
     BBOX: [x - halfSpan, y - halfSpan, x + halfSpan, y + halfSpan].join(),
     WIDTH: String(size),
@@ -260,7 +290,7 @@ async function rasterFeaturesAt({ map, coordinate }) {
   const response = await fetch(`wms?${query}`);
   /** @type {FoundFeature[]} */
   const features = (await response.json()).features;
-  return features.filter(({ layer }) => !isSwitchedOff(selectedMap, layer));
+  return features.filter(({ layer }) => !isSwitchedOff(published, layer));
 }
 
 /** @param {FoundFeature} feature */
@@ -283,49 +313,60 @@ async function showFeatures(click) {
 }
 
 /** @param {import("ol").MapBrowserEvent} click */
-function handleClick(click) {
-  if (queryPanel.wantsPoint) {
-    closePopup();
-    queryPanel.searchNear(ol.proj.toLonLat(click.coordinate));
-  } else {
-    showFeatures(click);
-  }
+async function handleClick(click) {
+  closePopup();
+  if (queryPanel.wantsPoint) queryPanel.searchNear(ol.proj.toLonLat(click.coordinate));
+  else if (!(await editing?.handleClick(click))) showFeatures(click);
 }
 
 /**
- * Takes over a new catalog, and shows the maps anew if one of them has changed.
+ * All that is known of a map, without what an edit of its data changes.
+ * @param {Published} published
+ */
+function definitionOf(published) {
+  return JSON.stringify({ ...published, version: null, bounds: null, center: null, warnings: null });
+}
+
+/**
+ * Takes over a new catalog. Only what has changed is shown anew, and the view stays where it is.
  * @param {Catalog} next
  */
 function updateCatalog(next) {
   /** @param {Catalog} catalog */
-  const versions = ({ maps }) => maps.map((published) => published.name + published.version).join();
-  const hasChanged = !catalog || versions(next) !== versions(catalog);
+  const sidebarOf = ({ title, url, uploads, maps }) => JSON.stringify([title, url, uploads, maps.map(definitionOf)]);
+  const isSidebarStale = !catalog || sidebarOf(next) !== sidebarOf(catalog);
+  const before = selectedMap;
 
   catalog = next;
-  if (hasChanged) readUrl();
-}
-
-/** Follows the server, which reloads a style when it is edited. */
-async function poll(previousText = "") {
-  let text = previousText;
-  try {
-    if (!document.hidden || !catalog) {
-      const response = await fetch(catalogUrl);
-      text = await response.text();
-    }
-    if (text !== previousText) updateCatalog(JSON.parse(text));
-    showProblem(catalog.error);
-    showWarnings();
-  } catch {
-    showProblem("The server does not answer.");
+  selectedMap = catalog.maps.find(({ name }) => name === before?.name);
+  showWarnings();
+  if (!before || !selectedMap) {
+    readUrl();
+    return;
   }
 
-  setTimeout(poll, POLL_INTERVAL_MS, text);
+  queryPanel.setMap(selectedMap);
+  if (isSidebarStale) showSidebar();
+  showThumbnails();
+  showEditing();
+
+  if (definitionOf(selectedMap) !== definitionOf(before)) {
+    showLayers();
+  } else if (display && selectedMap.version !== before.version) {
+    showVersion(display.map.getLayers().item(0), selectedMap);
+    showLegendAndDownloads(selectedMap, display.map, catalog.max_size);
+  }
 }
 
-await poll();
+await watcher.poll();
 
-addEventListener("hashchange", readUrl);
+byId("unlock").onclick = () => askForToken().then(() => watcher.refresh());
+byId("lock").onclick = () => {
+  forgetToken();
+  watcher.refresh();
+};
+// By the time of the event, the end of a move may have written the old view into the address again.
+addEventListener("hashchange", ({ newURL }) => catalog && readUrl(newURL));
 for (const id of ["raster", "vector", "grid"]) byId(id).onchange = showLayers;
 byId("close").onclick = closePopup;
 display?.map.on("moveend", writeUrl);
