@@ -92,6 +92,11 @@ impl Server {
     pub fn threads(&self) -> usize {
         self.threads.map_or_else(threads::cores, |threads| threads.0 as usize)
     }
+
+    /// An empty token counts as none.
+    pub fn token(&self) -> Option<&str> {
+        self.token.as_deref().filter(|token| !token.is_empty())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]

@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 
-use hyper::Version;
 use hyper::header::{self, HeaderName};
+use hyper::{StatusCode, Version};
 
-use super::Request;
 use super::base_url::HTTP_PORT;
+use super::{HttpError, Request};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Audience {
@@ -46,15 +46,31 @@ impl Audience {
 
 /// Whether a token is configured, and the request has it as `Authorization: Bearer …` or `?token=…`.
 pub fn has_token(request: &Request<'_>) -> bool {
-    let Some(token) = request.catalog.config.server.token.as_ref().filter(|token| !token.is_empty()) else {
-        return false;
-    };
+    let Some(token) = request.catalog.config.server.token() else { return false };
     given_token(request).is_some_and(|given| equal_in_constant_time(&given, token))
 }
 
+/// For requests that write. Only `Authorization: Bearer …` counts, as URLs end up in logs.
+pub fn require_token(request: &Request<'_>) -> Result<(), HttpError> {
+    let Some(token) = request.catalog.config.server.token() else {
+        return Err(HttpError::new(StatusCode::FORBIDDEN, "this needs a token in [server] of the configuration"));
+    };
+
+    let message = match bearer_token(request) {
+        Some(given) if equal_in_constant_time(given, token) => return Ok(()),
+        Some(_) => "the token is wrong",
+        None => "send the server's token as \"Authorization: Bearer …\"",
+    };
+    Err(HttpError::new(StatusCode::UNAUTHORIZED, message))
+}
+
+fn bearer_token<'a>(request: &Request<'a>) -> Option<&'a str> {
+    let (scheme, token) = request.header(header::AUTHORIZATION)?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("Bearer").then(|| token.trim_start_matches(' '))
+}
+
 fn given_token<'a>(request: &Request<'a>) -> Option<Cow<'a, str>> {
-    let bearer = request.header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
-    if let Some(token) = bearer {
+    if let Some(token) = bearer_token(request) {
         return Some(token.into());
     }
 
