@@ -40,6 +40,7 @@ mod label;
 mod map;
 mod paint;
 mod print;
+mod random;
 mod raster;
 mod record;
 mod render;

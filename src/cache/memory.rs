@@ -36,13 +36,38 @@ pub(super) struct Provenance {
     /// The [`Snapshot::position`] up to which `expired` takes expiries into account.
     checked: AtomicU64,
     expired: AtomicBool,
+    /// The revision of the data when the render began.
+    data_revision: u64,
+    /// The position of the map's change logs at which the data was last seen to have that revision.
+    revision_checked: AtomicU64,
     /// Set if the tiles must be dropped when the map is reloaded.
     pub only_for: Option<Weak<Published>>,
 }
 
 impl Provenance {
-    pub fn new(stamp: u64, checked: u64) -> Self {
-        Self { stamp, checked: checked.into(), expired: false.into(), only_for: None }
+    pub fn new(stamp: u64, checked: u64, data_revision: u64) -> Self {
+        Self {
+            stamp,
+            checked: checked.into(),
+            expired: false.into(),
+            data_revision,
+            revision_checked: 0.into(),
+            only_for: None,
+        }
+    }
+
+    /// Whether no edit has touched the metatile since it was drawn.
+    fn shows_all_edits(&self, set: &TileSet, id: TileId) -> bool {
+        let position = set.published.style().map_or(0, |style| style.changes.position());
+        if self.revision_checked.load(Ordering::Relaxed) == position {
+            return true;
+        }
+
+        let is_current = set.has_revision(set.metatile(id), self.data_revision);
+        if is_current {
+            self.revision_checked.store(position, Ordering::Relaxed);
+        }
+        is_current
     }
 }
 
@@ -92,11 +117,12 @@ impl Memory {
         Self(builder.build_with_hasher(RandomState::default()))
     }
 
+    /// A tile from before an edit is never served, not even as stale.
     pub fn get(&self, set: &TileSet, id: TileId) -> Option<Tile> {
         let tile = self.0.get(&(set.memory_key, id))?;
         match &tile.provenance.only_for {
             Some(published) if published.as_ptr() != Arc::as_ptr(&set.published) => None,
-            _ => Some(tile),
+            _ => tile.provenance.shows_all_edits(set, id).then_some(tile),
         }
     }
 
@@ -107,7 +133,8 @@ impl Memory {
     /// Inserts all tiles of a bundle, and returns them. `snapshot` must be from before the bundle was read.
     pub fn insert_bundle(&self, set: &TileSet, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> Vec<Tile> {
         let expired = snapshot.is_stale(&set.footprint(metatile), bundle).into();
-        let provenance = Arc::new(Provenance { expired, ..Provenance::new(bundle.stamp, snapshot.position) });
+        let provenance =
+            Arc::new(Provenance { expired, ..Provenance::new(bundle.stamp, snapshot.position, bundle.data_revision) });
 
         let insert = |(id, body): (TileId, &Bytes)| {
             // A slice of the bundle would keep all of it in memory.

@@ -138,7 +138,7 @@ impl TileCache {
     fn read(&self, set: &TileSet, id: TileId, in_memory: Option<Tile>) -> Result<Option<Tile>> {
         if let Some(archive) = set.published.archive() {
             let body = archive.tile(id)?.unwrap_or_default();
-            let tile = Tile::new(body.into(), 0, Arc::new(Provenance::new(0, 0)));
+            let tile = Tile::new(body.into(), 0, Arc::new(Provenance::new(0, 0, 0)));
             self.memory.insert(set, id, tile.clone());
             return Ok(Some(tile));
         }
@@ -148,7 +148,9 @@ impl TileCache {
         let stored = self.store.load(set, metatile);
         let usable = match &in_memory {
             Some(_) => stored.filter(|bundle| set.is_fresh(metatile, bundle, &snapshot)),
-            None => stored.or_else(|| self.store.load_format_1(set, metatile)),
+            None => stored
+                .or_else(|| self.store.load_format_1(set, metatile))
+                .filter(|bundle| set.has_revision(metatile, bundle.data_revision)),
         };
 
         if let Some(bundle) = usable {
@@ -175,9 +177,11 @@ impl TileCache {
             (tile, if is_expired { Served::Stale } else { served })
         };
 
+        let revision = set.revision(metatile);
         let receiver = {
             let mut pending = self.pending();
-            if let Some(receiver) = pending.get(&key).and_then(|render| render.subscribe(index)) {
+            let joinable = pending.get(&key).filter(|render| render.will_show(revision));
+            if let Some(receiver) = joinable.and_then(|render| render.subscribe(index)) {
                 receiver
             } else if let Some(tile) = self.memory.get(set, id) {
                 // A render has finished since the caller looked in memory.

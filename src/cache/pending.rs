@@ -1,6 +1,6 @@
 //! A render that is queued or under way. All requests for tiles of one metatile share it ("single flight").
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use tokio::sync::oneshot::{self, Receiver, Sender};
 
@@ -10,6 +10,8 @@ use crate::error::{Error, Result};
 
 pub(super) struct PendingRender {
     pub priority: Priority,
+    /// The revision of the data, from just before anything is read.
+    revision: OnceLock<u64>,
     state: Mutex<State>,
 }
 
@@ -30,12 +32,21 @@ struct Waiter {
 impl PendingRender {
     pub fn new(tile_count: usize, priority: Priority) -> Arc<Self> {
         let state = State { tiles: vec![None; tile_count], waiters: Vec::new(), is_closed: false };
-        Arc::new(Self { priority, state: Mutex::new(state) })
+        Arc::new(Self { priority, revision: OnceLock::new(), state: Mutex::new(state) })
     }
 
     /// A refresh replaces stale tiles, and goes on even if no client waits.
     pub fn is_refresh(&self) -> bool {
         self.priority == Priority::Refresh
+    }
+
+    pub fn begin(&self, revision: u64) {
+        self.revision.get_or_init(|| revision);
+    }
+
+    /// False if it began before an edit that led to this revision.
+    pub fn will_show(&self, revision: u64) -> bool {
+        self.revision.get().is_none_or(|&own| own == revision)
     }
 
     pub fn has_delivered(&self) -> bool {

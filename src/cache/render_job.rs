@@ -42,6 +42,8 @@ impl TileCache {
         };
 
         let outcome = contain_panic(|| {
+            set.published.catch_up();
+            render.begin(set.revision(metatile));
             if self.wait_for_lease(set, metatile, render, &cancellation)? == Renderer::AnotherProcess {
                 return Ok(None);
             }
@@ -121,13 +123,14 @@ impl TileCache {
     ) -> Result<Option<Unsaved>> {
         let started = Instant::now();
         let began = self.store.latest_expiries();
-        let mut bundle = Bundle::new(began.stamp, vec![Default::default(); metatile.len()]);
+        let mut bundle = Bundle::new(began.stamp, set.revision(metatile), vec![Default::default(); metatile.len()]);
         let drawn = Drawn::new(set, metatile, cancellation)?;
         self.metrics.count_render();
 
         // If a file changed during the render, the tiles do not match their cache key. They last only until the reload.
+        set.published.catch_up();
         let has_changed_data = set.published.has_changed_data();
-        let mut provenance = Provenance::new(began.stamp, began.position);
+        let mut provenance = Provenance::new(began.stamp, began.position, bundle.data_revision);
         provenance.only_for = has_changed_data.then(|| Arc::downgrade(&set.published));
         let provenance = Arc::new(provenance);
 
@@ -139,7 +142,8 @@ impl TileCache {
         }
         self.metrics.render_seconds.record(started.elapsed());
 
-        let is_for_store = !has_changed_data && self.store.store.is_some();
+        let is_current = !has_changed_data && set.has_revision(metatile, bundle.data_revision);
+        let is_for_store = is_current && self.store.store.is_some();
         Ok(is_for_store.then_some(Unsaved { bundle, began: began.position }))
     }
 

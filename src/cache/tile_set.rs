@@ -13,13 +13,15 @@ use crate::encode::{Format, Transparency};
 use crate::geometry::Point;
 use crate::grid::{Grid, Metatile, TileId};
 use crate::label::seams::Lattice;
-use crate::map::View;
+use crate::map::{Layer, View};
 use crate::style::expr::Variables;
 use crate::terrain::rgb::Encoding;
 use crate::vector;
 
 /// The longest side of a metatile. With large tiles, a metatile has fewer of them than is configured.
 const MAX_METATILE_PIXELS: u32 = 8192;
+/// No data has this revision, so a tile with it is drawn again as soon as the change logs can be read.
+const UNKNOWN_REVISION: u64 = u64::MAX;
 
 #[derive(Clone)]
 pub struct TileSet {
@@ -174,7 +176,29 @@ impl TileSet {
     /// `snapshot` is from before the bundle was read.
     pub fn is_fresh(&self, metatile: Metatile, bundle: &Bundle, snapshot: &Snapshot) -> bool {
         let age = Duration::from_millis(now().saturating_sub(bundle.drawn));
-        !snapshot.is_stale(&self.footprint(metatile), bundle) && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
+        !snapshot.is_stale(&self.footprint(metatile), bundle)
+            && self.ttl(metatile.first.z).is_none_or(|ttl| age < ttl)
+            && self.has_revision(metatile, bundle.data_revision)
+    }
+
+    /// Whether the metatile's data is at this revision. While a database is down from the start, any will do.
+    pub fn has_revision(&self, metatile: Metatile, revision: u64) -> bool {
+        self.known_revision(metatile).is_none_or(|current| current == revision)
+    }
+
+    /// The revision for a render that begins now. See [`crate::source::changes`].
+    pub fn revision(&self, metatile: Metatile) -> u64 {
+        self.known_revision(metatile).unwrap_or(UNKNOWN_REVISION)
+    }
+
+    fn known_revision(&self, metatile: Metatile) -> Option<u64> {
+        let Some(style) = self.published.style() else { return Some(0) };
+        let shows = |layer: &Layer| {
+            let view = self.view(metatile);
+            let of_level = view.lattice.map(|lattice| view.scale_denominator_at(lattice.resolution));
+            of_level.into_iter().chain([view.scale_denominator()]).any(|scale| style.map.is_in_scale(layer, scale))
+        };
+        style.changes.revision(&style.map, shows, |crs| self.footprint(metatile).boxes(crs))
     }
 
     pub fn view(&self, metatile: Metatile) -> View {

@@ -1,7 +1,7 @@
 //! The layers that clients may query, each called `{map}:{layer}`.
 
 use super::{Catalog, StyledMap};
-use crate::config::LayerChoice;
+use crate::config::{LayerChoice, MapSettings};
 use crate::crs::ScaleDenominator;
 use crate::error::{Error, Result};
 use crate::features::Collection;
@@ -34,15 +34,17 @@ impl Catalog {
 
 impl StyledMap {
     pub fn collections(&self) -> Vec<CollectionEntry> {
-        let layers = match &self.settings.features {
-            LayerChoice::All(false) => Vec::new(),
-            LayerChoice::All(true) => {
-                self.map().shown_layers().into_iter().filter(|it| it.model.queryable != Some(false)).collect()
+        let shown = self.map().shown_layers();
+        let is_chosen = |choice: &LayerChoice, layer: &Layer| match choice {
+            LayerChoice::All(all) => {
+                *all && layer.model.queryable != Some(false) && shown.iter().any(|it| it.number == layer.number)
             }
-            LayerChoice::Named(names) => {
-                self.map().all_layers().into_iter().filter(|it| names.contains(&it.model.name)).collect()
-            }
+            LayerChoice::Named(names) => names.contains(&layer.model.name),
         };
+
+        let MapSettings { features, editable, .. } = &self.settings;
+        let mut layers = self.map().all_layers();
+        layers.retain(|layer| is_chosen(features, layer) || (is_chosen(editable, layer) && layer.can_be_edited()));
         self.entries(layers)
     }
 
@@ -69,6 +71,10 @@ impl CollectionEntry {
         format!("{}:{}", self.map.name, self.layer().model.name)
     }
 
+    pub fn is_editable(&self) -> bool {
+        self.map.settings.editable.includes(&self.layer().model.name) && self.layer().can_be_edited()
+    }
+
     pub fn scale(&self) -> u32 {
         self.map.settings.feature_scale.map_or(DEFAULT_SCALE, |scale| scale.0)
     }
@@ -89,6 +95,8 @@ impl CollectionEntry {
             (0..layout.fields.len()).filter(|&field| columns.contains(layer, &layout.fields[field].name)).collect();
         let shows_ids = match layout.ids {
             Ids::RowNumbers | Ids::Hashes => true,
+            // An edit names its feature by the id.
+            _ if self.is_editable() => true,
             Ids::Key(field) | Ids::LooseKey(field) => visible.contains(&field),
             Ids::Stated => columns.shows_ids(layer)?,
         };

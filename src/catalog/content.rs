@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::changes::ChangeLogs;
 use super::fingerprint::Fingerprint;
+use super::version::Hashing;
 use crate::archive::{self, Archive};
 use crate::config::MapSettings;
 use crate::error::{Error, Kind, Report, Result};
@@ -22,6 +24,7 @@ pub enum Content {
 pub struct Style {
     pub map: Map,
     pub visible_columns: VisibleColumns,
+    pub changes: ChangeLogs,
     /// Of the files that are read while drawing.
     pub(super) data_fingerprint: Fingerprint,
     pub(super) has_vector_tiles: bool,
@@ -36,6 +39,7 @@ impl Content {
         settings: &MapSettings,
         options: &Options,
         known_grids: &[Grid],
+        hashing: Hashing,
     ) -> Result<(Self, Vec<Grid>)> {
         let in_section = |error: Error| error.context(format_args!("[maps.{name}]"));
         let mut report = Report::default();
@@ -50,8 +54,9 @@ impl Content {
         }
 
         let grids = report.recover(choose_grids(settings, known_grids).map_err(in_section)).unwrap_or_default();
-        let options = Options { database: settings.database.parameters(), ..options.clone() };
-        let map = match settings.input().load(&options) {
+        let is_editable = settings.editable.is_any();
+        let options = Options { database: settings.database.parameters(), is_editable, ..options.clone() };
+        let mut map = match settings.input().load(&options) {
             Ok(map) => map,
             Err(error) => return Err(report.ending_with(error)),
         };
@@ -62,7 +67,12 @@ impl Content {
             report.warnings.clone_from(&map.warnings);
         }
         report.finish()?;
-        Ok((Self::Style(Arc::new(Style::new(map, settings))), grids))
+
+        let changes = match hashing {
+            Hashing::Files => ChangeLogs::start(&mut map, settings)?,
+            Hashing::SettingsOnly => ChangeLogs::default(),
+        };
+        Ok((Self::Style(Arc::new(Style::new(map, changes, settings))), grids))
     }
 
     /// An error for each file that hashing would fail on. Loading does not open them all.
@@ -96,13 +106,14 @@ impl Content {
 }
 
 impl Style {
-    fn new(map: Map, settings: &MapSettings) -> Self {
+    fn new(map: Map, changes: ChangeLogs, settings: &MapSettings) -> Self {
         Self {
             visible_columns: VisibleColumns::new(&map, &settings.columns),
             data_fingerprint: Fingerprint::of(map.files_read_while_drawing()),
             has_vector_tiles: !settings.vector.layers(&map).is_empty(),
             is_remote: map.all_layers().iter().any(|layer| layer.is_remote()),
             map,
+            changes,
         }
     }
 }
@@ -149,6 +160,12 @@ fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Vec<Error> {
             report.add(Error::new(format!(
                 "the layer \"{name}\" has no table of features: it is a raster, terrain or tiles"
             )));
+        }
+    }
+    for name in settings.editable.names() {
+        if report.recover(layers_named(all, name)).is_some_and(|layers| !layers[0].can_be_edited()) {
+            let error = Error::new(format!("the layer \"{name}\" cannot be edited"));
+            report.add(error.help("it must be a plain table of a GeoPackage or of PostGIS; `kachel import` makes one"));
         }
     }
     for (name, columns) in &settings.datetime {

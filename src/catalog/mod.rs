@@ -1,5 +1,6 @@
 //! All maps and archives that are published, as of one reading of the configuration.
 
+mod changes;
 mod collections;
 mod content;
 mod fingerprint;
@@ -64,7 +65,11 @@ impl Catalog {
 
         let mut entries = Vec::new();
         for (name, settings) in maps {
-            let Some((content, _)) = report.recover(Content::open(name, settings, &options, &grids)) else { continue };
+            let Some((content, _)) =
+                report.recover(Content::open(name, settings, &options, &grids, Hashing::SettingsOnly))
+            else {
+                continue;
+            };
             report.errors.extend(content.unreadable_files());
             entries.push((name.as_str(), content));
         }
@@ -83,7 +88,11 @@ impl Catalog {
         let mut missing_fonts = old.map(|old| old.missing_fonts.clone()).unwrap_or_default();
         missing_fonts.retain(|name, _| config.maps.get(name).is_some_and(|settings| settings.archive.is_none()));
 
-        for (name, settings) in &config.maps {
+        // The maps that edit a file come first, so that the others find it followed.
+        let mut in_order: Vec<_> = config.maps.iter().collect();
+        in_order.sort_by_key(|(_, settings)| !settings.editable.is_any());
+
+        for (name, settings) in in_order {
             let old_entry = old.and_then(|old| old.find(name));
             if let (Some(old), Some(entry)) = (reusable, old_entry)
                 && entry.settings == *settings
@@ -110,7 +119,7 @@ impl Catalog {
             }
         }
 
-        maps.sort_by_key(|entry| config.position_of(&entry.name));
+        maps.sort_by_key(|entry| (config.position_of(&entry.name), entry.name.clone()));
         Ok(Self { config, maps, errors, missing_fonts })
     }
 
@@ -128,7 +137,14 @@ impl Catalog {
     pub(super) fn is_current(&self, published: &Published) -> bool {
         !published.fingerprint.has_changed()
             && published.style().is_none_or(|style| style.map.font_files.check().is_ok())
+            && published.style().is_none_or(|style| !style.changes.are_outdated() && !style.changes.lack_a_file())
             && !self.missing_fonts.get(&published.name).is_some_and(MissingFonts::have_changed)
+    }
+
+    /// Whether a map shows an edit only once it has been reloaded.
+    pub fn is_behind_an_edit(&self) -> bool {
+        let may_need_reload = |map: &&Arc<Published>| map.style().is_some_and(|style| style.changes.may_need_reload());
+        self.maps.iter().filter(may_need_reload).any(|map| map.has_changed_data())
     }
 
     pub fn find(&self, name: &str) -> Option<&Arc<Published>> {

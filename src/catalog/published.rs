@@ -82,14 +82,20 @@ impl Deref for StyledMap {
 impl Published {
     /// If a file changes while it is read, its hash may not match what was loaded, so everything is read again.
     pub(super) fn load(name: &str, settings: &MapSettings, options: &Options, grids: &[Grid]) -> Result<Self> {
+        // A file that an attempt has begun to follow stays followed, and the next attempt does not mind edits of it.
+        let mut attempts = Vec::new();
+
         for _ in 0..MAX_LOAD_ATTEMPTS {
             let started = SystemTime::now();
             let published = Self::read(name, settings, options, grids, Hashing::Files)?;
 
-            let files = &published.fingerprint;
-            if !files.changed_between(started, SystemTime::now()) && !files.has_changed() {
+            let has_changed =
+                |files: &Fingerprint| files.changed_between(started, SystemTime::now()) || files.has_changed();
+            let newly_followed = published.style().map(|style| &style.changes.newly_followed);
+            if !has_changed(&published.fingerprint) && !newly_followed.is_some_and(has_changed) {
                 return Ok(published);
             }
+            attempts.push(published);
         }
         Err(Error::unavailable(format!("the files of the map \"{name}\" keep changing while they are read")))
     }
@@ -101,7 +107,7 @@ impl Published {
         grids: &[Grid],
         hashing: Hashing,
     ) -> Result<Self> {
-        let (content, grids) = Content::open(name, settings, options, grids)?;
+        let (content, grids) = Content::open(name, settings, options, grids, hashing)?;
         let fingerprint = match &content {
             Content::Style(style) => {
                 Fingerprint::of(style.map.files.iter().chain(style.map.made_from.iter().flatten()))
@@ -165,7 +171,12 @@ impl Published {
 
     /// Whether a file that is read while drawing is no longer the one that was loaded.
     pub fn has_changed_data(&self) -> bool {
-        self.style().is_some_and(|style| style.data_fingerprint.has_changed())
+        self.style().is_some_and(|style| style.data_fingerprint.has_changed() || style.changes.are_outdated())
+    }
+
+    /// Takes in what other processes have just changed in the data that it follows. It may block.
+    pub fn catch_up(&self) {
+        self.style().iter().for_each(|style| style.changes.catch_up());
     }
 
     /// Names the threads that draw it. A map that waits for a database has its own, so that it holds up no other.

@@ -54,6 +54,10 @@ pub(super) fn hash(
         }
     }
 
+    for lineage in content.style().into_iter().flat_map(|style| style.changes.lineages()) {
+        hasher.update(&lineage.to_le_bytes());
+    }
+
     // Format 1 differs only for maps that read from a database or a large file.
     let current = with_each_grid(&hasher, grids);
     let differs = is_remote(content) || fingerprint.has_large_file();

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::{Seconds, Within};
+use super::{Seconds, Size, Within};
 
 /// `[features]`: the limits for all maps.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -13,11 +13,18 @@ pub struct FeatureLimits {
     pub max_groups: Within<1, 10_000_000>,
     /// How long a query may work without sending anything.
     pub timeout: Seconds,
+    /// The largest body of an edit.
+    pub max_body: Size,
 }
 
 impl Default for FeatureLimits {
     fn default() -> Self {
-        Self { max_page: Within(1_000_000), max_groups: Within(10_000), timeout: Seconds::new(10) }
+        Self {
+            max_page: Within(1_000_000),
+            max_groups: Within(10_000),
+            timeout: Seconds::new(10),
+            max_body: Size(10 << 20),
+        }
     }
 }
 
@@ -36,6 +43,14 @@ impl Default for LayerChoice {
 }
 
 impl LayerChoice {
+    pub fn includes(&self, layer: &str) -> bool {
+        *self == Self::All(true) || self.names().iter().any(|name| name == layer)
+    }
+
+    pub fn is_any(&self) -> bool {
+        *self == Self::All(true) || !self.names().is_empty()
+    }
+
     pub fn names(&self) -> &[String] {
         if let Self::Named(names) = self { names } else { &[] }
     }

@@ -109,7 +109,7 @@ fn shapefiles() {
 
 #[test]
 fn cache_files() {
-    let sample = Bundle::new(1, ["sea", "land", "sea", ""].map(Into::into).to_vec());
+    let sample = Bundle::new(1, 7, ["sea", "land", "sea", ""].map(Into::into).to_vec());
     fuzz(10_000, &[sample.encode().unwrap()], |bytes| {
         // With the checksum mended, the damage reaches the rest of the reader.
         let mut repaired = bytes.to_vec();

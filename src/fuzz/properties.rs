@@ -227,7 +227,7 @@ fn the_disk_gives_back_what_was_put_last_or_nothing_and_keeps_its_bound() {
         for (x, operation) in operations {
             let key = Key { set: "v1/map/set".to_owned(), first: TileId { z: 9, x: x as u32 * 8, y: 0 } };
             if let StoreOperation::Put { time, byte, length } = operation {
-                let bundle = Bundle::new(time, vec![vec![byte; length].into()]);
+                let bundle = Bundle::new(time, 0, vec![vec![byte; length].into()]);
                 store.put(&key, last[x].insert(bundle).encode().unwrap()).unwrap();
                 assert_eq!(store.load(&key, 1).unwrap(), last[x]);
             } else if store.mark_expired(&key).unwrap() {

@@ -106,6 +106,11 @@ impl<'a> Input<'a> {
             return Map::load(self.path, options);
         }
 
+        if options.is_editable {
+            let in_folder = std::fs::read_dir(self.path).into_iter().flatten().flatten().map(|entry| entry.path());
+            in_folder.chain([self.path.to_owned()]).try_for_each(|file| crate::source::geopackage::recover(&file))?;
+        }
+
         let (surveys, warnings) = survey_all(&[self], &Choices::default(), options)?;
         let text = starter::write(&surveys, starter::Purpose::Serving)?;
         let folders = Vec::from_iter(self.path.is_dir().then(|| self.path.to_owned()));

@@ -39,7 +39,7 @@ impl Layer {
         transform.check().map_err(|error| self.add_context(error))?;
 
         let maximum = map.maximum_extent(&view.crs);
-        let known = source.known_extent();
+        let known = self.known_extent();
         let allowed = |area: Rect| maximum.map_or(area, |maximum| within_maximum(area, maximum, view));
 
         let (windows, unbuffered) = if source.as_raster().is_some() {

@@ -1,5 +1,6 @@
 //! A layer with its source, its plans and its extent.
 
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use super::layer_stats::LayerStats;
@@ -7,8 +8,9 @@ use super::{Plan, gap};
 use crate::crs::{Crs, ScaleDenominator, Span};
 use crate::error::Result;
 use crate::geometry::Rect;
+use crate::source::changes::{Followed, LiveRows, TableChanges};
 use crate::source::table::Table;
-use crate::source::{Column, Source};
+use crate::source::{Column, Opened, Source};
 use crate::style::{self, ScaleRange, Stylesheet};
 
 pub struct Layer {
@@ -19,6 +21,11 @@ pub struct Layer {
     pub source: Option<Arc<dyn Source>>,
     /// The same data, for queries.
     pub table: Option<Arc<dyn Table>>,
+    /// The files that its source was read from.
+    pub files: Vec<PathBuf>,
+    pub live_rows: Option<Arc<LiveRows>>,
+    /// Where its rows are, once a server follows their changes.
+    pub followed: OnceLock<Arc<dyn Followed>>,
     pub children: Vec<Layer>,
     pub stats: LayerStats,
     /// The scales at which a rule starts or stops, in rising order.
@@ -30,7 +37,7 @@ pub struct Layer {
 }
 
 impl Layer {
-    pub(super) fn new(number: usize, model: style::Layer, source: Option<Arc<dyn Source>>, sheet: &Stylesheet) -> Self {
+    pub(super) fn new(number: usize, model: style::Layer, opened: Option<Opened>, sheet: &Stylesheet) -> Self {
         let rules = model.styles.iter().flat_map(|&style| &sheet.styles[style].rules);
         let mut edges: Vec<ScaleDenominator> = rules.flat_map(|rule| rule.scales.edges()).collect();
         edges.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -41,8 +48,11 @@ impl Layer {
         Self {
             number,
             model,
-            source,
-            table: None,
+            source: opened.as_ref().map(|opened| opened.source.clone()),
+            table: opened.as_ref().and_then(|opened| opened.table.clone()),
+            live_rows: opened.as_ref().and_then(|opened| opened.live_rows.clone()),
+            files: opened.map(|opened| opened.files).unwrap_or_default(),
+            followed: OnceLock::new(),
             children: Vec::new(),
             stats,
             edges,
@@ -90,7 +100,30 @@ impl Layer {
     fn extent_by(&self, crs: &Crs, find: impl Fn(&dyn Source) -> Result<Rect>) -> Result<Rect> {
         let Some(source) = &self.source else { return Ok(Rect::EMPTY) };
         let extent = find(source.as_ref()).map_err(|error| self.add_context(error))?;
-        Ok(self.model.crs.to(crs).bounds(extent))
+        Ok(self.model.crs.to(crs).bounds(self.with_edits(extent)))
+    }
+
+    /// The box around its data in its own CRS, if that is known without a search.
+    pub(super) fn known_extent(&self) -> Option<Rect> {
+        Some(self.with_edits(self.source.as_ref()?.known_extent()?))
+    }
+
+    /// Edits may have put features outside the extent that the source has found. One that the style states stays.
+    fn with_edits(&self, extent: Rect) -> Rect {
+        let (Some(rows), Some(followed)) = (&self.live_rows, self.followed.get()) else { return extent };
+        if self.model.datasource.as_ref().is_some_and(|datasource| datasource.get("extent").is_some()) {
+            return extent;
+        }
+
+        let snapshot = followed.log().snapshot().unwrap_or_default();
+        let is_in_own_crs = |table: &&TableChanges| table.crs.as_ref().is_none_or(|crs| *crs == self.model.crs);
+        let tables = snapshot.tables().iter().filter(|table| rows.reads(table)).filter(is_in_own_crs);
+        tables.fold(extent, |extent, table| extent.union(table.extent))
+    }
+
+    /// Whether its rows are in a table that Kachel can write to.
+    pub fn can_be_edited(&self) -> bool {
+        self.table.as_ref().is_some_and(|table| table.as_editable().is_some())
     }
 
     pub fn title(&self) -> &str {

@@ -30,6 +30,8 @@ pub struct Options {
     pub database: BTreeMap<String, String>,
     /// Where the indexes of large shapefiles are kept. By default, in the user's cache folder.
     pub cache_folder: Option<PathBuf>,
+    /// Whether some of its layers may be edited.
+    pub is_editable: bool,
 }
 
 /// How many of a layer's columns an error lists.
@@ -198,13 +200,12 @@ impl Loader<'_> {
             self.report_unusable(error, &model, status);
         }
 
-        let (source, table) = self.source(&model, status).map_or((None, None), |it| (Some(it.source), it.table));
-        if source.is_none() && children.is_empty() {
+        let opened = self.source(&model, status);
+        if opened.is_none() && children.is_empty() {
             self.warn(format!("the layer \"{}\" has no Datasource", model.name), "add one", &model);
         }
 
-        let mut layer = Layer::new(self.layer_count, model, source, self.sheet);
-        layer.table = table;
+        let mut layer = Layer::new(self.layer_count, model, opened, self.sheet);
         self.layer_count += 1;
 
         for child in &mut children {
@@ -216,16 +217,17 @@ impl Loader<'_> {
 
     /// Takes the layer's source from those that were opened, and checks the layer against it.
     fn source(&mut self, layer: &style::Layer, status: Status) -> Option<Opened> {
-        let OpenedSource { mut opened, schema, warnings } =
+        let OpenedSource { opened, schema, warnings } =
             match layer.datasource.as_ref().and_then(|_| self.sources.next())? {
                 Ok(found) => found,
                 Err(error) => {
                     self.report_unusable(error.clone(), layer, status);
-                    return Some(Opened { source: Arc::new(Unopened(error)), files: Vec::new(), table: None });
+                    let source = Arc::new(Unopened(error));
+                    return Some(Opened { source, files: Vec::new(), table: None, live_rows: None });
                 }
             };
         self.report.warnings.extend(warnings);
-        self.data_files.append(&mut opened.files);
+        self.data_files.extend_from_slice(&opened.files);
 
         match schema {
             Ok(schema) => {

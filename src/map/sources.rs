@@ -71,8 +71,10 @@ impl Datasources {
             let mut warnings = Vec::new();
             let open = || {
                 let parameters = Parameters::new(datasource, &self.files, &self.folder, &mut warnings);
-                let mut parameters =
-                    parameters.with_database(&options.database).with_cache_folder(options.cache_folder.as_deref());
+                let mut parameters = parameters
+                    .with_database(&options.database)
+                    .with_cache_folder(options.cache_folder.as_deref())
+                    .with_editing(options.is_editable);
                 source::open(&mut parameters, |source, parameters| crate::terrain::derive(source, crs, parameters))
             };
             let opened = shared.get(&key).cloned().map_or_else(open, Ok);

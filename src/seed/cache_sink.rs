@@ -51,7 +51,7 @@ impl Sink for CacheSink {
     fn put(&self, metatile: Metatile, draw: &dyn Fn() -> Result<Vec<Bytes>>) -> Result<()> {
         let began = self.expiries.sync(&*self.store)?;
         // The bundle is made first, as its time must be from before the data is read.
-        let mut bundle = Bundle::new(began.stamp, Vec::new());
+        let mut bundle = Bundle::new(began.stamp, self.set.revision(metatile), Vec::new());
         bundle.tiles = draw()?;
 
         let key = self.set.store_key(metatile);

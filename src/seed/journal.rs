@@ -20,8 +20,9 @@ use std::time::{Duration, Instant};
 
 use super::{Job, Mode};
 use crate::cache::TileSet;
-use crate::cache::store::{flush_file_system, random_id};
+use crate::cache::store::flush_file_system;
 use crate::error::{Error, Result};
+use crate::random::random_id;
 
 const HEADER_LENGTH: u64 = 47;
 

@@ -65,12 +65,14 @@ fn seed_metatile(set: &TileSet, metatile: Metatile, sink: &dyn Sink, idle_thread
     let draw = || {
         let drawn = Drawn::new(set, metatile, Cancellation::default())?;
         let tiles = encode_all(&drawn, metatile.len(), idle_threads);
+        set.published.catch_up();
         if set.published.has_changed_data() {
             return Err(Error::new("a data file, font or symbol has changed since the job began"));
         }
         tiles
     };
     let attempt = || {
+        set.published.catch_up();
         if sink.has(metatile)? {
             return Ok(Outcome::Skipped);
         }

@@ -96,6 +96,8 @@ fn cache_control(set: &TileSet, served: Served, time_to_live: Option<Duration>) 
     }
 
     let configured = set.published.settings.tiles.max_age.map(|age| age.0);
+    let expects_edits = || set.published.style().is_some_and(|style| style.changes.expect_edits());
+    let configured = configured.or_else(|| expects_edits().then_some(Duration::ZERO));
     if configured.is_none() && time_to_live.is_none() {
         return Some(DEFAULT_CACHE_CONTROL);
     }

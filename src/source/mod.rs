@@ -2,9 +2,11 @@
 
 pub mod budget;
 mod buffer;
+pub mod changes;
 mod csv;
 #[cfg(feature = "gdal")]
 pub mod destination;
+pub mod edit;
 mod feature;
 #[cfg_attr(not(feature = "gdal"), path = "without_gdal.rs")]
 mod gdal;
@@ -254,6 +256,7 @@ pub struct Opened {
     pub files: Vec<PathBuf>,
     /// The same data for queries, if it has rows.
     pub table: Option<Arc<dyn table::Table>>,
+    pub live_rows: Option<Arc<changes::LiveRows>>,
 }
 
 /// Opens a datasource. `derive` may read more parameters, and wrap the source that the `type` gives in another.
@@ -268,9 +271,15 @@ pub fn open(
         return Err(error.help(format!("the types are {}", names.join(", "))).suggest(kind, names));
     };
 
+    parameters.recover_file()?;
     let source = open(parameters).map_err(|error| parameters.mark("file", error))?;
     let source = derive(source, parameters)?;
-    Ok(Opened { source, table: parameters.table.take(), files: parameters.finish() })
+    Ok(Opened {
+        source,
+        table: parameters.table.take(),
+        live_rows: parameters.live_rows.take(),
+        files: parameters.finish(),
+    })
 }
 
 /// The error for a datasource whose `type` was left out of this build.

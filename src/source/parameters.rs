@@ -8,6 +8,8 @@ use encoding_rs::Encoding;
 
 use super::Source;
 use super::budget::Reservation;
+use super::changes::LiveRows;
+use super::geopackage;
 use super::table::Table;
 use crate::error::{Error, Result, hide_secrets};
 use crate::file::legacy_text::Guess;
@@ -57,7 +59,9 @@ pub struct Parameters<'a> {
     /// Values that count before the stylesheet's.
     overrides: Option<&'a BTreeMap<String, String>>,
     cache_folder: Option<&'a Path>,
+    is_editable: bool,
     pub(super) table: Option<Arc<dyn Table>>,
+    pub(super) live_rows: Option<Arc<LiveRows>>,
 }
 
 /// A source's text, and the file that it is from unless it is inline.
@@ -95,7 +99,9 @@ impl<'a> Parameters<'a> {
             files: Vec::new(),
             overrides: None,
             cache_folder: None,
+            is_editable: false,
             table: None,
+            live_rows: None,
         }
     }
 
@@ -108,6 +114,19 @@ impl<'a> Parameters<'a> {
 
     pub fn with_cache_folder(self, cache_folder: Option<&'a Path>) -> Self {
         Self { cache_folder, ..self }
+    }
+
+    /// Says whether the map has layers that may be edited.
+    pub fn with_editing(self, is_editable: bool) -> Self {
+        Self { is_editable, ..self }
+    }
+
+    /// Rolls back an edit of the `file` that a crash has cut short, as readers cannot.
+    pub(super) fn recover_file(&mut self) -> Result<()> {
+        match self.datasource.get("file").filter(|_| self.is_editable) {
+            Some(file) => geopackage::recover(&self.locate(file.value.trim())),
+            None => Ok(()),
+        }
     }
 
     /// Where a source may keep what it has built from its data, if a folder was named for that.

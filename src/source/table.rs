@@ -2,6 +2,7 @@
 
 use std::ops::{ControlFlow, RangeInclusive};
 
+use super::edit::EditableTable;
 use crate::cql2::Expr;
 use crate::crs::ScaleDenominator;
 use crate::error::Result;
@@ -24,6 +25,11 @@ pub trait Table: Send + Sync {
 
     /// Set for a table that filters, sorts and aggregates by itself.
     fn as_database(&self) -> Option<&dyn DatabaseTable> {
+        None
+    }
+
+    /// Set for a table of a GeoPackage or of PostGIS that is read as it is.
+    fn as_editable(&self) -> Option<&dyn EditableTable> {
         None
     }
 }

@@ -8,8 +8,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::{Change, Expiry};
-use crate::cache::store::{LogRead, Store, now, random_id};
+use crate::cache::store::{LogRead, Store, now};
 use crate::error::{Error, Result};
+use crate::random::random_id;
 
 const NAME: &str = "kachel-expiries ";
 const NAME_AND_FORMAT: &str = "kachel-expiries 1 ";

@@ -41,26 +41,32 @@ pub struct Footprint<'a> {
     pub reach: u32,
 }
 
+impl Footprint<'_> {
+    /// The boxes of data in `crs` that the metatile reads.
+    pub fn boxes(&self, crs: &Crs) -> Vec<Rect> {
+        let Self { grid, metatile, reach, .. } = *self;
+        let extent = grid.metatile_extent(metatile).padded(f64::from(reach) * grid.resolution(metatile.first.z));
+
+        // A place may be given past 180°, as the data may.
+        let longitudes = crs.period().map(|period| {
+            let Rect { min, max } = period.world().grown(period.step(0.5));
+            let y = if crs.is_geographic() { GLOBE } else { Rect::EVERYTHING };
+            Rect::new(min.x, y.min.y, max.x, y.max.y)
+        });
+        crs.to(&grid.crs).windows(extent, longitudes).into_iter().map(|window| window.extent).collect()
+    }
+}
+
 impl Place {
     pub fn touches(&self, footprint: &Footprint<'_>) -> bool {
-        let Footprint { grid, metatile, reach, .. } = *footprint;
-        let zoom = metatile.first.z;
-
-        let mut parts = self.parts.iter().filter(|cells| cells.includes_level(grid, zoom)).peekable();
+        let zoom = footprint.metatile.first.z;
+        let mut parts = self.parts.iter().filter(|cells| cells.includes_level(footprint.grid, zoom)).peekable();
         if parts.peek().is_none() {
             return false;
         }
 
-        let extent = grid.metatile_extent(metatile).padded(f64::from(reach) * grid.resolution(zoom));
-
-        // A place may be given past 180°, as the data may.
-        let longitudes = self.crs.period().map(|period| {
-            let Rect { min, max } = period.world().grown(period.step(0.5));
-            let y = if self.crs.is_geographic() { GLOBE } else { Rect::EVERYTHING };
-            Rect::new(min.x, y.min.y, max.x, y.max.y)
-        });
-        let windows = self.crs.to(&grid.crs).windows(extent, longitudes);
-        parts.any(|cells| windows.iter().any(|window| cells.intersects(window.extent)))
+        let boxes = footprint.boxes(&self.crs);
+        parts.any(|cells| boxes.iter().any(|&area| cells.intersects(area)))
     }
 }
 

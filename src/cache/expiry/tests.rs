@@ -48,7 +48,7 @@ impl Fixture {
     }
 
     fn save(&self, writer: &Expiries, began: &Snapshot, tile: TileId) {
-        let bundle = Bundle::new(began.stamp, vec![Bytes::from("tile")]);
+        let bundle = Bundle::new(began.stamp, 0, vec![Bytes::from("tile")]);
         writer.save(&*self.store, &self.key(tile), &self.footprint(tile), bundle, began.position).unwrap();
     }
 

@@ -1,4 +1,4 @@
-//! A bundle is the stored form of a metatile. Format 2, with numbers in little-endian order:
+//! A bundle is the stored form of a metatile. Format 3, with numbers in little-endian order:
 //!
 //! | Bytes | What |
 //! | --- | --- |
@@ -8,6 +8,7 @@
 //! | 8 | When its data was read, in milliseconds since 1970 |
 //! | 8 | Its stamp in the log of expiries. Not in format 1 |
 //! | 4 | The revision of the drawing code. Not in format 1, whose revision is 0 |
+//! | 8 | The revision of the data. Not in formats 1 and 2, whose revision is 0 |
 //! | 4 | The number of tiles |
 //! | 8 each | Each tile's start among the bodies, and its length. Equal tiles share a body |
 //! | | The bodies |
@@ -25,7 +26,7 @@ use crate::error::{Error, Result};
 const DRAWING_REVISION: u32 = 1;
 
 const MAGIC: &[u8] = b"KACHEL";
-const FORMAT: u8 = 2;
+const FORMAT: u8 = 3;
 /// Where the mark of expiry is. The checksum leaves it out, so that it can be set in place.
 pub(super) const EXPIRED_OFFSET: usize = MAGIC.len() + 1;
 const CHECKSUM: Range<usize> = EXPIRED_OFFSET + 1..EXPIRED_OFFSET + 9;
@@ -41,7 +42,10 @@ pub struct Bundle {
     pub drawn: u64,
     /// The time of the last expiry that was known then.
     pub stamp: u64,
+    /// Of the drawing code.
     pub revision: u32,
+    /// See [`crate::source::changes`].
+    pub data_revision: u64,
     pub expired: bool,
     pub tiles: Vec<Bytes>,
 }
@@ -53,8 +57,8 @@ pub fn now() -> u64 {
 
 impl Bundle {
     /// For a render that begins now.
-    pub fn new(stamp: u64, tiles: Vec<Bytes>) -> Self {
-        Self { drawn: now(), stamp, revision: DRAWING_REVISION, expired: false, tiles }
+    pub fn new(stamp: u64, data_revision: u64, tiles: Vec<Bytes>) -> Self {
+        Self { drawn: now(), stamp, revision: DRAWING_REVISION, data_revision, expired: false, tiles }
     }
 
     /// Whether it is marked as expired, or is from a release that drew differently.
@@ -64,7 +68,7 @@ impl Bundle {
 
     /// The stamp, from a bundle's first bytes. It is 0 for one that has none.
     pub(super) fn stamp_in(head: &[u8]) -> u64 {
-        if head.get(MAGIC.len()) != Some(&FORMAT) {
+        if !matches!(head.get(MAGIC.len()), Some(2..=FORMAT)) {
             return 0;
         }
         head.get(STAMP).map_or(0, |mut bytes| bytes.get_u64_le())
@@ -72,12 +76,17 @@ impl Bundle {
 
     pub fn encode(&self) -> Result<Bytes> {
         let mut out = MAGIC.to_vec();
-        out.put_u8(FORMAT);
+        // Tiles of data that was never edited need no more than format 2.
+        let format = if self.data_revision == 0 { 2 } else { FORMAT };
+        out.put_u8(format);
         out.put_u8(self.expired.into());
         out.put_u64(0); // The checksum, which is filled in last.
         out.put_u64_le(self.drawn);
         out.put_u64_le(self.stamp);
         out.put_u32_le(self.revision);
+        if format == FORMAT {
+            out.put_u64_le(self.data_revision);
+        }
         out.put_u32_le(self.tiles.len() as u32);
 
         let mut bodies = Vec::new();
@@ -111,9 +120,10 @@ impl Bundle {
         let drawn = rest.try_get_u64_le().ok()?;
         let (stamp, revision) = match format {
             1 => (0, 0),
-            FORMAT => (rest.try_get_u64_le().ok()?, rest.try_get_u32_le().ok()?),
+            2..=FORMAT => (rest.try_get_u64_le().ok()?, rest.try_get_u32_le().ok()?),
             _ => return None,
         };
+        let data_revision = if format == FORMAT { rest.try_get_u64_le().ok()? } else { 0 };
 
         let count = rest.try_get_u32_le().ok()?;
         let (index, bodies) = rest.split_at_checked(count as usize * INDEX_ENTRY_LENGTH)?;
@@ -124,7 +134,7 @@ impl Bundle {
         };
         let tiles = index.chunks(INDEX_ENTRY_LENGTH).map(tile).collect::<Option<_>>()?;
 
-        Some(Self { drawn, stamp, revision, expired: mark != 0, tiles })
+        Some(Self { drawn, stamp, revision, data_revision, expired: mark != 0, tiles })
     }
 }
 
@@ -134,7 +144,7 @@ mod tests {
 
     fn sample() -> Bundle {
         let tiles = ["sea", "land", "sea", ""].map(Bytes::from).to_vec();
-        Bundle { drawn: 1_700_000_000_000, ..Bundle::new(1_600_000_000_000, tiles) }
+        Bundle { drawn: 1_700_000_000_000, ..Bundle::new(1_600_000_000_000, 0, tiles) }
     }
 
     #[test]

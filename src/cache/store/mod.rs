@@ -106,8 +106,3 @@ pub fn without_credentials(url: &str) -> String {
     let place = rest.rsplit('@').next().unwrap_or(rest);
     format!("{scheme}://{}", place.split('?').next().unwrap_or(place))
 }
-
-/// A number that no other process, and no earlier call, is likely to have given.
-pub fn random_id() -> u64 {
-    std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), (now(), std::process::id()))
-}

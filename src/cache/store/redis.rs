@@ -5,8 +5,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use redis::{Commands, Connection, RedisResult};
 
-use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle, random_id};
+use super::{Bundle, Key, LOG_TAG_LENGTH, LogRead, Store, bundle};
 use crate::error::{Error, Result};
+use crate::random::random_id;
 use crate::threads::Pool;
 
 const TIMEOUT: Duration = Duration::from_secs(2);

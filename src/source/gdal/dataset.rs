@@ -11,6 +11,7 @@ use ::gdal::{Dataset, GdalOpenFlags};
 use super::{GdalResult, ZERO_BYTE_ERROR, error_message, files, initialize, take_last_error};
 use crate::crs::Crs;
 use crate::error::{Error, Result, hide_secrets};
+use crate::file::sqlite_file;
 use crate::source::Parameters;
 
 /// A longer name is taken for inline data, and is not repeated in errors.
@@ -34,6 +35,8 @@ pub fn name(parameters: &mut Parameters<'_>) -> Result<PathBuf> {
 /// With no `driver`, any driver may read it.
 pub fn open(name: &Path, kind: DatasetKind, driver: Option<&str>, options: &[String]) -> Result<Dataset> {
     initialize();
+    let is_geopackage = name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gpkg"));
+    let _no_edit = is_geopackage.then(sqlite_file::wait_for_edits);
     open_by_bytes(name, kind, driver, options).map_err(|cause| error(name, &cause))
 }
 

@@ -15,8 +15,10 @@ use super::rows::RowReader;
 use super::search::{Ordering, SearchedLayer};
 use super::table::{self, OgrTable};
 use crate::error::{Error, Kind, Result};
+use crate::source::changes::{Container, LiveRows};
 use crate::source::geopackage::GeoPackageTable;
 use crate::source::memory::{self, Builder};
+use crate::source::sql::quoted;
 use crate::source::{Parameters, Schema, Source};
 use crate::threads::Pool;
 
@@ -114,6 +116,9 @@ fn load(dataset: &Dataset, name: &Path, parameters: &mut Parameters<'_>) -> Resu
         return read_all(name, &layer, Builder::new(parameters)).map(Access::InMemory);
     };
 
+    if driver == "GPKG" {
+        parameters.live_rows = Some(LiveRows::new(Container::File(name.to_owned()), &quoted(&layer.name())));
+    }
     let extent = parameters.get("extent")?.unwrap_or_else(|| layer::extent(&layer));
     let schema = Schema { crs: layer::crs(&layer), ..Schema::new(extent, layer::columns(&layer)) };
     Ok(Access::Searched { layer_index, ordering, schema })

@@ -1,24 +1,35 @@
-//! A GeoPackage's table of features, read through SQLite for queries.
+//! A GeoPackage's table of features, queried and edited through SQLite.
 
+mod blob;
+mod edit;
+mod followed;
+mod lineage;
+mod log;
 mod rows;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rusqlite::{Connection, OpenFlags, OptionalExtension};
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 
 use super::listing::SpatialTable;
 use super::sql::quoted;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::geometry::simple::SimpleKind;
 use crate::record::{Field, FieldType, Ids, Layout};
+use crate::source::edit::Heights;
 use crate::threads::Pool;
+pub use followed::{FollowedFile, recover};
 
 /// How long a connection waits for another's lock.
 const BUSY_TIMEOUT_MS: u32 = 10_000;
 /// Views and virtual tables are left out. They have no rows of their own, and could read other files.
 const TABLES: &str = "SELECT name, column_name FROM gpkg_geometry_columns
     JOIN sqlite_master ON lower(name) = lower(table_name) WHERE type = 'table' AND rootpage > 0";
+
+/// What `gpkg_geometry_columns` says of Z and M.
+const PROHIBITED: i64 = 0;
+const MANDATORY: i64 = 1;
 
 pub struct GeoPackageTable {
     pub path: PathBuf,
@@ -28,6 +39,12 @@ pub struct GeoPackageTable {
     /// The R*Tree, if it has one.
     index: Option<String>,
     layout: Layout,
+    /// The type of each field as the table declares it, in upper case.
+    declared_types: Vec<String>,
+    srs_id: i32,
+    heights: Heights,
+    /// Whether each position must have a measure, which GeoJSON cannot give.
+    needs_measures: bool,
     connections: Pool<Connection>,
 }
 
@@ -42,12 +59,12 @@ fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
 }
 
 fn sqlite_error(path: &Path, cause: &rusqlite::Error) -> Error {
-    let is_locked = cause.sqlite_error_code() == Some(rusqlite::ErrorCode::DatabaseBusy);
-    Error::file(path, cause).with_kind(if is_locked {
-        crate::error::Kind::Unavailable
-    } else {
-        crate::error::Kind::Invalid
-    })
+    let kind = match cause.sqlite_error_code() {
+        Some(ErrorCode::DatabaseBusy) => Kind::Unavailable,
+        Some(ErrorCode::ConstraintViolation) => return Error::new(cause.to_string()).with_kind(Kind::RefusedValue),
+        _ => Kind::Invalid,
+    };
+    Error::file(path, cause).with_kind(kind)
 }
 
 /// Its tables of features.
@@ -70,8 +87,8 @@ impl GeoPackageTable {
 
     fn inspect(connection: &Connection, path: &Path, table: SpatialTable) -> rusqlite::Result<Option<Self>> {
         let SpatialTable { name, column: geometry_name, .. } = table;
-        let (type_name, z): (String, i64) = connection.query_row(
-            "SELECT geometry_type_name, z FROM gpkg_geometry_columns WHERE lower(table_name) = lower(?1)",
+        let (type_name, srs_id, z, m): (String, i32, i64, i64) = connection.query_row(
+            "SELECT geometry_type_name, srs_id, z, m FROM gpkg_geometry_columns WHERE lower(table_name) = lower(?1)",
             [&name],
             |row| row.try_into(),
         )?;
@@ -99,11 +116,28 @@ impl GeoPackageTable {
             name,
         };
 
+        let declared_types = others.iter().map(|(_, declared, _)| declared.clone()).collect();
         let fields = others.into_iter().map(field).collect();
         let layout = Layout { geometry_name, geometry_kind, has_z: z > 0, ..Layout::new(fields, Ids::RowNumbers) };
         let own_path = path.to_owned();
         let connections = Pool::new(move || connect(&own_path, OpenFlags::SQLITE_OPEN_READ_ONLY));
-        Ok(Some(Self { path: path.to_owned(), name, key: key.clone(), index, layout, connections }))
+        let heights = match z {
+            PROHIBITED => Heights::Never,
+            MANDATORY => Heights::Always,
+            _ => Heights::Optional,
+        };
+        Ok(Some(Self {
+            path: path.to_owned(),
+            name,
+            key: key.clone(),
+            index,
+            layout,
+            declared_types,
+            srs_id,
+            heights,
+            needs_measures: m == MANDATORY,
+            connections,
+        }))
     }
 
     pub fn is_keyed_by(&self, column: &str) -> bool {

@@ -9,6 +9,7 @@ use super::{GeoPackageTable, sqlite_error};
 use crate::error::{Error, Result};
 use crate::geometry::simple::Simple;
 use crate::record::{Cell, FieldType, Layout, Needs, Row};
+use crate::source::edit::EditableTable;
 use crate::source::id_set::IdSet;
 use crate::source::sql::quoted;
 use crate::source::table::{RowVisitor, Scan, Table};
@@ -49,7 +50,7 @@ impl GeoPackageTable {
         Ok(FetchedRow { table: self, id: row.get(0)?, values, blob })
     }
 
-    fn read<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
+    pub(super) fn read<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
         // Without a transaction, SQLite would lock and unlock the file for each statement.
         self.connections.with(|connection| {
             connection
@@ -115,6 +116,10 @@ pub(super) type Ranges<'r> = std::iter::Peekable<Box<dyn Iterator<Item = (i64, i
 impl Table for GeoPackageTable {
     fn layout(&self) -> Result<&Layout> {
         Ok(&self.layout)
+    }
+
+    fn as_editable(&self) -> Option<&dyn EditableTable> {
+        (!self.needs_measures).then_some(self)
     }
 
     fn scan(&self, scan: &Scan<'_>, visit: &mut RowVisitor<'_>) -> Result<()> {

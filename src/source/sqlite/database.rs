@@ -12,7 +12,7 @@ use crate::source::{ColumnKind, Parameters};
 
 #[derive(Clone)]
 pub struct Database {
-    path: PathBuf,
+    pub path: PathBuf,
     /// By their names.
     attached: Vec<(String, PathBuf)>,
     init_sql: String,
@@ -60,7 +60,7 @@ impl Database {
 
     pub fn table_at(&self, connection: &Connection, index: u32) -> Result<String> {
         let sql = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*' AND name NOT GLOB 'idx_*' \
-                   AND name NOT GLOB 'rtree_*' AND name NOT GLOB 'gpkg_*' AND name NOT LIKE '%geometry_columns%' \
+                   AND name NOT GLOB 'rtree_*' AND name NOT GLOB 'gpkg_*' AND name NOT GLOB 'gpkgext_kachel_*' AND name NOT LIKE '%geometry_columns%' \
                    AND name NOT LIKE '%ref_sys%' AND name NOT LIKE 'spatial%' ORDER BY 1 LIMIT 1 OFFSET ?1";
         connection
             .query_row(sql, [index], |row| row.get(0))

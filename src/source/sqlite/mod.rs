@@ -8,6 +8,7 @@ use std::sync::Arc;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Rows};
 
+use super::changes::{Container, LiveRows};
 use super::feature::recycle;
 use super::geopackage::GeoPackageTable;
 use super::id_set::IdSet;
@@ -117,6 +118,7 @@ pub fn open(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
         parameters.offer_table(table);
     }
     if source.index.is_some() || given.contains("!pixel_") {
+        parameters.live_rows = Some(LiveRows::new(Container::File(source.database.path.clone()), &source.table));
         return Ok(source.with_table(parameters));
     }
 
