@@ -8,12 +8,8 @@ use crate::catalog::{Catalog, CollectionEntry};
 use crate::cql2;
 use crate::crs::Crs;
 use crate::error::{Error, Result};
-use crate::features::{Collection, Query};
-use crate::record::{Cell, Needs, Record};
-use crate::transfer::{self, Features, Format, Outcome, RecordVisitor};
-
-/// More features than any table has, and still a number that databases take.
-const NO_LIMIT: u64 = 1 << 62;
+use crate::features::Collection;
+use crate::transfer::{self, Format, Outcome, Reporting};
 
 /// Write a layer's features to a file, and say what its format cannot hold
 #[derive(clap::Args)]
@@ -66,30 +62,7 @@ impl Export {
     fn write(&self, collection: &Collection<'_>) -> Result<Outcome> {
         let condition = |text: &String| collection.binder(Crs::wgs84()).condition(&cql2::parse(text)?);
         let conditions = self.filter.iter().map(condition).collect::<Result<_>>();
-        let query = Query {
-            conditions: conditions.map_err(|error| error.context("--filter"))?,
-            limit: NO_LIMIT,
-            ..Query::default()
-        };
-
-        let visible = collection.context.visible;
-        let keeps_ids = collection.shows_ids && collection.has_unique_ids();
-        let read = |visit: &mut RecordVisitor<'_>| {
-            let page = collection.select(&query, &Needs { fields: visible.to_vec(), geometry: true }, &mut |row, _| {
-                let id = if keeps_ids { row.id() } else { Cell::Null };
-                visit(Record {
-                    id,
-                    values: visible.iter().map(|&field| row.value(field)).collect(),
-                    geometry: row.geometry()?,
-                })
-            });
-            page.map(drop)
-        };
-
-        let name = &collection.layer.model.name;
-        let fields = visible.iter().map(|&field| collection.layout.fields[field].clone()).collect();
-        let features =
-            Features { origin: format!("layer \"{name}\""), fields, crs: collection.crs().clone(), read: &read };
-        transfer::export(&features, name, self.crs.as_ref(), &self.out)
+        let conditions = conditions.map_err(|error| error.context("--filter"))?;
+        transfer::export_collection(collection, conditions, self.crs.as_ref(), &self.out, Reporting::Shown)
     }
 }

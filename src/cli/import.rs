@@ -1,17 +1,15 @@
 //! `kachel import`.
 
-use std::ops::ControlFlow::Continue;
 use std::path::PathBuf;
 
 use super::GlobalOptions;
 use crate::archive::has_extension;
-use crate::crs::{Crs, ScaleDenominator};
+use crate::crs::Crs;
 use crate::error::{Error, Result, output, summary};
 use crate::input::{Choices, DatabaseUrl, Dataset, Input};
 use crate::map::Options;
-use crate::record::{Field, Needs, Record, Row};
-use crate::source::table::{Context, Scan};
-use crate::transfer::{self, Features, Mode, NewTable, Outcome, RecordVisitor, Target, find_field};
+use crate::record::Field;
+use crate::transfer::{self, Features, Mode, NewTable, Outcome, RecordVisitor, Reporting, Target, find_field};
 
 /// Load a vector file into a GeoPackage or PostGIS, whole or not at all
 #[derive(clap::Args)]
@@ -100,21 +98,12 @@ impl Import {
         let crs = self.source_crs.clone().or(source.schema()?.crs.clone()).unwrap_or_else(Crs::wgs84);
         let (indexes, fields) = self.chosen_fields(&table.layout()?.fields).map_err(|error| error.context(&origin))?;
 
-        let read = |visit: &mut RecordVisitor<'_>| {
-            let needs = Needs { fields: indexes.clone(), geometry: true };
-            let scale = ScaleDenominator(1.0);
-            let context =
-                Context { visible: &indexes, scale, variables: &Default::default(), cancellation: &Default::default() };
-            table.scan(&Scan::all(&needs, &context), &mut |row: &dyn Row| {
-                let values = indexes.iter().map(|&field| row.value(field)).collect();
-                visit(Record { id: row.id(), values, geometry: row.geometry()? }).map(Continue)
-            })
-        };
+        let read = |visit: &mut RecordVisitor<'_>| transfer::read_table(&**table, &indexes, &Default::default(), visit);
+        let features = Features { origin, fields, crs, read: &read, reporting: Reporting::Shown };
 
         let name = self.table.as_ref().unwrap_or(&dataset.name);
         let new_table = NewTable { crs: self.crs.clone(), is_multi: self.multi };
-        let outcome =
-            transfer::import(&Features { origin, fields, crs, read: &read }, &target, name, &self.mode(), &new_table)?;
+        let outcome = transfer::import(&features, &target, name, &self.mode(), &new_table)?;
         report(&outcome, &format!("the table \"{name}\" of {}", target.name()));
         Ok(())
     }

@@ -88,7 +88,7 @@ impl Job<'_> {
         file.create(&definition)?;
         file.start(&definition.fields, None)?;
 
-        let mut progress = Progress::new(self.summary.count);
+        let mut progress = Progress::new(self.summary.count, self.features.reporting);
         let mut number = 0;
         self.features.each(&self.crs, &mut |mut record| {
             number += 1;
@@ -160,7 +160,7 @@ impl Job<'_> {
         let mut file = BufWriter::new(File::create(self.draft).map_err(failed)?);
         file.write_all(&start).map_err(failed)?;
 
-        let mut progress = Progress::new(self.summary.count);
+        let mut progress = Progress::new(self.summary.count, self.features.reporting);
         let mut buffer = Vec::new();
         self.features.each(&self.crs, &mut |record| {
             buffer.clear();

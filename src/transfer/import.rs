@@ -102,7 +102,7 @@ impl Copy<'_> {
         let key = key_index(mode, &fields)?;
         destination.start(&fields, key.filter(|_| !is_new)).map_err(in_table)?;
 
-        let mut progress = Progress::new(self.summary.count);
+        let mut progress = Progress::new(self.summary.count, self.features.reporting);
         let mut numbers_by_key = foldhash::HashMap::default();
         let mut number = 0;
         self.features.each(&definition.crs, &mut |mut record| {

@@ -4,6 +4,7 @@
 
 mod export;
 mod import;
+mod layer;
 mod new_file;
 mod progress;
 mod shapefile;
@@ -11,6 +12,8 @@ mod summary;
 
 pub use export::{Format, export};
 pub use import::{Mode, NewTable, Target, find_field, import};
+pub use layer::{export_collection, read_table};
+pub use progress::Reporting;
 
 use crate::crs::Crs;
 use crate::error::{Error, Result};
@@ -27,6 +30,7 @@ pub struct Features<'a> {
     pub fields: Vec<Field>,
     pub crs: Crs,
     pub read: &'a dyn Fn(&mut RecordVisitor<'_>) -> Result<()>,
+    pub reporting: Reporting,
 }
 
 /// What a copy has done.

@@ -45,7 +45,7 @@ pub(super) fn write(job: &Job<'_>) -> Result<Vec<String>> {
     }
 
     let mut file = Box::new(VectorFile::create_zipped_shapefiles(job.draft)?);
-    let mut progress = Progress::new(summary.count * kinds.len() as u64);
+    let mut progress = Progress::new(summary.count * kinds.len() as u64, job.features.reporting);
     let has_multipoints =
         summary.kinds.iter().any(|it| matches!(it, SimpleKind::MultiPoint | SimpleKind::GeometryCollection));
     for &kind in kinds {
