@@ -5,6 +5,7 @@ mod collections;
 mod content;
 mod fingerprint;
 mod fonts;
+mod left_out;
 mod published;
 mod version;
 mod watch;
@@ -24,6 +25,7 @@ use crate::grid::Grid;
 use crate::label::Fonts;
 use crate::map::Options;
 use fonts::MissingFonts;
+use left_out::{Attempt, LeftOut};
 use version::Hashing;
 
 #[derive(Clone)]
@@ -32,6 +34,7 @@ pub struct Catalog {
     pub maps: Vec<Arc<Published>>,
     /// Why the latest edits are not in effect.
     pub errors: Vec<Error>,
+    pub left_out: Vec<LeftOut>,
     /// By the name of the map.
     missing_fonts: BTreeMap<String, MissingFonts>,
 }
@@ -51,7 +54,7 @@ impl Catalog {
         for (name, settings) in &config.maps {
             maps.push(Arc::new(Published::read(name, settings, &options, &grids, Hashing::SettingsOnly)?));
         }
-        Ok(Self { config, maps, errors: Vec::new(), missing_fonts: BTreeMap::new() })
+        Ok(Self { config, maps, errors: Vec::new(), left_out: Vec::new(), missing_fonts: BTreeMap::new() })
     }
 
     /// Opens the entries as [`Self::load`] does, but without hashing their files, which only a cache needs.
@@ -85,6 +88,7 @@ impl Catalog {
 
         let mut maps = Vec::new();
         let mut errors = Vec::new();
+        let mut left_out = Vec::new();
         let mut missing_fonts = old.map(|old| old.missing_fonts.clone()).unwrap_or_default();
         missing_fonts.retain(|name, _| config.maps.get(name).is_some_and(|settings| settings.archive.is_none()));
 
@@ -102,6 +106,7 @@ impl Catalog {
                 continue;
             }
 
+            let first_attempt = Attempt::of_upload(settings).filter(|_| old_entry.is_none());
             let loaded = Published::load(name, settings, &options, &grids).and_then(|entry| {
                 if let Some(style) = entry.style() {
                     let old_map = old_entry.and_then(|entry| entry.style()).map(|style| &style.map);
@@ -110,9 +115,10 @@ impl Catalog {
                 }
                 Ok(entry)
             });
-            match loaded {
-                Ok(entry) => maps.push(Arc::new(entry)),
-                Err(error) => {
+            match (loaded, first_attempt) {
+                (Ok(entry), _) => maps.push(Arc::new(entry)),
+                (Err(error), Some(attempt)) => left_out.push(attempt.failed(name, error)),
+                (Err(error), None) => {
                     maps.extend(old_entry.cloned());
                     errors.push(error);
                 }
@@ -120,7 +126,7 @@ impl Catalog {
         }
 
         maps.sort_by_key(|entry| (config.position_of(&entry.name), entry.name.clone()));
-        Ok(Self { config, maps, errors, missing_fonts })
+        Ok(Self { config, maps, errors, left_out, missing_fonts })
     }
 
     /// Whether it was loaded with the font folders of `config`, and with these grids.
@@ -145,6 +151,11 @@ impl Catalog {
     pub fn is_behind_an_edit(&self) -> bool {
         let may_need_reload = |map: &&Arc<Published>| map.style().is_some_and(|style| style.changes.may_need_reload());
         self.maps.iter().filter(may_need_reload).any(|map| map.has_changed_data())
+    }
+
+    /// Whether the folder of uploads has other files now, or one that was left out deserves another attempt.
+    pub(super) fn has_other_uploads(&self) -> bool {
+        self.config.has_other_uploads() || self.left_out.iter().any(LeftOut::may_load_now)
     }
 
     pub fn find(&self, name: &str) -> Option<&Arc<Published>> {

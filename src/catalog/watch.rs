@@ -1,6 +1,6 @@
 //! Keeping the catalog in step with its files.
 
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use super::fingerprint::Fingerprint;
@@ -18,14 +18,19 @@ const RETRY_PAUSE: Duration = Duration::from_secs(1);
 const RETRY_FACTOR: u32 = 4;
 
 /// The latest catalog, which a thread replaces when files change.
-pub struct Watched(RwLock<Arc<Catalog>>);
+pub struct Watched {
+    current: RwLock<Arc<Catalog>>,
+    /// Held during a reload, so that none undoes another.
+    reloading: Mutex<()>,
+}
 
 impl Watched {
     /// `configure` reads the configuration, now and at each reload.
     pub fn start(configure: impl Fn() -> Result<Config> + Send + 'static) -> Result<Arc<Self>> {
         let config = configure()?;
         let seen = Fingerprint::of(&config.path);
-        let watched = Arc::new(Self(RwLock::new(Arc::new(Catalog::load(config)?))));
+        let watched =
+            Arc::new(Self { current: RwLock::new(Arc::new(Catalog::load(config)?)), reloading: Mutex::new(()) });
 
         let watcher = watched.clone();
         let builder = threads::with_deep_stack().name("watch".to_owned());
@@ -34,7 +39,29 @@ impl Watched {
     }
 
     pub fn current(&self) -> Arc<Catalog> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.current.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// Follows the folder of uploads at once. This works even while an edit to the configuration is broken.
+    pub fn refresh_uploads(&self) -> Result<Arc<Catalog>> {
+        let _reloading = threads::lock(&self.reloading);
+        let old = self.current();
+        let mut config = old.config.clone();
+        config.refresh_uploads();
+
+        let mut new = Catalog::reload(config, Some(&old))?;
+        // Only the watcher reads the configuration, and so can tell that it is mended.
+        if !old.errors.is_empty() {
+            new.errors.clone_from(&old.errors);
+        }
+        Ok(self.replace(&old, new))
+    }
+
+    fn replace(&self, old: &Catalog, new: Catalog) -> Arc<Catalog> {
+        log_changes(old, &new);
+        let new = Arc::new(new);
+        *self.current.write().unwrap_or_else(PoisonError::into_inner) = new.clone();
+        new
     }
 
     fn watch(&self, mut seen: Fingerprint, configure: &dyn Fn() -> Result<Config>) {
@@ -45,7 +72,7 @@ impl Watched {
 
             // A broken edit is retried by the clock, as it may lack a file that is not watched yet.
             let is_due = if old.errors.is_empty() {
-                old.maps.iter().any(|published| !old.is_current(published))
+                old.maps.iter().any(|published| !old.is_current(published)) || old.has_other_uploads()
             } else {
                 Instant::now() > retry_at
             };
@@ -60,13 +87,13 @@ impl Watched {
                 continue;
             }
 
+            let _reloading = threads::lock(&self.reloading);
+            let old = self.current();
             let started = Instant::now();
             let reloaded = contain_panic(|| Catalog::reload(configure()?, Some(&old)));
             let new = reloaded.unwrap_or_else(|error| old.with_error(error));
             retry_at = Instant::now() + RETRY_PAUSE + started.elapsed() * RETRY_FACTOR;
-
-            log_changes(&old, &new);
-            *self.0.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(new);
+            self.replace(&old, new);
         }
     }
 }
@@ -77,6 +104,10 @@ fn log_changes(old: &Catalog, new: &Catalog) {
         if is_new {
             tracing::error!("an edit is broken, and the last good map stays: {error}");
         }
+    }
+
+    for upload in new.left_out.iter().filter(|upload| old.left_out.iter().all(|known| known.name != upload.name)) {
+        tracing::warn!("{}", upload.warning);
     }
 
     for published in &new.maps {

@@ -38,6 +38,7 @@ impl Serve {
 
         let catalog = watched.current();
         global.show_warnings(&catalog.config.warnings);
+        catalog.left_out.iter().for_each(|upload| global.show_warnings(std::slice::from_ref(&upload.warning)));
         for published in &catalog.maps {
             global.show_warnings(published.content.warnings());
         }

@@ -94,7 +94,7 @@ fn resolve_paths(config: &mut Config, folder: &Path) {
         let paths = std::iter::once(&mut map.style).chain(&mut map.archive);
         paths.filter(|path| !path.as_os_str().is_empty() && Input::at(path).database().is_none()).for_each(resolve);
     }
-    config.font_dirs.iter_mut().for_each(resolve);
+    config.font_dirs.iter_mut().chain(&mut config.server.uploads).for_each(resolve);
 
     if config.cache.is_folder() {
         config.cache.store = folder.join(&config.cache.store).to_string_lossy().into_owned();

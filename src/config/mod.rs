@@ -5,6 +5,7 @@ mod features;
 mod file;
 mod renderd;
 mod units;
+mod uploads;
 mod variables;
 mod vector;
 
@@ -17,6 +18,7 @@ use serde::Deserialize;
 pub use database::Database;
 pub use features::{FeatureLimits, LayerChoice, TimeColumns};
 pub use units::{Density, Lifetimes, Parsed, Seconds, Size, Within};
+pub use uploads::upload_path;
 pub use variables::Variable;
 
 use crate::archive::{has_extension, is_archive};
@@ -69,6 +71,10 @@ pub struct Server {
     pub idle_timeout: Seconds,
     /// The bearer token that a request needs to change anything.
     pub token: Option<String>,
+    /// The folder in which uploads are kept. With none, uploads are off.
+    pub uploads: Option<PathBuf>,
+    /// The largest upload, both as it is sent and unpacked.
+    pub max_upload: Size,
 }
 
 impl Default for Server {
@@ -84,6 +90,8 @@ impl Default for Server {
             max_connections: Within(10_000),
             idle_timeout: Seconds::new(30),
             token: None,
+            uploads: None,
+            max_upload: Size(100 << 20),
         }
     }
 }
@@ -207,6 +215,9 @@ pub struct MapSettings {
     /// Set for one layer of a folder or a database, which is also published by itself.
     #[serde(skip)]
     pub only_layer: Option<String>,
+    /// Whether it is a file in the folder of uploads, and not in the configuration.
+    #[serde(skip)]
+    pub is_upload: bool,
     /// MBTiles or PMTiles, in place of a style.
     pub archive: Option<PathBuf>,
     /// A path below which its tiles are served too, and their density there.
@@ -261,6 +272,7 @@ impl Config {
             Some(path) => report.context(path.display()).finish()?,
             None => report.finish()?,
         };
+        config.refresh_uploads();
         Ok(config)
     }
 
@@ -275,7 +287,8 @@ impl Config {
 
     /// The settings that a running server cannot change.
     pub fn fixed_at_start(&self) -> (Server, &Cache) {
-        (Server { public_url: None, title: String::new(), token: None, ..self.server.clone() }, &self.cache)
+        let Server { public_url, title, token, uploads, max_upload, .. } = Server::default();
+        (Server { public_url, title, token, uploads, max_upload, ..self.server.clone() }, &self.cache)
     }
 
     fn from_styles(styles: &[PathBuf]) -> Result<Self> {
@@ -332,7 +345,7 @@ impl Config {
 
     fn check(&self) -> Report {
         let mut errors = Vec::new();
-        if self.maps.is_empty() {
+        if self.maps.is_empty() && self.server.uploads.is_none() {
             errors.push(Error::new("it has no map").help("add one:\n    [maps.world]\n    style = \"world.xml\""));
         }
 
@@ -353,6 +366,7 @@ impl Config {
             errors.push(Error::new(message));
         }
 
+        errors.extend(self.check_uploads().err());
         errors.extend(self.all_grids().err());
         for (name, map) in &self.maps {
             errors.extend(map.check().err().map(|error| error.context(format_args!("[maps.{name}]"))));
@@ -374,9 +388,15 @@ impl Config {
 
     /// Keeps only the map that `--map` names, or the only one.
     pub fn select(&mut self, name: Option<&str>) -> Result<()> {
+        // A command that needs no `--map` must not start to fail because somebody has uploaded a file.
+        if name.is_none() && self.maps.values().any(|map| !map.is_upload) {
+            self.maps.retain(|_, map| !map.is_upload);
+        }
+
         let names = || self.maps.keys().map(String::as_str);
         let listed = format!("the maps are: {}", names().collect::<Vec<_>>().join(", "));
         match name {
+            None if self.maps.is_empty() => bail!("there is no map yet"),
             None if self.maps.len() > 1 => return Err(Error::new("say which map with --map").help(listed)),
             Some(name) if !self.maps.contains_key(name) => {
                 return Err(Error::new(format!("there is no map \"{name}\"")).help(listed).suggest(name, names()));

@@ -112,6 +112,7 @@ pub fn file(request: &Request<'_>, name: &str) -> Result<Reply, HttpError> {
 /// `/maps.json`, which the viewer polls. It lists the maps that are published in Web Mercator.
 pub fn maps(request: &Request<'_>) -> Reply {
     let catalog = &request.catalog;
+    let server = &catalog.config.server;
     let shown = catalog.maps.iter().filter(|published| published.grid_named("webmercator").is_some());
     let error = catalog.errors.first().map(|error| match Audience::current() {
         Audience::Operator => error.to_string(),
@@ -119,10 +120,11 @@ pub fn maps(request: &Request<'_>) -> Reply {
     });
 
     let mut reply = reply::json(&json!({
-        "title": catalog.config.server.title,
+        "title": server.title,
         "url": request.base_url(),
         "error": error,
         "max_size": catalog.config.wms.max_size.0,
+        "uploads": server.uploads.as_ref().map(|_| json!({ "max_size": server.max_upload.0 })),
         "maps": shown.map(describe).collect::<Vec<_>>(),
     }));
     // A shared cache must not hand the operator's reply to a visitor.
@@ -160,6 +162,7 @@ fn describe(published: &Arc<Published>) -> serde_json::Value {
         "maxzoom": zooms.end(),
         "version": format!("{:x}", published.version >> VERSION_SHIFT),
         "extension": published.extension(),
+        "uploaded": published.settings.is_upload,
         "drawn": published.style().is_some(),
         "elevation": published.elevation_layer().is_some(),
         "vector": published.format("pbf").is_some(),
