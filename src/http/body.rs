@@ -1,6 +1,7 @@
 //! The bodies of requests and replies.
 
 use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use super::HttpError;
 
 /// How long a client may pause while it sends a body.
 const READ_TIMEOUT: Duration = Duration::from_secs(30);
-/// How long the rest of a body that is too large is read and dropped.
+/// How long the rest of a body that is refused is read and dropped.
 const DISCARD_TIME: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
@@ -72,11 +73,17 @@ impl hyper::body::Body for Body {
 pub struct RequestBody {
     incoming: Option<Mutex<Incoming>>,
     received: OnceCell<Bytes>,
+    is_touched: AtomicBool,
 }
 
 impl RequestBody {
     pub fn new(incoming: Incoming) -> Self {
-        Self { incoming: Some(incoming.into()), received: OnceCell::new() }
+        Self { incoming: Some(incoming.into()), ..Self::default() }
+    }
+
+    /// Whether some of it was read and not kept, so that its request cannot be tried again.
+    pub fn is_spent(&self) -> bool {
+        self.is_touched.load(Relaxed) && !self.received.initialized()
     }
 
     /// `limit` is in bytes.
@@ -85,27 +92,57 @@ impl RequestBody {
     }
 
     async fn receive(&self, limit: u64) -> Result<Bytes, HttpError> {
-        let Some(incoming) = &self.incoming else { return Ok(Bytes::new()) };
-        let mut incoming = incoming.lock().await;
         let mut bytes = Vec::new();
+        let append = |piece: &[u8]| {
+            bytes.extend_from_slice(piece);
+            Ok(())
+        };
+        self.stream(limit, append).await?;
+        Ok(bytes.into())
+    }
+
+    /// Hands `take` the body piece by piece, and returns its size. This works once, as nothing is kept.
+    pub async fn stream(
+        &self,
+        limit: u64,
+        mut take: impl FnMut(&[u8]) -> Result<(), HttpError>,
+    ) -> Result<u64, HttpError> {
+        let Some(incoming) = &self.incoming else { return Ok(0) };
+        let mut incoming = incoming.lock().await;
+        self.is_touched.fetch_or(!incoming.is_end_stream(), Relaxed);
+
+        let mut size = 0_u64;
         loop {
-            if (bytes.len() as u64).saturating_add(incoming.size_hint().lower()) > limit {
-                tokio::time::timeout(DISCARD_TIME, discard(&mut incoming)).await.ok();
+            if size.saturating_add(incoming.size_hint().lower()) > limit {
+                discard(&mut incoming).await;
                 return Err(HttpError::new(
                     StatusCode::PAYLOAD_TOO_LARGE,
                     format!("the body's size is over the limit of {limit} bytes"),
                 ));
             }
-            match tokio::time::timeout(READ_TIMEOUT, incoming.frame()).await {
-                Ok(Some(Ok(frame))) => bytes.extend_from_slice(frame.data_ref().map_or(&[], |data| data)),
-                Ok(None) => return Ok(bytes.into()),
+
+            let piece = match tokio::time::timeout(READ_TIMEOUT, incoming.frame()).await {
+                Ok(Some(Ok(frame))) => frame.into_data().unwrap_or_default(),
+                Ok(None) => return Ok(size),
                 Ok(Some(Err(_))) | Err(_) => return Err(HttpError::bad_request("the body did not arrive whole")),
-            }
+            };
+            size += piece.len() as u64;
+            take(&piece)?;
+        }
+    }
+
+    /// Drops what is left of the body of a request that is refused.
+    pub async fn discard(&self) {
+        if let Some(incoming) = &self.incoming {
+            let mut incoming = incoming.lock().await;
+            self.is_touched.fetch_or(!incoming.is_end_stream(), Relaxed);
+            discard(&mut incoming).await;
         }
     }
 }
 
 /// Most clients send all before they read, and would miss the refusal if the connection were closed on them.
 async fn discard(incoming: &mut Incoming) {
-    while let Some(Ok(_)) = incoming.frame().await {}
+    let to_the_end = async { while let Some(Ok(_)) = incoming.frame().await {} };
+    tokio::time::timeout(DISCARD_TIME, to_the_end).await.ok();
 }
