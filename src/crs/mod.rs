@@ -108,6 +108,12 @@ impl Crs {
         Ok(crs)
     }
 
+    /// Takes only an EPSG code, in any usual spelling. Unlike other definitions, that cannot name a file.
+    pub fn from_code(given: &str) -> Option<Self> {
+        let code: u32 = canonical(given).strip_prefix("EPSG:")?.parse().ok()?;
+        Self::parse(&format!("EPSG:{code}")).ok()
+    }
+
     /// The CRS that a .prj file or a dataset states, if PROJ can make sense of it.
     pub fn from_wkt(wkt: &str) -> Option<Self> {
         let wkt = wkt.trim();

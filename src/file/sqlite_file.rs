@@ -5,7 +5,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
-const MAGIC: &[u8] = b"SQLite format 3\0";
+pub const MAGIC: &[u8] = b"SQLite format 3\0";
 /// Where the header has the "read version", and its value in WAL mode.
 const READ_VERSION_OFFSET: usize = 19;
 const WAL_VERSION: u8 = 2;
@@ -116,6 +116,15 @@ fn beside(path: &Path, suffix: &str) -> Option<PathBuf> {
     let mut name = database.into_os_string();
     name.push(suffix);
     Some(name.into())
+}
+
+/// The files that SQLite may keep beside a database.
+pub fn side_files(path: &Path) -> [PathBuf; 3] {
+    [WAL_SUFFIX, "-shm", "-journal"].map(|suffix| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(suffix);
+        name.into()
+    })
 }
 
 pub fn is_wal(path: &Path) -> bool {

@@ -35,7 +35,8 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    fn in_file(path: &Path, kind: &str) -> Self {
+    /// `kind` is the type of the datasource that reads it.
+    pub fn in_file(path: &Path, kind: &str) -> Self {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         Self { name, file: Some(path.to_owned()), parameters: vec![("type", kind.to_owned())], raster: None }
     }

@@ -229,7 +229,7 @@ impl ColumnKind {
 }
 
 /// The largest file that is read into memory whole.
-const MAX_IN_MEMORY: u64 = 2 << 30;
+pub const MAX_IN_MEMORY: u64 = 2 << 30;
 
 type Open = fn(&mut Parameters<'_>) -> Result<Arc<dyn Source>>;
 

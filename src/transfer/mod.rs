@@ -9,6 +9,7 @@ mod new_file;
 mod progress;
 mod shapefile;
 mod summary;
+pub mod upload;
 
 pub use export::{Format, export};
 pub use import::{Mode, NewTable, Target, find_field, import};
