@@ -14,6 +14,7 @@ pub enum Route<'a> {
     Wmts(WmtsRoute<'a>),
     OgcApi(OgcApiRoute<'a>),
     Wfs,
+    Transfer(TransferRoute<'a>),
     ViewerFile(&'a str),
     Maps,
     Health,
@@ -43,6 +44,15 @@ pub enum TileAction {
     Get,
     Status,
     Dirty,
+}
+
+#[derive(Clone, Copy)]
+pub enum TransferRoute<'a> {
+    Uploads,
+    /// With the name of the map.
+    Upload(&'a str),
+    /// With the id of the collection.
+    Download(&'a str),
 }
 
 /// Below `/tms`. An unknown path is a route too, as TMS has its own form of error.
@@ -168,6 +178,9 @@ impl<'a> Route<'a> {
             ["wmts", rest @ ..] => Some(Self::Wmts(WmtsRoute::find(rest))),
             ["ogcapi", rest @ ..] => OgcApiRoute::find(rest).map(Self::OgcApi),
             ["wfs"] => Some(Self::Wfs),
+            ["uploads"] => Some(Self::Transfer(TransferRoute::Uploads)),
+            ["uploads", map] => Some(Self::Transfer(TransferRoute::Upload(map))),
+            ["download", collection] => Some(Self::Transfer(TransferRoute::Download(collection))),
             [] => Some(Self::ViewerFile("index.html")),
             ["viewer", name] => Some(Self::ViewerFile(name)),
             ["maps.json"] => Some(Self::Maps),
@@ -203,6 +216,8 @@ impl<'a> Route<'a> {
     pub fn methods(self) -> &'static str {
         match self {
             Self::Tile(.., TileAction::Dirty) | Self::Wfs => "GET, HEAD, POST, OPTIONS",
+            Self::Transfer(TransferRoute::Uploads) => "POST, OPTIONS",
+            Self::Transfer(TransferRoute::Upload(_)) => "DELETE, OPTIONS",
             _ => "GET, HEAD, OPTIONS",
         }
     }

@@ -10,6 +10,7 @@ mod streaming;
 mod tile;
 mod tilejson;
 mod tms;
+mod transfer;
 mod variables;
 mod viewer;
 mod wfs;
@@ -75,12 +76,12 @@ impl App {
 
         loop {
             let request = Request { head, body, catalog: self.catalog.current(), tiles: &self.tiles };
-            let result = Audience::of(&request).scope(dispatch(&request)).await;
+            let result = Audience::of(&request).scope(dispatch(&request, &self.catalog)).await;
             let reply = result.unwrap_or_else(HttpError::into_text);
 
             let may_succeed_after_reload =
                 reply.status().is_server_error() && request.catalog.maps.iter().any(|map| map.has_changed_data());
-            if !may_succeed_after_reload {
+            if !may_succeed_after_reload || body.is_spent() {
                 return reply;
             }
 
@@ -101,12 +102,12 @@ fn method_not_allowed(allowed: &'static str) -> Reply {
     reply
 }
 
-async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
+async fn dispatch(request: &Request<'_>, catalog: &Arc<Watched>) -> Result<Reply, HttpError> {
     let segments = request.segments();
     let path: Segments<&str> = segments.iter().map(|segment| &**segment).collect();
     let route = Route::find(&request.catalog, &path);
     let methods = route.map_or(Route::Health.methods(), Route::methods);
-    if request.head.method != Method::GET && !methods.split(", ").any(|method| request.head.method == method) {
+    if !methods.split(", ").any(|method| request.head.method == method) {
         return Ok(method_not_allowed(methods));
     }
     let Some(route) = route else {
@@ -123,6 +124,7 @@ async fn dispatch(request: &Request<'_>) -> Result<Reply, HttpError> {
         Route::Wmts(route) => Ok(Box::pin(wmts::answer(request, route)).await),
         Route::OgcApi(route) => Ok(Box::pin(ogcapi::answer(request, route)).await),
         Route::Wfs => Ok(Box::pin(wfs::answer(request)).await),
+        Route::Transfer(route) => Ok(Box::pin(transfer::answer(request, catalog, route)).await),
         Route::ViewerFile(name) => viewer::file(request, name),
         Route::Maps => Ok(block_in_place(|| viewer::maps(request))),
         Route::Health => Ok(reply::text("ok\n")),

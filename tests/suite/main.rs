@@ -53,6 +53,7 @@ mod text;
 mod threads;
 mod transfer;
 mod tutorial;
+mod uploads;
 mod vector_tiles;
 mod wfs;
 mod wms_clients;
