@@ -5,6 +5,7 @@
 mod convert;
 mod json;
 mod text;
+mod validity;
 mod wkb;
 
 use super::{Geometry, Parts, Point, Rect, Role};
