@@ -38,8 +38,8 @@ impl ChangeLogs {
         let mut logs = Self { is_editable: layers.iter().any(|layer| is_editable(layer)), ..Self::default() };
 
         for layer in &layers {
-            if let Some(Container::Database(follow)) = layer.live_rows.as_ref().map(|rows| &rows.container) {
-                logs.attach(layer, follow(is_editable(layer)));
+            if let Some(Container::Database(database)) = layer.live_rows.as_ref().map(|rows| &rows.container) {
+                logs.attach(layer, database.follow(is_editable(layer)));
             }
         }
 

@@ -162,10 +162,16 @@ fn check_layer_names(settings: &MapSettings, all: &[&Layer]) -> Vec<Error> {
             )));
         }
     }
+    // Only the database can say whether a table has a key.
+    for layer in all.iter().filter(|layer| layer.is_remote() && settings.editable.includes(&layer.model.name)) {
+        layer.table.iter().for_each(|table| _ = table.layout());
+    }
     for name in settings.editable.names() {
         if report.recover(layers_named(all, name)).is_some_and(|layers| !layers[0].can_be_edited()) {
             let error = Error::new(format!("the layer \"{name}\" cannot be edited"));
-            report.add(error.help("it must be a plain table of a GeoPackage or of PostGIS; `kachel import` makes one"));
+            report.add(error.help(
+                "it must be a plain table with a primary key, in a GeoPackage or PostGIS; `kachel import` makes one",
+            ));
         }
     }
     for (name, columns) in &settings.datetime {

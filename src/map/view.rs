@@ -142,7 +142,7 @@ impl View {
     }
 
     /// `resolution` is the width of a pixel in map units.
-    pub(super) fn scale_denominator_at(&self, resolution: f64) -> ScaleDenominator {
+    pub fn scale_denominator_at(&self, resolution: f64) -> ScaleDenominator {
         let to_style_units = self.crs.scale_unit() / self.style_unit;
         self.crs.scale_denominator(resolution) * to_style_units * self.scale_factor
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Followed, TableChanges};
+use crate::error::Result;
 use crate::source::sql;
 
 /// A source that has this sees a change as soon as it is committed. One that keeps its rows in memory does not.
@@ -18,9 +19,17 @@ pub struct LiveRows {
 pub enum Container {
     /// An SQLite file, which may be a GeoPackage.
     File(PathBuf),
-    /// Starts to follow a database. The argument says whether the caller may edit it.
     #[cfg_attr(not(feature = "postgis"), allow(dead_code))]
-    Database(Box<dyn Fn(bool) -> Arc<dyn Followed> + Send + Sync>),
+    Database(Box<dyn LoggingDatabase>),
+}
+
+/// A database that can keep a change log.
+pub trait LoggingDatabase: Send + Sync {
+    /// `is_editable` says whether the caller may edit it.
+    fn follow(&self, is_editable: bool) -> Arc<dyn Followed>;
+
+    /// The statements that install the trigger on every table that SQL with these words reads. Some may repeat.
+    fn trigger_script(&self, words: &[&str]) -> Result<Vec<String>>;
 }
 
 impl LiveRows {
@@ -36,6 +45,12 @@ impl LiveRows {
             Container::File(path) => Some(path),
             Container::Database(_) => None,
         }
+    }
+
+    /// Empty for a file.
+    pub fn trigger_script(&self) -> Result<Vec<String>> {
+        let Container::Database(database) = &self.container else { return Ok(Vec::new()) };
+        database.trigger_script(&self.names.iter().map(String::as_str).collect::<Vec<_>>())
     }
 
     /// Whether it is the table itself, and no query or view of it.

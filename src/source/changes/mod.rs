@@ -16,6 +16,8 @@ use crate::error::Result;
 use crate::geometry::Rect;
 use crate::random::random_id;
 use crate::threads::lock;
+#[cfg(feature = "postgis")]
+pub use live_rows::LoggingDatabase;
 pub use live_rows::{Container, LiveRows};
 pub use snapshot::{Snapshot, TableChanges};
 
@@ -110,7 +112,17 @@ impl ChangeLog {
         Ok(())
     }
 
+    /// For data that has no log yet. It does nothing if the log has been read meanwhile.
+    #[cfg(feature = "postgis")]
+    pub fn start_empty(&self) {
+        let _only_one = lock(&self.syncing);
+        if self.snapshot().is_none() {
+            self.publish(Snapshot::default());
+        }
+    }
+
     /// For an edit that may have been made, while the log cannot be read: outdates all of a table until the next sync.
+    #[cfg(feature = "postgis")]
     pub fn assume_changed(&self, table: &str) {
         let _only_one = lock(&self.syncing);
         let known = self.snapshot().unwrap_or_default();

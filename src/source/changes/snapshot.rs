@@ -35,6 +35,7 @@ impl Snapshot {
         &self.tables
     }
 
+    #[cfg(feature = "postgis")]
     pub(super) fn views(&self) -> &[(String, String)] {
         &self.views
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::client::Transaction;
+use super::client::{Session, Settings};
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::simple::SimpleKind;
@@ -25,7 +25,7 @@ const COLUMNS: &str = "
     WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped ORDER BY attnum";
 
 struct DatabaseTable {
-    transaction: Transaction,
+    transaction: Session,
     /// Without its schema.
     name: String,
     /// With any schema, and quoted.
@@ -41,7 +41,9 @@ struct DatabaseTable {
 
 /// `name` is a table's, or `schema.table`.
 pub fn open(connection: Vec<(&'static str, String)>, name: &str) -> Result<Box<dyn Destination>> {
-    let mut transaction = Transaction::begin(connection)?;
+    let mut transaction = Session::open(&Settings { connection, max_size: 1, statement_timeout: None })?;
+    transaction.run("BEGIN READ WRITE", &[])?;
+    transaction.run("SET LOCAL TimeZone = 'UTC'", &[])?;
     if transaction.run("SELECT FROM pg_extension WHERE extname = 'postgis'", &[])?.count() == 0 {
         return Err(Error::new("the database has no PostGIS").help("run CREATE EXTENSION postgis in it"));
     }

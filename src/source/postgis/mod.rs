@@ -1,5 +1,6 @@
 //! The `postgis` source, and the modules that it shares with `pgraster`.
 
+mod changes;
 mod client;
 mod extent;
 mod features;
@@ -18,6 +19,7 @@ mod tokens;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use super::changes::{Container, LiveRows};
 use super::{Parameters, PendingExtent, PendingFeatures, Query, RowOrder, Schema, Source, Visitor};
 use crate::error::Result;
 use crate::geometry::Rect;
@@ -70,6 +72,7 @@ pub fn open_vector(parameters: &mut Parameters<'_>) -> Result<Arc<dyn Source>> {
 
     let table = Arc::new(Table::new(parameters, SpatialKind::Geometry)?);
     let extent = Extent::new(table.clone(), parameters)?;
+    parameters.live_rows = Some(LiveRows::new(Container::Database(Box::new(table.database.clone())), &table.from));
     parameters.offer_table(Arc::new(query::QueryTable::new(table.clone())));
     Ok(Arc::new(Postgis {
         table,

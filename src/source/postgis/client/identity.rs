@@ -30,6 +30,12 @@ impl Identity {
         Self(values)
     }
 
+    /// False if the two cannot lead to one database. A pooler may know it by any host and port.
+    pub fn may_share_database(&self, other: &Self) -> bool {
+        let name = |identity: &Self| identity.0.get("dbname").or(identity.0.get("user")).cloned();
+        name(self) == name(other)
+    }
+
     pub(super) fn has_options(&self) -> bool {
         self.0.contains_key("options")
     }

@@ -8,6 +8,7 @@ mod libpq;
 mod read_ahead;
 mod roles;
 mod stream;
+mod transaction;
 mod value;
 
 use std::collections::VecDeque;
@@ -15,10 +16,10 @@ use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 pub use chunk::Chunk;
-#[cfg(feature = "gdal")]
-pub use libpq::transaction::Transaction;
+pub use libpq::session::Session;
 pub use libpq::{Field, Rows};
 pub use stream::RowStream;
+pub use transaction::Access;
 pub use value::{SpatialTypes, Type, literal};
 
 use crate::source::Pending;
@@ -82,6 +83,7 @@ pub struct Database {
     background: OnceLock<Arc<Database>>,
     for_clients: OnceLock<Arc<Database>>,
     role_features: Mutex<Option<Arc<RoleFeatures>>>,
+    idle_sessions: Mutex<Vec<Session>>,
     state: Mutex<State>,
     job_queued: Condvar,
     spatial_types: Mutex<Option<SpatialTypes>>,
@@ -136,6 +138,7 @@ impl Database {
             background: OnceLock::new(),
             for_clients: OnceLock::new(),
             role_features: Mutex::default(),
+            idle_sessions: Mutex::default(),
             state: Mutex::default(),
             job_queued: Condvar::new(),
             spatial_types: Mutex::default(),
@@ -150,7 +153,7 @@ impl Database {
         })
     }
 
-    /// Another pool to the same database, for clients' queries and edits, so that they hold up no tile.
+    /// Another pool to the same database, for clients' queries, so that they hold up no tile.
     pub fn for_clients(&self) -> &Arc<Self> {
         self.for_clients.get_or_init(|| {
             let settings =

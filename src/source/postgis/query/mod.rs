@@ -1,5 +1,6 @@
 //! A PostGIS layer as a table for queries. The database filters, sorts and aggregates, with every value a parameter.
 
+mod edit;
 mod sql;
 
 use std::ops::ControlFlow;
@@ -11,6 +12,7 @@ use crate::cql2::Expr;
 use crate::error::{Error, Kind, Result};
 use crate::geometry::simple::{Simple, SimpleKind};
 use crate::record::{Cell, Field, FieldType, Ids, Layout, Row};
+use crate::source::edit::EditableTable;
 use crate::source::table::{DatabaseTable, RowVisitor, Scan, Select, Statistic, Table};
 use sql::Sql;
 
@@ -30,6 +32,8 @@ struct Description {
     columns: Vec<String>,
     /// Whether it has ICU and Unicode's normal forms, without which it would fold text otherwise than Kachel.
     folds_text: bool,
+    /// Without one, the geometry column takes any kind, with or without heights.
+    has_geometry_modifier: bool,
 }
 
 /// The id, the geometry, and then the fields that are needed.
@@ -86,7 +90,9 @@ impl QueryTable {
         };
 
         let probe = Statement::Run(r#"SELECT normalize(lower('a' COLLATE "und-x-icu"), NFD)"#.to_owned());
-        Ok(Description { layout, columns, folds_text: unless_invalid(self.table.first_row(probe))?.is_some() })
+        let folds_text = unless_invalid(self.table.first_row(probe))?.is_some();
+        let has_geometry_modifier = spatial.is_some_and(|field| field.modifier >= 0);
+        Ok(Description { layout, columns, folds_text, has_geometry_modifier })
     }
 
     fn sql<'a>(&'a self, scan: &'a Scan<'a>) -> Result<Sql<'a>> {
@@ -123,6 +129,10 @@ impl Table for QueryTable {
 
     fn as_database(&self) -> Option<&dyn DatabaseTable> {
         Some(self)
+    }
+
+    fn as_editable(&self) -> Option<&dyn EditableTable> {
+        self.is_table_with_key().then_some(self)
     }
 }
 

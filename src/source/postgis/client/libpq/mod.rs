@@ -5,7 +5,8 @@
 //! with its settings, which makes them one transaction and one round trip.
 
 #[cfg(feature = "gdal")]
-pub mod transaction;
+mod copy;
+pub mod session;
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
