@@ -1,9 +1,10 @@
-//! Questions to a layer: its features by filter, order and page, the nearest ones, and aggregates.
+//! Questions to a layer: its features by filter, order and page, the nearest ones, and aggregates. And edits of it.
 //!
 //! A database does what it can of a query, and the rest is done here, so that all sources give the same answers.
 
 mod aggregate;
 mod cursor;
+mod edit;
 mod filtered;
 mod nearest;
 mod select;
@@ -11,6 +12,7 @@ mod shaping;
 pub mod write;
 
 pub use aggregate::Aggregation;
+pub use edit::{Edit, Edited, Submission, Verb};
 pub use filtered::filtered_source;
 pub use select::{Near, Page, Query};
 pub use shaping::{Output, Shaping};

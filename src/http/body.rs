@@ -88,10 +88,11 @@ impl RequestBody {
 
     /// `limit` is in bytes.
     pub async fn read(&self, limit: u64) -> Result<Bytes, HttpError> {
-        self.received.get_or_try_init(|| self.receive(limit)).await.cloned()
+        self.received.get_or_try_init(|| self.take(limit)).await.cloned()
     }
 
-    async fn receive(&self, limit: u64) -> Result<Bytes, HttpError> {
+    /// Like [`Self::read`], but it works once, so the request is not tried again.
+    pub async fn take(&self, limit: u64) -> Result<Bytes, HttpError> {
         let mut bytes = Vec::new();
         let append = |piece: &[u8]| {
             bytes.extend_from_slice(piece);

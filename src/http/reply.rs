@@ -126,11 +126,12 @@ pub fn json(value: &serde_json::Value) -> Reply {
 }
 
 /// The answer to a CORS preflight request.
-pub fn preflight() -> Reply {
+pub fn preflight(allowed: &'static str) -> Reply {
     let mut reply = Reply::default();
     *reply.status_mut() = StatusCode::NO_CONTENT;
 
     let headers = reply.headers_mut();
+    headers.insert(header::ALLOW, HeaderValue::from_static(allowed));
     headers.insert(
         header::ACCESS_CONTROL_ALLOW_METHODS,
         HeaderValue::from_static("GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS"),

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use hyper::header;
+use hyper::{StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use serde_json::json;
 use smallvec::SmallVec;
 
-use super::HttpError;
+use super::{HttpError, Reply};
 use crate::cache::TileCache;
 use crate::catalog::{Catalog, Published};
 use crate::error::Error;
@@ -57,6 +58,16 @@ impl<'a> Request<'a> {
         let Some(list) = self.header(header::IF_NONE_MATCH) else { return false };
         let mut cached = list.split(',').map(|cached| cached.trim().trim_start_matches("W/"));
         cached.any(|cached| cached == "*" || cached.as_bytes() == etag)
+    }
+
+    /// The error as OGC API has it. What is left of the request's body is dropped first.
+    pub async fn refuse_in_json(&self, error: HttpError) -> Reply {
+        // A client that waits for "100 Continue" has sent no body, and reading would ask it to.
+        if self.header(header::EXPECT).is_none() {
+            self.body.discard().await;
+        }
+        let code = if error.status == StatusCode::NOT_FOUND { "NotFound" } else { error.code };
+        error.with_body("application/json", json!({ "code": code, "description": error.message }).to_string())
     }
 
     /// The decoded parts of the path.

@@ -213,8 +213,11 @@ impl<'a> Route<'a> {
     }
 
     /// Its methods, as the header `Allow` lists them.
-    pub fn methods(self) -> &'static str {
+    pub fn methods(self, catalog: &Catalog) -> &'static str {
+        let is_editable = |id| catalog.collection(id).is_some_and(|entry| entry.is_editable());
         match self {
+            Self::OgcApi(OgcApiRoute::Items(id)) if is_editable(id) => "GET, HEAD, POST, OPTIONS",
+            Self::OgcApi(OgcApiRoute::Item(id, _)) if is_editable(id) => "GET, HEAD, PUT, PATCH, DELETE, OPTIONS",
             Self::Tile(.., TileAction::Dirty) | Self::Wfs => "GET, HEAD, POST, OPTIONS",
             Self::Transfer(TransferRoute::Uploads) => "POST, OPTIONS",
             Self::Transfer(TransferRoute::Upload(_)) => "DELETE, OPTIONS",

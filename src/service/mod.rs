@@ -49,10 +49,7 @@ impl Handler for App {
     async fn answer(&self, head: hyper::http::request::Parts, body: RequestBody) -> Reply {
         let started = Instant::now();
 
-        let mut reply = match head.method {
-            Method::OPTIONS => reply::preflight(),
-            _ => self.answer_with_retry(&head, &body, started).await,
-        };
+        let mut reply = self.answer_with_retry(&head, &body, started).await;
         reply.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
 
         self.tiles.metrics.request_seconds.record(started.elapsed());
@@ -81,7 +78,8 @@ impl App {
 
             let may_succeed_after_reload =
                 reply.status().is_server_error() && request.catalog.maps.iter().any(|map| map.has_changed_data());
-            if !may_succeed_after_reload || body.is_spent() {
+            let may_have_written = body.is_spent() || head.method == Method::DELETE;
+            if !may_succeed_after_reload || may_have_written {
                 return reply;
             }
 
@@ -106,7 +104,10 @@ async fn dispatch(request: &Request<'_>, catalog: &Arc<Watched>) -> Result<Reply
     let segments = request.segments();
     let path: Segments<&str> = segments.iter().map(|segment| &**segment).collect();
     let route = Route::find(&request.catalog, &path);
-    let methods = route.map_or(Route::Health.methods(), Route::methods);
+    let methods = route.unwrap_or(Route::Health).methods(&request.catalog);
+    if request.head.method == Method::OPTIONS {
+        return Ok(reply::preflight(methods));
+    }
     if !methods.split(", ").any(|method| request.head.method == method) {
         return Ok(method_not_allowed(methods));
     }
@@ -122,7 +123,7 @@ async fn dispatch(request: &Request<'_>, catalog: &Arc<Watched>) -> Result<Reply
         Route::Tms(route) => Ok(Box::pin(tms::answer(request, route)).await),
         Route::Wms => Ok(Box::pin(wms::answer(request)).await),
         Route::Wmts(route) => Ok(Box::pin(wmts::answer(request, route)).await),
-        Route::OgcApi(route) => Ok(Box::pin(ogcapi::answer(request, route)).await),
+        Route::OgcApi(route) => Ok(Box::pin(ogcapi::answer(request, catalog, route)).await),
         Route::Wfs => Ok(Box::pin(wfs::answer(request)).await),
         Route::Transfer(route) => Ok(Box::pin(transfer::answer(request, catalog, route)).await),
         Route::ViewerFile(name) => viewer::file(request, name),

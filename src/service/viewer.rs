@@ -10,7 +10,7 @@ use crate::catalog::{CollectionEntry, Published, StyledMap};
 use crate::error::summary;
 use crate::file::gzip;
 use crate::grid::Grid;
-use crate::http::{Audience, HttpError, Reply, Request, reply};
+use crate::http::{Audience, HttpError, Reply, Request, audience, reply};
 use crate::style::Color;
 
 const HTML: &str = "text/html; charset=utf-8";
@@ -124,6 +124,7 @@ pub fn maps(request: &Request<'_>) -> Reply {
         "url": request.base_url(),
         "error": error,
         "max_size": catalog.config.wms.max_size.0,
+        "has_token": audience::require_token(request).is_ok(),
         "uploads": server.uploads.as_ref().map(|_| json!({ "max_size": server.max_upload.0 })),
         "maps": shown.map(describe).collect::<Vec<_>>(),
     }));
@@ -141,7 +142,7 @@ fn layers(published: &Published) -> Vec<serde_json::Value> {
 }
 
 fn describe_collection(entry: CollectionEntry) -> serde_json::Value {
-    json!({ "id": entry.id(), "title": entry.layer().title() })
+    json!({ "id": entry.id(), "title": entry.layer().title(), "editable": entry.is_editable() })
 }
 
 fn describe(published: &Arc<Published>) -> serde_json::Value {
@@ -150,6 +151,7 @@ fn describe(published: &Arc<Published>) -> serde_json::Value {
         Audience::Operator => summary::summarize(published.content.warnings(), 1),
         Audience::Visitor => Vec::new(),
     };
+    let revision = published.style().map_or(0, |style| style.changes.whole_revision(&style.map));
 
     json!({
         "name": published.name,
@@ -160,7 +162,7 @@ fn describe(published: &Arc<Published>) -> serde_json::Value {
         "center": published.center(),
         "minzoom": zooms.start(),
         "maxzoom": zooms.end(),
-        "version": format!("{:x}", published.version >> VERSION_SHIFT),
+        "version": format!("{:x}", (published.version >> VERSION_SHIFT) ^ u128::from(revision)),
         "extension": published.extension(),
         "uploaded": published.settings.is_upload,
         "drawn": published.style().is_some(),

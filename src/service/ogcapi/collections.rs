@@ -84,6 +84,10 @@ pub(super) fn queryables(target: &Target<'_>, stream: &mut Stream) -> Result<(),
         schema["title"] = field.name.as_str().into();
         if layout.key() == Some(index) {
             schema["x-ogc-role"] = "id".into();
+            // A table that numbers its rows fills the key itself.
+            if entry.is_editable() && field.kind == FieldType::Integer {
+                schema["readOnly"] = true.into();
+            }
         }
         properties.insert(field.name.clone(), schema);
     }

@@ -2,6 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
+use super::edit::MERGE_PATCH;
 use super::{Call, GEOJSON, JSON, OPENAPI};
 
 const SELECTION: &str = "f bbox bbox-crs datetime filter filter-lang filter-crs near radius crs sortby limit offset";
@@ -63,6 +64,29 @@ fn operation(path: &str, summary: &str, media_type: &str, parameters: &str) -> J
     })
 }
 
+/// Part 4's operations. Each has a path, a method, a summary, the media type of its body, and its status.
+fn add_edits(document: &mut Json) {
+    let items = "/collections/{collectionId}/items";
+    let item = "/collections/{collectionId}/items/{featureId}";
+    let edits = [
+        (items, "post", "Create a feature", Some(GEOJSON), "201"),
+        (item, "put", "Replace a feature", Some(GEOJSON), "204"),
+        (item, "patch", "Change parts of a feature", Some(MERGE_PATCH), "204"),
+        (item, "delete", "Delete a feature", None, "204"),
+    ];
+
+    for (path, method, summary, media_type, status) in edits {
+        let mut edit = operation(path, summary, JSON, "");
+        edit["responses"] = json!({ status: { "description": "Done" }, "default": edit["responses"]["default"] });
+        edit["security"] = json!([{ "token": [] }]);
+        if let Some(media_type) = media_type {
+            edit["requestBody"] = json!({ "required": true, "content": { media_type: {} } });
+        }
+        document["paths"][path][method] = edit;
+    }
+    document["components"]["securitySchemes"] = json!({ "token": { "type": "http", "scheme": "bearer" } });
+}
+
 pub(super) fn document(call: &Call) -> Json {
     let collection = "/collections/{collectionId}";
     let tile = "{tileMatrixSetId}/{tileMatrix}/{tileRow}/{tileCol}";
@@ -113,11 +137,15 @@ pub(super) fn document(call: &Call) -> Json {
             json!({ "name": name, "in": "query", "description": description, "style": "form", "explode": false, "schema": schema }),
         )
     };
-    json!({
+    let mut document = json!({
         "openapi": "3.0.3",
         "info": { "title": call.catalog.config.server.title, "version": env!("CARGO_PKG_VERSION") },
         "servers": [{ "url": call.root }],
         "paths": paths,
         "components": { "parameters": query_parameters(call).into_iter().map(parameter).collect::<serde_json::Map<_, _>>() },
-    })
+    });
+    if call.offers_edits() {
+        add_edits(&mut document);
+    }
+    document
 }

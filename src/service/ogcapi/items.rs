@@ -16,7 +16,7 @@ use crate::service::streaming::{Failure, Stream};
 
 const DEFAULT_LIMIT: u64 = 10;
 const OWN_PARAMETERS: [&str; 4] = ["cursor", "properties", "geometry", "skipGeometry"];
-const CONTENT_CRS: HeaderName = HeaderName::from_static("content-crs");
+pub(super) const CONTENT_CRS: HeaderName = HeaderName::from_static("content-crs");
 
 enum Writer {
     GeoJson(GeoJson),

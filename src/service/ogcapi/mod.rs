@@ -1,8 +1,9 @@
-//! OGC API: Features, parts 1 to 3, with nearest and aggregates; and Tiles.
+//! OGC API: Features, parts 1 to 4, with nearest and aggregates; and Tiles.
 
 mod aggregate;
 mod collections;
 mod definition;
+mod edit;
 mod html;
 mod items;
 mod query;
@@ -10,14 +11,13 @@ mod tiles;
 
 use std::sync::Arc;
 
-use hyper::StatusCode;
 use hyper::header::{self, HeaderValue};
 pub use query::read_filter;
 use serde_json::{Value as Json, json};
 
 use super::parameters::Parameters;
 use super::streaming::{self, Failure, Stream};
-use crate::catalog::{Catalog, CollectionEntry};
+use crate::catalog::{Catalog, CollectionEntry, Watched};
 use crate::cql2::FUNCTIONS;
 use crate::error::Error;
 use crate::features::Collection;
@@ -60,6 +60,9 @@ const CONFORMANCE: [(&str, &[&str]); 7] = [
     ),
 ];
 
+const EDIT_CONFORMANCE: (&str, &[&str]) =
+    ("ogcapi-features-4/1.0", &["create-replace-delete", "update", "optimistic-locking-etags", "features"]);
+
 #[derive(Clone, Copy, PartialEq)]
 enum Format {
     Json,
@@ -77,11 +80,11 @@ struct Call {
     catalog: Arc<Catalog>,
 }
 
-pub async fn answer(request: &Request<'_>, route: OgcApiRoute<'_>) -> Reply {
-    let mut reply = dispatch(request, route).await.unwrap_or_else(|error| {
-        let code = if error.status == StatusCode::NOT_FOUND { "NotFound" } else { error.code };
-        error.with_body(JSON, json!({ "code": code, "description": error.message }).to_string())
-    });
+pub async fn answer(request: &Request<'_>, catalog: &Watched, route: OgcApiRoute<'_>) -> Reply {
+    let mut reply = match dispatch(request, catalog, route).await {
+        Ok(reply) => reply,
+        Err(error) => request.refuse_in_json(error).await,
+    };
 
     if !matches!(route, OgcApiRoute::Tile(..)) {
         let headers = reply.headers_mut();
@@ -98,7 +101,7 @@ pub async fn answer(request: &Request<'_>, route: OgcApiRoute<'_>) -> Reply {
     reply
 }
 
-async fn dispatch(request: &Request<'_>, route: OgcApiRoute<'_>) -> Result<Reply, HttpError> {
+async fn dispatch(request: &Request<'_>, catalog: &Watched, route: OgcApiRoute<'_>) -> Result<Reply, HttpError> {
     use OgcApiRoute::*;
 
     let parameters = Parameters::parse(request.head.uri.query());
@@ -111,9 +114,15 @@ async fn dispatch(request: &Request<'_>, route: OgcApiRoute<'_>) -> Result<Reply
         return Err(HttpError::invalid("f", "must be json or html here"));
     }
 
+    match (edit::verb(&request.head.method), route) {
+        (Some(verb), Items(id)) => return edit::answer(request, catalog, call, verb, (id, None)).await,
+        (Some(verb), Item(id, item)) => return edit::answer(request, catalog, call, verb, (id, Some(item))).await,
+        _ => {}
+    }
+
     match route {
         LandingPage => Ok(call.document(&landing_page(&call), JSON)),
-        Conformance => Ok(call.document(&conformance(), JSON)),
+        Conformance => Ok(call.document(&conformance(&call), JSON)),
         Definition => Ok(call.document(&definition::document(&call), OPENAPI)),
         Functions => Ok(call.document(&functions(), JSON)),
         MatrixSets => Ok(call.document(&tiles::matrix_sets(&call), JSON)),
@@ -194,6 +203,10 @@ impl Format {
 }
 
 impl Call {
+    fn offers_edits(&self) -> bool {
+        self.catalog.collections().iter().any(CollectionEntry::is_editable)
+    }
+
     fn collection_url(&self, id: &str) -> String {
         let parts: Vec<String> = id.split(':').map(|part| url_encoded(part).to_string()).collect();
         format!("{}/collections/{}", self.root, parts.join(":"))
@@ -256,11 +269,12 @@ fn landing_page(call: &Call) -> Json {
     json!({ "title": call.catalog.config.server.title, "description": "Features and tiles", "links": links })
 }
 
-fn conformance() -> Json {
+fn conformance(call: &Call) -> Json {
     let uris = |(standard, classes): (&'static str, &'static [&str])| {
         classes.iter().map(move |class| format!("http://www.opengis.net/spec/{standard}/conf/{class}"))
     };
-    json!({ "conformsTo": CONFORMANCE.into_iter().flat_map(uris).collect::<Json>() })
+    let standards = CONFORMANCE.into_iter().chain(call.offers_edits().then_some(EDIT_CONFORMANCE));
+    json!({ "conformsTo": standards.flat_map(uris).collect::<Json>() })
 }
 
 fn functions() -> Json {

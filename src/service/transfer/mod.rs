@@ -9,25 +9,15 @@ mod upload;
 
 use std::sync::Arc;
 
-use hyper::StatusCode;
-use serde_json::json;
-
 use crate::catalog::Watched;
 use crate::http::routes::TransferRoute;
 use crate::http::{HttpError, Reply, Request, audience};
 
 pub async fn answer(request: &Request<'_>, catalog: &Arc<Watched>, route: TransferRoute<'_>) -> Reply {
-    let error = match dispatch(request, catalog, route).await {
-        Ok(reply) => return reply,
-        Err(error) => error,
-    };
-
-    // A client that waits for "100 Continue" has sent no body, and reading would ask it to.
-    if request.header(hyper::header::EXPECT).is_none() {
-        request.body.discard().await;
+    match dispatch(request, catalog, route).await {
+        Ok(reply) => reply,
+        Err(error) => request.refuse_in_json(error).await,
     }
-    let code = if error.status == StatusCode::NOT_FOUND { "NotFound" } else { error.code };
-    error.with_body("application/json", json!({ "code": code, "description": error.message }).to_string())
 }
 
 #[cfg(feature = "gdal")]
@@ -44,5 +34,5 @@ async fn dispatch(request: &Request<'_>, catalog: &Arc<Watched>, route: Transfer
 async fn dispatch(request: &Request<'_>, _: &Arc<Watched>, _: TransferRoute<'_>) -> Result<Reply, HttpError> {
     audience::require_token(request)?;
     let message = "uploads and downloads need the Cargo feature \"gdal\", which this build lacks";
-    Err(HttpError::new(StatusCode::NOT_IMPLEMENTED, message))
+    Err(HttpError::new(hyper::StatusCode::NOT_IMPLEMENTED, message))
 }

@@ -1,6 +1,7 @@
 //! What the tests share: a folder to work in, pictures to look at, and a running server.
 
 mod bonn;
+mod editable;
 mod picture;
 mod postgres;
 mod quilt;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 pub use bonn::*;
+pub use editable::*;
 pub use picture::*;
 pub use postgres::*;
 pub use quilt::*;
