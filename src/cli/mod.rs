@@ -12,6 +12,7 @@ mod render;
 mod seed;
 mod serve;
 mod style;
+mod trigger;
 mod worker;
 
 use std::io::IsTerminal;
@@ -81,6 +82,7 @@ enum Command {
     Import(import::Import),
     #[cfg(feature = "gdal")]
     Export(export::Export),
+    Trigger(trigger::Trigger),
     /// Print a shell's completions
     #[command(after_help = "Examples:\n  kachel completions bash > /etc/bash_completion.d/kachel")]
     Completions {
@@ -109,6 +111,7 @@ pub fn main() -> ExitCode {
         Command::Import(import) => import.run(&global),
         #[cfg(feature = "gdal")]
         Command::Export(export) => export.run(&global),
+        Command::Trigger(trigger) => trigger.run(&global),
         Command::Completions { shell } => {
             print_completions(shell);
             Ok(())
