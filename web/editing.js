@@ -189,8 +189,13 @@ export class Editing {
       this.#editor.undo();
       return;
     }
-    if (!(await this.#editor.tryToClose())) return;
+    if (this.#editor.hasChanges) {
+      // Unsaved attributes are the last step, and a saved edit must not go with them.
+      await this.#editor.tryToClose();
+      return;
+    }
 
+    this.#editor.close();
     this.#isUndoing = true;
     this.#showUndo();
     await this.#undoSaved(this.#history).catch(showError);
