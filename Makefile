@@ -1,9 +1,10 @@
 # make run    installs what is missing, builds, and serves the demo
 # make test   installs what is missing, then runs the lints and all tests
+# make fuzz   installs what is missing, then fuzzes each parser, or those in TARGETS, for SECONDS of processor time
 # make bench  installs what is missing, builds, and measures Kachel beside Mapnik, renderd, MapServer, nginx and PostGIS
 # make dist   installs what is missing, builds, and writes a Debian package to target/dist
 
-.PHONY: run build test lint bench dist
+.PHONY: run build test lint fuzz bench dist
 
 run: build
 	target/release/kachel serve
@@ -27,6 +28,12 @@ lint:
 test: lint
 	scripts/install test
 	cargo test --locked
+
+SECONDS = 600
+fuzz:
+	scripts/install build
+	scripts/install fuzz
+	scripts/fuzz $(SECONDS) $(TARGETS)
 
 bench: build
 	bench/run.py

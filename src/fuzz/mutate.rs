@@ -126,9 +126,22 @@ impl fmt::Debug for Damaged {
     }
 }
 
+#[cfg(fuzzing)]
+pub fn dictionary() -> impl Iterator<Item = &'static [u8]> {
+    let texts = EXTREME_NUMBERS.iter().chain(SPECIAL_TOKENS).map(|text| text.as_bytes());
+    texts.chain(EXTREME_WORDS.iter().map(|word| &word[..]))
+}
+
 /// Gives `parse` damaged copies of the samples. It must not panic.
 pub fn fuzz(cases: u32, samples: &[impl AsRef<[u8]>], parse: impl Fn(&[u8])) {
+    if let Some(path) = std::env::var_os("FUZZ_INPUT") {
+        return parse(&std::fs::read(path).unwrap());
+    }
+
     let samples: Vec<&[u8]> = samples.iter().map(AsRef::as_ref).collect();
+    #[cfg(fuzzing)]
+    super::guided::run(&samples, &parse);
+
     let edits = vec((any::<Index>(), edit()), 1..4);
 
     let inputs = (any::<Index>(), edits).prop_map(|(sample, edits)| {

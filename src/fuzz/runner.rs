@@ -42,6 +42,6 @@ fn run_batch<S: Strategy>(cases: u32, seed: u64, inputs: &S, test: &impl Fn(S::V
     assert!(outcome.is_ok(), "{}", outcome.unwrap_err());
 }
 
-fn number_from_env(name: &str) -> Option<u64> {
+pub fn number_from_env(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|text| text.parse().unwrap())
 }
