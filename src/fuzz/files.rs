@@ -1,22 +1,58 @@
-//! The readers of data files, archives and cache files.
+//! The readers of data files.
 
-use super::mutate::fuzz;
-use super::parsers::{RULES, draw, sheet};
-use crate::archive::{self, Metadata};
-use crate::cache::store::Bundle;
-use crate::geometry::Rect;
-use crate::grid::TileId;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::Command;
 
-/// Draws damaged copies of a file, which a datasource of the type `kind` reads.
-fn fuzz_source(kind: &str, samples: &[impl AsRef<[u8]>]) {
+use super::fuzz;
+use super::parsers::{draw, load, sheet};
+use crate::crs::ScaleDenominator;
+use crate::error::Result;
+use crate::record::{Needs, Record};
+use crate::source::table::{Context, Scan, Table};
+use crate::style::expr::Variables;
+use crate::threads::Cancellation;
+
+/// Reads both columns, and is quick to load: a regular expression would take most of each input's time.
+const RULE: &str = "<Filter>[n] != 1 or [t] = 'a'</Filter><PolygonSymbolizer/><LineSymbolizer/>";
+/// Stands between the files of a shapefile, which are damaged as one run of bytes.
+const NEXT_FILE: &[u8] = b"<next>";
+
+/// Draws and queries a datasource, whose files `write` makes of each damaged sample. The samples themselves must load.
+pub fn fuzz_file(parameters: &[(&str, &str)], samples: &[impl AsRef<[u8]>], write: impl Fn(&Path, &[u8])) {
     let folder = tempfile::tempdir().unwrap();
-    let source = format!("<Parameter name='type'>{kind}</Parameter><Parameter name='file'>data</Parameter>");
-    let style = sheet(RULES[0], &source);
+    let element = |(name, value): &(&str, &str)| format!("<Parameter name='{name}'>{value}</Parameter>");
+    let source: String = parameters.iter().map(element).collect();
+    let style = sheet(RULE, &source).replace(" image-filters='agg-stack-blur(1,1)'", "");
+    let open = |bytes: &[u8]| {
+        write(folder.path(), bytes);
+        load(folder.path(), &style)
+    };
 
+    for sample in samples {
+        open(sample.as_ref()).unwrap();
+    }
     fuzz(500, samples, |bytes| {
-        std::fs::write(folder.path().join("data"), bytes).unwrap();
-        draw(folder.path(), &style);
+        let Ok(map) = open(bytes) else { return };
+        draw(&map);
+        drop(map.layers[0].table.as_deref().map(read_rows));
     });
+}
+
+fn read_rows(table: &dyn Table) -> Result<()> {
+    let needs = Needs::all(table.layout()?);
+    let context = Context {
+        visible: &needs.fields,
+        scale: ScaleDenominator(1.0),
+        variables: &Variables::new(),
+        cancellation: &Cancellation::new(None, || true),
+    };
+    table.scan(&Scan::all(&needs, &context), &mut |row| Record::copy_of(row, &needs).map(|_| ControlFlow::Continue(())))
+}
+
+fn fuzz_source(kind: &str, samples: &[impl AsRef<[u8]>]) {
+    let write = |folder: &Path, bytes: &[u8]| std::fs::write(folder.join("data"), bytes).unwrap();
+    fuzz_file(&[("type", kind), ("file", "data")], samples, write);
 }
 
 #[test]
@@ -24,6 +60,7 @@ fn csv() {
     let samples = [
         "wkt,n,t\n\"POLYGON((9 9,50 9,30 50,9 9))\",2,\"a \"\"b\"\"\"\r\n\"POINT(1 2)\",\"1,000\",abc",
         "\u{feff}sep=;\nx;y;n;t\n10,5;20,5;3;abc\n12°30'E;4°N;;é",
+        "geojson\tn\tt\n{\"type\":\"Point\",\"coordinates\":[1,2]}\ttrue\t2020-01-02T03:04:05Z",
     ];
     fuzz_source("csv", &samples);
 }
@@ -60,62 +97,44 @@ fn geobuf() {
     fuzz_source("geobuf", &[file(&line), file(&multipolygon), file(&collection)]);
 }
 
-#[test]
-fn archives() {
+/// Has GDAL write a shapefile with this geometry to the first of `names`, and returns those files.
+fn converted(wkt: &str, names: &[&str]) -> Vec<Vec<u8>> {
     let folder = tempfile::tempdir().unwrap();
-    let ids = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (2, 3, 3)].map(|(z, x, y)| TileId { z, x, y });
-    let metadata = Metadata {
-        extension: "png",
-        tile_size: 256,
-        min_zoom: 0,
-        max_zoom: 2,
-        bounds: Rect::new(-10.0, -10.0, 10.0, 10.0),
-        center: None,
-        document: serde_json::json!({ "name": "a" }),
-    };
+    let rows = format!("wkt,n,t,d\n\"{wkt}\",2,abc,2020-01-02\n\"{wkt}\",3.5,é,");
+    std::fs::write(folder.path().join("a.csv"), rows).unwrap();
 
-    for name in ["a.pmtiles", "a.mbtiles"] {
-        let path = folder.path().join(name);
-        let writer = archive::create(&path, metadata.clone()).unwrap();
-        writer.add(&ids.map(|id| (id, vec![id.z; 9].into()))).unwrap();
-        writer.complete().unwrap();
-        drop(writer);
-
-        fuzz(500, &[std::fs::read(&path).unwrap()], |bytes| {
-            std::fs::write(&path, bytes).unwrap();
-            drop(archive::open(&path).map(|archive| ids.map(|id| archive.tile(id))));
-        });
-    }
+    let options = "-oo KEEP_GEOM_COLUMNS=NO -oo AUTODETECT_TYPE=YES -lco RESIZE=YES -lco ENCODING=CP1252".split(' ');
+    let status = Command::new("ogr2ogr").args(options).args([names[0], "a.csv"]).current_dir(&folder).status();
+    assert!(status.unwrap().success());
+    names.iter().map(|name| std::fs::read(folder.path().join(name)).unwrap()).collect()
 }
 
 #[test]
 fn shapefiles() {
-    let folder = tempfile::tempdir().unwrap();
-    let rows = "wkt,n,t\n\"POLYGON((9 9,50 9,30 50,9 9),(25 15,35 15,30 25,25 15))\",2,abc\n\"POLYGON((1 1,5 1,3 5,1 1))\",3.5,é";
-    std::fs::write(folder.path().join("a.csv"), rows).unwrap();
-    let convert = ["-oo", "KEEP_GEOM_COLUMNS=NO", "-oo", "AUTODETECT_TYPE=YES", "-lco", "RESIZE=YES", "a.shp", "a.csv"];
-    assert!(std::process::Command::new("ogr2ogr").args(convert).current_dir(&folder).status().unwrap().success());
-    let paths = ["a.shp", "a.shx", "a.dbf"].map(|name| folder.path().join(name));
-    let files = paths.each_ref().map(|path| std::fs::read(path).unwrap());
-    let style = sheet(RULES[0], "<Parameter name='type'>shape</Parameter><Parameter name='file'>a</Parameter>");
-    // The three files are damaged as one run of bytes.
-    fuzz(1000, &[files.concat()], |mut bytes| {
-        for (path, whole) in paths.iter().zip(&files) {
-            std::fs::write(path, bytes.split_off(..whole.len().min(bytes.len())).unwrap()).unwrap();
+    let names = ["a.shp", "a.dbf", "a.shx", "a.cpg"];
+    let geometries = [
+        "POLYGON((9 9,50 9,30 50,9 9),(25 15,35 15,30 25,25 15))",
+        "MULTILINESTRING Z((1 1 1,5 1 2),(3 5 3,9 9 4))",
+        "MULTIPOINT(1 2,3 4)",
+        "POINT Z(1 2 3)",
+    ];
+    let samples = geometries.map(|wkt| converted(wkt, &names).join(NEXT_FILE));
+
+    fuzz_file(&[("type", "shape"), ("file", "a")], &samples, |folder, mut rest| {
+        for path in names.map(|name| folder.join(name)) {
+            let end = rest.windows(NEXT_FILE.len()).position(|window| window == NEXT_FILE).unwrap_or(rest.len());
+            match &rest[..end] {
+                [] => drop(std::fs::remove_file(path)),
+                bytes => std::fs::write(path, bytes).unwrap(),
+            }
+            rest = rest.get(end + NEXT_FILE.len()..).unwrap_or_default();
         }
-        draw(folder.path(), &style);
     });
 }
 
 #[test]
-fn cache_files() {
-    let sample = Bundle::new(1, 7, ["sea", "land", "sea", ""].map(Into::into).to_vec());
-    fuzz(10_000, &[sample.encode().unwrap()], |bytes| {
-        // With the checksum mended, the damage reaches the rest of the reader.
-        let mut repaired = bytes.to_vec();
-        if let Some(rest) = bytes.get(16..) {
-            repaired[8..16].copy_from_slice(&xxhash_rust::xxh3::xxh3_64(rest).to_le_bytes());
-        }
-        drop(Bundle::decode(&repaired.into()));
-    });
+fn zipped_shapefiles() {
+    let samples = converted("POLYGON((9 9,50 9,30 50,9 9))", &["a.shp.zip"]);
+    let write = |folder: &Path, bytes: &[u8]| std::fs::write(folder.join("a.zip"), bytes).unwrap();
+    fuzz_file(&[("type", "shape"), ("file", "a.zip")], &samples, write);
 }

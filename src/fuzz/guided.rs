@@ -15,7 +15,8 @@ use super::runner::number_from_env;
 /// An input that takes more processor time than this is a hang.
 const MAX_SECONDS_PER_INPUT: libc::time_t = 10;
 /// `timeout` goes by the clock, and is only for an input that waits for ever.
-const OPTIONS: &[&str] = &["-rss_limit_mb=2048", "-timeout=600", "-report_slow_units=600", "-print_final_stats=1"];
+const OPTIONS: &[&str] =
+    &["-rss_limit_mb=2048", "-timeout=600", "-report_slow_units=600", "-len_control=20", "-print_final_stats=1"];
 
 // What libFuzzer is told to do with an input.
 const KEEP_IF_NEW: c_int = 0;

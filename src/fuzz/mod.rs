@@ -2,7 +2,10 @@
 //!
 //! With `FUZZ_SECONDS` set, each test goes on for that long. `FUZZ_SEED` chooses other inputs.
 //! `make fuzz` runs the same fuzz targets under libFuzzer, and `FUZZ_INPUT` names one file to try again.
+//! The targets for parsers that are private to a datasource are beside it, in modules named `fuzz`.
 
+mod archives;
+mod cache;
 mod files;
 #[cfg(fuzzing)]
 mod guided;
@@ -11,3 +14,6 @@ mod parsers;
 mod properties;
 mod requests;
 mod runner;
+mod settings;
+
+pub use mutate::fuzz;

@@ -1,21 +1,39 @@
 //! The requests of each protocol, and the filters in them. None may make the server fail.
 
+use http_body_util::BodyExt;
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 
-use super::mutate::fuzz;
+use super::fuzz;
 use super::parsers::{INLINE_CSV, RULES, sheet};
 use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::config::Config;
-use crate::{http::Handler, service::App};
+use crate::http::{Handler, RequestBody};
+use crate::service::App;
 
 const CONFIG: &str = "cache.store = 'none'\nwms.max_size = 99\ntiles.metatile = 1
 maps.s = { style = 's.xml', features = true, variables.v.default = 1 }";
 const ITEMS: &str = "/ogcapi/collections/s:l/items";
 const GET_FEATURE: &str = "/wfs?SERVICE=WFS&VERSION=2.0.0&REQUEST=GetFeature&TYPENAMES=s:l";
 
-/// Asks a server for the URL that `url` makes of each damaged sample. The samples themselves must succeed.
-fn fuzz_server(samples: &[impl AsRef<[u8]>], url: impl Fn(&[u8]) -> Vec<u8>) {
+/// The first line is the URL, and headers follow. With a body, after an empty line, the request is a POST.
+fn request(text: &[u8]) -> Option<hyper::Request<RequestBody>> {
+    let (head, body) = match text.windows(2).position(|pair| pair == b"\n\n") {
+        Some(end) => (&text[..end], &text[end + 2..]),
+        None => (text, &[][..]),
+    };
+
+    let mut lines = head.split(|&byte| byte == b'\n');
+    let mut request = hyper::Request::builder().method(if body.is_empty() { "GET" } else { "POST" }).uri(lines.next()?);
+    for line in lines {
+        let colon = line.iter().position(|&byte| byte == b':')?;
+        request = request.header(&line[..colon], &line[colon + 1..]);
+    }
+    request.body(RequestBody::of(body)).ok()
+}
+
+/// Hands a server the [`request`] that `complete` makes of each damaged sample. The samples themselves must succeed.
+fn fuzz_server(samples: &[impl AsRef<[u8]>], complete: impl Fn(&[u8]) -> Vec<u8>) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("config.toml");
     let style = sheet(RULES[0], INLINE_CSV).replace("image-filters", "xml-filters");
@@ -26,8 +44,11 @@ fn fuzz_server(samples: &[impl AsRef<[u8]>], url: impl Fn(&[u8]) -> Vec<u8>) {
     let app = App { tiles: TileCache::new(&catalog.current().config).unwrap(), catalog };
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let status = |bytes: &[u8]| {
-        let request = hyper::Request::get(url(bytes)).body(()).ok()?;
-        Some(runtime.block_on(app.answer(request.into_parts().0, Default::default())).status())
+        let (head, body) = request(&complete(bytes))?.into_parts();
+        let reply = runtime.block_on(app.answer(head, body));
+        let status = reply.status();
+        drop(runtime.block_on(reply.into_body().collect()));
+        Some(status)
     };
 
     for sample in samples.iter().map(AsRef::as_ref) {
@@ -53,6 +74,8 @@ fn maps_and_tiles() {
         "/tms/1.0.0/s@geodetic/3/2/1.png".into(),
         "/tiles/s/19/262144/262143.pbf?v=2".into(),
         "/tiles/s/2/1/1@2x.jpg/status".into(),
+        "/tiles/s/1/1/0.pbf\naccept-encoding:br, gzip;q=0.5\nif-none-match:W/\"a\", \"b\"\nauthorization:Bearer a".into(),
+        "/wms?SERVICE=WMS&REQUEST=GetCapabilities\nhost:[::1]:80\nforwarded:proto=https;host=\"a\"\nx-forwarded-prefix:/b".into(),
     ];
     fuzz_server(&samples, <[u8]>::to_vec);
 }
@@ -63,6 +86,7 @@ fn feature_queries() {
         format!("{ITEMS}?bbox=170,-1,1,1&sortby=-n,t&limit=1&offset=1&properties=t,area(geometry)&f=csv"),
         format!("{ITEMS}?near=0.1,0.2&radius=90000&crs=EPSG:3035&geometry=buffer(simplify(geometry,2),5)"),
         format!("{ITEMS}/1?f=html"),
+        format!("{ITEMS}?sortby=n&cursor=WyIxIiwiMSJd\naccept:text/html;q=0.5, application/geo+json"),
         "/ogcapi/collections/s:l/aggregate?group-by=t&compute=sum(n),stddev(n),extent,union&having=count%3E0".into(),
         "/ogcapi/collections/s/map/tiles/WebMercatorQuad/2/1/1".into(),
         format!("{GET_FEATURE}&BBOX=0,0,1,1,urn:ogc:def:crs:EPSG::4326&COUNT=1&STARTINDEX=1&SORTBY=n+DESC"),
@@ -105,4 +129,16 @@ fn filter_encoding() {
         "<Filter><BBOX><Envelope><lowerCorner>0 0</lowerCorner><upperCorner>1 1</upperCorner></Envelope></BBOX></Filter>",
     ];
     fuzz_parameter(&format!("{GET_FEATURE}&FILTER="), &samples);
+}
+
+#[test]
+fn wfs_posts() {
+    let samples = [
+        "<w:GetFeature xmlns:w='w' xmlns:f='f' service='WFS' version='2.0.0' count='1'><w:Query typeNames='s:l'>\
+         <w:PropertyName>t</w:PropertyName><f:Filter><f:ResourceId rid='l.1'/></f:Filter><f:SortBy><f:SortProperty>\
+         <f:ValueReference>n</f:ValueReference><f:SortOrder>DESC</f:SortOrder></f:SortProperty></f:SortBy></w:Query></w:GetFeature>",
+        "<DescribeFeatureType service='WFS'><TypeName>s:l</TypeName></DescribeFeatureType>",
+        "SERVICE=WFS&REQUEST=GetCapabilities&ACCEPTVERSIONS=2.0.0",
+    ];
+    fuzz_server(&samples, |body| [b"/wfs\n\n", body].concat());
 }

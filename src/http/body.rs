@@ -86,6 +86,11 @@ impl RequestBody {
         self.is_touched.load(Relaxed) && !self.received.initialized()
     }
 
+    #[cfg(test)]
+    pub fn of(bytes: &[u8]) -> Self {
+        Self { incoming: None, received: Bytes::copy_from_slice(bytes).into() }
+    }
+
     /// `limit` is in bytes.
     pub async fn read(&self, limit: u64) -> Result<Bytes, HttpError> {
         self.received.get_or_try_init(|| self.take(limit)).await.cloned()

@@ -4,6 +4,8 @@ mod changes;
 mod client;
 mod extent;
 mod features;
+#[cfg(test)]
+mod fuzz;
 mod geography;
 #[cfg(feature = "gdal")]
 mod import;

@@ -6,7 +6,7 @@
 
 mod catalog;
 mod keys;
-mod syntax;
+pub(super) mod syntax;
 
 use super::client::{Field, Statement};
 use super::table::{Layout, Table, unless_invalid};

@@ -157,3 +157,27 @@ fn points_are_found_across_the_runs_of_a_long_file() {
         assert!(rtree.search(ROWS, view).unwrap().into_iter().eq(expected), "{view:?}");
     }
 }
+
+mod fuzz {
+    use super::*;
+
+    #[test]
+    fn shapefile_indexes() {
+        let fixture = Fixture::new();
+        let records = fixture.records();
+        let views: Vec<Rect> = views().step_by(10).collect();
+        let samples = ["d.index", "parts.index", "d.qix", "big-endian.qix", "version-1.rtree"].map(original);
+
+        crate::fuzz::fuzz(1000, &samples, |bytes| {
+            let path = fixture.write("index", bytes);
+            let quadtrees = [Format::Mapnik, Format::Qix].map(|format| Quadtree::open(&path, format, &records).ok());
+            let rtree = fixture.stored(bytes);
+
+            for &view in &views {
+                let in_quadtrees = quadtrees.iter().flatten().filter_map(|tree| tree.search(&records, view).ok());
+                let in_rtree = rtree.as_ref().and_then(|tree| tree.search(records.rows(), view));
+                assert!(in_quadtrees.chain(in_rtree).flatten().all(|row| row < records.rows()));
+            }
+        });
+    }
+}

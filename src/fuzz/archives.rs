@@ -1,0 +1,126 @@
+//! The readers of tile archives, and of the vector tiles in them.
+
+use std::path::Path;
+
+use prost::Message;
+use prost::encoding::encode_varint;
+
+use super::files::fuzz_file;
+use super::fuzz;
+use crate::archive::{self, Metadata};
+use crate::geometry::Rect;
+use crate::grid::TileId;
+use crate::source::tiles::mvt;
+
+const TILES: [TileId; 4] = [
+    TileId { z: 0, x: 0, y: 0 },
+    TileId { z: 1, x: 0, y: 0 },
+    TileId { z: 1, x: 1, y: 0 },
+    TileId { z: 2, x: 3, y: 3 },
+];
+const DOCUMENT: &str = r#"{"vector_layers":[{"id":"l","minzoom":0,"maxzoom":0,"fields":{"n":"Number","t":"String"}}]}"#;
+
+/// The archive that Kachel writes of a few tiles.
+fn written(name: &str) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    let metadata = Metadata {
+        extension: "png",
+        tile_size: 256,
+        min_zoom: 0,
+        max_zoom: 2,
+        bounds: Rect::new(-10.0, -10.0, 10.0, 10.0),
+        center: None,
+        document: serde_json::json!({ "name": "a" }),
+    };
+
+    let writer = archive::create(&path, metadata).unwrap();
+    writer.add(&TILES.map(|id| (id, vec![id.z; 9].into()))).unwrap();
+    writer.complete().unwrap();
+    drop(writer);
+    std::fs::read(path).unwrap()
+}
+
+/// PMTiles with one vector tile, under a leaf directory. Nothing is in gzip, whose checksum would stop any damage.
+fn plain_pmtiles(tile: &[u8]) -> Vec<u8> {
+    const HEADER_LENGTH: usize = 127;
+    let directory = |run_length: usize, length: usize| {
+        let mut bytes = Vec::new();
+        [1, 0, run_length, length, 1].into_iter().for_each(|number| encode_varint(number as u64, &mut bytes));
+        bytes
+    };
+    let leaf = directory(1, tile.len());
+    let sections = [&directory(0, leaf.len()), DOCUMENT.as_bytes(), &leaf, tile];
+
+    let mut header = b"PMTiles\x03".to_vec();
+    let mut start = HEADER_LENGTH;
+    for section in sections {
+        header.extend([start, section.len()].map(|number| (number as u64).to_le_bytes()).as_flattened());
+        start += section.len();
+    }
+    header.extend([1_u64; 3].map(u64::to_le_bytes).as_flattened());
+    // Clustered, no compression of directories or of tiles, and vector tiles.
+    header.extend([1, 1, 1, 1]);
+    header.resize(HEADER_LENGTH, 0);
+    [header, sections.concat()].concat()
+}
+
+/// A point, a line and a polygon, each over the middle of the tile.
+fn vector_tile() -> Vec<u8> {
+    let feature = |kind, geometry: &[u32]| mvt::Feature {
+        id: Some(7),
+        tags: vec![0, 0, 1, 1],
+        kind,
+        geometry: geometry.to_vec(),
+    };
+    let layer = mvt::Layer {
+        name: "l".into(),
+        features: vec![
+            feature(1, &[9, 16, 16]),
+            feature(2, &[9, 0, 0, 10, 32, 32]),
+            feature(3, &[9, 0, 0, 26, 32, 0, 0, 32, 31, 0, 15]),
+        ],
+        keys: vec!["n".into(), "t".into()],
+        values: vec![
+            mvt::Attribute { integer: Some(2), ..Default::default() },
+            mvt::Attribute { text: Some("abc".into()), ..Default::default() },
+        ],
+        extent: Some(16),
+    };
+    mvt::Tile { layers: vec![layer] }.encode_to_vec()
+}
+
+/// Returns the metadata, if the archive and its tiles can be read.
+fn read_archive(path: &Path, bytes: &[u8]) -> Option<Metadata> {
+    std::fs::write(path, bytes).unwrap();
+    let archive = archive::open(path).ok()?;
+    let tiles = TILES.map(|id| archive.tile(id));
+    tiles.iter().all(Result::is_ok).then(|| archive.metadata().clone())
+}
+
+#[test]
+fn mbtiles() {
+    let folder = tempfile::tempdir().unwrap();
+    fuzz(500, &[written("a.mbtiles")], |bytes| drop(read_archive(&folder.path().join("a.mbtiles"), bytes)));
+}
+
+#[test]
+fn pmtiles() {
+    fuzz(500, &[written("a.pmtiles"), plain_pmtiles(&vector_tile())], |bytes| {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.pmtiles");
+
+        // Seeding into an archive reads all its directories.
+        if let Some(metadata) = read_archive(&path, bytes) {
+            drop(archive::create(&path, metadata).and_then(|writer| writer.complete()));
+        }
+    });
+}
+
+#[test]
+fn vector_tiles() {
+    let parameters = [("type", "tiles"), ("file", "a.pmtiles"), ("layer", "l")];
+    fuzz_file(&parameters, &[vector_tile()], |folder, tile| {
+        std::fs::write(folder.join("a.pmtiles"), plain_pmtiles(tile)).unwrap();
+    });
+}
