@@ -47,7 +47,6 @@ fn the_same_holds_for_a_geopackage_with_a_write_ahead_log() {
 #[test]
 fn an_edit_shows_at_once_in_every_format_and_as_far_as_its_label_reaches() {
     for parks in Parks::in_both() {
-        let parks = parks.configured("grids = ['webmercator', 'geodetic']");
         let server = parks.folder.serve("");
         let version = || server.get("/maps.json").json()["maps"][0]["version"].take();
 
@@ -56,7 +55,7 @@ fn an_edit_shows_at_once_in_every_format_and_as_far_as_its_label_reaches() {
         let wms = "/wms?service=WMS&version=1.1.1&request=GetMap&layers=m&styles=&srs=EPSG:4326&bbox=9,9,12,12\
                    &width=200&height=200&format=image/png";
         let wmts = "/wmts?service=WMTS&version=1.0.0&request=GetTile&layer=m&style=default&format=image/png\
-                    &tilematrixset=geodetic&tilematrix=3&tilerow=3&tilecol=8";
+                    &tilematrixset=WorldCRS84Quad&tilematrix=3&tilerow=3&tilecol=8";
         let mut paths = [".png", "@2x.png", ".webp", ".pbf"].map(|end| format!("/tiles/m/{own}{end}")).to_vec();
         paths.extend([format!("/tiles/m/{next}.png"), format!("/tiles/other/{own}.png"), wms.into(), wmts.into()]);
         let bodies = || paths.iter().map(|path| server.get(path).ok().body).collect::<Vec<_>>();

@@ -124,7 +124,8 @@ fn a_statement_that_changes_many_rows_adds_few_entries() {
 
 #[test]
 fn an_edit_by_a_role_that_cannot_make_the_log_says_what_to_do_and_changes_nothing() {
-    let parks = Parks::in_postgis().configured(&format!("database = {{ user = 'reader', password = '{PASSWORD}' }}"));
+    let parks = Parks::in_postgis()
+        .configured(&format!("database = {{ dbname = 'postgres', user = 'reader', password = '{PASSWORD}' }}"));
     parks.sql("GRANT ALL ON parks TO reader");
     let server = parks.folder.serve("");
     let patch = || server.edit("PATCH", "/1", &[], &json!({ "properties": { "color": "black" } }));

@@ -91,3 +91,26 @@ fn after_a_power_loss_a_seed_trusts_only_what_was_flushed() {
     let folder = fixture("format-2");
     folder.kachel("seed config.toml --zoom 0-1 --out tiles").ok().says(&["4 tiles in", "1 more were there"]);
 }
+
+#[test]
+fn bundles_of_format_3_and_a_geopackage_s_change_log_of_format_1_are_taken_up() {
+    // Both tiles were stored after one edit. A second edit has then touched the north-western one.
+    let folder = fixture("format-3");
+    let server = folder.serve("");
+    assert_eq!(["2/0/0", "2/3/3"].map(|tile| server.cache_status(&format!("/tiles/s/{tile}.png"))), ["MISS", "HIT"]);
+}
+
+#[test]
+fn a_database_s_change_log_of_format_1_is_read_and_added_to() {
+    let parks = Parks::in_postgis();
+    parks.sql(include_str!("../fixtures/format-3/kachel_changes.sql"));
+    let server = parks.folder.serve("");
+    let look = || [server.look_at("m", 10.0, 10.0).1, server.look_at("m", -60.0, -30.0).1];
+    look();
+
+    // Its one entry is for the first park.
+    parks.sql("UPDATE kachel_changes SET token = 5; NOTIFY kachel_changes");
+    eventually("the entry counts", || look() == ["MISS", "HIT"]);
+    server.edit("DELETE", "/2", &[], &serde_json::Value::Null).with_status(204);
+    assert_eq!(look(), ["HIT", "MISS"]);
+}
