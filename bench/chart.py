@@ -13,7 +13,7 @@ ROW_HEIGHT = 26
 
 
 def svg(rows: list[Row]) -> str:
-    speeds = [row for row in rows if not row.is_cost]
+    speeds = [row for row in rows if not row.is_cost and row.unit != "%"]
     unit = LONGEST_BAR / max([1.0, *(row.ratio for row in speeds)])
     bottom = TOP + ROW_HEIGHT * len(speeds)
 

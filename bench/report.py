@@ -23,7 +23,7 @@ class Row:
         """For a speed, how many times as fast Kachel is. For a cost, how many times as much it takes."""
         if self.runs:
             return statistics.median(run.ratio for run in self.runs)
-        if self.is_cost or self.unit.endswith("/s"):
+        if self.is_cost or self.unit.endswith(("/s", "%")):
             return self.ours / self.theirs
         return self.theirs / self.ours
 

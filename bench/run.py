@@ -15,6 +15,7 @@ from pathlib import Path
 import cache_hits
 import cache_misses
 import chart
+import edits
 import features
 import growth
 import large
@@ -39,6 +40,7 @@ MEASURES: dict[str, Callable[[Settings], list[Row]]] = {
     "renderd": visitors.measure,
     "wms": wms.measure,
     "features": features.measure,
+    "edits": edits.measure,
     "threads": seeding.threads,
     "outside": growth.outside,
     "inside": growth.inside,

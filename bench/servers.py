@@ -39,6 +39,7 @@ http {{
 class Response:
     seconds: float
     body: bytes
+    cache: str | None
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Server:
         cache = response.getheader("X-Cache")
         if response.status != 200 or expected_cache not in (None, cache):
             sys.exit(f"{path}: status {response.status}, X-Cache {cache}: {body[:200]!r}")
-        return Response(seconds, body)
+        return Response(seconds, body, cache)
 
     def cpu_ticks(self) -> int:
         # After the program's name, which may have spaces, utime and stime are the 12th and 13th fields.
