@@ -88,7 +88,7 @@ impl RequestBody {
 
     #[cfg(test)]
     pub fn of(bytes: &[u8]) -> Self {
-        Self { incoming: None, received: Bytes::copy_from_slice(bytes).into() }
+        Self { received: Bytes::copy_from_slice(bytes).into(), ..Self::default() }
     }
 
     /// `limit` is in bytes.
