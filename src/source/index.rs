@@ -12,8 +12,11 @@ impl Index {
     /// No box may be empty.
     pub fn new(boxes: &[Rect]) -> Self {
         let mut builder = StaticAABB2DIndexBuilder::new(boxes.len());
-        for Rect { min, max } in boxes.iter().map(|bounds| bounds.intersection(Rect::EVERYTHING)) {
-            builder.add(min.x, min.y, max.x, max.y);
+        for bounds in boxes {
+            // A box that is wholly beyond any map is put on the rim.
+            let rim = Rect::EVERYTHING.max.x;
+            let [west, south, east, north] = bounds.to_array().map(|edge| edge.clamp(-rim, rim));
+            builder.add(west, south, east, north);
         }
         Self(builder.build().ok())
     }
@@ -61,6 +64,13 @@ fn search_node(tree: &StaticAABB2DIndex<f64>, level: usize, node: usize, extent:
 mod tests {
     use super::*;
     use crate::geometry::Point;
+
+    #[test]
+    fn a_box_beyond_any_map_hides_no_other() {
+        let near = Rect::new(0.0, 0.0, 1.0, 1.0);
+        let index = Index::new(&[Rect::new(1e300, 0.0, 1e300, 1.0), near]);
+        assert!(index.search(near).into_iter().eq([1]));
+    }
 
     #[test]
     fn a_search_finds_what_a_test_of_every_box_finds() {
