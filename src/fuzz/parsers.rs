@@ -148,6 +148,18 @@ fn transforms() {
 }
 
 #[test]
+fn submitted_geometry() {
+    let samples = [
+        r#"{"type":"MultiPolygon","coordinates":[[[[0,0],[9,0],[9,9],[0,9],[0,0]],[[0,5],[2,4],[2,6],[0,5]]],[[[9,9],[20,9],[20,20],[9,9]]]]}"#,
+        r#"{"type":"GeometryCollection","geometries":[{"type":"LineString","coordinates":[[1,2,3],[4,5]]}]}"#,
+    ];
+    fuzz(3000, &samples, |bytes| {
+        let json = serde_json::from_slice(bytes).unwrap_or_default();
+        drop(Simple::from_json(&json).and_then(|geometry| geometry.validate()));
+    });
+}
+
+#[test]
 fn well_known_geometry() {
     let ring: Vec<u8> = [0.0_f64, 0.0, 9.0, 0.0, 9.0, 9.0, 0.0, 0.0].into_iter().flat_map(f64::to_le_bytes).collect();
     let polygon = [&[1, 3, 0, 0, 0, 1, 0, 0, 0, 4, 0, 0, 0][..], &ring].concat();

@@ -8,6 +8,7 @@ use geo::{BoundingRect, Coord, Line, LineString, Polygon, RemoveRepeatedPoints};
 use static_aabb2d_index::StaticAABB2DIndexBuilder;
 
 use super::{Simple, SimpleKind};
+use crate::geometry::Rect;
 
 /// A ring of one of a geometry's polygons.
 struct Ring {
@@ -64,6 +65,9 @@ impl Simple {
         let first = self.points().next();
         if self.is_empty() {
             return Err(format!("{place}: it has no positions"));
+        }
+        if !Rect::EVERYTHING.covers(&self.bounds()) {
+            return Err(format!("{place}: a coordinate is too large"));
         }
         if self.kind == SimpleKind::LineString && self.points().all(|point| Some(point) == first) {
             return Err(format!("{place}: a line needs two different positions"));
