@@ -13,6 +13,9 @@ build:
 	scripts/install build
 	cargo build --release --locked
 
+PYTHON_CODE = bench scripts/licenses scripts/man-page
+# With --config, ruff takes paths from the current folder, and not from that of the file.
+RUFF_OPTIONS = --config bench/pyproject.toml --config 'src = ["bench"]' --cache-dir target/ruff
 lint:
 	scripts/install build
 	cargo fmt --check
@@ -20,9 +23,9 @@ lint:
 	cargo clippy --no-default-features --locked -- -D warnings
 	cargo check --all-targets --locked
 	scripts/install lint
-	target/python/bin/ruff format --check bench
-	target/python/bin/ruff check bench
-	target/python/bin/mypy --config-file bench/pyproject.toml bench
+	target/python/bin/ruff format $(RUFF_OPTIONS) --check $(PYTHON_CODE)
+	target/python/bin/ruff check $(RUFF_OPTIONS) $(PYTHON_CODE)
+	target/python/bin/mypy --config-file bench/pyproject.toml --scripts-are-modules $(PYTHON_CODE)
 	npm --prefix web run --silent lint
 
 test: lint
