@@ -1,5 +1,7 @@
 //! The distinct colours of an image, how often each occurs, and the image as runs of them.
 
+use std::hint::select_unpredictable;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u32x16};
 
@@ -9,12 +11,13 @@ const WORD_BITS: usize = u64::BITS as usize;
 
 /// The hash table's size is a power of two, and at least this many times the number of colours.
 const SLOTS_PER_COLOR: usize = 4;
-const INITIAL_SLOTS: usize = 1 << 11;
-const GROWTH_FACTOR: usize = 4;
+/// The table starts with half a slot for each run, within these bounds.
+const MIN_SLOTS: usize = 1 << 11;
+const MAX_INITIAL_SLOTS: usize = 1 << 15;
 /// 2⁶⁴ divided by the golden ratio.
 const HASH_MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Entry {
     pub color: Pixel,
     pub count: u32,
@@ -22,7 +25,7 @@ pub struct Entry {
 }
 
 /// Pixels of one colour. A run ends with its row.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Run {
     /// The index of the colour's entry.
     pub entry: u32,
@@ -50,79 +53,77 @@ pub struct Histogram {
 impl Histogram {
     /// Replaces the histogram with that of `window`.
     pub fn count(&mut self, window: Window<'_>) {
-        self.entries.clear();
-        self.runs.clear();
         self.run_ends.clear();
-        self.table.clear();
-        self.table.resize(INITIAL_SLOTS, Slot::default());
-
         dispatch!(*LEVEL, simd => for row in window.rows() {
             mark_run_ends(simd, bytemuck::cast_slice(row), &mut self.run_ends);
         });
 
-        let run_ends = std::mem::take(&mut self.run_ends);
-        let mut runs = std::mem::take(&mut self.runs);
+        let run_count: usize = self.run_ends.iter().map(|word| word.count_ones() as usize).sum();
+        self.runs.resize(run_count, Run::default());
+        self.entries.clear();
+        rebuild(&mut self.table, (run_count / 2).next_power_of_two().clamp(MIN_SLOTS, MAX_INITIAL_SLOTS), &[]);
+
+        let mut color_count = 0;
+        let mut runs = self.runs.iter_mut();
         let words_per_row = (window.width as usize).div_ceil(WORD_BITS).max(1);
 
-        for (row, words) in window.rows().zip(run_ends.chunks(words_per_row)) {
+        for (row, words) in window.rows().zip(self.run_ends.chunks(words_per_row)) {
+            // With room for a whole row of new colours, the loop below needs no branch for a new one.
+            let most_colors = color_count + row.len();
+            self.entries.resize(self.entries.len().max(most_colors), Entry::default());
+            if most_colors * SLOTS_PER_COLOR > self.table.len() {
+                let size = (2 * most_colors * SLOTS_PER_COLOR).next_power_of_two();
+                rebuild(&mut self.table, size, &self.entries[..color_count]);
+            }
+
+            let table = &mut self.table[..];
+            let entries = &mut self.entries[..];
             let mut start = 0;
             for (&(mut word), first_column) in words.iter().zip((0..).step_by(WORD_BITS)) {
-                while word != 0 {
+                while word != 0
+                    && let Some(run) = runs.next()
+                {
                     let end = first_column + word.trailing_zeros() as usize + 1;
                     word &= word - 1;
 
-                    let run = Run { entry: self.find_or_insert(row[start]), length: (end - start) as u32 };
-                    let entry = &mut self.entries[run.entry as usize];
-                    entry.count += run.length;
-                    entry.longest_run = entry.longest_run.max(run.length);
-                    runs.push(run);
+                    let color = row[start];
+                    let slot = probe(table, color);
+                    let is_new = slot.number == 0;
+                    color_count += usize::from(is_new);
+                    *slot = Slot { color, number: select_unpredictable(is_new, color_count as u32, slot.number) };
+
+                    *run = Run { entry: slot.number - 1, length: (end - start) as u32 };
+                    let entry = &mut entries[run.entry as usize];
+                    *entry = Entry {
+                        color,
+                        count: entry.count + run.length,
+                        longest_run: entry.longest_run.max(run.length),
+                    };
                     start = end;
                 }
             }
         }
-
-        self.run_ends = run_ends;
-        self.runs = runs;
+        self.entries.truncate(color_count);
     }
+}
 
-    /// The slot that has the colour, or the empty one where it belongs.
-    #[inline]
-    fn probe(&self, color: Pixel) -> usize {
-        let mask = self.table.len() - 1;
-        let mut slot = (u64::from(color.0).wrapping_mul(HASH_MULTIPLIER) >> 32) as usize & mask;
-        while (self.table[slot].color != color) & (self.table[slot].number != 0) {
-            slot = (slot + 1) & mask;
-        }
-        slot
+/// The slot that has the colour, or the empty one where it belongs.
+#[inline(always)]
+fn probe(table: &mut [Slot], color: Pixel) -> &mut Slot {
+    let mask = table.len() - 1;
+    let mut index = (u64::from(color.0).wrapping_mul(HASH_MULTIPLIER) >> 32) as usize & mask;
+    // One branch tests both whether the slot is taken and whether its colour differs.
+    while (table[index].color.0 ^ color.0).min(table[index].number) != 0 {
+        index = (index + 1) & mask;
     }
+    &mut table[index]
+}
 
-    /// The index of the colour's entry.
-    #[inline]
-    fn find_or_insert(&mut self, color: Pixel) -> u32 {
-        let slot = self.probe(color);
-        if self.table[slot].number != 0 {
-            return self.table[slot].number - 1;
-        }
-
-        self.entries.push(Entry { color, count: 0, longest_run: 0 });
-        self.table[slot] = Slot { color, number: self.entries.len() as u32 };
-        if self.entries.len() * SLOTS_PER_COLOR > self.table.len() {
-            self.grow();
-        }
-        self.entries.len() as u32 - 1
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        let size = self.table.len() * GROWTH_FACTOR;
-        self.table.clear();
-        self.table.resize(size, Slot::default());
-
-        for index in 0..self.entries.len() {
-            let color = self.entries[index].color;
-            let slot = self.probe(color);
-            self.table[slot] = Slot { color, number: index as u32 + 1 };
-        }
+fn rebuild(table: &mut Vec<Slot>, size: usize, entries: &[Entry]) {
+    table.clear();
+    table.resize(size, Slot::default());
+    for (&Entry { color, .. }, number) in entries.iter().zip(1..) {
+        *probe(table, color) = Slot { color, number };
     }
 }
 
