@@ -17,7 +17,7 @@ const LITERALS: usize = 256;
 pub const END_OF_BLOCK: usize = 256;
 pub const FIRST_LENGTH_SYMBOL: usize = 257;
 pub const MAX_MATCH_SYMBOL: usize = 285;
-const LITERAL_LENGTH_SYMBOLS: usize = 286;
+pub const LITERAL_LENGTH_SYMBOLS: usize = 286;
 pub const DISTANCE_SYMBOLS: usize = 30;
 
 /// How many bits after its highest the symbol of a length or of a distance tells. The rest are extra bits.
@@ -174,14 +174,18 @@ pub fn extra_length(symbol: u32, precision: u32) -> u32 {
 
 /// A symbol of one of the alphabets, and the extra bits that follow its code.
 #[derive(Clone, Copy)]
-struct Symbol {
-    index: usize,
+pub struct Symbol {
+    pub index: usize,
     extra: Code,
 }
 
 impl Symbol {
     fn plain(index: usize) -> Self {
         Self { index, extra: Code::EMPTY }
+    }
+
+    pub fn of_match(length: usize) -> Self {
+        Self::of_token_value(length + LITERALS - MIN_MATCH)
     }
 
     fn of_token_value(value: usize) -> Self {
@@ -197,7 +201,7 @@ impl Symbol {
         Self { index: FIRST_LENGTH_SYMBOL + symbol as usize, extra }
     }
 
-    fn encode(self, codes: &[Code]) -> Code {
+    pub fn encode(self, codes: &[Code]) -> Code {
         codes[self.index].followed_by(self.extra)
     }
 }
@@ -247,7 +251,7 @@ fn count_symbols(tokens: &[Token]) -> ([u32; LITERAL_LENGTH_SYMBOLS], [u32; TOKE
 }
 
 /// Starts the only block, with the lengths of its codes (RFC 1951, section 3.2.7).
-fn write_header(symbol_codes: &[Code], distance_codes: &[Code], writer: &mut BitWriter<'_>) {
+pub fn write_header(symbol_codes: &[Code], distance_codes: &[Code], writer: &mut BitWriter<'_>) {
     let used = |codes: &[Code]| codes.iter().rposition(|code| code.length > 0).map_or(1, |last| last + 1);
     let symbol_codes = &symbol_codes[..used(symbol_codes)];
     let distance_codes = &distance_codes[..used(distance_codes)];

@@ -6,6 +6,7 @@ mod histogram;
 mod huffman;
 mod palette;
 mod png;
+mod smooth;
 mod splice;
 
 pub use format::{Format, Transparency};
@@ -100,6 +101,26 @@ mod tests {
             let image = Image::from_rgba(width, 50, runs.flatten().take(width as usize * 50));
             assert!(round_trip(&image, "png8") == image, "{width}");
         }
+    }
+
+    #[test]
+    fn a_smooth_image_survives_and_is_smaller_than_from_libdeflate_and_a_pattern_is_no_larger() {
+        let size = |image: &Image, format: &str| encode(image.whole(), &format.parse().unwrap()).unwrap().len();
+
+        for width in [255, 256, 700] {
+            // Rough hills, with a flat sea at their feet.
+            let mut random = fastrand::Rng::with_seed(1);
+            let mut height_at = |x: f64, y: f64| {
+                90.0 + 70.0 * (x / 60.0 + y * y / 9000.0).sin() + 60.0 * (y / 50.0).cos() + 2.0 * random.f64()
+            };
+            let hills = (0..width * 256).map(|at| height_at((at % width).into(), (at / width).into()).max(40.0) as u8);
+            let hills = Image::from_rgba(width, 256, hills.map(|grey| [grey, grey, 0, 255]));
+            assert!(round_trip(&hills, "png8") == hills, "{width}");
+            assert!(size(&hills, "png8") < size(&hills, "png8:z=5"), "{width}");
+        }
+
+        let stripes = Image::from_rgba(256, 256, (0..256 * 256).map(|at: u32| [(at % 20) as u8, 0, 0, 255]));
+        assert_eq!(size(&stripes, "png8"), size(&stripes, "png8:z=5"));
     }
 
     #[test]

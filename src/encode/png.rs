@@ -1,4 +1,5 @@
-//! Writing PNG. Rows are not filtered: maps are mostly runs and repeats, which deflate best as they are.
+//! Writing PNG. Rows are not filtered unless the image is smooth: maps are mostly runs and repeats, which deflate
+//! best as they are.
 
 use std::cell::RefCell;
 
@@ -8,6 +9,7 @@ use super::Transparency;
 use super::deflate::RunDeflater;
 use super::histogram::Histogram;
 use super::palette::{self, Palette};
+use super::smooth;
 use super::splice::{self, Piece};
 use crate::error::{Error, Result};
 use crate::paint::Window;
@@ -20,6 +22,14 @@ const FULL_COLOR_LEVEL: u8 = 3;
 const MAX_LEVEL: u8 = 12;
 /// With runs that are shorter on average, libdeflate packs tighter than [`RunDeflater`].
 const MIN_MEAN_RUN: usize = 5;
+
+/// To tell whether an image is smooth, one strip of this many rows in every so many is packed in both ways.
+const SAMPLE_ROWS: usize = 8;
+const SAMPLE_STEP: usize = 8;
+/// Filtered, an image with sharp edges takes more bits for each run than this.
+const MAX_SMOOTH_BITS_PER_RUN: usize = 9;
+/// The filtered sample must be this much smaller, as libdeflate does better on the whole image than on the sample.
+const MAX_SMOOTH_SHARE: f64 = 0.88;
 
 /// Each piece of an image that is packed apart costs some bytes, as its first rows cannot refer to those above.
 const MIN_PIECE_PIXELS: usize = 500_000;
@@ -53,9 +63,12 @@ thread_local! {
 pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparency: Transparency) -> Result<Vec<u8>> {
     SCRATCH.with_borrow_mut(|Scratch { histogram, rows, compressors }| {
         histogram.count(window);
-        let (colors, indices) = sort_palette(palette::quantize(&histogram.entries, colors), histogram, transparency);
-
         let width = window.width as usize;
+        let has_long_runs = histogram.runs.len() * MIN_MEAN_RUN < width * window.height as usize;
+        let order = if has_long_runs { Order::CommonestFirst } else { Order::ByBrightness };
+        let (colors, indices) =
+            sort_palette(palette::quantize(&histogram.entries, colors), histogram, transparency, order);
+
         let bit_depth = [1, 2, 4].into_iter().find(|depth| colors.len() <= 1 << depth).unwrap_or(8);
         write_indices(histogram, &indices, window, rows);
         match bit_depth {
@@ -65,9 +78,11 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
             _ => {}
         }
 
-        let has_long_runs = histogram.runs.len() * MIN_MEAN_RUN < width * window.height as usize;
         let compressed = match level {
             None if has_long_runs => compressors.compress_runs(rows),
+            None if bit_depth == 8 && compressors.is_smooth(rows, width + 1, histogram.runs.len())? => {
+                compressors.compress_smooth(rows, width + 1)
+            }
             _ => compressors.compress(rows, level.unwrap_or(INDEXED_LEVEL))?,
         };
 
@@ -77,18 +92,33 @@ pub fn indexed(window: Window<'_>, colors: usize, level: Option<u8>, transparenc
     })
 }
 
+/// In both, the translucent colours come early, so that the list of alphas can stop early.
+#[derive(Clone, Copy)]
+enum Order {
+    /// Index 0 equals [`NO_FILTER`], so that the commonest colour's runs go on from row to row.
+    CommonestFirst,
+    /// Like colours get like indices, which a filter needs.
+    ByBrightness,
+}
+
 /// Orders the palette for a small file. Returns its colours, and the index for each entry of the histogram.
-///
-/// The commonest colour gets index 0, which equals [`NO_FILTER`], so that its runs go on from row to row. The
-/// translucent colours come next, so that the list of alphas can stop early.
-fn sort_palette(palette: Palette, histogram: &Histogram, transparency: Transparency) -> (Vec<Color>, Vec<u8>) {
+fn sort_palette(
+    palette: Palette,
+    histogram: &Histogram,
+    transparency: Transparency,
+    order: Order,
+) -> (Vec<Color>, Vec<u8>) {
     let Palette { colors, mut indices } = palette;
     let commonest = histogram.entries.iter().zip(&indices).max_by_key(|(entry, _)| entry.count);
     let commonest = commonest.map_or(0, |(_, &index)| usize::from(index));
 
     let mut sorted: Vec<(usize, Color)> =
         colors.into_iter().map(|pixel| transparency.apply(pixel)).enumerate().collect();
-    sorted.sort_by_key(|&(old_index, color)| (old_index != commonest, color.alpha == 255));
+    let brightness = |color: Color| 3 * u16::from(color.red) + 6 * u16::from(color.green) + u16::from(color.blue);
+    match order {
+        Order::CommonestFirst => sorted.sort_by_key(|&(old_index, color)| (old_index != commonest, color.alpha == 255)),
+        Order::ByBrightness => sorted.sort_by_key(|&(_, color)| (color.alpha, brightness(color))),
+    }
 
     let mut new_indices = [0; 256];
     for (&(old_index, _), new_index) in sorted.iter().zip(0..=255) {
@@ -239,12 +269,13 @@ impl Writer {
     }
 }
 
-/// The two ways to make a zlib stream, and the buffer that both write to.
+/// The ways to make a zlib stream, and the buffer that all write to.
 #[derive(Default)]
 struct Compressors {
     /// By level. Each is made when it is first needed.
     libdeflate: [Option<Compressor>; MAX_LEVEL as usize + 1],
     run_deflater: RunDeflater,
+    filtered: Vec<u8>,
     output: Vec<u8>,
 }
 
@@ -252,6 +283,22 @@ impl Compressors {
     fn compress_runs(&mut self, rows: &[u8]) -> &[u8] {
         let length = self.run_deflater.compress(rows, &mut self.output);
         &self.output[..length]
+    }
+
+    fn compress_smooth(&mut self, rows: &[u8], stride: usize) -> &[u8] {
+        smooth::filter(rows, stride, &mut self.filtered);
+        let length = smooth::compress(&self.filtered, &mut self.output);
+        &self.output[..length]
+    }
+
+    /// Whether [`Self::compress_smooth`] would pack the rows tighter than libdeflate.
+    fn is_smooth(&mut self, rows: &[u8], stride: usize, run_count: usize) -> Result<bool> {
+        let strips = rows.chunks(stride * SAMPLE_ROWS).skip(SAMPLE_STEP / 2).step_by(SAMPLE_STEP);
+        let sample = strips.collect::<Vec<_>>().concat();
+
+        let filtered_size = self.compress_smooth(&sample, stride).len();
+        Ok(8 * filtered_size * rows.len() < MAX_SMOOTH_BITS_PER_RUN * run_count * sample.len()
+            && (filtered_size as f64) < MAX_SMOOTH_SHARE * self.compress(&sample, 1)?.len() as f64)
     }
 
     fn compress(&mut self, rows: &[u8], level: u8) -> Result<&[u8]> {
