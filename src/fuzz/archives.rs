@@ -43,13 +43,17 @@ fn written(name: &str) -> Vec<u8> {
 
 /// PMTiles with one vector tile, under a leaf directory. Nothing is in gzip, whose checksum would stop any damage.
 fn plain_pmtiles(tile: &[u8]) -> Vec<u8> {
+    pmtiles_with_run(tile, 1)
+}
+
+fn pmtiles_with_run(tile: &[u8], run_length: usize) -> Vec<u8> {
     const HEADER_LENGTH: usize = 127;
     let directory = |run_length: usize, length: usize| {
         let mut bytes = Vec::new();
         [1, 0, run_length, length, 1].into_iter().for_each(|number| encode_varint(number as u64, &mut bytes));
         bytes
     };
-    let leaf = directory(1, tile.len());
+    let leaf = directory(run_length, tile.len());
     let sections = [&directory(0, leaf.len()), DOCUMENT.as_bytes(), &leaf, tile];
 
     let mut header = b"PMTiles\x03".to_vec();
@@ -110,11 +114,22 @@ fn pmtiles() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("a.pmtiles");
 
-        // Seeding into an archive reads all its directories.
-        if let Some(metadata) = read_archive(&path, bytes) {
+        // Seeding into an archive reads all its directories. With many levels, it may rightly have billions of tiles.
+        if let Some(metadata) = read_archive(&path, bytes).filter(|metadata| metadata.max_zoom < 5) {
             drop(archive::create(&path, metadata).and_then(|writer| writer.complete()));
         }
     });
+}
+
+#[test]
+#[cfg(not(fuzzing))]
+fn a_run_of_tiles_beyond_an_archive_s_levels_is_not_copied() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.pmtiles");
+    let metadata = read_archive(&path, &pmtiles_with_run(&vector_tile(), 1 << 40)).unwrap();
+
+    let error = archive::create(&path, metadata).and_then(|writer| writer.complete()).unwrap_err();
+    assert!(error.message().contains("the file is damaged"), "{error}");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use moka::sync::Cache;
+use pmtiles::PYRAMID_SIZE_BY_ZOOM;
 
 use super::directory::{self, Entry};
 use super::header::{self, Sections};
@@ -74,15 +75,21 @@ impl Reader {
         let index = &self.index;
         let damaged = || Error::file(index.file.path(), "the file is damaged");
 
+        // Without these two bounds, a damaged file could make the work endless.
+        let end_of_levels = PYRAMID_SIZE_BY_ZOOM[usize::from(self.metadata.max_zoom) + 1];
+        let mut visited = foldhash::HashSet::default();
+
         let mut unvisited = vec![(index.sections.root.clone(), 1)];
         while let Some((range, depth)) = unvisited.pop() {
-            if depth > MAX_DEPTH {
+            if depth > MAX_DEPTH || !visited.insert(range.start) {
                 return Err(damaged());
             }
             for entry in index.bytes(range).and_then(directory::decode).ok_or_else(damaged)? {
                 let target = index.target(&entry).ok_or_else(damaged)?;
                 if entry.is_leaf() {
                     unvisited.push((target, depth + 1));
+                } else if entry.number.saturating_add(entry.run_length) > end_of_levels {
+                    return Err(damaged());
                 } else {
                     visit(entry, index.bytes(target).ok_or_else(damaged)?)?;
                 }
