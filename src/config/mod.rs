@@ -272,6 +272,10 @@ impl Config {
             Some(path) => report.context(path.display()).finish()?,
             None => report.finish()?,
         };
+        if config.server.token().is_none() && config.maps.values().any(|map| map.editable.is_any()) {
+            let warning = Error::new("a map has editable layers, but every edit is refused as there is no token");
+            config.warnings.push(warning.help("add token = \"…\" to [server]"));
+        }
         config.refresh_uploads();
         Ok(config)
     }

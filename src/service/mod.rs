@@ -29,7 +29,7 @@ use tokio::task::block_in_place;
 use crate::cache::TileCache;
 use crate::catalog::Watched;
 use crate::http::request::Segments;
-use crate::http::routes::{Route, TileAction, TileMap, TilePath};
+use crate::http::routes::{OgcApiRoute, Route, TileAction, TileMap, TilePath};
 use crate::http::{Audience, Handler, HttpError, Reply, Request, RequestBody, reply};
 
 /// How long a request waits for edited data to be loaded.
@@ -93,9 +93,14 @@ impl App {
     }
 }
 
-fn method_not_allowed(allowed: &'static str) -> Reply {
-    let mut reply =
-        HttpError::new(StatusCode::METHOD_NOT_ALLOWED, format!("the methods here are {allowed}")).into_text();
+async fn method_not_allowed(request: &Request<'_>, route: Option<Route<'_>>, allowed: &'static str) -> Reply {
+    let mut error = HttpError::new(StatusCode::METHOD_NOT_ALLOWED, format!("the methods here are {allowed}"));
+    let mut reply = if let Some(Route::OgcApi(OgcApiRoute::Items(_) | OgcApiRoute::Item(..))) = route {
+        error.message += "; only a layer that is `editable` takes edits";
+        request.refuse_in_json(error).await
+    } else {
+        error.into_text()
+    };
     reply.headers_mut().insert(header::ALLOW, HeaderValue::from_static(allowed));
     reply
 }
@@ -109,7 +114,7 @@ async fn dispatch(request: &Request<'_>, catalog: &Arc<Watched>) -> Result<Reply
         return Ok(reply::preflight(methods));
     }
     if !methods.split(", ").any(|method| request.head.method == method) {
-        return Ok(method_not_allowed(methods));
+        return Ok(Box::pin(method_not_allowed(request, route, methods)).await);
     }
     let Some(route) = route else {
         return Err(HttpError::not_found("there is nothing at this address"));

@@ -50,12 +50,13 @@ fn only_an_editable_layer_is_edited_and_only_with_the_token() {
     delete(&format!("{PARKS}/1"), &[]).refused(401, "Authorization: Bearer");
     delete(&format!("{PARKS}/1?token=sesame"), &[]).refused(401, "Authorization: Bearer");
     delete(&format!("{PARKS}/1"), &["Authorization: Bearer sesam"]).refused(401, "the token is wrong");
-    delete("/ogcapi/collections/other:s/items/1", &[BEARER]).refused(405, "GET, HEAD, OPTIONS");
+    delete("/ogcapi/collections/other:s/items/1", &[BEARER]).refused(405, "only a layer that is `editable`");
     assert_eq!(server.request("OPTIONS", PARKS, &[]).header("allow"), "GET, HEAD, POST, OPTIONS");
     assert!(server.get("/ogcapi/conformance").text().contains("ogcapi-features-4/1.0/conf/update"));
 
     let server = parks.folder.write("config.toml", "maps.m = { style = 'm.xml', editable = true }").serve("");
     server.edit("DELETE", "/1", &[], &Json::Null).refused(403, "needs a token");
+    assert!(server.log().contains("every edit is refused"));
     assert!(parks.folder.read("parks.gpkg") == before);
 }
 
