@@ -6,7 +6,7 @@ use super::GlobalOptions;
 use super::arguments::SelectionArguments;
 use crate::cache::expiry::{self, Change};
 use crate::cache::store;
-use crate::error::{Error, Result, output};
+use crate::error::{Error, Result, output, summary};
 use crate::grid::Grid;
 
 /// Mark cached tiles as out of date. Running servers serve them as STALE and draw them anew
@@ -47,7 +47,7 @@ impl Expire {
         let append = |map: &&str| expiry::append(&*store, map, Change::Expired(selection.place(&selection_grid)));
         for expiry in maps.iter().map(append).collect::<Result<Vec<_>>>()? {
             let count = expiry::sweep(&*store, &expiry, &grids)?;
-            output::print(format_args!("{}: {count} metatiles expired", expiry.map));
+            output::print(format_args!("{}: {} expired", expiry.map, summary::counted(count as usize, "metatile")));
         }
         expiry::trim(&*store, &maps, &grids, store::now())
     }

@@ -164,7 +164,7 @@ fn elevation_tiles_decode_to_the_source_and_feature_info_gives_band_values() {
     let info = "/wms?SERVICE=WMS&VERSION=1.3.0&REQUEST=GetFeatureInfo&LAYERS=s&QUERY_LAYERS=s&CRS=EPSG:3857\
         &BBOX=0,0,20037508,20037508&WIDTH=100&HEIGHT=100&I=30&J=80&INFO_FORMAT=application/geo%2Bjson";
     assert_eq!(server.get(info).json()["features"][0]["properties"]["band_1"], 100);
-    folder.kachel("check s.xml").ok().says(&["100 x 100 cells", "EPSG:3857", "1 bands of Int16", "nodata -9999"]);
+    folder.kachel("check s.xml").ok().says(&["100 x 100 cells", "EPSG:3857", "1 band of Int16", "nodata -9999"]);
 }
 
 #[test]

@@ -8,6 +8,7 @@ use ::gdal::raster::{GdalDataType, RasterBand};
 use super::SourceType;
 use super::level::Window;
 use super::scale::{Scale, range_of_16_bits, range_of_values};
+use crate::error::summary::counted;
 use crate::error::{Error, Result};
 use crate::source::Parameters;
 use crate::source::gdal::band::{self, Channel};
@@ -89,7 +90,7 @@ impl Bands {
 
     pub fn summary(&self) -> String {
         let nodata = self.stated_nodata.or(self.file_nodata).map_or("none".to_owned(), |nodata| nodata.to_string());
-        format!("{} bands of {}, nodata {nodata}", self.count, self.type_name)
+        format!("{} of {}, nodata {nodata}", counted(self.count, "band"), self.type_name)
     }
 
     /// Has no branches, so that the loops around it are vectorised.
