@@ -187,6 +187,7 @@ impl QueryArea {
             level: self.level,
             scale_denominator: self.scale_denominator,
             columns,
+            wanted: None,
             order: self.order,
             variables: &view.variables,
             cancellation: &view.cancellation,

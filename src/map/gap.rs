@@ -38,6 +38,7 @@ pub(super) fn narrowest_extent(source: &dyn Source, crs: &Crs, extent: Rect) -> 
         level: None,
         scale_denominator: crs.scale_denominator(pixel),
         columns: &[],
+        wanted: None,
         order: RowOrder::Natural,
         variables: Row::EMPTY.variables,
         cancellation: &Cancellation::default(),

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use super::LabelNeeds;
 use super::margins::ink_reach;
 use crate::crs::ScaleDenominator;
+use crate::source::Wanted;
 use crate::style::accents::composed;
 use crate::style::expr::{Row, Slot};
 use crate::style::value::Value;
@@ -25,6 +26,8 @@ pub struct Plan {
     pub styles: Vec<StylePlan>,
     /// What to ask the source for.
     pub columns: Vec<String>,
+    /// `None` if any feature may be drawn, as far as a source could tell.
+    pub wanted: Option<Wanted>,
     /// Of all its styles together.
     pub labels: LabelNeeds,
     /// How far outside a feature's box its other symbolizers paint, in pixels before the scale factor.
@@ -81,8 +84,11 @@ impl Plan {
         let columns = slots.iter().map(|slot| sheet.columns[slot.0 as usize].clone()).collect();
         let labels = styles.iter().map(|style| style.labels).fold(LabelNeeds::default(), LabelNeeds::max);
         let rules = layer.styles.iter().flat_map(|&style| &sheet.styles[style].rules);
-        let ink_reach = ink_reach(rules.filter(|rule| rule.scales.contains(scale)));
-        Self { styles, columns, labels, ink_reach, positions }
+        let active = rules.filter(|rule| rule.scales.contains(scale));
+        // A group is composited even if none of its features is drawn.
+        let wanted = wanted_by(active.clone(), sheet).filter(|_| layer.group_by.is_none());
+        let ink_reach = ink_reach(active);
+        Self { styles, columns, wanted, labels, ink_reach, positions }
     }
 
     /// For each slot, its index in the `fetched` columns.
@@ -97,6 +103,22 @@ impl Plan {
         };
         self.positions.iter().map(|&own| find(own).map_or(NOT_FETCHED, |position| position as u32)).collect()
     }
+}
+
+/// Of each rule, this takes the first column that it requires a text of. `None` if a rule has no such column.
+fn wanted_by<'r>(rules: impl Iterator<Item = &'r Rule>, sheet: &Stylesheet) -> Option<Wanted> {
+    let mut wanted = Wanted::default();
+    for rule in rules {
+        let required = match &rule.condition {
+            Condition::Filter(filter) => filter.required_texts(),
+            Condition::Also => continue,
+            Condition::Always | Condition::Else => return None,
+        };
+        let (slot, texts) =
+            required.into_iter().find(|(_, texts)| texts.iter().all(|text| Wanted::has_one_spelling(text)))?;
+        wanted.add(&sheet.columns[slot.0 as usize], texts);
+    }
+    Some(wanted)
 }
 
 impl StylePlan {

@@ -2,6 +2,7 @@
 
 use super::{FeatureReader, Layer, QueryArea, View};
 use crate::error::Result;
+use crate::source::{Query, Wanted};
 
 /// Dropping it cancels the queries that have not ended.
 #[derive(Default)]
@@ -23,6 +24,7 @@ pub struct LayerRequest<'a> {
     pub layer: &'a Layer,
     pub area: &'a QueryArea,
     pub columns: &'a [String],
+    pub wanted: Option<&'a Wanted>,
     /// How many times it reads the features.
     pub passes: usize,
 }
@@ -47,9 +49,11 @@ impl Prefetch {
 
             let mut layers = Vec::new();
             let mut columns: Vec<String> = Vec::new();
+            let mut wanted = Some(Wanted::default());
             let mut passes = 0;
             for sharer in requests.iter().filter(|other| other.can_share_query_with(request)) {
                 layers.push(sharer.layer.number);
+                wanted = wanted.zip(sharer.wanted).map(|(so_far, more)| so_far.or(more));
                 passes += sharer.passes;
                 for name in sharer.columns {
                     if !columns.contains(name) {
@@ -60,7 +64,7 @@ impl Prefetch {
 
             let mut started = Vec::new();
             for window in &area.windows {
-                let query = area.query_of(window, view, &columns);
+                let query = Query { wanted: wanted.as_ref(), ..area.query_of(window, view, &columns) };
                 started.extend(source.start_features(&query).map_err(|error| layer.add_context(error))?);
             }
             if started.len() == area.windows.len() {

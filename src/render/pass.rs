@@ -388,7 +388,7 @@ impl<'a> Pass<'a> {
         let drawing = if layer.model.group_by.is_some() { 1 } else { plan.styles.len() };
         // One pass for the corners, and one for the edges.
         let deciding = if self.view.lattice.is_some() { 2 * competing_styles(plan).count() } else { 0 };
-        LayerRequest { layer, area, columns: &plan.columns, passes: drawing + deciding }
+        LayerRequest { layer, area, columns: &plan.columns, wanted: plan.wanted.as_ref(), passes: drawing + deciding }
     }
 
     /// `None` if the layer has nothing to draw in this view.

@@ -33,6 +33,7 @@ mod sqlite;
 pub mod table;
 pub mod tiles;
 mod topojson;
+mod wanted;
 
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
@@ -45,6 +46,7 @@ pub use parameters::Parameters;
 pub use pending::{Pending, PendingExtent, PendingFeatures};
 pub use projector::Projector;
 pub use shape::Shape;
+pub use wanted::Wanted;
 
 use crate::crs::{Crs, ScaleDenominator};
 use crate::error::Result;
@@ -131,6 +133,8 @@ pub struct Query<'a> {
     pub level: Option<LevelScale>,
     pub scale_denominator: ScaleDenominator,
     pub columns: &'a [String],
+    /// `None` if all features are.
+    pub wanted: Option<&'a Wanted>,
     pub order: RowOrder,
     pub variables: &'a Variables,
     pub cancellation: &'a Cancellation,
@@ -150,6 +154,7 @@ impl<'a> Query<'a> {
             level: None,
             scale_denominator: ScaleDenominator(1.0),
             columns,
+            wanted: None,
             order: RowOrder::Natural,
             variables: &NO_VARIABLES,
             cancellation,

@@ -119,8 +119,10 @@ impl MetatileFeatures {
             let keys: Vec<String> = options.columns(layer, visible)?.into_iter().map(|column| column.name).collect();
             needed.push((layer, area, keys));
         }
-        let requests: Vec<_> =
-            needed.iter().map(|(layer, area, columns)| LayerRequest { layer, area, columns, passes: 1 }).collect();
+        let requests: Vec<_> = needed
+            .iter()
+            .map(|(layer, area, columns)| LayerRequest { layer, area, columns, wanted: None, passes: 1 })
+            .collect();
         let mut prefetch = Prefetch::start(view, &requests)?;
 
         let block = Block { columns, rows, buffer: buffer_pixels * side / f64::from(tile_size) };

@@ -157,3 +157,37 @@ fn the_extent_of_a_geography_is_in_degrees_even_if_an_estimate_is_allowed() {
     eventually("the extent is known", || bounds()[0] != -180.0);
     assert_eq!(bounds(), serde_json::json!([10.0, 20.0, 30.0, 40.0]));
 }
+
+#[test]
+fn rows_that_no_active_rule_can_draw_stay_in_the_database_and_the_picture_is_the_same() {
+    let db = Postgres::start();
+    db.sql(
+        r#"CREATE TABLE plots AS SELECT ST_MakeEnvelope(n * 2e6, 0, n * 2e6 + 3e6, 5e6, 3857)::geometry(Polygon, 3857) AS geom,
+            kind, other::varchar, n FROM unnest(ARRAY['park', 'a''b"c\d,{e}', NULL, 'lot', 'NULL', U&'cafe\0301'],
+                ARRAY[NULL, NULL, 'x', 'y', NULL, NULL]) WITH ORDINALITY AS rows (kind, other, n)"#,
+    );
+    let folder = Folder::new();
+
+    // Gives the tile, and whether the database was asked for fewer rows.
+    let draw = |filters: &[&str], more: &str, symbolizer: &str| {
+        let rule = |filter: &&str| format!("<Rule><Filter>({filter}){more}</Filter>{symbolizer}</Rule>");
+        let tests = || db.log().matches("= ANY (E'").count();
+        let before = tests();
+        folder.write("s.xml", db.style(&filters.iter().map(rule).collect::<String>(), &["table=plots"]));
+        (folder.serve("s.xml --cache none").get("/tiles/s/0/0/0.png").picture(), tests() > before)
+    };
+
+    let escaped = r#"[kind] = 'a\'b"c\\d,{e}' or [kind] = 'NULL'"#;
+    for symbolizer in ["<PolygonSymbolizer fill-opacity='.5'/>", "<MarkersSymbolizer width='4'/>"] {
+        for (filters, is_narrowed) in [
+            (&["[kind] = 'park'", "[n] > 0 and [other] = 'x'", escaped][..], true),
+            (&["[kind] = 'park'", "[n] = 4"], false),
+            (&["[kind] = 'caf\u{e9}'"], false),
+        ] {
+            let (picture, was_narrowed) = draw(filters, "", symbolizer);
+            let (of_all_rows, _) = draw(filters, " or [n] = 99", symbolizer);
+            assert!(picture.pixels == of_all_rows.pixels && picture.ink() > 0.0, "{filters:?}");
+            assert_eq!(was_narrowed, is_narrowed, "{filters:?}");
+        }
+    }
+}

@@ -17,6 +17,7 @@ mod raster_tile;
 mod srid;
 mod table;
 mod tokens;
+mod wanted;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -25,7 +26,7 @@ use super::changes::{Container, LiveRows};
 use super::{Parameters, PendingExtent, PendingFeatures, Query, RowOrder, Schema, Source, Visitor};
 use crate::error::Result;
 use crate::geometry::Rect;
-use crate::source::postgis::client::RowStream;
+use crate::source::postgis::client::{RowStream, Statement};
 use crate::source::sql::quoted;
 use extent::Extent;
 #[cfg(feature = "gdal")]
@@ -178,9 +179,25 @@ impl Postgis {
         }
 
         let order = if query.order == RowOrder::Repeatable { self.total_order()? } else { None };
-        let statement = match order {
-            Some(order) => order.select(&self.table, &selected, &tie_breakers(layout, query.columns), &tokens)?,
-            None => self.table.select(&selected.join(", "), None, &tokens)?,
+        let is_wanted = query.wanted.and_then(|wanted| wanted::condition(wanted, layout, query.columns));
+        let statement = match (order, is_wanted) {
+            (Some(order), is_wanted) => order.select(
+                &self.table,
+                &selected,
+                &tie_breakers(layout, query.columns),
+                &tokens,
+                is_wanted.as_deref(),
+            )?,
+            (None, None) => self.table.select(&selected.join(", "), None, &tokens)?,
+            // `OFFSET 0` keeps the condition from changing the plan, and with it the order of the rows.
+            (None, Some(is_wanted)) => {
+                let rows = self.table.select_from(&selected.join(", "), &self.table.from, &tokens)?;
+                let names: Vec<String> = (0..selected.len()).map(order::output_name).collect();
+                Statement::Run(format!(
+                    "SELECT * FROM ({rows} OFFSET 0) AS all_rows ({}) WHERE {is_wanted}",
+                    names.join(", ")
+                ))
+            }
         };
         Ok(RowStream::start(&self.table.database, statement))
     }

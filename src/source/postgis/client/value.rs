@@ -65,6 +65,11 @@ impl Type {
         matches!(self.0, INT2 | INT4 | INT8)
     }
 
+    /// Whether its values are read just as SQL compares them.
+    pub fn is_plain_text(self) -> bool {
+        matches!(self.0, TEXT | VARCHAR)
+    }
+
     pub fn is_number(self) -> bool {
         self.is_integer() || matches!(self.0, FLOAT4 | FLOAT8 | NUMERIC)
     }

@@ -21,6 +21,11 @@ pub struct TotalOrder {
     keys: Vec<SortKey>,
 }
 
+/// What a statement around the style's own calls the selected column with this index.
+pub fn output_name(index: usize) -> String {
+    format!("c{index}")
+}
+
 impl TotalOrder {
     /// `None` if sorting could undo an order that the rows have. The query is described, and not run.
     pub fn find(table: &Table) -> Result<Option<Self>> {
@@ -57,26 +62,30 @@ impl TotalOrder {
     }
 
     /// Like [`Table::select`]. `tie_breakers` are indexes into `columns`, and order the rows whose keys are equal.
+    ///
+    /// `is_wanted` is a condition on the columns, as [`output_name`] calls them. The database may apply it as early as it can, as the order is total.
     pub fn select(
         &self,
         table: &Table,
         columns: &[String],
         tie_breakers: &[usize],
         tokens: &Tokens<'_>,
+        is_wanted: Option<&str>,
     ) -> Result<Statement> {
         let keys = self.keys.iter().map(|key| key.expression.as_str());
         let selected: Vec<&str> = columns.iter().map(String::as_str).chain(keys).collect();
         let rows = table.select_from(&selected.join(", "), &self.from, tokens)?;
 
-        let names: Vec<String> = (0..selected.len()).map(|index| format!("c{index}")).collect();
+        let names: Vec<String> = (0..selected.len()).map(output_name).collect();
         let (outputs, key_names) = names.split_at(columns.len());
         let by_keys = key_names.iter().zip(&self.keys).map(|(name, key)| format!("{name} {}", key.direction));
         let order: Vec<String> = by_keys.chain(tie_breakers.iter().map(|&index| names[index].clone())).collect();
 
         Ok(Statement::Run(format!(
-            "SELECT {} FROM ({rows}) AS unsorted ({}) ORDER BY {}",
+            "SELECT {} FROM ({rows}) AS unsorted ({}){} ORDER BY {}",
             outputs.join(", "),
             names.join(", "),
+            is_wanted.map(|condition| format!(" WHERE {condition}")).unwrap_or_default(),
             order.join(", ")
         )))
     }
