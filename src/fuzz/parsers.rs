@@ -116,6 +116,15 @@ fn svg_symbols() {
     fuzz(1500, &[sample], |bytes| drop((Symbol::check(bytes), Symbol::decode(bytes))));
 }
 
+#[test]
+#[cfg(not(fuzzing))]
+fn an_svg_with_a_huge_arc_is_refused() {
+    for shape in ["<path d='M1 1A2 1e92 0 1 0 3 3'/>", "<path d='M1 1H1e92A2 2 0 1 0 3 3'/>", "<circle r='1e38'/>"] {
+        let error = Symbol::decode(format!("<svg width='9' height='9'>{shape}</svg>").as_bytes()).err().unwrap();
+        assert!(error.to_string().contains("an arc in it is larger"), "{error}");
+    }
+}
+
 fn column(_: &str, _: std::ops::Range<usize>) -> Expr {
     Expr::Column(expr::Slot(0))
 }

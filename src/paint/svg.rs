@@ -21,6 +21,8 @@ pub(super) const UNSPECIFIED_STROKE_HEX: &str = "#010203";
 /// The length of an inch in pixels, as CSS defines it.
 const DPI: f32 = 96.0;
 const MAX_DEPTH: u32 = 64;
+/// usvg turns an arc into more curves the larger it is, with no bound.
+const MAX_ARC_SIZE: f64 = 1e9;
 /// An embedded image is decoded each time that its symbol is rasterised.
 const MAX_IMAGE_PIXELS: usize = 4096 * 4096;
 /// Curves are flattened to within a path's size divided by this, so they look smooth up to some hundred pixels.
@@ -79,7 +81,7 @@ pub(super) fn parse_normalised(text: &str) -> Option<usvg::Tree> {
 /// Gives `convert` the file's XML, and the mistakes in that which were passed over.
 fn with_document<T>(
     bytes: &[u8],
-    convert: impl FnOnce(&Document<'_>, Vec<String>) -> Result<T, usvg::Error>,
+    convert: impl FnOnce(&Document<'_>, Vec<String>) -> Result<T, String>,
 ) -> Result<T, String> {
     let fail = |cause: &dyn std::fmt::Display| format!("this is not PNG, JPEG, WebP or TIFF, and as SVG: {cause}");
 
@@ -89,7 +91,11 @@ fn with_document<T>(
 }
 
 /// usvg's tree of the document with `css` added, and why any of its images are left out.
-fn to_tree(document: &Document<'_>, css: &str, max_depth: u32) -> Result<(usvg::Tree, Vec<String>), usvg::Error> {
+fn to_tree(document: &Document<'_>, css: &str, max_depth: u32) -> Result<(usvg::Tree, Vec<String>), String> {
+    if document.descendants().any(has_huge_arc) {
+        return Err(format!("an arc in it is larger than the limit of {MAX_ARC_SIZE:e} units"));
+    }
+
     let left_out = Mutex::new(Vec::new());
     let leave_out = |reason: String| {
         left_out.lock().unwrap_or_else(PoisonError::into_inner).push(reason);
@@ -105,8 +111,34 @@ fn to_tree(document: &Document<'_>, css: &str, max_depth: u32) -> Result<(usvg::
     };
 
     let options = usvg::Options { dpi: DPI, style_sheet: Some(css.to_owned()), max_depth, ..Default::default() };
-    let tree = usvg::Tree::from_xmltree(document, &options, &usvg::Resolvers { image_href })?;
+    let tree = usvg::Tree::from_xmltree(document, &options, &usvg::Resolvers { image_href })
+        .map_err(|cause| cause.to_string())?;
     Ok((tree, left_out.into_inner().unwrap_or_else(PoisonError::into_inner)))
+}
+
+fn has_huge_arc(node: roxmltree::Node<'_, '_>) -> bool {
+    use svgtypes::PathSegment::{CurveTo, EllipticalArc, HorizontalLineTo, LineTo, MoveTo, Quadratic};
+    use svgtypes::PathSegment::{SmoothCurveTo, SmoothQuadratic, VerticalLineTo};
+
+    let is_huge = |number: &f64| number.abs() > MAX_ARC_SIZE;
+    let mut radii =
+        ["r", "rx", "ry"].into_iter().filter_map(|name| node.attribute(name)?.parse::<svgtypes::Length>().ok());
+
+    // An arc's radii grow until it spans its ends, and it starts where the segment before it ends.
+    let mut has_huge_number = false;
+    let is_huge_arc = |segment| {
+        let numbers = match segment {
+            EllipticalArc { rx, ry, x, y, .. } => return has_huge_number || [rx, ry, x, y].iter().any(is_huge),
+            MoveTo { x, y, .. } | LineTo { x, y, .. } | CurveTo { x, y, .. } | Quadratic { x, y, .. } => [x, y],
+            SmoothCurveTo { x, y, .. } | SmoothQuadratic { x, y, .. } => [x, y],
+            HorizontalLineTo { x: along, .. } | VerticalLineTo { y: along, .. } => [along; 2],
+            svgtypes::PathSegment::ClosePath { .. } => [0.0; 2],
+        };
+        has_huge_number |= numbers.iter().any(is_huge);
+        false
+    };
+    let mut segments = svgtypes::PathParser::from(node.attribute("d").unwrap_or_default()).map_while(Result::ok);
+    radii.any(|radius| is_huge(&radius.number)) || segments.any(is_huge_arc)
 }
 
 fn embedded_image(bytes: Arc<Vec<u8>>) -> Result<usvg::ImageKind, String> {
