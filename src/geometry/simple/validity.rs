@@ -28,6 +28,12 @@ struct Edge {
     number: usize,
 }
 
+/// A point where a ring touches another ring of its polygon.
+struct Touch {
+    ring: usize,
+    at: Coord,
+}
+
 impl Cross for Edge {
     type Scalar = f64;
 
@@ -57,8 +63,9 @@ impl Simple {
                 rings.push(Ring::new(ring, format!("{place}[{index}]"), shell)?);
             }
         }
-        check_crossings(&mut rings)?;
-        check_nesting(&rings)
+        let touches = check_crossings(&mut rings)?;
+        check_nesting(&rings)?;
+        check_connected(&rings, &touches)
     }
 
     fn check_positions(&self, place: &str) -> Result<(), String> {
@@ -98,7 +105,7 @@ impl Ring {
 }
 
 /// Different rings may touch at a point. The edges that do so get a sample each, as a ring may cross another there.
-fn check_crossings(rings: &mut [Ring]) -> Result<(), String> {
+fn check_crossings(rings: &mut [Ring]) -> Result<Vec<Touch>, String> {
     let edges_of = |(ring, own): (usize, &Ring)| {
         own.area
             .exterior()
@@ -109,14 +116,15 @@ fn check_crossings(rings: &mut [Ring]) -> Result<(), String> {
     };
     let edges: Vec<Edge> = rings.iter().enumerate().flat_map(edges_of).collect();
 
+    let mut touches = Vec::new();
     for (first, second, meeting) in Intersections::from_iter(edges) {
-        let (at, only_touches) = match meeting {
+        let (point, only_touches) = match meeting {
             LineIntersection::SinglePoint { intersection, is_proper } => (intersection, !is_proper),
             LineIntersection::Collinear { intersection } => {
                 (intersection.start, intersection.start == intersection.end)
             }
         };
-        let at = format!("at [{}, {}]", at.x, at.y);
+        let at = format!("at [{}, {}]", point.x, point.y);
 
         if first.ring == second.ring {
             let apart = first.number.abs_diff(second.number);
@@ -128,13 +136,16 @@ fn check_crossings(rings: &mut [Ring]) -> Result<(), String> {
             for Edge { line, ring, .. } in [first, second] {
                 rings[ring].samples.extend([line.start, (line.start + line.end) / 2.0, line.end]);
             }
+            if rings[first.ring].shell == rings[second.ring].shell {
+                touches.extend([first.ring, second.ring].map(|ring| Touch { ring, at: point }));
+            }
         } else {
             let [earlier, later] =
                 [first.ring.min(second.ring), first.ring.max(second.ring)].map(|ring| &rings[ring].place);
             return Err(format!("{later}: the ring crosses or runs along {earlier} {at}"));
         }
     }
-    Ok(())
+    Ok(touches)
 }
 
 /// A hole must be inside its polygon and no other hole of it. Any other polygon must be outside it, or in a hole.
@@ -175,6 +186,38 @@ fn check_nesting(rings: &[Ring]) -> Result<(), String> {
     Ok(())
 }
 
+/// Rings that touch each other in a loop cut off a part of their polygon. A union-find of the rings finds such a loop.
+fn check_connected(rings: &[Ring], touches: &[Touch]) -> Result<(), String> {
+    let mut parents: Vec<usize> = (0..rings.len()).collect();
+    let mut first_ring_at = foldhash::HashMap::default();
+    let mut seen = foldhash::HashSet::default();
+
+    for &Touch { ring, at } in touches {
+        // Adding zero turns -0 into 0.
+        let point = (rings[ring].shell, (at.x + 0.0).to_bits(), (at.y + 0.0).to_bits());
+        let first = *first_ring_at.entry(point).or_insert(ring);
+        if ring == first || !seen.insert((point, ring)) {
+            continue;
+        }
+
+        let (own, other) = (find_root(&mut parents, ring), find_root(&mut parents, first));
+        if own == other {
+            let place = &rings[ring.max(first)].place;
+            return Err(format!("{place}: the hole cuts the polygon in two at [{}, {}]", at.x, at.y));
+        }
+        parents[own] = other;
+    }
+    Ok(())
+}
+
+fn find_root(parents: &mut [usize], mut ring: usize) -> usize {
+    while parents[ring] != ring {
+        parents[ring] = parents[parents[ring]];
+        ring = parents[ring];
+    }
+    ring
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -191,6 +234,8 @@ mod tests {
             "LINESTRING(0 0, 2 2, 2 0, 0 2)",
             "POLYGON((0 0, 5 0, 5 0, 10 0, 10 10, 0 0))",
             "POLYGON(#, (0 5, 2 4, 2 6, 0 5), (2 6, 4 6, 4 8, 2 6))",
+            "POLYGON(#, (0 5, 2 2, 2 4, 0 5), (0 5, 2 6, 2 8, 0 5))",
+            "MULTIPOLYGON((#), ((10 0, 20 5, 10 10, 15 5, 10 0)))",
             "MULTIPOLYGON((#), ((10 10, 20 10, 20 20, 10 10)))",
             "MULTIPOLYGON((#, (1 1, 9 1, 9 9, 1 9, 1 1)), ((1 1, 5 4, 4 5, 1 1)))",
         ] {
@@ -208,6 +253,8 @@ mod tests {
             ("POLYGON(#, (8 5, 10 4, 12 5, 10 6, 8 5))", "coordinates[1]: the hole is outside its polygon"),
             ("POLYGON(#, (20 0, 22 0, 22 2, 20 0))", "coordinates[1]: the hole is outside its polygon at [20, 0]"),
             ("POLYGON(#, (1 1, 9 1, 9 9, 1 1), (7 2, 8 2, 8 3, 7 2))", "coordinates[2]: the hole overlaps another"),
+            ("POLYGON(#, (0 5, 5 4, 10 5, 5 6, 0 5))", "coordinates[1]: the hole cuts the polygon in two"),
+            ("POLYGON(#, (2 2, 5 3, 8 2, 5 4, 2 2), (2 2, 5 1, 8 2, 5 2, 2 2))", "coordinates[2]: the hole cuts"),
             ("MULTIPOLYGON((#), ((1 1, 2 1, 2 2, 1 1)))", "coordinates[1][0]: the polygon overlaps another at [1, 1]"),
             ("GEOMETRYCOLLECTION(POINT(0 0), LINESTRING(1 1, 1 1))", "geometries[1].coordinates: a line needs"),
         ] {
