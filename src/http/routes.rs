@@ -103,8 +103,8 @@ pub enum OgcApiRoute<'a> {
     MatrixSet(&'a str),
     Collections,
     Collection(&'a str),
-    /// Also its sortables and its schema, which are the same.
-    Queryables(&'a str),
+    /// With the last part of the path: `queryables`, `sortables` or `schema`. All three list the same properties.
+    Properties(&'a str, &'a str),
     Items(&'a str),
     Item(&'a str, &'a str),
     Aggregate(&'a str),
@@ -132,7 +132,9 @@ impl<'a> OgcApiRoute<'a> {
             ["tileMatrixSets", name] => return Some(Self::MatrixSet(name)),
             ["collections"] => return Some(Self::Collections),
             ["collections", id] => return Some(Self::Collection(id)),
-            ["collections", id, "queryables" | "sortables" | "schema"] => return Some(Self::Queryables(id)),
+            ["collections", id, name @ ("queryables" | "sortables" | "schema")] => {
+                return Some(Self::Properties(id, name));
+            }
             ["collections", id, "items"] => return Some(Self::Items(id)),
             ["collections", id, "items", item] => return Some(Self::Item(id, item)),
             ["collections", id, "aggregate"] => return Some(Self::Aggregate(id)),

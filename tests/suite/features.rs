@@ -57,6 +57,10 @@ fn columns_keep_their_types_and_geometry_its_kind_and_height() {
         [&queryables["properties"]["day"]["format"], &queryables["properties"]["seen"]["format"]],
         ["date", "date-time"]
     );
+    for path in ["queryables", "sortables", "schema"].map(|name| format!("/ogcapi/collections/a:towns/{name}")) {
+        let schema = server.get(&path).json();
+        assert!(schema["$id"].as_str().unwrap().ends_with(&path), "{schema}");
+    }
 
     let wkt = "MULTIPOLYGON Z (((0 0 1,4 0 2,4 4 3,0 0 1),(2 1 7,3 2 9,3 1 8,2 1 7)),((5 5 0,6 5 0,6 6 4,5 5 0)))";
     folder.convert("z.shp", &format!("wkt,day\n\"{wkt}\",2020-02-29"), &["-a_srs", "EPSG:4326"]);

@@ -65,7 +65,8 @@ fn describe(call: &Call, entry: &CollectionEntry) -> Json {
     description
 }
 
-pub(super) fn queryables(target: &Target<'_>, stream: &mut Stream) -> Result<(), Failure> {
+/// The JSON Schema of a collection's properties. `name` is the last part of its URL.
+pub(super) fn properties(target: &Target<'_>, name: &str, stream: &mut Stream) -> Result<(), Failure> {
     let Target { call, collection, entry } = target;
     let layout = collection.layout;
 
@@ -99,7 +100,7 @@ pub(super) fn queryables(target: &Target<'_>, stream: &mut Stream) -> Result<(),
 
     let schema = json!({
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "$id": format!("{}/queryables", target.url()),
+        "$id": format!("{}/{name}", target.url()),
         "type": "object",
         "title": entry.id(),
         "properties": properties,

@@ -137,7 +137,10 @@ async fn dispatch(request: &Request<'_>, catalog: &Watched, route: OgcApiRoute<'
             Ok(call.document(&tokio::task::block_in_place(|| tiles::collection(&call, published)), JSON))
         }
         Collection(id) => on_collection(request, call, id, collections::one).await,
-        Queryables(id) => on_collection(request, call, id, collections::queryables).await,
+        Properties(id, name) => {
+            let name = name.to_owned();
+            on_collection(request, call, id, move |target, stream| collections::properties(target, &name, stream)).await
+        }
         Items(id) => on_collection(request, call, id, items::page).await,
         Item(id, item) => {
             let item = item.to_owned();
