@@ -87,7 +87,6 @@ impl Import {
         let dataset = self.dataset().map_err(|error| error.context(&origin))?;
         let map = dataset
             .open(&Choices { source_crs: self.source_crs.clone(), ..Choices::default() }, &Options::default())?;
-        global.show_warnings(&map.warnings);
 
         let layer = &map.layers[0];
         let (source, table) = layer
@@ -104,6 +103,7 @@ impl Import {
         let name = self.table.as_ref().unwrap_or(&dataset.name);
         let new_table = NewTable { crs: self.crs.clone(), is_multi: self.multi };
         let outcome = transfer::import(&features, &target, name, &self.mode(), &new_table)?;
+        global.show_warnings(&map.warnings);
         report(&outcome, &format!("the table \"{name}\" of {}", target.name()));
         Ok(())
     }

@@ -78,7 +78,8 @@ fn import_reprojects_decodes_picks_renames_and_promotes() {
     let folder = Folder::new();
     let rows = b"wkt,name,note,n\n\"POINT(1113194.9079327357 0)\",\xcc\xe8\xf0,x,1\n\"MULTIPOINT(0 0)\",b,y,2\n";
     folder.write("stops.csv", rows);
-    folder.kachel("import stops.csv --into a.gpkg").refused(&["stops.csv", "not degrees", "--source-crs"]);
+    let run = folder.kachel("import stops.csv --into a.gpkg").refused(&["stops.csv", "not degrees", "--source-crs"]);
+    assert!(!run.err.contains("style"), "{}", run.err);
 
     let options = "--source-crs EPSG:3857 --crs EPSG:4326 --encoding windows-1251 --fields n,name --rename name=title";
     folder.kachel(&format!("import stops.csv --into a.gpkg {options}")).ok();
