@@ -44,6 +44,7 @@ mod saved_files;
 mod seamless;
 mod seamless_drawing;
 mod seamless_order;
+mod seamless_pairs;
 mod secrecy;
 mod seeding;
 mod serving;
