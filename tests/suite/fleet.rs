@@ -11,7 +11,7 @@ fn share_and_expire(servers: &[Server; 2], is_stored: impl Fn() -> bool, expire:
     eventually("it is stored", is_stored);
     assert_eq!((servers[1].cache_status(TILE), servers[1].metatiles_rendered()), ("HIT".into(), 0));
     let drawn = |server: &Server| server.get(&format!("{TILE}/status")).text();
-    expire().ok().says(&["1 metatiles"]);
+    expire().ok().says(&["1 metatile expired"]);
     servers.iter().for_each(|server| eventually("it knows", || drawn(server).contains("due")));
     assert_eq!(servers[0].cache_status(TILE), "STALE");
     servers.iter().for_each(|server| eventually("it is fresh", || server.cache_status(TILE) == "HIT"));
