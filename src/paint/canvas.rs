@@ -151,7 +151,7 @@ impl Canvas {
     }
 
     /// The same as [`Self::draw`] with a solid brush, source-over and the even-odd rule, but quicker.
-    #[inline]
+    #[inline(always)]
     pub fn fill_small(&mut self, polygon: SmallPolygon<'_>, coverage: Coverage, color: Pixel) {
         self.record_as_bitmap();
         polygon.paint(&mut self.top, color, self.gamma_cache.table(coverage));

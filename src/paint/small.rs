@@ -26,7 +26,7 @@ impl<'a> SmallPolygon<'a> {
     pub const MAX_SIDE: f64 = BLOCK_SIDE as f64;
 
     /// `None` unless the rings fit into a block that lies wholly within `canvas`.
-    #[inline]
+    #[inline(always)]
     pub fn new(rings: Parts<'a>, bounds: Rect, canvas: Rect) -> Option<Self> {
         // A cast rounds these down, as a polygon with negative coordinates is turned away.
         let left = bounds.min.x as u32;

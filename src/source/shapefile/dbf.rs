@@ -193,7 +193,7 @@ impl Table {
         dbf.get(start..start + field.length).unwrap_or(&[])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value<'a>(&self, dbf: &[u8], row: usize, field: usize, buffer: &'a mut TextBuffer) -> Value<'a> {
         let field = &self.fields[field];
         let raw = self.cell(dbf, row, field);

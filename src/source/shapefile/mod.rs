@@ -10,13 +10,13 @@ mod table;
 
 use std::sync::{Arc, OnceLock};
 
-use crate::record::Layout;
+use smallvec::SmallVec;
 
-use super::feature::recycle;
 use super::{Feature, Parameters, Query, Schema, Shape, Source, Visitor};
 use crate::crs::Crs;
 use crate::error::Result;
 use crate::file::text_file;
+use crate::record::Layout;
 use crate::style::value::Value;
 use code_page::TextBuffer;
 use files::Part;
@@ -83,7 +83,6 @@ impl Shapefile {
         // Every row is read into the same memory.
         let fields = self.schema.positions(query.columns);
         let mut texts = vec![TextBuffer::default(); fields.len()];
-        let mut spare_values = Vec::with_capacity(fields.len());
         let mut reused_shape = Shape::default();
 
         for row in candidates {
@@ -101,7 +100,7 @@ impl Shapefile {
                 continue;
             }
 
-            let mut values = recycle(spare_values);
+            let mut values = SmallVec::<[Value<'_>; 16]>::with_capacity(fields.len());
             for (field, text) in fields.iter().zip(&mut texts) {
                 values.push(match (table, *field) {
                     (Some((dbf, table)), Some(field)) => table.value(dbf, row, field, text),
@@ -116,7 +115,6 @@ impl Shapefile {
 
             let shape = cached_shape.as_deref().unwrap_or(&reused_shape);
             visit(Feature { id: Some(row as i64 + 1), shape, values: &values })?;
-            spare_values = recycle(values);
         }
         Ok(())
     }
