@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -114,6 +115,6 @@ def serving(style: Path) -> Iterator[Server]:
         with running(*renderd_command, stdout=subprocess.DEVNULL, umask=0o022) as renderd:
             wait_for((folder / "renderd.sock").exists, renderd, "renderd")
             # Apache stops by signalling its whole process group, so it gets one of its own.
-            with running(*apache_command, start_new_session=True) as apache:
+            with running(*apache_command, stdout=sys.stderr, start_new_session=True) as apache:
                 wait_for(lambda: is_listening(port), apache, "Apache")
                 yield Server(port, renderd.pid)
