@@ -5,8 +5,8 @@ from html import escape
 from report import Row
 
 # In pixels. The bars start at LEFT and TOP.
-WIDTH = 760
-LEFT = 370
+WIDTH = 880
+LEFT = 490
 TOP = 36
 LONGEST_BAR = 330
 ROW_HEIGHT = 26
