@@ -133,6 +133,20 @@ fn a_run_of_tiles_beyond_an_archive_s_levels_is_not_copied() {
 }
 
 #[test]
+#[cfg(not(fuzzing))]
+fn metadata_that_is_no_json_object_counts_as_none() {
+    let mut bytes = plain_pmtiles(&vector_tile());
+    let start = bytes.windows(DOCUMENT.len()).position(|window| window == DOCUMENT.as_bytes()).unwrap();
+    bytes[start..][..DOCUMENT.len()].fill(b'1');
+
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.pmtiles");
+    let metadata = read_archive(&path, &bytes).unwrap();
+    assert!(metadata.document.is_null());
+    archive::create(&path, metadata).unwrap().complete().unwrap();
+}
+
+#[test]
 fn vector_tiles() {
     let parameters = [("type", "tiles"), ("file", "a.pmtiles"), ("layer", "l")];
     fuzz_file(&parameters, &[vector_tile()], |folder, tile| {

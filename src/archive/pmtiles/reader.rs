@@ -115,7 +115,7 @@ impl Index {
 
     fn document(&self) -> Option<serde_json::Value> {
         let text = gzip::unpack(self.bytes(self.sections.metadata.clone())?)?;
-        serde_json::from_slice(&text).ok()
+        serde_json::from_slice(&text).ok().filter(serde_json::Value::is_object)
     }
 
     fn tile(&self, number: u64) -> Result<Option<&[u8]>, Damaged> {
