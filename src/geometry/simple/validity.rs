@@ -124,13 +124,13 @@ fn check_crossings(rings: &mut [Ring]) -> Result<Vec<Touch>, String> {
                 (intersection.start, intersection.start == intersection.end)
             }
         };
-        let at = format!("at [{}, {}]", point.x, point.y);
+        let at = || format!("at [{}, {}]", point.x, point.y);
 
         if first.ring == second.ring {
             let apart = first.number.abs_diff(second.number);
             let are_neighbours = apart == 1 || apart == rings[first.ring].edge_count() - 1;
             if !are_neighbours || !only_touches {
-                return Err(format!("{}: the ring crosses or touches itself {at}", rings[first.ring].place));
+                return Err(format!("{}: the ring crosses or touches itself {}", rings[first.ring].place, at()));
             }
         } else if only_touches {
             for Edge { line, ring, .. } in [first, second] {
@@ -142,7 +142,7 @@ fn check_crossings(rings: &mut [Ring]) -> Result<Vec<Touch>, String> {
         } else {
             let [earlier, later] =
                 [first.ring.min(second.ring), first.ring.max(second.ring)].map(|ring| &rings[ring].place);
-            return Err(format!("{later}: the ring crosses or runs along {earlier} {at}"));
+            return Err(format!("{later}: the ring crosses or runs along {earlier} {}", at()));
         }
     }
     Ok(touches)
