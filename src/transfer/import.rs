@@ -180,19 +180,16 @@ fn fit_geometry(mut geometry: Simple, table: &TableDefinition) -> Result<Simple>
         return Err(Error::new("it has heights, and the table has none"));
     }
     if table.has_z {
-        geometry.change_positions(&mut |position| position.z = position.z.or(Some(0.0)));
+        geometry.fill_heights();
     }
 
     match table.kind {
-        Some(kind) if kind == geometry.kind => Ok(geometry),
-        Some(SimpleKind::GeometryCollection) => Ok(Simple::of_members(SimpleKind::GeometryCollection, [geometry])),
-        Some(kind) if kind == geometry.kind.multi() => Ok(geometry.into_multi()),
-        Some(kind) if Some(kind) == geometry.kind.member() && geometry.members.len() == 1 => {
-            Ok(geometry.members.remove(0))
+        Some(kind @ SimpleKind::GeometryCollection) if kind != geometry.kind => {
+            Ok(Simple::of_members(kind, [geometry]))
         }
-        Some(kind) => {
-            Err(Error::new(format!("it is a {}, and the table holds a {}", geometry.kind.name(), kind.name())))
-        }
+        Some(kind) => geometry
+            .into_kind(kind)
+            .map_err(|given| Error::new(format!("it is a {}, and the table holds a {}", given.name(), kind.name()))),
         None => Ok(geometry),
     }
 }

@@ -71,31 +71,23 @@ fn check_degrees(geometry: &Simple) -> Result<()> {
     Err(error.help("for other coordinates, name their CRS in the header Content-Crs"))
 }
 
-/// A single geometry and a multi-geometry of one part stand for each other.
-fn with_kind(mut geometry: Simple, wanted: Option<SimpleKind>) -> Result<Simple> {
+fn with_kind(geometry: Simple, wanted: Option<SimpleKind>) -> Result<Simple> {
     if geometry.is_empty() {
         return Err(refusal("geometry", "it has no positions; for no geometry, send null"));
     }
 
-    match wanted.filter(|&wanted| wanted != geometry.kind) {
-        None => Ok(geometry),
-        Some(wanted) if wanted == geometry.kind.multi() => Ok(geometry.into_multi()),
-        Some(wanted) if wanted.multi() == geometry.kind && geometry.members.len() == 1 => {
-            Ok(geometry.members.remove(0))
-        }
-        Some(wanted) => {
-            Err(refusal("geometry.type", format_args!("must be {}, not {}", wanted.name(), geometry.kind.name())))
-        }
-    }
+    let Some(wanted) = wanted else { return Ok(geometry) };
+    geometry
+        .into_kind(wanted)
+        .map_err(|given| refusal("geometry.type", format_args!("must be {}, not {}", wanted.name(), given.name())))
 }
 
-/// A height that is needed and missing is 0, as in GDAL and QGIS.
 fn with_heights(mut geometry: Simple, heights: Heights) -> Result<Simple> {
     if heights == Heights::Never && geometry.has_z() {
         return Err(refusal("geometry", "it has heights, which the layer cannot hold"));
     }
     if heights == Heights::Always || geometry.has_z() {
-        geometry.change_positions(&mut |position| position.z = position.z.or(Some(0.0)));
+        geometry.fill_heights();
     }
     Ok(geometry)
 }

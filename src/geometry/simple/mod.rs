@@ -157,6 +157,21 @@ impl Simple {
         if self.kind.multi() == self.kind { self } else { Self::of_members(self.kind.multi(), [self]) }
     }
 
+    /// A single geometry and a multi-geometry of one part stand for each other. The error is the geometry's own kind.
+    pub fn into_kind(mut self, wanted: SimpleKind) -> Result<Self, SimpleKind> {
+        match self.kind {
+            own if own == wanted => Ok(self),
+            own if own.multi() == wanted => Ok(self.into_multi()),
+            own if own == wanted.multi() && self.members.len() == 1 => Ok(self.members.remove(0)),
+            own => Err(own),
+        }
+    }
+
+    /// A height that is missing becomes 0, as in GDAL and QGIS.
+    pub fn fill_heights(&mut self) {
+        self.change_positions(&mut |position| position.z = position.z.or(Some(0.0)));
+    }
+
     pub fn to_flat(&self) -> Geometry {
         let mut flat = Geometry::default();
         for element in self.elements() {
