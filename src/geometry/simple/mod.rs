@@ -275,4 +275,11 @@ mod tests {
             assert_eq!(Simple::from_json(&serde_json::from_slice(&json).unwrap()).unwrap(), geometry);
         }
     }
+
+    #[test]
+    fn a_multi_geometry_of_one_part_becomes_that_part_but_a_polygon_does_not_become_its_ring() {
+        let as_line = |wkt| Simple::from_wkt(wkt).unwrap().into_kind(SimpleKind::LineString).map(|line| line.kind);
+        assert_eq!(as_line("MULTILINESTRING((0 0, 1 1))"), Ok(SimpleKind::LineString));
+        assert_eq!(as_line("POLYGON((0 0, 1 0, 1 1, 0 0))"), Err(SimpleKind::Polygon));
+    }
 }
