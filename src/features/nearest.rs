@@ -51,7 +51,7 @@ impl Collection<'_> {
             let mut best = Best::new(count);
             self.run(&plan, Select::default(), &mut |row| {
                 let furthest = best.threshold().filter(|_| order.is_empty()).map_or(limit, |key: &Key| key.0);
-                if let Some(distance) = distance_within(&origin, row, furthest)? {
+                if let Some(distance) = self.distance_within(&origin, row, furthest)? {
                     best.offer((distance, self.sort_values(order, row)?), row, needs, compare)?;
                 }
                 Ok(Continue(()))
@@ -92,22 +92,23 @@ impl Collection<'_> {
         let mut found = 0;
 
         self.run(plan, Select { nearest_to: Some(point), limit, ..Select::default() }, &mut |row| {
-            furthest = furthest.max(distance_within(origin, row, MAX_DISTANCE)?.unwrap_or(MAX_DISTANCE));
+            furthest = furthest.max(self.distance_within(origin, row, MAX_DISTANCE)?.unwrap_or(MAX_DISTANCE));
             found += 1;
             Ok(if found < count || limit.is_some() { Continue(()) } else { Break(()) })
         })?;
         Ok(if found < count { MAX_DISTANCE } else { furthest })
     }
-}
 
-/// `None` if the row is further away than `limit`, or nowhere.
-fn distance_within(origin: &Origin, row: &dyn Row, limit: f64) -> Result<Option<f64>> {
-    let is_too_far = |bounds: Rect| bounds.is_empty() || origin.lower_bound(bounds) > limit;
-    if row.bounds().is_some_and(is_too_far) {
-        return Ok(None);
+    /// `None` if the row is further away than `limit`, or nowhere.
+    fn distance_within(&self, origin: &Origin, row: &dyn Row, limit: f64) -> Result<Option<f64>> {
+        let is_too_far = |bounds: Rect| bounds.is_empty() || origin.lower_bound(bounds) > limit;
+        if row.bounds().is_some_and(is_too_far) {
+            return Ok(None);
+        }
+        let geometry = row.geometry()?.filter(|geometry| row.bounds().is_some() || !is_too_far(geometry.bounds()));
+        let Some(geometry) = geometry else { return Ok(None) };
+        Ok(origin.distance(&geometry, self.context.cancellation)?.filter(|&distance| distance <= limit))
     }
-    let geometry = row.geometry()?.filter(|geometry| row.bounds().is_some() || !is_too_far(geometry.bounds()));
-    Ok(geometry.and_then(|geometry| origin.distance(&geometry)).filter(|&distance| distance <= limit))
 }
 
 /// A feature must meet a box of each list, but maybe not where two overlap. So only the smaller list is kept.

@@ -7,7 +7,7 @@ use geo::Intersects;
 
 use crate::crs::{Crs, GLOBE, Transform, geodesic};
 use crate::error::Result;
-use crate::geometry::simple::{Simple, SimpleKind};
+use crate::geometry::simple::{Position, Simple, SimpleKind};
 use crate::geometry::{Point, Rect};
 use crate::threads::Cancellation;
 
@@ -20,6 +20,9 @@ const MAX_RADIUS: f64 = 6_399_594.0;
 const STRAIGHT_LENGTH: f64 = 500.0;
 /// An edge is halved at most this often.
 const MAX_HALVINGS: u32 = 20;
+/// Of an edge's pieces, only so many of the nearest are halved again. More are in the running only where all are
+/// about equally near: on a circle round the origin, or on an edge that winds round the Earth many times.
+const MAX_OPEN_PIECES: usize = 32;
 /// A length in a CRS is taken to be at most this many times as long on the ground.
 const MAX_STRETCH: f64 = 2.0;
 
@@ -39,6 +42,14 @@ pub struct Origin {
 struct Vertex {
     in_crs: Point,
     vector: Vector,
+}
+
+/// A piece of an edge that is too long to count as straight, and may hold a nearer place.
+struct OpenPiece {
+    from: Vertex,
+    to: Vertex,
+    /// From the origin to the piece's chord.
+    distance: f64,
 }
 
 /// The nearest place that a search has found.
@@ -69,30 +80,36 @@ impl Origin {
     }
 
     /// 0 inside a polygon. `None` if the geometry is empty, or nowhere on Earth.
-    pub fn distance(&self, geometry: &Simple) -> Option<f64> {
-        if let [only] = &geometry.positions[..] {
-            return Some(geodesic::distance(self.degrees, self.to_degrees.point(only.xy)?)).filter(|it| it.is_finite());
-        }
-        if self.is_inside(geometry) {
-            return Some(0.0);
-        }
+    pub fn distance(&self, geometry: &Simple, cancellation: &Cancellation) -> Result<Option<f64>> {
+        let place = match &geometry.positions[..] {
+            [only] => Some(only.xy),
+            _ if self.is_inside(geometry) => return Ok(Some(0.0)),
+            _ => self.nearest_place(geometry, cancellation)?,
+        };
+        let degrees = place.and_then(|place| self.to_degrees.point(place));
+        Ok(degrees.map(|degrees| geodesic::distance(self.degrees, degrees)).filter(|distance| distance.is_finite()))
+    }
+
+    /// In the geometry's CRS.
+    fn nearest_place(&self, geometry: &Simple, cancellation: &Cancellation) -> Result<Option<Point>> {
+        let mut runs = Vec::new();
+        geometry.each_run(&mut |run| runs.push(self.vertices(run)));
 
         let mut nearest = Nearest { chord: f64::INFINITY, in_crs: Point::ZERO };
-        geometry.each_run(&mut |run| {
-            let mut degrees: Vec<Point> = run.iter().map(|position| position.xy).collect();
-            self.to_degrees.apply(&mut degrees);
-            let vertices = run
-                .iter()
-                .zip(degrees)
-                .map(|(position, degrees)| Vertex { in_crs: position.xy, vector: vector(degrees) });
-            let vertices: Vec<Vertex> = vertices.collect();
+        for vertex in runs.iter().flatten() {
+            nearest.offer(chord(self.vector, vertex.vector), vertex.in_crs);
+        }
+        for edge in runs.iter().flat_map(|run| run.windows(2)) {
+            self.search_edge(edge[0], edge[1], &mut nearest, cancellation)?;
+        }
+        Ok(nearest.chord.is_finite().then_some(nearest.in_crs))
+    }
 
-            vertices.iter().for_each(|vertex| nearest.offer(chord(self.vector, vertex.vector), vertex.in_crs));
-            vertices.windows(2).for_each(|edge| self.search_edge(edge[0], edge[1], 0, &mut nearest));
-        });
-
-        let place = self.to_degrees.point(nearest.in_crs).filter(|_| nearest.chord.is_finite())?;
-        Some(geodesic::distance(self.degrees, place)).filter(|distance| distance.is_finite())
+    fn vertices(&self, run: &[Position]) -> Vec<Vertex> {
+        let mut degrees: Vec<Point> = run.iter().map(|position| position.xy).collect();
+        self.to_degrees.apply(&mut degrees);
+        let pairs = run.iter().zip(degrees);
+        pairs.map(|(position, degrees)| Vertex { in_crs: position.xy, vector: vector(degrees) }).collect()
     }
 
     fn is_inside(&self, geometry: &Simple) -> bool {
@@ -111,25 +128,42 @@ impl Origin {
     }
 
     /// Halves the edge for as long as a piece of it may have a nearer place.
-    fn search_edge(&self, from: Vertex, to: Vertex, halvings: u32, nearest: &mut Nearest) {
+    fn search_edge(&self, from: Vertex, to: Vertex, nearest: &mut Nearest, cancellation: &Cancellation) -> Result<()> {
+        let mut open = Vec::from_iter(self.search_piece(from, to, nearest));
+        for _ in 0..MAX_HALVINGS {
+            if open.is_empty() {
+                break;
+            }
+            cancellation.check()?;
+            open.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+            open.truncate(MAX_OPEN_PIECES);
+
+            for OpenPiece { from, to, .. } in std::mem::take(&mut open) {
+                let in_crs = from.in_crs.lerp(to.in_crs, 0.5);
+                let Some(degrees) = self.to_degrees.point(in_crs) else { continue };
+                let middle = Vertex { in_crs, vector: vector(degrees) };
+                nearest.offer(chord(self.vector, middle.vector), in_crs);
+                open.extend(self.search_piece(from, middle, nearest));
+                open.extend(self.search_piece(middle, to, nearest));
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers the nearest place of a straight piece. A longer one is given back, unless it is too far away.
+    fn search_piece(&self, from: Vertex, to: Vertex, nearest: &mut Nearest) -> Option<OpenPiece> {
         let (share, distance) = nearest_on_chord(self.vector, from.vector, to.vector);
         let length = (to.in_crs - from.in_crs).length() * self.metres_per_unit();
-        // The edge is no further than this from its chord.
+        // The piece is no further than this from its chord.
         let bulge = (length * length / MIN_RADIUS).min(length);
         if distance.is_nan() || distance - bulge >= nearest.chord {
-            return;
+            return None;
         }
-        if length <= STRAIGHT_LENGTH || halvings == MAX_HALVINGS {
-            return nearest.offer(distance, from.in_crs.lerp(to.in_crs, share));
+        if length <= STRAIGHT_LENGTH {
+            nearest.offer(distance, from.in_crs.lerp(to.in_crs, share));
+            return None;
         }
-
-        let in_crs = from.in_crs.lerp(to.in_crs, 0.5);
-        let Some(degrees) = self.to_degrees.point(in_crs) else { return };
-        let middle = Vertex { in_crs, vector: vector(degrees) };
-        nearest.offer(chord(self.vector, middle.vector), in_crs);
-
-        let halves = if share < 0.5 { [(from, middle), (middle, to)] } else { [(middle, to), (from, middle)] };
-        halves.into_iter().for_each(|(from, to)| self.search_edge(from, to, halvings + 1, nearest));
+        Some(OpenPiece { from, to, distance })
     }
 }
 
@@ -157,7 +191,7 @@ pub fn between(a: (&Simple, &Crs), b: (&Simple, &Crs), cancellation: &Cancellati
     for (vertices, (other, crs)) in directions.into_iter().flatten() {
         for &vertex in vertices.to_flat().points() {
             cancellation.check()?;
-            least = least.into_iter().chain(Origin::new(vertex, crs).distance(other)).reduce(f64::min);
+            least = least.into_iter().chain(Origin::new(vertex, crs).distance(other, cancellation)?).reduce(f64::min);
         }
     }
     Ok(least)
@@ -205,4 +239,48 @@ fn nearest_on_chord(point: Vector, from: Vector, to: Vector) -> (f64, f64) {
     let along = difference(to, from);
     let share = (dot(difference(point, from), along) / dot(along, along).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
     (share, chord(point, std::array::from_fn(|axis| from[axis] + share * along[axis])))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicU32, Ordering};
+
+    use super::*;
+
+    fn distance(from: Point, wkt: &str, crs: &Crs, cancellation: &Cancellation) -> Result<Option<f64>> {
+        Origin::new(from, crs).distance(&Simple::from_wkt(wkt).unwrap(), cancellation)
+    }
+
+    #[test]
+    fn the_nearest_place_of_a_parallel_is_on_the_origins_meridian() {
+        // Near the pole, all of the parallel is about equally near.
+        for latitude in [90.0, 89.999, 89.9, 80.0, 10.001, -35.0, -89.99] {
+            for longitude in [-180.0, -97.3, 0.0, 0.004, 44.4, 179.9] {
+                let from = Point::new(longitude, latitude);
+                let found = distance(from, "LINESTRING(-180 10, 180 10)", &Crs::wgs84(), &Cancellation::default());
+                let expected = geodesic::distance(from, Point::new(longitude, 10.0));
+                assert!((found.unwrap().unwrap() - expected).abs() < 0.05, "from {from:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn an_edge_that_winds_round_the_earth_is_searched_in_few_steps() {
+        let checks = Arc::new(AtomicU32::new(0));
+        let counter = Arc::clone(&checks);
+        let counting = Cancellation::new(None, move || counter.fetch_add(1, Ordering::Relaxed) < u32::MAX);
+
+        let equator = "LINESTRING(0 0, 65592233720368 0)";
+        let found = distance(Point::new(0.0, 1.0), equator, &Crs::web_mercator(), &counting).unwrap().unwrap();
+        assert_eq!(found.round(), 110_574.0, "a degree of latitude at the equator");
+        assert_eq!(checks.load(Ordering::Relaxed), MAX_HALVINGS);
+    }
+
+    #[test]
+    fn the_search_of_a_long_edge_can_be_cancelled() {
+        let unwanted = Cancellation::new(None, || false);
+        let error = distance(Point::new(5.0, 5.0), "LINESTRING(0 0, 90 0)", &Crs::wgs84(), &unwanted).unwrap_err();
+        assert!(error.to_string().contains("given up"), "{error}");
+    }
 }
