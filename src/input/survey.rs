@@ -41,7 +41,8 @@ struct Sample {
 impl Dataset {
     /// As the only layer of a map that draws nothing.
     pub fn open(&self, choices: &Choices, options: &Options) -> Result<Map> {
-        Map::read(Path::new(starter::NAME), Some(&starter::probe(self, choices)), options)
+        let options = Options { is_probe: true, ..options.clone() };
+        Map::read(Path::new(starter::NAME), Some(&starter::probe(self, choices)), &options)
     }
 }
 

@@ -32,6 +32,8 @@ pub struct Options {
     pub cache_folder: Option<PathBuf>,
     /// Whether some of its layers may be edited.
     pub is_editable: bool,
+    /// The stylesheet only opens data whose CRS is not known yet, so a layer's `srs` is not held against it.
+    pub is_probe: bool,
 }
 
 /// How many of a layer's columns an error lists.
@@ -61,6 +63,7 @@ struct Loader<'a> {
     /// The sources of the layers that are not yet loaded, in their order.
     sources: std::vec::IntoIter<Result<OpenedSource>>,
     layer_count: usize,
+    is_probe: bool,
 }
 
 impl Map {
@@ -83,7 +86,7 @@ impl Map {
                 (fonts, sources)
             });
 
-            let map = read.and_then(|(sheet, (fonts, sources))| Self::open(sheet, fonts, sources));
+            let map = read.and_then(|(sheet, (fonts, sources))| Self::open(sheet, options, fonts, sources));
             map.inspect_err(|_| cancelled.store(true, Relaxed))
         })
     }
@@ -91,6 +94,7 @@ impl Map {
     /// `fonts` and `sources` each wait for the thread that finds them.
     fn open(
         mut sheet: Stylesheet,
+        options: &Options,
         fonts: impl FnOnce() -> Result<FontSearch>,
         sources: impl FnOnce() -> Result<Vec<Result<OpenedSource>>>,
     ) -> Result<Self> {
@@ -113,6 +117,7 @@ impl Map {
             font_files,
             sources: Default::default(),
             layer_count: 0,
+            is_probe: options.is_probe,
         };
 
         let stacks = loader.stacks(&fonts);
@@ -232,7 +237,7 @@ impl Loader<'_> {
         match schema {
             Ok(schema) => {
                 self.check_columns(layer, &schema);
-                if layer.crs_error.is_none() {
+                if layer.crs_error.is_none() && !self.is_probe {
                     self.check_crs(layer, &schema);
                 }
                 self.check_kind(layer, opened.source.as_raster().is_some());

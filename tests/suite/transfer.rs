@@ -90,6 +90,17 @@ fn import_reprojects_decodes_picks_renames_and_promotes() {
 }
 
 #[test]
+fn import_takes_the_crs_that_a_file_states_without_a_warning() {
+    let folder = Folder::new();
+    write(&folder, "a.geojson", &[feature(1, point(9.0, 0.0), json!({ "n": 1 }))]);
+    folder.tool("ogr2ogr", &["-t_srs", "EPSG:25832", "utm.shp", "a.geojson"]);
+
+    let run = folder.kachel("import utm.shp --into a.gpkg --crs EPSG:4326").ok();
+    assert_eq!(run.err.trim(), "Wrote 1 feature to the table \"utm\" of a.gpkg");
+    assert!(folder.tool("ogrinfo", &["a.gpkg", "utm"]).contains("POINT (9"));
+}
+
+#[test]
 fn import_appends_and_updates_whole_or_not_at_all() {
     let database = Postgres::start();
     let folder = Folder::new();
