@@ -1,5 +1,6 @@
 //! The parameters of an OGC request, whose names may be in any letter case.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -12,7 +13,8 @@ pub struct Parameters(Vec<(String, String)>);
 
 impl Parameters {
     pub fn parse(query: Option<&str>) -> Self {
-        form_urlencoded::parse(query.unwrap_or("").as_bytes()).collect()
+        let pairs: Vec<Cow<'_, str>> = query.unwrap_or("").split('&').map(escape_plus_signs).collect();
+        pairs.iter().flat_map(|pair| form_urlencoded::parse(pair.as_bytes())).collect()
     }
 
     /// An empty parameter counts as absent. Of several with one name, the last counts.
@@ -72,6 +74,16 @@ impl Parameters {
             }
             _ => Ok(()),
         }
+    }
+}
+
+/// In a query, `+` stands for a space. But QGIS writes the spaces of a filter as `%20`, and its plus signs as they are.
+fn escape_plus_signs(pair: &str) -> Cow<'_, str> {
+    match pair.split_once('=') {
+        Some((name, value)) if name.eq_ignore_ascii_case("filter") && value.contains("%20") => {
+            pair.replace('+', "%2B").into()
+        }
+        _ => pair.into(),
     }
 }
 

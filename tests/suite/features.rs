@@ -99,6 +99,17 @@ fn features_are_picked_by_box_time_and_filter_in_any_encoding() {
 }
 
 #[test]
+fn a_plus_in_a_filter_is_a_space_unless_its_spaces_are_percent_encoded() {
+    let (_folder, server) = towns("");
+    // As a web form writes it, and as QGIS does.
+    for filter in ["people+%2B+1+%3D+2", "((people%20+%201)%20%3D%202)"] {
+        let page = server.get(&format!("/ogcapi/collections/a:towns/items?filter={filter}")).json();
+        assert_eq!(page["features"][0]["properties"]["name"], "Nowhere", "{page}");
+        assert_eq!(page["numberReturned"], 1);
+    }
+}
+
+#[test]
 fn functions_shape_what_is_returned_in_metres_on_the_ground() {
     let (_folder, server) = towns("");
     let properties = "area(buffer(geom, 1000)) AS disc,length(LINESTRING(0 0, 1 0)),distance(centroid(buffer(geom, 500)), geom),buffer(geom, 9)";
