@@ -262,11 +262,9 @@ impl<'a> Binder<'a> {
             ("length", [of]) => folded(Expr::Measure(Measure::Length, self.geometry(of)?))?,
             ("distance", [from, to]) => Expr::Distance(self.geometry_pair(from, to)?),
             _ => {
-                let message = format!(
-                    "there is no function {} that takes these {} arguments",
-                    name.to_uppercase(),
-                    arguments.len()
-                );
+                let plural = if arguments.len() == 1 { "" } else { "s" };
+                let message =
+                    format!("there is no function {} with {} argument{plural}", name.to_uppercase(), arguments.len());
                 return Err(Error::bad_request(message)
                     .suggest(name, FUNCTIONS.iter().map(|(name, ..)| *name).filter(|it| *it != name)));
             }
