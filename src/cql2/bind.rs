@@ -5,7 +5,7 @@ use super::{Arithmetic, Comparison, Expr, Fold, GeometryExpr, MAX_NODES, Measure
 use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::simple::{Simple, SimpleKind};
-use crate::record::{Cell, DEFAULT_GEOMETRY_NAME, FieldType, Layout, Needs, Record, time};
+use crate::record::{Cell, DEFAULT_GEOMETRY_NAME, FieldType, Layout, Needs, Record, find_by_name, time};
 use crate::threads::Cancellation;
 
 /// The functions beyond the standard's: a name, the types of its arguments, and that of its result.
@@ -122,16 +122,12 @@ impl<'a> Binder<'a> {
 
     /// The index of a visible field: by its exact name, or else in any letter case.
     pub fn field(&self, name: &str) -> Result<usize> {
-        let names = || self.visible.iter().map(|&field| (field, self.layout.fields[field].name.as_str()));
-        let exact = names().find(|(_, known)| *known == name);
-        let found = exact.or_else(|| names().find(|(_, known)| known.to_lowercase() == name.to_lowercase()));
-
-        found.map(|(field, _)| field).ok_or_else(|| {
-            let listed: Vec<&str> = names().map(|(_, name)| name).take(MAX_LISTED_NAMES).collect();
+        let fields = self.visible.iter().map(|&field| (self.layout.fields[field].name.as_str(), field));
+        find_by_name(fields.clone(), name).ok_or_else(|| {
+            let names = fields.map(|(name, _)| name);
+            let listed: Vec<&str> = names.clone().take(MAX_LISTED_NAMES).collect();
             let error = Error::bad_request(format!("there is no property \"{name}\""));
-            error
-                .help(format!("the properties are: {}", listed.join(", ")))
-                .suggest(name, names().map(|(_, name)| name))
+            error.help(format!("the properties are: {}", listed.join(", "))).suggest(name, names)
         })
     }
 

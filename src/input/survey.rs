@@ -8,6 +8,7 @@ use crate::crs::{Crs, GLOBE};
 use crate::error::{Error, Result};
 use crate::geometry::{GeometryKind, Rect};
 use crate::map::{Map, Options};
+use crate::record::find_by_name;
 use crate::source::{Column, ColumnKind, Query, Schema, Source};
 use crate::threads::Cancellation;
 
@@ -129,9 +130,8 @@ fn find_crs(schema: &Schema, extent: Rect, choices: &Choices) -> Result<Crs> {
 
 /// By its exact name, or else in any letter case. An expression cannot name a column with a `]`.
 fn find_column<'c>(columns: &'c [Column], wanted: &str) -> Option<&'c Column> {
-    let usable = || columns.iter().filter(|column| !column.name.contains(']'));
-    let in_any_case = || usable().find(|column| column.name.to_lowercase() == wanted.to_lowercase());
-    usable().find(|column| column.name == wanted).or_else(in_any_case)
+    let usable = columns.iter().filter(|column| !column.name.contains(']'));
+    find_by_name(usable.map(|column| (column.name.as_str(), column)), wanted)
 }
 
 fn name_column(columns: &[Column]) -> Option<&Column> {

@@ -18,6 +18,13 @@ pub struct Field {
     pub kind: FieldType,
 }
 
+/// The column with exactly the `wanted` name, or else the first that has it in any letter case.
+pub fn find_by_name<'n, T>(mut columns: impl Iterator<Item = (&'n str, T)> + Clone, wanted: &str) -> Option<T> {
+    let exact = columns.clone().find(|(name, _)| *name == wanted);
+    let found = exact.or_else(|| columns.find(|(name, _)| name.to_lowercase() == wanted.to_lowercase()));
+    found.map(|(_, column)| column)
+}
+
 /// What all rows of a table have.
 #[derive(Clone, Debug)]
 pub struct Layout {

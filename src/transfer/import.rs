@@ -10,7 +10,7 @@ use crate::crs::Crs;
 use crate::error::{Error, Result};
 use crate::geometry::simple::{Simple, SimpleKind};
 use crate::input::{DatabaseUrl, may_be_degrees};
-use crate::record::{Cell, Field};
+use crate::record::{Cell, Field, find_by_name};
 use crate::source::destination::{self, Destination, TableDefinition, VectorFile};
 
 pub enum Target {
@@ -160,8 +160,7 @@ impl Copy<'_> {
 
 /// By its exact name, or else in any letter case.
 pub fn find_field(fields: &[Field], name: &str) -> Option<usize> {
-    let in_any_case = || fields.iter().position(|field| field.name.to_lowercase() == name.to_lowercase());
-    fields.iter().position(|field| field.name == name).or_else(in_any_case)
+    find_by_name(fields.iter().map(|field| field.name.as_str()).zip(0..), name)
 }
 
 fn key_index(mode: &Mode, fields: &[Field]) -> Result<Option<usize>> {
