@@ -33,6 +33,13 @@ struct Detail {
     others: Report,
 }
 
+/// Why a database has refused a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ValueFault {
+    NumberOutOfRange,
+    Other,
+}
+
 /// What sort of failure it is, for callers that treat some of them differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -41,7 +48,7 @@ pub(crate) enum Kind {
     /// A client has asked for something wrong. The message names nothing of the server's, and may be shown to anyone.
     BadRequest,
     /// A database has refused a value, which may be a client's or its own.
-    RefusedValue,
+    RefusedValue(ValueFault),
     /// A raster does not say where on Earth it lies.
     NoGeoreferencing,
     /// Something that Kachel depends on is down, or is being changed.
@@ -162,7 +169,9 @@ impl Error {
     pub(crate) fn is_transient(&self) -> bool {
         match self.0.kind {
             Kind::Unavailable | Kind::Busy | Kind::Timeout => true,
-            Kind::Invalid | Kind::BadRequest | Kind::RefusedValue | Kind::NoGeoreferencing | Kind::OverBudget => false,
+            Kind::Invalid | Kind::BadRequest | Kind::RefusedValue(_) | Kind::NoGeoreferencing | Kind::OverBudget => {
+                false
+            }
         }
     }
 

@@ -96,7 +96,7 @@ impl From<Error> for HttpError {
 fn summary(error: &Error) -> &'static str {
     match error.kind() {
         Kind::BadRequest => "the request is wrong",
-        Kind::Invalid | Kind::RefusedValue | Kind::NoGeoreferencing => {
+        Kind::Invalid | Kind::RefusedValue(_) | Kind::NoGeoreferencing => {
             "the map cannot be drawn or read; the server's log says why"
         }
         Kind::OverBudget => "the request needs more memory than the server's memory budget has left",

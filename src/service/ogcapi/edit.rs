@@ -87,7 +87,7 @@ async fn read_body(request: &Request<'_>, verb: Verb) -> Result<Json, HttpError>
 /// The table's own constraints and triggers may refuse what Kachel has let pass.
 fn blame_values(error: Error) -> Failure {
     match error.kind() {
-        Kind::RefusedValue => HttpError::new(StatusCode::UNPROCESSABLE_ENTITY, error.in_one_line()).into(),
+        Kind::RefusedValue(_) => HttpError::new(StatusCode::UNPROCESSABLE_ENTITY, error.in_one_line()).into(),
         _ => error.into(),
     }
 }

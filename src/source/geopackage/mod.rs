@@ -14,7 +14,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 
 use super::listing::SpatialTable;
 use super::sql::quoted;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, ValueFault};
 use crate::geometry::simple::SimpleKind;
 use crate::record::{Field, FieldType, Ids, Layout};
 use crate::source::edit::Heights;
@@ -61,7 +61,9 @@ fn connect(path: &Path, flags: OpenFlags) -> Result<Connection> {
 fn sqlite_error(path: &Path, cause: &rusqlite::Error) -> Error {
     let kind = match cause.sqlite_error_code() {
         Some(ErrorCode::DatabaseBusy) => Kind::Unavailable,
-        Some(ErrorCode::ConstraintViolation) => return Error::new(cause.to_string()).with_kind(Kind::RefusedValue),
+        Some(ErrorCode::ConstraintViolation) => {
+            return Error::new(cause.to_string()).with_kind(Kind::RefusedValue(ValueFault::Other));
+        }
         _ => Kind::Invalid,
     };
     Error::file(path, cause).with_kind(kind)

@@ -2,7 +2,7 @@
 
 use super::sql::hexadecimal;
 use super::{FetchedRow, QueryTable};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, ValueFault};
 use crate::record::{Cell, Ids, Needs, Record};
 use crate::source::edit::{Action, Decide, EditableTable, Heights, Values, changed_areas};
 use crate::source::postgis::changes::{self, LoggedTable};
@@ -56,7 +56,7 @@ impl Editor<'_> {
     fn change_row(&mut self, id: Option<&Cell>, decide: &mut Decide<'_>) -> Result<Option<Record>> {
         let old = match id.map(|id| self.record(&id.to_string(), "FOR NO KEY UPDATE")) {
             // No row has an id that is not of the key's type.
-            Some(Err(error)) if error.kind() == Kind::RefusedValue => None,
+            Some(Err(error)) if matches!(error.kind(), Kind::RefusedValue(_)) => None,
             found => found.transpose()?.flatten(),
         };
         let old_id = id.filter(|_| old.is_some()).map(Cell::to_string);
@@ -165,9 +165,8 @@ impl Editor<'_> {
         let parameters: Vec<&str> = parameters.iter().map(String::as_str).collect();
         let rows = self.session.run(&format!("{sql} RETURNING {}::text", self.key_name), &parameters)?;
         if rows.count() != 1 {
-            return Err(
-                Error::new("a trigger or a policy of the table has stopped the edit").with_kind(Kind::RefusedValue)
-            );
+            return Err(Error::new("a trigger or a policy of the table has stopped the edit")
+                .with_kind(Kind::RefusedValue(ValueFault::Other)));
         }
         let [id] = rows.texts(0);
         Ok(id)

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use super::client::{Chunk, Database, RowStream, Statement, Type};
 use super::table::{self, unless_invalid};
 use crate::cql2::Expr;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, ValueFault};
 use crate::geometry::simple::{Simple, SimpleKind};
 use crate::record::{Cell, Field, FieldType, Ids, Layout, Row};
 use crate::source::edit::EditableTable;
@@ -112,7 +112,7 @@ impl QueryTable {
 
 /// The database's own words could quote a hidden column, or the layer's SQL.
 fn blame_numbers(error: Error) -> Error {
-    if error.kind() == Kind::RefusedValue && error.message().ends_with("(22003)") {
+    if error.kind() == Kind::RefusedValue(ValueFault::NumberOutOfRange) {
         return Error::bad_request("a number in the query is too large or too small");
     }
     error

@@ -17,7 +17,7 @@ use pq_sys::{self as pq, ConnStatusType, ExecStatusType, PGcancel, PGconn, PGres
 
 use super::cancel::CancelAttempts;
 use super::{Recipient, Settings, Statement, Type};
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, ValueFault};
 use crate::source::pending::POLL_INTERVAL;
 use crate::style::value::Value;
 
@@ -26,6 +26,7 @@ const PROBE_TIMEOUT: u32 = 1000;
 const FIRST_VERSION_WITH_JIT: c_int = 110_000;
 /// The SQLSTATE of a statement that was cancelled or timed out.
 const QUERY_CANCELED: &str = "57014";
+const NUMBER_OUT_OF_RANGE: &str = "22003";
 /// The SQLSTATE classes of errors that may go away: lost connections, deadlocks, lack of resources, locks, timeouts and
 /// shutdowns, and system errors.
 const TRANSIENT_CLASSES: [&str; 6] = ["08", "40", "53", "55", "57", "58"];
@@ -356,9 +357,10 @@ impl Rows {
         let is_transient = state.is_empty() || TRANSIENT_CLASSES.iter().any(|class| state.starts_with(class));
         let error = match state.as_str() {
             QUERY_CANCELED => Error::timeout(message),
+            NUMBER_OUT_OF_RANGE => Error::new(message).with_kind(Kind::RefusedValue(ValueFault::NumberOutOfRange)),
             _ if is_transient => Error::unavailable(message),
             _ if REFUSED_VALUE_CLASSES.iter().any(|class| state.starts_with(class)) => {
-                Error::new(message).with_kind(Kind::RefusedValue)
+                Error::new(message).with_kind(Kind::RefusedValue(ValueFault::Other))
             }
             _ => Error::new(message),
         };
