@@ -15,7 +15,8 @@ use crate::{encode, map, paint, render};
 pub struct Map(map::Map);
 
 impl Map {
-    /// Loads a Mapnik XML stylesheet, a CartoCSS project, or data with a default style. The DejaVu fonts are built in, and installed fonts are found.
+    /// Loads a Mapnik XML stylesheet, a CartoCSS project, or data with a default style.
+    /// The DejaVu fonts are built in, and installed fonts are found.
     ///
     /// # Errors
     /// If the stylesheet, or something that it names, is missing or wrong.

@@ -63,7 +63,8 @@ impl TotalOrder {
 
     /// Like [`Table::select`]. `tie_breakers` are indexes into `columns`, and order the rows whose keys are equal.
     ///
-    /// `is_wanted` is a condition on the columns, as [`output_name`] calls them. The database may apply it as early as it can, as the order is total.
+    /// `is_wanted` is a condition on the columns, as [`output_name`] calls them.
+    /// The database may apply it as early as it can, as the order is total.
     pub fn select(
         &self,
         table: &Table,
