@@ -218,3 +218,10 @@ fn random_filters_nearest_queries_and_aggregates_agree_with_plain_sql() {
         "{last}"
     );
 }
+
+#[test]
+fn a_number_that_overflows_in_the_database_is_the_clients_mistake() {
+    let sources = Sources::start();
+    let filter = ("filter", "people * 1e300 * 1e300 > 0");
+    sources.server.query("/ogcapi/collections/db:points/items", &[filter]).refused(400, "too large or too small");
+}
