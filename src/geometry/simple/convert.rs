@@ -23,7 +23,8 @@ impl Simple {
     }
 
     pub fn to_line(&self) -> LineString {
-        self.points().map(|Point { x, y }| Coord { x, y }).collect()
+        // `geo` sorts -0 before 0, and yet takes them as equal. Adding zero turns -0 into 0.
+        self.points().map(|Point { x, y }| Coord { x: x + 0.0, y: y + 0.0 }).collect()
     }
 
     pub fn to_polygon(&self) -> Polygon {

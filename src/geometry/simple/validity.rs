@@ -236,6 +236,7 @@ mod tests {
             "POLYGON(#, (0 5, 2 4, 2 6, 0 5), (2 6, 4 6, 4 8, 2 6))",
             "POLYGON(#, (0 5, 2 2, 2 4, 0 5), (0 5, 2 6, 2 8, 0 5))",
             "MULTIPOLYGON((#), ((10 0, 20 5, 10 10, 15 5, 10 0)))",
+            "MULTIPOLYGON(((0 0, 9 9, 0 9, 0 0)), ((0 5, -9 4, -0 7, -1 6, 0 5)))",
             "MULTIPOLYGON((#), ((10 10, 20 10, 20 20, 10 10)))",
             "MULTIPOLYGON((#, (1 1, 9 1, 9 9, 1 9, 1 1)), ((1 1, 5 4, 4 5, 1 1)))",
         ] {
@@ -256,6 +257,7 @@ mod tests {
             ("POLYGON(#, (0 5, 5 4, 10 5, 5 6, 0 5))", "coordinates[1]: the hole cuts the polygon in two"),
             ("POLYGON(#, (2 2, 5 3, 8 2, 5 4, 2 2), (2 2, 5 1, 8 2, 5 2, 2 2))", "coordinates[2]: the hole cuts"),
             ("MULTIPOLYGON((#), ((1 1, 2 1, 2 2, 1 1)))", "coordinates[1][0]: the polygon overlaps another at [1, 1]"),
+            ("MULTIPOLYGON((#), ((0 5, -9 4, -0 6, 0 5)))", "coordinates[1][0]: the ring crosses or runs along"),
             ("GEOMETRYCOLLECTION(POINT(0 0), LINESTRING(1 1, 1 1))", "geometries[1].coordinates: a line needs"),
         ] {
             assert!(fault(wkt).starts_with(expected), "{wkt}: {}", fault(wkt));
