@@ -20,6 +20,7 @@ use foldhash::HashMap;
 
 pub use mercator::HALF_WORLD;
 pub use period::Period;
+pub use proj::release_transforms;
 pub use reproject::{Reprojected, Trace};
 pub use scale::ScaleDenominator;
 pub use span::Span;

@@ -12,3 +12,5 @@ pub(super) fn inspect(_definition: &str) -> Result<(Properties, String), String>
 pub(super) fn transform(_from: &Crs, _to: &Crs, _points: &mut [Point]) -> Result<(), String> {
     Err(MISSING.to_owned())
 }
+
+pub fn release_transforms() {}

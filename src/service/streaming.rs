@@ -11,6 +11,7 @@ use bytes::Bytes;
 use hyper::header::{HeaderName, HeaderValue};
 use tokio::sync::{mpsc, oneshot};
 
+use crate::crs;
 use crate::error::{Error, Kind, Result, contain_panic};
 use crate::http::{Body, HttpError, Reply, Request, reply};
 use crate::threads::Cancellation;
@@ -104,7 +105,10 @@ pub async fn run(
         runtime: tokio::runtime::Handle::current(),
         patience: config.server.idle_timeout.0,
     };
-    request.tiles.start_query(is_wanted, move || stream.serve(work))?;
+    request.tiles.start_query(is_wanted, move || {
+        stream.serve(work);
+        crs::release_transforms();
+    })?;
 
     match answer.await.map_err(|_| Error::unavailable("the query was dropped"))? {
         Ok(reply) => {

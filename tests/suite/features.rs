@@ -176,6 +176,18 @@ fn text_stays_text_in_html_and_csv() {
 }
 
 #[test]
+fn asking_for_many_crss_takes_little_memory() {
+    let (_folder, server) = towns("");
+    let before = server.peak_megabytes();
+    for code in (32_201..=32_260).chain(32_601..=32_660).chain(32_701..=32_760) {
+        let page = server.query("/ogcapi/collections/a:towns/items", &[("crs", &format!("EPSG:{code}"))]).json();
+        assert_eq!(page["numberReturned"], 4, "{code}");
+    }
+    let growth = server.peak_megabytes() - before;
+    assert!(growth < 300, "{growth} MB");
+}
+
+#[test]
 fn each_limit_is_named_when_it_is_passed() {
     let (folder, server) = towns("features = { max_page = 3, max_groups = 2 }");
     let get = |query: &str| server.get(&format!("/ogcapi/collections/b:towns/{query}"));

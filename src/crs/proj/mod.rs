@@ -10,17 +10,17 @@ pub(super) use inspect::inspect;
 
 use super::Crs;
 use crate::geometry::Point;
-use crate::threads::lock;
+use crate::threads::{self, lock};
 use context::Operation;
 
 /// How many transforms a thread keeps ready. WMS clients can ask for thousands of different ones.
 const CACHE_SIZE: usize = 32;
 
-/// The transforms of threads that have ended, for other threads to take over.
+/// The transforms that no thread holds, for any to take over. The oldest come first.
 ///
-/// A thread that ends must not drop them: that clears PROJ's global caches, which the process may be destroying just
-/// then on its way out.
-static ORPHANS: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
+/// A thread that ends must not drop its own: that clears PROJ's global caches, which the process may be destroying
+/// just then on its way out.
+static SPARE: Mutex<Vec<Entry>> = Mutex::new(Vec::new());
 
 /// The pairs that PROJ has no transform for. The `proj` crate leaks a context for each failure, so none is tried twice.
 static IMPOSSIBLE: Mutex<Vec<(Crs, Crs)>> = Mutex::new(Vec::new());
@@ -49,6 +49,27 @@ pub(super) fn transform(from: &Crs, to: &Crs, points: &mut [Point]) -> Result<()
     })
 }
 
+/// Hands this thread's transforms to whichever thread needs them next. It keeps a pool of many threads from each
+/// making and holding its own.
+pub fn release_transforms() {
+    CACHE.with_borrow_mut(Cache::release);
+}
+
+/// Drops the oldest spare transforms, if there are too many.
+///
+/// Each drop closes PROJ's shared connection to its database, and the next transform opens one of its own, which takes
+/// 4 MB. So many are dropped at once.
+fn trim_spare() {
+    let mut spare = lock(&SPARE);
+    let excess = spare.len().saturating_sub(CACHE_SIZE * threads::cores());
+    if excess >= CACHE_SIZE {
+        let dropped: Vec<Entry> = spare.drain(..excess).collect();
+        // Dropping is slow, and other threads wait for the lock.
+        drop(spare);
+        drop(dropped);
+    }
+}
+
 impl Cache {
     fn get(&mut self, from: &Crs, to: &Crs) -> Option<&Operation> {
         if let Some(index) = self.0.iter().position(|entry| entry.is_for(from, to)) {
@@ -56,15 +77,23 @@ impl Cache {
         }
 
         let entry = Entry::adopt(from, to).or_else(|| Entry::create(from, to))?;
-        self.0.truncate(CACHE_SIZE - 1);
         self.0.insert(0, entry);
+        if self.0.len() > CACHE_SIZE {
+            lock(&SPARE).extend(self.0.pop());
+        }
         Some(&self.0[0].operation)
+    }
+
+    fn release(&mut self) {
+        if !self.0.is_empty() {
+            lock(&SPARE).append(&mut self.0);
+        }
     }
 }
 
 impl Drop for Cache {
     fn drop(&mut self) {
-        lock(&ORPHANS).append(&mut self.0);
+        self.release();
     }
 }
 
@@ -73,15 +102,10 @@ impl Entry {
         self.from == *from && self.to == *to
     }
 
-    /// Takes over a transform from a thread that has ended, and drops the oldest if too many are left.
     fn adopt(from: &Crs, to: &Crs) -> Option<Self> {
-        let mut orphans = lock(&ORPHANS);
-        let index = orphans.iter().position(|entry| entry.is_for(from, to));
-        let adopted = index.map(|index| orphans.remove(index));
-
-        let excess = orphans.len().saturating_sub(CACHE_SIZE);
-        orphans.drain(..excess);
-        adopted
+        let mut spare = lock(&SPARE);
+        let index = spare.iter().rposition(|entry| entry.is_for(from, to))?;
+        Some(spare.remove(index))
     }
 
     fn create(from: &Crs, to: &Crs) -> Option<Self> {
@@ -90,6 +114,7 @@ impl Entry {
             return None;
         }
 
+        trim_spare();
         let Some(operation) = Operation::new(from.definition(), to.definition()) else {
             lock(&IMPOSSIBLE).push(pair);
             return None;
