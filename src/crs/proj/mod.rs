@@ -16,7 +16,7 @@ use context::Operation;
 /// How many transforms a thread keeps ready. WMS clients can ask for thousands of different ones.
 const CACHE_SIZE: usize = 32;
 
-/// The transforms that no thread holds, for any to take over. The oldest come first.
+/// The transforms that no thread holds, for any to take over.
 ///
 /// A thread that ends must not drop its own: that clears PROJ's global caches, which the process may be destroying
 /// just then on its way out.
@@ -55,15 +55,14 @@ pub fn release_transforms() {
     CACHE.with_borrow_mut(Cache::release);
 }
 
-/// Drops the oldest spare transforms, if there are too many.
+/// Drops all spare transforms, if there are too many.
 ///
-/// Each drop closes PROJ's shared connection to its database, and the next transform opens one of its own, which takes
-/// 4 MB. So many are dropped at once.
+/// After any drop, PROJ opens a new connection to its database. An old one takes 4 MB for as long as a transform that
+/// was made with it lives. So drops are rare, and spare no old transform.
 fn trim_spare() {
     let mut spare = lock(&SPARE);
-    let excess = spare.len().saturating_sub(CACHE_SIZE * threads::cores());
-    if excess >= CACHE_SIZE {
-        let dropped: Vec<Entry> = spare.drain(..excess).collect();
+    if spare.len() > CACHE_SIZE * threads::cores() {
+        let dropped = std::mem::take(&mut *spare);
         // Dropping is slow, and other threads wait for the lock.
         drop(spare);
         drop(dropped);
