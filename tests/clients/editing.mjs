@@ -167,6 +167,8 @@ async function upload(alice) {
   await alice.enterToken("not the token");
   await alice.page.locator("#token-error", { hasText: "not this server's token" }).waitFor();
   await alice.enterToken(token);
+  // The map may show before the upload is answered, and the answer sets the view once more.
+  await alice.page.locator("#notice", { hasText: "is now the map" }).waitFor();
   await alice.goToParcels();
 }
 
