@@ -13,8 +13,10 @@ use super::{Face, FaceStack};
 use crate::geometry::Point;
 use crate::style::symbolizer::Features;
 
-/// A thread's cache is emptied when it holds this many pieces of text.
-const MAX_CACHED_TEXTS: usize = 30_000;
+/// A thread's cache is emptied when it grows past this, which is about 30,000 names.
+const MAX_CACHE_BYTES: usize = 32 << 20;
+/// About what an entry of the cache takes beside its text and glyphs.
+const ENTRY_OVERHEAD_BYTES: usize = 64;
 /// The glyph that a face gives for a character that it lacks.
 const MISSING_GLYPH: u32 = 0;
 
@@ -47,7 +49,7 @@ type ByText = HashMap<Box<str>, Rc<[ShapedGlyph]>>;
 pub struct Shaper {
     /// By the id of the face stack.
     cache: HashMap<(u64, ShapingKey), ByText>,
-    cached_texts: usize,
+    cached_bytes: usize,
     /// By the id of the face.
     plans: HashMap<(u64, ShapingKey), (ShapePlan, Vec<harfrust::Feature>)>,
     /// By the ids of the face and the glyph.
@@ -120,11 +122,11 @@ impl Shaper {
             return glyphs.clone();
         }
 
-        if self.cached_texts >= MAX_CACHED_TEXTS {
+        if self.cached_bytes > MAX_CACHE_BYTES {
             *self = Self::default();
         }
-        self.cached_texts += 1;
         let glyphs: Rc<[ShapedGlyph]> = self.shape_with_fallback(text, 0..text.len(), stack, &key.1).into();
+        self.cached_bytes += text.len() + size_of_val(&*glyphs) + ENTRY_OVERHEAD_BYTES;
         self.cache.entry(key).or_default().insert(text.into(), glyphs.clone());
         glyphs
     }

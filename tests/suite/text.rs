@@ -154,3 +154,20 @@ fn a_font_set_falls_back_past_missing_fonts_and_missing_glyphs() {
     assert_eq!(folder.draw(&plain), folder.draw(&with_set));
     folder.kachel("check style.xml").ok().says(&["warning", "Nowhere Regular"]);
 }
+
+#[test]
+fn long_texts_that_never_repeat_do_not_pile_up_in_memory() {
+    let folder = Folder::new();
+    folder.write("s.xml", "<Map/>").write("config.toml", "server.threads = 1\nmaps.s.style = 's.xml'");
+    let server = folder.serve("--cache none");
+    let before = server.peak_megabytes();
+
+    // The image shows the error, which quotes the unknown layer.
+    let get_map = "/wms?VERSION=1.3.0&REQUEST=GetMap&CRS=CRS:84&BBOX=0,0,1,1&WIDTH=20&HEIGHT=20&FORMAT=image/png";
+    for number in 0..250 {
+        let image = server.get(&format!("{get_map}&EXCEPTIONS=INIMAGE&LAYERS={}{number}", "i".repeat(8000)));
+        assert_eq!(image.header("content-type"), "image/png");
+    }
+    let growth = server.peak_megabytes() - before;
+    assert!(growth < 150, "{growth} MB");
+}
