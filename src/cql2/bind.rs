@@ -3,6 +3,7 @@
 use super::expr::ArrayTest;
 use super::{Arithmetic, Comparison, Expr, Fold, GeometryExpr, MAX_NODES, Measure, Relation, Syntax, deeper, temporal};
 use crate::crs::Crs;
+use crate::error::summary::counted;
 use crate::error::{Error, Result};
 use crate::geometry::simple::{Simple, SimpleKind};
 use crate::record::{Cell, DEFAULT_GEOMETRY_NAME, FieldType, Layout, Needs, Record, find_by_name, time};
@@ -258,9 +259,8 @@ impl<'a> Binder<'a> {
             ("length", [of]) => folded(Expr::Measure(Measure::Length, self.geometry(of)?))?,
             ("distance", [from, to]) => Expr::Distance(self.geometry_pair(from, to)?),
             _ => {
-                let plural = if arguments.len() == 1 { "" } else { "s" };
-                let message =
-                    format!("there is no function {} with {} argument{plural}", name.to_uppercase(), arguments.len());
+                let given = counted(arguments.len(), "argument");
+                let message = format!("there is no function {} with {given}", name.to_uppercase());
                 return Err(Error::bad_request(message)
                     .suggest(name, FUNCTIONS.iter().map(|(name, ..)| *name).filter(|it| *it != name)));
             }
